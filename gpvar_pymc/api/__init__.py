@@ -1,0 +1,1 @@
+"""The model and fit objects that users hold."""

@@ -1,0 +1,1 @@
+"""Dates, checks, lags and the bundled data."""

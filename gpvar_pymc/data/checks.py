@@ -1,0 +1,154 @@
+"""From whatever table the user passes to a clean one, or to an error that says what to mend."""
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.dates import as_dates, evenly_spaced, label
+from gpvar_pymc.data.notices import notify
+
+MIN_USABLE_ROWS = 10
+# Share of a standardised column that the earlier ones leave unexplained, as a standard deviation.
+_COPY = 1e-7
+_NEAR_IDENTITY = 1e-3
+
+
+def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFrame:
+    """A float copy of ``data``: sorted, trimmed, evenly spaced and fit for ``lags`` lags."""
+    frame = _as_frame(data)
+    _check_length(frame, lags)
+    frame.index = as_dates(frame.index)
+    frame = frame.sort_index(kind="stable")
+    frame = _trim(pd.DataFrame({name: _as_numbers(frame[name]) for name in frame}))
+    _check_length(frame, lags)
+    frame.index = evenly_spaced(frame.index)
+    for name in frame:
+        _check_values(frame[name], lags)
+    _check_distinct(frame)
+    return frame
+
+
+def _as_frame(data: object) -> pd.DataFrame:
+    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
+        frame = pd.DataFrame(data).rename(columns=lambda position: f"y{position + 1}")
+    elif isinstance(data, pd.Series):
+        frame = data.to_frame("y" if data.name is None else data.name)
+    elif isinstance(data, pd.DataFrame):
+        frame = data.copy()
+    else:
+        raise TypeError(
+            "data must be a DataFrame, a Series or an array, with one row per date and one column "
+            f"per variable; got {type(data).__name__}. Read a file with "
+            "pd.read_csv(path, index_col=0)."
+        )
+    if frame.shape[1] == 0:
+        raise ValueError("The data has no columns. Pass one column per variable.")
+    frame.columns = pd.Index([str(name) for name in frame.columns])
+    if frame.columns.has_duplicates:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f"Column {name!r} is duplicated: two have that name. Rename or drop one.")
+    return frame
+
+
+def _check_length(frame: pd.DataFrame, lags: int) -> None:
+    needed = lags + MIN_USABLE_ROWS
+    if len(frame) < needed:
+        span = ""
+        if len(frame) and not isinstance(frame.index, pd.RangeIndex):
+            span = f" ({frame.index.min()} to {frame.index.max()})"
+        cure = "Use a longer sample" + (" or fewer lags." if len(frame) > MIN_USABLE_ROWS else ".")
+        raise ValueError(
+            f"Too few rows: the data has {len(frame)} complete rows{span}, and lags={lags} needs "
+            f"at least {needed}. {cure}"
+        )
+
+
+def _as_numbers(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "biuf":
+        return column.astype("float64")
+    text = column.astype(str).str.strip()
+    numbers = pd.to_numeric(text, errors="coerce").astype("float64")
+    unreadable = (numbers.isna() & column.notna() & (text != "")).to_numpy()
+    if unreadable.any():
+        at = int(np.argmax(unreadable))
+        cure = (
+            f"If it holds the dates, use data.set_index({column.name!r}); otherwise drop it."
+            if numbers.isna().all()
+            else "Correct the value, or set it to NaN if it is missing."
+        )
+        raise ValueError(
+            f"Column {column.name!r} is not numeric: it has {text.iloc[at]!r} at "
+            f"{label(column.index[at])}. {cure}"
+        )
+    return numbers
+
+
+def _trim(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the rows before every column has begun and after any has ended."""
+    present = frame.notna().to_numpy()
+    if (empty := ~present.any(axis=0)).any():
+        raise ValueError(f"Column {frame.columns[empty][0]!r} has no values. Drop it.")
+    firsts = present.argmax(axis=0)
+    lasts = len(frame) - 1 - present[::-1].argmax(axis=0)
+    first, last = firsts.max(), lasts.min()
+    begins = f"{frame.columns[firsts.argmax()]!r} begins at {label(frame.index[first])}"
+    ends = f"{frame.columns[lasts.argmin()]!r} ends at {label(frame.index[last])}"
+    if first > last:
+        raise ValueError(f"The columns share no dates: {ends} and {begins}. Drop one of the two.")
+    cuts = [
+        f"{count} at the {side}, as {reason}"
+        for count, side, reason in [(first, "start", begins), (len(frame) - 1 - last, "end", ends)]
+        if count
+    ]
+    if cuts:
+        notify(f"Trimmed rows with missing values: {'; '.join(cuts)}.")
+    return frame.iloc[first : last + 1]
+
+
+def _check_values(column: pd.Series, lags: int) -> None:
+    name, values, dates = column.name, column.to_numpy(), column.index
+    if (missing := np.isnan(values)).any():
+        more = f" and {missing.sum() - 1} more" if missing.sum() > 1 else ""
+        raise ValueError(
+            f"Column {name!r} has a gap inside the sample: a missing value at "
+            f"{label(dates[missing.argmax()])}{more}. Fill it in, drop the column, or use the rows "
+            "on one side of the gap."
+        )
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"Column {name!r} is infinite at {label(dates[infinite.argmax()])}. Correct the value; "
+            "a logarithm of zero or a division by zero is the usual cause."
+        )
+    # The left-hand side and each of its lags is a window of this length, and each must vary.
+    rows = len(values) - lags
+    for start, length in [(0, len(values)), *((start, rows) for start in range(lags + 1))]:
+        if np.ptp(values[start : start + length]) <= 1e-12 * np.abs(values).max():
+            raise ValueError(
+                f"Column {name!r} is constant ({values[start]:g}) from {label(dates[start])} to "
+                f"{label(dates[start + length - 1])}, so there is nothing to model. Drop it."
+            )
+
+
+def _check_distinct(frame: pd.DataFrame) -> None:
+    """Refuse a copy of an earlier column; warn of an identity among several, such as a spread."""
+    scaled = frame.to_numpy() - frame.to_numpy().mean(axis=0)
+    scaled /= np.linalg.norm(scaled, axis=0)
+    names = frame.columns
+    for j in range(1, len(names)):
+        earlier, column = scaled[:, :j], scaled[:, j]
+        apart = np.linalg.norm(column[:, None] - earlier * (column @ earlier), axis=0)
+        if apart.min() < _COPY:
+            raise ValueError(
+                f"Column {names[j]!r} is duplicated: from {label(frame.index[0])} to "
+                f"{label(frame.index[-1])} it is {names[apart.argmin()]!r} again, perhaps in other "
+                "units. Drop one of the two."
+            )
+        if 2 * j > len(frame):
+            continue  # So many columns explain anything.
+        weights = np.linalg.lstsq(earlier, column, rcond=_NEAR_IDENTITY / 10)[0]
+        if np.linalg.norm(column - earlier @ weights) < _NEAR_IDENTITY:
+            parts = names[:j][np.abs(weights) > 0.01 * np.abs(weights).max()]
+            notify(
+                f"Column {names[j]!r} is, up to rounding, a linear combination of "
+                f"{', '.join(map(repr, parts))}. It has no shock of its own, so its equation may "
+                "not converge. Consider dropping it."
+            )

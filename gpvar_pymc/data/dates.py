@@ -1,0 +1,109 @@
+"""The time index of a data set: sorted, evenly spaced, and of a known frequency.
+
+A clean index is a ``PeriodIndex`` (yearly, quarterly, monthly or weekly data), a ``DatetimeIndex``
+with a frequency (any other even spacing), or a ``RangeIndex`` (no dates).
+"""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+_PERIOD_OF_MONTHS = {1: "M", 3: "Q", 12: "Y"}
+_DROP_DATES = "If the rows are consecutive periods as they are, pass data.reset_index(drop=True)."
+
+
+def as_dates(index: pd.Index) -> pd.Index:
+    """Read row labels as periods, timestamps or whole numbers, in their given order."""
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError(f"The data has several index levels; it needs one of dates. {_DROP_DATES}")
+    if index.hasnans:
+        row = int(np.argmax(index.isna())) + 1
+        raise ValueError(f"Row {row} of the data has no date. Give it one, or drop the row.")
+    if pd.api.types.is_numeric_dtype(index):
+        if np.any(index % 1 != 0):
+            raise ValueError(f"The data's index holds fractions, not dates. {_DROP_DATES}")
+        return index.astype("int64")
+    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        index = _parse(index)
+    return _to_periods(index.tz_localize(None)) if isinstance(index, pd.DatetimeIndex) else index
+
+
+def evenly_spaced(index: pd.Index) -> pd.Index:
+    """Give a sorted index its frequency; refuse a repeated or skipped date."""
+    if index.has_duplicates:
+        twice = index[index.duplicated()][0]
+        raise ValueError(
+            f"The data has more than one row for {label(twice)}. Keep one of them. {_DROP_DATES}"
+        )
+    if isinstance(index, pd.PeriodIndex):
+        expected = pd.period_range(index[0], periods=len(index), freq=index.freq)
+    elif isinstance(index, pd.DatetimeIndex):
+        expected = pd.date_range(index[0], periods=len(index), freq=_frequency(index))
+    else:
+        step = int(np.diff(index).min())
+        expected = pd.RangeIndex(index[0], index[0] + step * len(index), step)
+    if (skipped := np.flatnonzero(index != expected)).size:
+        at = skipped[0]
+        raise ValueError(
+            f"The data has no row for {label(expected[at])}: it jumps from {label(index[at - 1])} "
+            f"to {label(index[at])}. Add the missing rows, or use the rows on one side of the gap. "
+            + _DROP_DATES
+        )
+    return expected.rename(index.name)
+
+
+def following(index: pd.Index, count: int) -> pd.Index:
+    """The ``count`` dates after the end of a clean index."""
+    if isinstance(index, pd.RangeIndex):
+        return pd.RangeIndex(index.stop, index.stop + count * index.step, index.step)
+    make_range = pd.period_range if isinstance(index, pd.PeriodIndex) else pd.date_range
+    return make_range(index[-1], periods=count + 1, freq=index.freq)[1:]
+
+
+def coordinate(index: pd.Index) -> np.ndarray:
+    """Dates as xarray, netCDF and matplotlib take them: a period becomes its first day."""
+    return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
+
+
+def label(when: object) -> str:
+    """A date as a message should name it."""
+    if isinstance(when, pd.Timestamp):
+        return str(when).removesuffix(" 00:00:00")
+    return str(when) if isinstance(when, pd.Period) else f"index {when}"
+
+
+def _parse(index: pd.Index) -> pd.Index:
+    if all(isinstance(item, date) for item in index):
+        return pd.DatetimeIndex(index)
+    text = index.astype(str).str.strip()
+    if text.str.fullmatch(r"\d{4}[- ]?[Qq][1-4]").all():
+        return pd.PeriodIndex(text.str.replace(r"[- ]", "", regex=True), freq="Q")
+    stamps = pd.to_datetime(text, format="ISO8601", errors="coerce")
+    if stamps.hasnans:
+        raise ValueError(
+            f"The row label {text[stamps.isna()][0]!r} is not a date like '1984Q1' or "
+            f"'1984-01-31'. Convert the index with pd.to_datetime. {_DROP_DATES}"
+        )
+    return stamps
+
+
+def _to_periods(index: pd.DatetimeIndex) -> pd.Index:
+    """Turn timestamps into periods where their usual spacing is a calendar period."""
+    distinct = index.unique().sort_values()
+    if len(distinct) < 2:
+        return index
+    months = np.sort(np.diff(distinct.year * 12 + distinct.month))
+    if period := _PERIOD_OF_MONTHS.get(int(months[(len(months) - 1) // 2])):
+        return index.to_period(period)
+    if (distinct[1:] - distinct[:-1]).median() == pd.Timedelta(weeks=1):
+        return index.to_period("W")
+    return index
+
+
+def _frequency(index: pd.DatetimeIndex) -> str | pd.Timedelta:
+    if frequency := pd.infer_freq(index):
+        return frequency
+    # Uneven dates: name the spacing they come closest to, so that the gap can be named.
+    step = (index[1:] - index[:-1]).min()
+    return "B" if step == pd.Timedelta(days=1) and index.dayofweek.max() < 5 else step

@@ -1,0 +1,1 @@
+"""PyTensor Ops, distributions and the PyMC model."""

@@ -1,0 +1,181 @@
+"""The distributions of a GP-VAR that PyMC lacks. Each has one batch dimension, the equation."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Continuous, Discrete, SymbolicRandomVariable
+from pymc.distributions.shape_utils import rv_size_is_none
+from pymc.distributions.transforms import Interval, _default_transform
+from pymc.pytensorf import normalize_rng_param
+from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.random.utils import normalize_size_param
+
+from gpvar_pymc.model.ops import kernel_power, stationary_path
+from gpvar_pymc.numerics.tables import KernelTable
+
+_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+class _PerEquationRV(SymbolicRandomVariable):
+    """A random variable whose first parameter has one row per equation."""
+
+    @staticmethod
+    def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
+        raise NotImplementedError
+
+    @classmethod
+    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Tensor:
+        inputs = [normalize_rng_param(rng), normalize_size_param(size)]
+        inputs += [pt.as_tensor(parameter) for parameter in parameters]
+        rng, size, *inner = (variable.type() for variable in inputs)
+        next_rng, draws = cls.draw(rng, *inner)
+        if not rv_size_is_none(size):
+            # The parameters fix the size; asking for another must fail, not be ignored.
+            draws = pt.specify_shape(draws, (*size, *[None] * cls.ndim_supp))
+        return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(*inputs)
+
+
+class SymmetricBetaRV(_PerEquationRV):
+    name = "symmetric_beta"
+    extended_signature = "[rng],[size],(),()->[rng],()"
+    _print_name = ("SymmetricBeta", "\\operatorname{SymmetricBeta}")
+
+    @staticmethod
+    def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
+        rng, unit = pt.random.beta.make_node(rng, None, *parameters).outputs
+        return rng, 2 * unit - 1
+
+
+class SymmetricBeta(Continuous):
+    """x on (-1, 1), with (x + 1) / 2 ~ Beta(alpha, beta)."""
+
+    rv_type = SymmetricBetaRV
+    rv_op = SymmetricBetaRV.rv_op
+
+    @classmethod
+    def dist(cls, alpha: Any, beta: Any, **kwargs: Any) -> Tensor:
+        return super().dist([alpha, beta], **kwargs)
+
+    def support_point(rv: Any, size: Any, alpha: Tensor, beta: Tensor) -> Tensor:
+        return (alpha - beta) / (alpha + beta)
+
+    def logp(value: Any, alpha: Tensor, beta: Tensor) -> Tensor:
+        return pm.logp(pm.Beta.dist(alpha, beta), (value + 1) / 2) - math.log(2)
+
+
+SYMMETRIC_INTERVAL = Interval(-1.0, 1.0)
+_default_transform.register(SymmetricBetaRV)(lambda op, rv: SYMMETRIC_INTERVAL)
+
+
+class StationaryAR1RV(_PerEquationRV):
+    name = "stationary_ar1"
+    extended_signature = "[rng],[size],(),(),(),(t)->[rng],(t)"
+    _print_name = ("StationaryAR1", "\\operatorname{StationaryAR1}")
+
+    @staticmethod
+    def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
+        mean, rho, sigma2, zeros = parameters
+        rng, noise = pt.random.normal.make_node(rng, None, zeros, pt.sqrt(sigma2)[:, None]).outputs
+        return rng, mean[:, None] + stationary_path(noise, rho)
+
+
+class StationaryAR1(Continuous):
+    """``steps`` values of an AR(1) around ``mean``, started from its stationary law."""
+
+    rv_type = StationaryAR1RV
+    rv_op = StationaryAR1RV.rv_op
+
+    @classmethod
+    def dist(cls, mean: Any, rho: Any, sigma2: Any, steps: int, **kwargs: Any) -> Tensor:
+        return super().dist([mean, rho, sigma2, np.zeros(steps)], **kwargs)
+
+    def support_point(rv: Any, size: Any, *parameters: Tensor) -> Tensor:
+        mean, _, _, zeros = parameters
+        return mean[:, None] + zeros
+
+    def logp(value: Any, mean: Tensor, rho: Tensor, sigma2: Tensor, zeros: Tensor) -> Tensor:
+        x = value - mean[:, None]
+        squares = (1 - rho**2) * x[:, 0] ** 2 + pt.sum(
+            (x[:, 1:] - rho[:, None] * x[:, :-1]) ** 2, axis=1
+        )
+        log_density = 0.5 * (pt.log1p(-(rho**2)) - squares / sigma2)
+        log_density -= x.shape[1] * (_LOG_ROOT_2PI + 0.5 * pt.log(sigma2))
+        return check_parameters(log_density, abs(rho) < 1, sigma2 > 0, msg="|rho| < 1, sigma2 > 0")
+
+
+class GridPointRV(_PerEquationRV):
+    name = "grid_point"
+    extended_signature = "[rng],[size],(k,x)->[rng],()"
+    _print_name = ("GridPoint", "\\operatorname{GridPoint}")
+
+    @staticmethod
+    def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
+        return pt.random.categorical.make_node(rng, None, pt.exp(parameters[0]).flatten(2)).outputs
+
+
+class GridPoint(Discrete):
+    """``kappa_index * n_xi + xi_index``, from a (M, n_kappa, n_xi) table of log probabilities."""
+
+    rv_type = GridPointRV
+    rv_op = GridPointRV.rv_op
+
+    @classmethod
+    def dist(cls, log_prior: Any, **kwargs: Any) -> Tensor:
+        return super().dist([log_prior], **kwargs)
+
+    def support_point(rv: Any, size: Any, log_prior: Tensor) -> Tensor:
+        equations, n_kappa, n_xi = log_prior.shape
+        return pt.full((equations,), (n_kappa // 4) * n_xi + n_xi // 4, dtype="int64")
+
+    def logp(value: Any, log_prior: Tensor) -> Tensor:
+        flat = log_prior.flatten(2)
+        inside = pt.clip(value, 0, flat.shape[1] - 1)
+        return pt.switch(pt.eq(value, inside), flat[pt.arange(flat.shape[0]), inside], -np.inf)
+
+
+class ScaledGPRV(_PerEquationRV):
+    name = "scaled_gp"
+    extended_signature = "[rng],[size],(t),(),(k,t,t),(k,t),(x)->[rng],(t)"
+    _print_name = ("ScaledGP", "\\operatorname{ScaledGP}")
+
+    @staticmethod
+    def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
+        h, *kernel = parameters
+        rng, noise = pt.random.normal.make_node(rng, h.shape, 0.0, 1.0).outputs
+        return rng, pt.exp(h / 2) * kernel_power(noise, [0.5], *kernel)
+
+
+class ScaledGP(Continuous):
+    """N(0, W^1/2 xi (K + nugget I) W^1/2), W = diag(exp h), with the kernel at a grid point."""
+
+    rv_type = ScaledGPRV
+    rv_op = ScaledGPRV.rv_op
+
+    @classmethod
+    def dist(cls, h: Any, points: Any, table: KernelTable, **kwargs: Any) -> Tensor:
+        # Shared rather than constant: PyTensor would hash and copy hundreds of megabytes.
+        vectors, values, xi = map(borrowed, (table.vectors, table.values, table.xi))
+        vectors.tag.table = table
+        return super().dist([h, points, vectors, values, xi], **kwargs)
+
+    def support_point(rv: Any, size: Any, h: Tensor, *kernel: Tensor) -> Tensor:
+        return pt.zeros_like(h)
+
+    def logp(value: Any, h: Tensor, points: Tensor, *table: Tensor) -> Tensor:
+        _, values, xi = table
+        # GridPoint's own density rules out a point off the grid.
+        points = pt.clip(points, 0, values.shape[1] * xi.shape[0] - 1)
+        kappa_index, xi_index = points // xi.shape[0], points % xi.shape[0]
+        spectrum = xi[xi_index][:, None] * values[pt.arange(values.shape[0]), kappa_index]
+        white = kernel_power(value * pt.exp(-h / 2), [-0.5], points, *table)
+        return -pt.sum(_LOG_ROOT_2PI + 0.5 * (white**2 + pt.log(spectrum) + h), axis=1)
+
+
+def borrowed(array: np.ndarray) -> Tensor:
+    """A graph input that refers to ``array`` without copying it."""
+    return pytensor.shared(array, borrow=True, shape=array.shape)

@@ -1,0 +1,128 @@
+"""PyTensor Ops for the grid hyperparameters and the conjugate draws.
+
+Each wraps one compiled function of ``numerics``, where its inputs are described. The C backend
+calls that function through ``perform``; the numba backend links it into the graph. Randomness and
+tables are ordinary inputs, so the Ops are pure and their compiled code serves every data set.
+"""
+
+import inspect
+import zlib
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+from numba.extending import overload
+from pytensor.gradient import grad_not_implemented, grad_undefined
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor import TensorVariable
+
+from gpvar_pymc.numerics import conjugate, state_equation
+
+
+class CompiledOp(Op):
+    """An Op whose one output has the shape of its first input, or one entry per row of it."""
+
+    __props__ = ()
+    function: ClassVar[Any]
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor(value) for value in inputs]
+        names = list(inspect.signature(self.function.py_func).parameters)
+        if len(tensors) != len(names):
+            raise TypeError(f"{self} takes {', '.join(names)}; got {len(tensors)} inputs.")
+        cast = [
+            tensor.astype("int64" if name == "points" else "float64")
+            for name, tensor in zip(names, tensors, strict=True)
+        ]
+        return Apply(self, cast, [self.output_like(cast[0])])
+
+    def output_like(self, first: TensorVariable) -> TensorVariable:
+        return first.type()
+
+    def infer_shape(self, *arguments: Any) -> list[tuple]:
+        # PyTensor 2 passes the graph before these two; PyTensor 3 does not.
+        node, shapes = arguments[-2:]
+        return [tuple(shapes[0])[: node.outputs[0].ndim]]
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        outputs[0][0] = self.function(*map(np.ascontiguousarray, inputs))
+
+
+class KernelPower(CompiledOp):
+    """C^power x for C = xi (K + nugget I): colours noise at 1/2, whitens a component at -1/2."""
+
+    function = staticmethod(conjugate.kernel_power)
+
+    def pullback(
+        self, inputs: Sequence[TensorVariable], outputs: Sequence, cotangents: Sequence
+    ) -> list[TensorVariable]:
+        _, power, points, *table = inputs
+        return [
+            self(cotangents[0], power, points, *table),  # The map is linear and symmetric.
+            grad_not_implemented(self, 1, power),
+            grad_undefined(self, 2, points),
+            *(grad_not_implemented(self, i, array) for i, array in enumerate(table, start=3)),
+        ]
+
+    L_op = pullback  # Its name in PyTensor 2.
+
+
+class ConditionalDraw(CompiledOp):
+    """A component given the others and its grid point."""
+
+    function = staticmethod(conjugate.conditional_draw)
+
+
+class MarginalDraw(CompiledOp):
+    """A component with the others integrated out."""
+
+    function = staticmethod(conjugate.marginal_draw)
+
+
+class GridPointDraw(CompiledOp):
+    """A component's grid point, with the component integrated out."""
+
+    function = staticmethod(conjugate.grid_point_draw)
+
+    def output_like(self, first: TensorVariable) -> TensorVariable:
+        return pt.vector(dtype="int64", shape=first.type.shape[:1])
+
+
+class StationaryPath(CompiledOp):
+    """AR(1) paths from their innovations."""
+
+    function = staticmethod(state_equation.stationary_path)
+
+
+kernel_power = KernelPower()
+conditional_draw = ConditionalDraw()
+marginal_draw = MarginalDraw()
+grid_point_draw = GridPointDraw()
+stationary_path = StationaryPath()
+
+
+def _contiguous(arrays: tuple) -> tuple:
+    raise NotImplementedError("Only compiled code calls this.")
+
+
+@overload(_contiguous)
+def _compile_contiguous(arrays):  # type: ignore[no-untyped-def]  # numba compares the signatures
+    """PyTensor promises no memory layout, and the compiled loops need rows in order."""
+    if len(arrays) == 1:
+        return lambda arrays: (np.ascontiguousarray(arrays[0]),)
+    return lambda arrays: (np.ascontiguousarray(arrays[0]),) + _contiguous(arrays[1:])  # noqa: RUF005
+
+
+@register_funcify_default_op_cache_key(CompiledOp)
+def _for_numba(op: CompiledOp, node: Apply, **_: Any) -> tuple[Callable, int]:
+    function = op.function
+
+    @numba_njit
+    def call(*arrays: np.ndarray) -> np.ndarray:
+        return function(*_contiguous(arrays))
+
+    # PyTensor caches the linked code under this number, so it must change when the source does.
+    with open(inspect.getfile(function.py_func), "rb") as source:
+        return call, zlib.crc32(source.read())

@@ -1,0 +1,174 @@
+"""Conjugate draws of a component and of its grid point: the bodies of the PyTensor Ops.
+
+Dividing by exp(h / 2) turns an equation into z = f + noise, with noise N(0, I) and
+f ~ N(0, C), C = xi (K + nugget I). In the eigenbasis of C its coordinates are independent.
+
+Each function treats all M equations, and takes its randomness as an argument. ``points`` is (M,);
+``vectors``, ``values`` and ``xi`` are those of a ``KernelTable``; series are (M, T).
+"""
+
+import math
+
+import numpy as np
+
+from gpvar_pymc.numerics.jit import jit
+
+
+@jit
+def kernel_power(
+    x: np.ndarray,
+    power: np.ndarray,
+    points: np.ndarray,
+    vectors: np.ndarray,
+    values: np.ndarray,
+    xi: np.ndarray,
+) -> np.ndarray:
+    """C^power x; ``power`` holds one number."""
+    out = np.empty(x.shape)
+    for j in range(len(x)):
+        basis, spectrum = _eigen(j, points, vectors, values, xi)
+        coordinates = basis @ x[j]
+        for i in range(len(spectrum)):
+            coordinates[i] *= spectrum[i] ** power[0]
+        np.dot(coordinates, basis, out[j])
+    return out
+
+
+@jit
+def conditional_draw(
+    residual: np.ndarray,
+    h: np.ndarray,
+    noise: np.ndarray,
+    points: np.ndarray,
+    vectors: np.ndarray,
+    values: np.ndarray,
+    xi: np.ndarray,
+) -> np.ndarray:
+    """Draw a component given the ``residual`` net of all the others.
+
+    With s = xi lambda / (1 + xi lambda), each coordinate is N(s z, s).
+    """
+    out = np.empty(h.shape)
+    for j in range(len(h)):
+        basis, spectrum = _eigen(j, points, vectors, values, xi)
+        coordinates = basis @ _scaled(residual[j], h[j], -0.5)
+        for i in range(len(spectrum)):
+            share = spectrum[i] / (1 + spectrum[i])
+            coordinates[i] = share * coordinates[i] + math.sqrt(share) * noise[j, i]
+        _write(out[j], _scaled(coordinates @ basis, h[j], 0.5))
+    return out
+
+
+@jit
+def marginal_draw(
+    residual: np.ndarray,
+    h: np.ndarray,
+    noise: np.ndarray,
+    rest: np.ndarray,
+    precision: np.ndarray,
+    points: np.ndarray,
+    vectors: np.ndarray,
+    values: np.ndarray,
+    xi: np.ndarray,
+) -> np.ndarray:
+    """Draw a component with the others integrated out, by Matheron's rule.
+
+    f = f0 + C S^-1 (z - f0 - rest), where f0 is a prior draw made from ``noise``, ``rest`` a prior
+    draw of the other components plus the error, and ``precision`` is S^-1.
+    """
+    out = np.empty(h.shape)
+    for j in range(len(h)):
+        basis, spectrum = _eigen(j, points, vectors, values, xi)
+        coordinates = np.empty(len(spectrum))
+        for i in range(len(spectrum)):
+            coordinates[i] = math.sqrt(spectrum[i]) * noise[j, i]
+        prior, gap = coordinates @ basis, _scaled(residual[j], h[j], -0.5)
+        for t in range(len(gap)):
+            gap[t] -= prior[t] + rest[j, t]
+        update = basis @ (precision[j] @ gap)
+        for i in range(len(spectrum)):
+            coordinates[i] += spectrum[i] * update[i]
+        _write(out[j], _scaled(coordinates @ basis, h[j], 0.5))
+    return out
+
+
+@jit
+def grid_point_draw(
+    residual: np.ndarray,
+    h: np.ndarray,
+    uniform: np.ndarray,
+    kappa_weights: np.ndarray,
+    log_prior: np.ndarray,
+    log_det: np.ndarray,
+    vectors: np.ndarray,
+    values: np.ndarray,
+    xi: np.ndarray,
+) -> np.ndarray:
+    """Draw grid points with the component integrated out, so that z is N(0, I + C).
+
+    A point's probability is its posterior times ``kappa_weights`` (M, n_kappa). Weights of one give
+    the exact conditional; a kappa of weight zero costs nothing.
+    """
+    variables, n_kappa, n_xi = log_prior.shape
+    points = np.empty(variables, np.int64)
+    log_mass = np.empty(n_kappa * n_xi)
+    for j in range(variables):
+        z = _scaled(residual[j], h[j], -0.5)
+        log_mass[:] = -np.inf
+        for k in range(n_kappa):
+            if kappa_weights[j, k] > 0:
+                coordinates, spectrum = vectors[j, k] @ z, values[j, k]
+                for x in range(n_xi):
+                    misfit = 0.0
+                    for i in range(len(z)):
+                        misfit += coordinates[i] * coordinates[i] / (1 + xi[x] * spectrum[i])
+                    log_mass[k * n_xi + x] = log_prior[j, k, x] - 0.5 * (log_det[j, k, x] + misfit)
+                    log_mass[k * n_xi + x] += math.log(kappa_weights[j, k])
+        points[j] = _pick(log_mass, uniform[j])
+    return points
+
+
+@jit
+def _eigen(
+    j: int, points: np.ndarray, vectors: np.ndarray, values: np.ndarray, xi: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvectors and eigenvalues of C in equation j."""
+    k, x = divmod(points[j], len(xi))
+    if not 0 <= k < values.shape[1]:
+        raise IndexError("A grid point lies outside the grid.")
+    spectrum = np.empty(values.shape[2])
+    for i in range(len(spectrum)):
+        spectrum[i] = xi[x] * values[j, k, i]
+    return vectors[j, k], spectrum
+
+
+@jit
+def _scaled(x: np.ndarray, h: np.ndarray, power: float) -> np.ndarray:
+    out = np.empty(len(x))
+    for t in range(len(x)):
+        out[t] = x[t] * math.exp(power * h[t])
+    return out
+
+
+@jit
+def _write(out: np.ndarray, x: np.ndarray) -> None:
+    """``out[:] = x``, which takes numba seconds to compile."""
+    for t in range(len(x)):
+        out[t] = x[t]
+
+
+@jit
+def _pick(log_mass: np.ndarray, uniform: float) -> int:
+    """Inverse transform sampling; overwrites ``log_mass`` with running sums."""
+    top = -np.inf
+    for value in log_mass:
+        top = max(top, value)
+    total = 0.0
+    for i in range(len(log_mass)):
+        if log_mass[i] > -np.inf:
+            total += math.exp(log_mass[i] - top)
+        log_mass[i] = total
+    for i in range(len(log_mass)):
+        if log_mass[i] > uniform * total:
+            return i
+    raise FloatingPointError("No grid point has a finite probability: h or Q has overflowed.")

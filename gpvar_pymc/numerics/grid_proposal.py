@@ -1,0 +1,79 @@
+"""Proposals for grid points, learned from where a chain goes while it tunes."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+_REFRESH_EVERY = 25
+# Weight that earlier visits keep at each refresh, so that the chain's start is forgotten.
+_MEMORY = 0.85
+# Every point stays reachable, whatever tuning saw.
+_UNIFORM_SHARE = 0.04
+
+
+class GridProposal:
+    """A distribution over each equation's grid: uniform at first, then near the posterior."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._visits = np.zeros(shape)
+        self._count = 0
+        self._set(np.full(shape, 1 / (shape[1] * shape[2])))
+
+    def learn(self, points: np.ndarray) -> None:
+        """Record one visit per equation."""
+        self._visits.reshape(len(points), -1)[np.arange(len(points)), points] += 1
+        self._count += 1
+        if self._count % _REFRESH_EVERY == 0:
+            smooth = np.stack([_smooth(visits) for visits in self._visits])
+            self._set((1 - _UNIFORM_SHARE) * smooth + _UNIFORM_SHARE / smooth[0].size)
+            self._visits *= _MEMORY
+
+    def kappa_weights(self, rng: np.random.Generator, points: np.ndarray, extra: int) -> np.ndarray:
+        """(M, n_kappa): importance weights of the current kappa and of ``extra`` drawn ones.
+
+        Choosing among these by posterior times weight leaves the posterior invariant (iterated
+        sampling importance resampling), however poor the proposal is.
+        """
+        variables, n_kappa, n_xi = self.probability.shape
+        candidates = np.column_stack(
+            [points // n_xi, _invert(self._kappa_cumulative, rng.random((variables, extra)))]
+        )
+        return (candidates[:, :, None] == np.arange(n_kappa)).sum(axis=1) / self._kappa_probability
+
+    def opposite(
+        self, rng: np.random.Generator, points: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Points far from these in xi, and the log of the Hastings correction for going there.
+
+        The points lie on a circle in order of xi, each with an arc as long as its probability.
+        Turning by about half the circle is reversible with respect to that probability.
+        """
+        variables, n_kappa, n_xi = self.probability.shape
+        rows = np.arange(variables)
+        kappa, xi = np.divmod(points, n_xi)
+        arc = self.probability[rows, kappa, xi]
+        angle = self._circle[rows, xi * n_kappa + kappa] - arc * rng.random(variables)
+        angle = (angle + rng.uniform(0.2, 0.8, variables)) % 1
+        xi, kappa = np.divmod(_invert(self._circle, angle[:, None])[:, 0], n_kappa)
+        return kappa * n_xi + xi, np.log(arc / self.probability[rows, kappa, xi])
+
+    def _set(self, probability: np.ndarray) -> None:
+        self.probability = probability
+        self._kappa_probability = probability.sum(axis=2)
+        self._kappa_cumulative = self._kappa_probability.cumsum(axis=1)
+        self._circle = probability.transpose(0, 2, 1).reshape(len(probability), -1).cumsum(axis=1)
+
+
+def _invert(cumulative: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Row by row, where each of ``uniform`` falls among the running sums."""
+    return (cumulative[:, None, :-1] <= uniform[:, :, None]).sum(axis=2)
+
+
+def _smooth(visits: np.ndarray) -> np.ndarray:
+    """A kernel density estimate on one equation's grid."""
+    share = visits / visits.sum()
+    widths = []
+    for marginal in (share.sum(axis=1), share.sum(axis=0)):
+        steps = np.arange(len(marginal))
+        widths.append(0.3 * np.sqrt(marginal @ (steps - marginal @ steps) ** 2))
+    smooth = gaussian_filter(share, widths)
+    return smooth / smooth.sum()

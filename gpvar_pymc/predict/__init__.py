@@ -1,0 +1,1 @@
+"""The simulator, forecasts and responses: arrays in, labelled arrays out."""

@@ -1,0 +1,1 @@
+"""The step methods, one per file. ``sweep.py`` holds their order."""

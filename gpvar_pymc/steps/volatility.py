@@ -1,0 +1,112 @@
+"""Step 2: h given Q and the kernels, with f and g integrated out."""
+
+import numpy as np
+
+from gpvar_pymc.model.structure import Point, Structure
+from gpvar_pymc.numerics.covariance import MarginalCovariance
+from gpvar_pymc.numerics.grid_jump import jump_ratio
+from gpvar_pymc.numerics.grid_proposal import GridProposal
+from gpvar_pymc.numerics.state_equation import H_MEAN
+from gpvar_pymc.numerics.volatility_blocks import update_blocks
+from gpvar_pymc.numerics.volatility_moves import move_path
+from gpvar_pymc.steps.base import SweepStep, Update
+
+# Passes over h per factorisation of S, which costs as much as several of them.
+PASSES = 3
+FIRST_BLOCK_LENGTH = 16
+BLOCK_LENGTHS = (2, 48)
+BLOCK_ACCEPTANCE = 0.8
+MOVE_ACCEPTANCE = 0.4
+
+
+class VolatilityStep(SweepStep):
+    """Metropolis-Hastings on p(h | y, Q, kernels), under which residual exp(-h / 2) ~ N(0, S).
+
+    Each pass applies the Newton-Raphson tridiagonal proposal to blocks of h, and then moves the
+    whole path together with each parameter of its state equation. Before the passes, the last
+    component's grid point tries one jump together with the level of h.
+    """
+
+    name = "gpvar_volatility"
+    stat_names = ("h_acceptance", "newton_iterations", "block_length", "jump_acceptance")
+
+    def __init__(self, structure: Structure, covariance: MarginalCovariance) -> None:
+        self.covariance = covariance
+        self.jumper = structure.processes[-1]
+        self.jumps = self.jumper.points in structure.model.free_RVs
+        updates = [structure.h, *structure.own_state.values()]
+        super().__init__(structure, updates + [self.jumper.points] * self.jumps)
+
+    def start_chain(self) -> None:
+        self.tuned = 0
+        self.block_length = np.full(self.structure.variables, float(FIRST_BLOCK_LENGTH))
+        self.step_sizes = np.full((self.structure.variables, 3), 0.3)
+        self.proposal = GridProposal(self.jumper.table.log_prior.shape)
+
+    def update(self, point: Point) -> Update:
+        structure, rng, free = self.structure, self.rng, self.structure.state_is_ours
+        residual, h, points = structure.read_collapsed(point)
+        state, prior = structure.state_and_prior(point)
+        jumped = np.zeros(len(h))
+        if self.jumps:
+            jumped = self._jump(residual, h, points, state, prior)
+
+        precision = self.covariance.precision(points)
+        lengths = np.rint(self.block_length)
+        counts, moved = np.zeros((len(h), 3)), np.zeros((len(h), 3))
+        for j, length in enumerate(lengths.astype(int)):
+            equation = (rng, h[j], residual[j], precision[j], state[j])
+            for _ in range(PASSES):
+                counts[j] += update_blocks(*equation, length)
+                move_path(*equation, prior[j], free, self.step_sizes[j], moved[j])
+        acceptance, iterations = counts[:, 1] / counts[:, 0], counts[:, 2] / counts[:, 0]
+        if self.tune:
+            self._adapt(acceptance, moved / PASSES, points[:, -1])
+
+        values = {structure.h: h} | {rv: state[:, i] for i, rv in structure.own_state.items()}
+        if self.jumps:
+            values[self.jumper.points] = points[:, -1]
+        stats = (acceptance, iterations, lengths, jumped)
+        return values, dict(zip(self.stat_names, stats, strict=True))
+
+    def _jump(
+        self,
+        residual: np.ndarray,
+        h: np.ndarray,
+        points: np.ndarray,
+        state: np.ndarray,
+        prior: np.ndarray,
+    ) -> np.ndarray:
+        """Try the jump in every equation, in place; one where it was accepted."""
+        proposed = points.copy()
+        proposed[:, -1], correction = self.proposal.opposite(self.rng, points[:, -1])
+        log_prior = self.jumper.table.log_prior.reshape(len(h), -1)
+        threshold = -self.rng.standard_exponential(len(h))
+        z, accepted = residual * np.exp(-h / 2), np.zeros(len(h))
+        for j in range(len(h)):
+            factor = self.covariance.cholesky(j, points[j])
+            proposed_factor = self.covariance.factorise(j, proposed[j])
+            shift, log_ratio = jump_ratio(
+                z[j],
+                factor,
+                proposed_factor,
+                state[j, H_MEAN],
+                prior[j],
+                may_shift=self.structure.state_is_ours[H_MEAN],
+            )
+            log_ratio += log_prior[j, proposed[j, -1]] - log_prior[j, points[j, -1]]
+            if threshold[j] < log_ratio + correction[j]:
+                points[j], accepted[j] = proposed[j], 1.0
+                h[j] += shift
+                state[j, H_MEAN] += shift
+                self.covariance.keep(j, points[j], proposed_factor)
+        return accepted
+
+    def _adapt(self, acceptance: np.ndarray, moved: np.ndarray, points: np.ndarray) -> None:
+        """Robbins-Monro steps towards the target acceptance rates."""
+        self.tuned += 1
+        gain = (self.tuned + 4) ** -0.6
+        self.block_length *= np.exp(2 * gain * (acceptance - BLOCK_ACCEPTANCE))
+        self.block_length = self.block_length.clip(*BLOCK_LENGTHS)
+        self.step_sizes = (self.step_sizes * np.exp(gain * (moved - MOVE_ACCEPTANCE))).clip(max=3)
+        self.proposal.learn(points)
