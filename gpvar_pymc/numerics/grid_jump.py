@@ -8,8 +8,9 @@ z' S^-1 z as it was. That map undoes itself on the way back and has a Jacobian o
 import math
 
 import numpy as np
-from scipy.linalg import blas
 
+from gpvar_pymc.numerics import cholesky
+from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.state_equation import log_prior_h_mean
 
 
@@ -32,6 +33,11 @@ def jump_ratio(
     return shift, log_ratio - 0.5 * len(z) * shift
 
 
+@jit
 def _score(z: np.ndarray, factor: np.ndarray) -> tuple[float, float]:
-    white = blas.dtrsv(factor, z, lower=True)
-    return white @ white, 2 * np.log(factor.diagonal()).sum()
+    """z' S^-1 z and log det S."""
+    white = cholesky.whiten(factor, z.reshape(1, len(z)))
+    misfit = 0.0
+    for t in range(len(z)):
+        misfit += white[t, 0] ** 2
+    return misfit, cholesky.log_det(factor)

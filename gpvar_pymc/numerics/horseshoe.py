@@ -1,4 +1,4 @@
-"""Gaussian regression under a horseshoe prior, for one row of Q.
+"""Gaussian regression under a horseshoe prior, row by row of Q.
 
 Coefficient k is N(0, (local_k global)^2), and every scale is half-Cauchy.
 """
@@ -63,26 +63,53 @@ def update_scales(
 
 
 @jit
+def update_all_scales(
+    rng: np.random.Generator, coefficients: np.ndarray, local: np.ndarray, overall: np.ndarray
+) -> None:
+    """``update_scales`` for every row. Scales come as (2, n): values over their priors' scales."""
+    for row in range(overall.shape[1]):
+        start, stop = row_bounds(row + 1)
+        overall[0, row] = update_scales(
+            rng,
+            coefficients[start:stop],
+            local[0, start:stop],
+            overall[0, row],
+            local[1, start:stop],
+            overall[1, row],
+        )
+
+
+@jit
+def draw_all_coefficients(
+    rng: np.random.Generator, grams: np.ndarray, prior_sd: np.ndarray, out: np.ndarray
+) -> None:
+    """``draw_coefficients`` for every row, with equation j's ``gram`` at the top of grams[j]."""
+    for equation in range(1, len(grams)):
+        start, stop = row_bounds(equation)
+        draw_coefficients(rng, grams[equation], prior_sd[start:stop], out[start:stop])
+
+
+@jit
 def alternate(
     rng: np.random.Generator,
-    gram: np.ndarray,
+    grams: np.ndarray,
     coefficients: np.ndarray,
     local: np.ndarray,
-    overall: float,
-    local_prior: np.ndarray,
-    overall_prior: float,
+    overall: np.ndarray,
     rounds: int,
-) -> float:
-    """Update the scales and then the coefficients, ``rounds`` times; return the global scale."""
-    prior_sd = np.empty(len(local))
+) -> None:
+    """Update all the scales and then all the coefficients, in place, ``rounds`` times."""
+    prior_sd = np.empty(len(coefficients))
     for _ in range(rounds):
-        overall = update_scales(rng, coefficients, local, overall, local_prior, overall_prior)
-        for k in range(len(local)):
-            prior_sd[k] = local[k] * overall
-        draw_coefficients(rng, gram, prior_sd, coefficients)
-    return overall
+        update_all_scales(rng, coefficients, local, overall)
+        for row in range(overall.shape[1]):
+            start, stop = row_bounds(row + 1)
+            for k in range(start, stop):
+                prior_sd[k] = local[0, k] * overall[0, row]
+        draw_all_coefficients(rng, grams, prior_sd, coefficients)
 
 
-def row_slice(equation: int) -> slice:
+@jit
+def row_bounds(equation: int) -> tuple[int, int]:
     """Where a row of Q lies among the free elements, which are stored row by row."""
-    return slice(equation * (equation - 1) // 2, equation * (equation + 1) // 2)
+    return equation * (equation - 1) // 2, equation * (equation + 1) // 2

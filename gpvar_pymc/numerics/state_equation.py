@@ -68,6 +68,15 @@ def update_state(
 
 
 @jit
+def update_states(
+    rng: np.random.Generator, h: np.ndarray, state: np.ndarray, prior: np.ndarray, free: np.ndarray
+) -> None:
+    """``update_state`` for every equation."""
+    for j in range(len(h)):
+        update_state(rng, h[j], state[j], prior[j], free)
+
+
+@jit
 def stationary_path(noise: np.ndarray, rho: np.ndarray) -> np.ndarray:
     """(M, T) AR(1) paths with mean zero and innovations ``noise``, from their stationary law."""
     path = np.empty(noise.shape)

@@ -1,14 +1,14 @@
 """Step 1: Q given h and the kernels, with f and g integrated out."""
 
 import numpy as np
-from scipy.linalg import blas
 
 from gpvar_pymc.model.structure import Point, Structure
+from gpvar_pymc.numerics.cholesky import whiten
 from gpvar_pymc.numerics.covariance import MarginalCovariance
-from gpvar_pymc.numerics.horseshoe import alternate, draw_coefficients, row_slice
+from gpvar_pymc.numerics.horseshoe import alternate, draw_all_coefficients, row_bounds
 from gpvar_pymc.steps.base import SweepStep, Update
 
-# Q and its scales hold each other back, and once the data is whitened a round of both is nearly free.
+# Q and its scales hold each other back, and with the data whitened a round of both is cheap.
 EXTRA_ROUNDS = 5
 
 
@@ -31,25 +31,17 @@ class ContemporaneousStep(SweepStep):
         (coefficients, prior_sd), *scales = structure.read_horseshoe(point)
         series, weights = structure.model["series"].get_value(borrow=True), np.exp(-h / 2)
 
+        grams = np.zeros((structure.variables,) * 3)
         for j in range(1, structure.variables):
-            row = row_slice(j)
             columns = series[: j + 1] * weights[j]
-            columns[j] = residual[j] * weights[j] + coefficients[row] @ columns[:j]
-            factor = self.covariance.cholesky(j, points[j])
-            white = blas.dtrsm(1.0, factor, columns.T, lower=True, overwrite_b=True)
-            gram = white.T @ white
-            draw_coefficients(self.rng, gram, prior_sd[row], coefficients[row])
-            if scales:
-                (local, local_prior), (overall, overall_prior) = scales
-                overall[j - 1] = alternate(
-                    self.rng,
-                    gram,
-                    coefficients[row],
-                    local[row],
-                    overall[j - 1],
-                    local_prior[row],
-                    overall_prior[j - 1],
-                    EXTRA_ROUNDS,
-                )
+            explained = coefficients[slice(*row_bounds(j))] @ columns[:j]
+            columns[j] = residual[j] * weights[j] + explained
+            white = whiten(self.covariance.factor(j, points[j]), columns)[:, : j + 1]
+            grams[j, : j + 1, : j + 1] = white.T @ white
+
+        draw_all_coefficients(self.rng, grams, prior_sd, coefficients)
+        if scales:
+            local, overall = scales
+            alternate(self.rng, grams, coefficients, local, overall, EXTRA_ROUNDS)
         values = {rv: scale[0] for rv, scale in zip(self.scales, scales, strict=True)}
         return {structure.coefficients: coefficients, **values}, {}

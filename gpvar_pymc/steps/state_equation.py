@@ -1,12 +1,12 @@
 """Step 7: h_mean, rho and sigma2 given h."""
 
 from gpvar_pymc.model.structure import Point, Structure
-from gpvar_pymc.numerics.state_equation import update_state
+from gpvar_pymc.numerics.state_equation import update_states
 from gpvar_pymc.steps.base import SweepStep, Update
 
 
 class StateEquationStep(SweepStep):
-    """h_mean is normal and sigma2 inverse Gamma; rho is proposed from its regression on the path."""
+    """h_mean is normal and sigma2 inverse Gamma; rho is proposed from its autoregression."""
 
     name = "gpvar_state_equation"
 
@@ -16,6 +16,5 @@ class StateEquationStep(SweepStep):
     def update(self, point: Point) -> Update:
         structure = self.structure
         state, prior = structure.state_and_prior(point)
-        for j, h in enumerate(point[structure.h.name]):
-            update_state(self.rng, h, state[j], prior[j], structure.state_is_ours)
+        update_states(self.rng, point[structure.h.name], state, prior, structure.state_is_ours)
         return {rv: state[:, i] for i, rv in structure.own_state.items()}, {}

@@ -7,12 +7,13 @@ from gpvar_pymc.numerics.covariance import MarginalCovariance
 from gpvar_pymc.numerics.grid_jump import jump_ratio
 from gpvar_pymc.numerics.grid_proposal import GridProposal
 from gpvar_pymc.numerics.state_equation import H_MEAN
-from gpvar_pymc.numerics.volatility_blocks import update_blocks
-from gpvar_pymc.numerics.volatility_moves import move_path
+from gpvar_pymc.numerics.volatility_passes import run_passes
 from gpvar_pymc.steps.base import SweepStep, Update
 
-# Passes over h per factorisation of S, which costs as much as several of them.
-PASSES = 3
+# One factorisation of S serves several passes over h. Short blocks mark a path whose dates are
+# tightly tied, so an equation gets EFFORT / block length of them, within these bounds.
+EFFORT = 64
+PASSES = (2, 8)
 FIRST_BLOCK_LENGTH = 16
 BLOCK_LENGTHS = (2, 48)
 BLOCK_ACCEPTANCE = 0.8
@@ -44,7 +45,7 @@ class VolatilityStep(SweepStep):
         self.proposal = GridProposal(self.jumper.table.log_prior.shape)
 
     def update(self, point: Point) -> Update:
-        structure, rng, free = self.structure, self.rng, self.structure.state_is_ours
+        structure, free = self.structure, self.structure.state_is_ours
         residual, h, points = structure.read_collapsed(point)
         state, prior = structure.state_and_prior(point)
         jumped = np.zeros(len(h))
@@ -52,16 +53,14 @@ class VolatilityStep(SweepStep):
             jumped = self._jump(residual, h, points, state, prior)
 
         precision = self.covariance.precision(points)
-        lengths = np.rint(self.block_length)
-        counts, moved = np.zeros((len(h), 3)), np.zeros((len(h), 3))
-        for j, length in enumerate(lengths.astype(int)):
-            equation = (rng, h[j], residual[j], precision[j], state[j])
-            for _ in range(PASSES):
-                counts[j] += update_blocks(*equation, length)
-                move_path(*equation, prior[j], free, self.step_sizes[j], moved[j])
+        lengths = np.rint(self.block_length).astype(np.int64)
+        passes = np.ceil(EFFORT / lengths).clip(*PASSES).astype(np.int64)
+        counts, moved = run_passes(
+            self.rng, h, residual, precision, state, prior, free, lengths, self.step_sizes, passes
+        )
         acceptance, iterations = counts[:, 1] / counts[:, 0], counts[:, 2] / counts[:, 0]
         if self.tune:
-            self._adapt(acceptance, moved / PASSES, points[:, -1])
+            self._adapt(acceptance, moved / passes[:, None], points[:, -1])
 
         values = {structure.h: h} | {rv: state[:, i] for i, rv in structure.own_state.items()}
         if self.jumps:
@@ -84,8 +83,8 @@ class VolatilityStep(SweepStep):
         threshold = -self.rng.standard_exponential(len(h))
         z, accepted = residual * np.exp(-h / 2), np.zeros(len(h))
         for j in range(len(h)):
-            factor = self.covariance.cholesky(j, points[j])
-            proposed_factor = self.covariance.factorise(j, proposed[j])
+            factor = self.covariance.factor(j, points[j])
+            proposed_factor = self.covariance.trial_factor(j, proposed[j])
             shift, log_ratio = jump_ratio(
                 z[j],
                 factor,
@@ -99,7 +98,7 @@ class VolatilityStep(SweepStep):
                 points[j], accepted[j] = proposed[j], 1.0
                 h[j] += shift
                 state[j, H_MEAN] += shift
-                self.covariance.keep(j, points[j], proposed_factor)
+                self.covariance.adopt_trial(j, points[j])
         return accepted
 
     def _adapt(self, acceptance: np.ndarray, moved: np.ndarray, points: np.ndarray) -> None:
