@@ -1,1 +1,55 @@
+"""Gaussian-process vector autoregressions with stochastic volatility, in PyMC.
+
+The names in ``__all__`` are the public API. The subpackages are internal.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from gpvar_pymc import datasets
+    from gpvar_pymc.api.convergence import ConvergenceWarning
+    from gpvar_pymc.api.fit import Fit
+    from gpvar_pymc.api.gpvar import GPVAR
+    from gpvar_pymc.numerics.grid import Grid
+    from gpvar_pymc.predict.forecast import Forecast
+    from gpvar_pymc.predict.responses import Responses
+    from gpvar_pymc.steps.sweep import sweep
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "GPVAR",
+    "ConvergenceWarning",
+    "Fit",
+    "Forecast",
+    "Grid",
+    "Responses",
+    "datasets",
+    "sweep",
+]
+
+# Imported on first use, since PyMC takes seconds to load and the command's --help should not.
+_HOMES = {
+    "GPVAR": "api.gpvar",
+    "ConvergenceWarning": "api.convergence",
+    "Fit": "api.fit",
+    "Forecast": "predict.forecast",
+    "Grid": "numerics.grid",
+    "Responses": "predict.responses",
+    "sweep": "steps.sweep",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "datasets":
+            return _import_module("gpvar_pymc.datasets")
+        if name in _HOMES:
+            return getattr(_import_module(f"gpvar_pymc.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'gpvar_pymc' has no attribute {name!r}")

@@ -5,11 +5,13 @@ with a frequency (any other even spacing), or a ``RangeIndex`` (no dates).
 """
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _PERIOD_OF_MONTHS = {1: "M", 3: "Q", 12: "Y"}
+_PERIOD_NAMES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"}
 _DROP_DATES = "If the rows are consecutive periods as they are, pass data.reset_index(drop=True)."
 
 
@@ -64,6 +66,32 @@ def following(index: pd.Index, count: int) -> pd.Index:
 def coordinate(index: pd.Index) -> np.ndarray:
     """Dates as xarray, netCDF and matplotlib take them: a period becomes its first day."""
     return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
+
+
+def period_name(index: pd.Index) -> str:
+    """What one step of a clean index is called."""
+    if isinstance(index, pd.PeriodIndex):
+        return _PERIOD_NAMES.get(index.freqstr.partition("-")[0], "period")
+    return "period"
+
+
+def select(index: pd.Index, wanted: Any) -> np.ndarray:
+    """Positions in a clean index of a date, a list or slice of dates, or a boolean Series."""
+    positions = pd.Series(np.arange(len(index)), index)
+    if wanted is None:
+        return positions.to_numpy()
+    if isinstance(wanted, pd.Series) and wanted.dtype.kind == "b":
+        wanted = index.intersection(as_dates(wanted.index)[wanted.to_numpy(bool, na_value=False)])
+    span = f"The model's dates run from {label(index[0])} to {label(index[-1])}."
+    found = [np.empty(0, np.int64)]
+    for item in wanted if pd.api.types.is_list_like(wanted) else [wanted]:
+        try:
+            found.append(np.atleast_1d(positions.loc[item]))
+        except (KeyError, TypeError, ValueError):
+            raise ValueError(f"{item!r} is not a date of the sample. {span}") from None
+    if not (chosen := np.unique(np.concatenate(found))).size:
+        raise ValueError(f"No date of the sample was selected. {span}")
+    return chosen
 
 
 def label(when: object) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.checks import clean
+from gpvar_pymc.data.dates import label
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,21 @@ class Panel:
     def dates(self) -> pd.Index:
         """The T dates that the model explains: all but the first p."""
         return self.frame.index[self.lags :]
+
+    @property
+    def description(self) -> str:
+        lags = f"{self.lags} lag{'s' * (self.lags > 1)}"
+        span = f"{label(self.dates[0])} to {label(self.dates[-1])} ({len(self.dates)} periods)"
+        return f"{', '.join(self.names)}; {lags}; {span}"
+
+    def choose(self, variables: str | Sequence[str] | None) -> list[str]:
+        """The named variables, checked; all of them for None."""
+        if variables is None:
+            return self.names
+        wanted = [variables] if np.isscalar(variables) else variables
+        if len(wanted) == 0:
+            raise ValueError("variables is empty. Name at least one, or leave it out for all.")
+        return list(dict.fromkeys(self.names[position(name, self.names)] for name in wanted))
 
     @cached_property
     def mean(self) -> np.ndarray:

@@ -70,8 +70,8 @@ def _components(h: TensorVariable, tables: Sequence[KernelTable]) -> list[Tensor
     components, kappa, xi = [], [], []
     for table in tables:
         variables, n_kappa, n_xi = table.log_prior.shape
-        name, kernel, _ = table.component
-        points = GridPoint(f"grid_{kernel}", table.log_prior, shape=variables, dims=VARIABLE)
+        name, grid_name = table.component.name, table.component.grid_name
+        points = GridPoint(grid_name, table.log_prior, shape=variables, dims=VARIABLE)
         components.append(ScaledGP(name, h, points, table, shape=h.type.shape, dims=SERIES))
         first_kappa = n_kappa * np.arange(variables)
         kappa.append(pt.constant(table.kappa.ravel())[first_kappa + points // n_xi])

@@ -32,6 +32,11 @@ class Component(NamedTuple):
     kernel: str
     select: Callable[[np.ndarray, int], np.ndarray]
 
+    @property
+    def grid_name(self) -> str:
+        """The model's variable for this component's grid point."""
+        return f"grid_{self.kernel}"
+
 
 def components_for(variables: int) -> tuple[Component, ...]:
     """f on own lags and, when there are other variables, g on theirs."""

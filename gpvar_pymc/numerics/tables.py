@@ -32,15 +32,16 @@ class KernelTable:
     values: np.ndarray  # (M, n_kappa, T): lambda
     log_det: np.ndarray  # (M, n_kappa, n_xi): log det(I + xi (K + nugget I))
 
-    def split(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Grid points as (kappa index, xi index)."""
-        return np.divmod(points, len(self.xi))
+    def hyperparameters(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The kappa and xi that (..., M) grid points stand for."""
+        kappa_index, xi_index = np.divmod(points, len(self.xi))
+        return self.kappa[np.arange(len(self.kappa)), kappa_index], self.xi[xi_index]
 
     def by_kappa(
         self, equation: int, points: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Group draws of one equation by basis: (their positions, U, xi lambda of each)."""
-        kappa_index, xi_index = self.split(points)
+        kappa_index, xi_index = np.divmod(points, len(self.xi))
         for k in np.unique(kappa_index):
             rows = np.flatnonzero(kappa_index == k)
             spectrum = self.xi[xi_index[rows], None] * self.values[equation, k]

@@ -1,0 +1,36 @@
+# Needs only Python 3.11 or later. Every target sets up its own virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= demo-output
+# Further requirements for pip, such as PIN="pymc==5.28.*".
+PIN ?=
+
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint clean
+
+demo: $(VENV)/.has-test
+	$(BIN)/gpvar-pymc demo --out "$(OUT)"
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find gpvar_pymc tests benchmarks -name __pycache__ -prune -exec rm -rf {} +
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "gpvar-pymc needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+.PRECIOUS: $(VENV)/.has-%
+$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]" \
+		$(foreach pin,$(PIN),"$(pin)")
+	@touch $@

@@ -1,0 +1,35 @@
+"""Fan charts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from gpvar_pymc.model.dims import TIME, VARIABLE
+from gpvar_pymc.plots.layout import COLOURS, legend, panels
+
+
+def plot_forecast(
+    statistics: xr.Dataset, past: xr.DataArray, units: Mapping[str, str], title: str
+) -> Figure:
+    """``statistics`` is by horizon and variable; ``past`` by time and variable."""
+    names = statistics[VARIABLE].values.tolist()
+    figure, axes = panels(names, units, title)
+    # The fan opens from the last observation.
+    dates = np.concatenate([past[TIME][-1:], statistics[TIME]])
+    for name, ax in zip(names, axes, strict=True):
+        data = past.sel({VARIABLE: name}).values
+        fan = {key: np.r_[data[-1], row] for key, row in statistics.sel({VARIABLE: name}).items()}
+        ax.plot(past[TIME], data, color="black", linewidth=1.2, label="data")
+        ax.plot(dates, fan["median"], color=COLOURS[0], linestyle="--", label="median")
+        for low, high, alpha, label in [("q16", "q84", 0.3, "68%"), ("q05", "q95", 0.14, "90%")]:
+            ax.fill_between(
+                dates, fan[low], fan[high], color=COLOURS[0], alpha=alpha, lw=0, label=label
+            )
+        if dates.dtype.kind == "M":
+            locator = AutoDateLocator(minticks=3, maxticks=6)
+            ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    legend(figure)
+    return figure

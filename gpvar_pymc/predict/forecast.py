@@ -1,0 +1,106 @@
+"""Draws from the predictive distribution of the periods after the sample."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpvar_pymc.data.arguments import Seed
+from gpvar_pymc.data.dates import coordinate, following, label
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.dims import HORIZON, SAMPLE, TIME, VARIABLE
+from gpvar_pymc.numerics.memory import require_memory
+from gpvar_pymc.numerics.tables import KernelTable
+from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.simulator import Simulator
+from gpvar_pymc.predict.tables import statistics, tidy
+from gpvar_pymc.predict.workers import run_tasks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Enough samples for those with the same kappa to share a matrix product.
+_SAMPLES_PER_TASK = 500
+
+
+class Forecast:
+    """What ``Fit.forecast`` returns.
+
+    Attributes
+    ----------
+    draws : xarray.DataArray
+        Dimensions ``sample``, ``horizon`` (from 1) and ``variable``, in the data's units. The
+        ``time`` coordinate gives each horizon's date.
+    """
+
+    def __init__(self, values: np.ndarray, panel: Panel) -> None:
+        self._panel = panel
+        self._dates = following(panel.dates, values.shape[1])
+        coords = {
+            SAMPLE: np.arange(len(values)),
+            HORIZON: np.arange(1, values.shape[1] + 1),
+            VARIABLE: panel.names,
+            TIME: (HORIZON, coordinate(self._dates)),
+        }
+        self.draws = xr.DataArray(values, coords, (SAMPLE, HORIZON, VARIABLE), name="forecast")
+
+    def summary(self) -> pd.DataFrame:
+        """One row per variable and horizon: date, mean, sd, median, and 68% and 90% bands."""
+        table = tidy(statistics(self.draws), VARIABLE, HORIZON)
+        table.insert(2, "date", self._dates[table[HORIZON].to_numpy() - 1])
+        return table
+
+    def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
+        """Fan charts that continue the data, for all variables or the named ones."""
+        from gpvar_pymc.plots.forecast import plot_forecast  # pyplot is slow to import
+
+        recent = self._panel.frame.iloc[-max(24, 3 * len(self._dates)) :]
+        past = xr.DataArray(
+            recent.to_numpy(), [(TIME, coordinate(recent.index)), (VARIABLE, self._panel.names)]
+        )
+        chosen = self.draws.sel({VARIABLE: self._panel.choose(variables)})
+        title = f"Forecast from {label(recent.index[-1])}"
+        return plot_forecast(statistics(chosen), past, self._panel.units, title)
+
+    def __repr__(self) -> str:
+        medians = self.draws.median(SAMPLE).to_pandas().set_axis(self._dates)
+        return (
+            f"Forecast: medians of {self.draws.sizes[SAMPLE]:,} samples\n"
+            f"{medians.rename_axis(index=None, columns=None).round(2)}"
+        )
+
+
+def simulate_forecast(
+    panel: Panel,
+    tables: Sequence[KernelTable],
+    draws: Draws,
+    *,
+    horizon: int,
+    samples: int,
+    random_seed: Seed,
+    cores: int | None,
+    progressbar: bool,
+) -> Forecast:
+    shape = (samples, horizon, len(panel.names))
+    require_memory(8.0 * np.prod(shape, dtype=float), "The forecast", "Ask for fewer samples.")
+    values, chosen = np.empty(shape), draws.spread(samples)
+
+    def work(rows: slice, rng: np.random.Generator) -> None:
+        distinct, draw = np.unique(chosen[rows], return_inverse=True)
+        simulator = Simulator(panel, tables, draws.take(distinct))
+        lags = np.tile(panel.windows[-1], (len(draw), 1, 1, 1))
+        h = simulator.draws.log_volatility[draw, :, -1]
+        for step, y in enumerate(simulator.run(rng, lags, h, draw, horizon, function_variance=True)):
+            values[rows, step] = panel.mean + panel.sd * y[:, 0]
+
+    run_tasks(
+        work,
+        [slice(i, i + _SAMPLES_PER_TASK) for i in range(0, samples, _SAMPLES_PER_TASK)],
+        description="Forecast",
+        random_seed=random_seed,
+        cores=cores,
+        progressbar=progressbar,
+    )
+    return Forecast(values, panel)

@@ -1,0 +1,167 @@
+"""Generalized impulse responses (Koop, Pesaran and Potter, 1996).
+
+At each date, the shock times a column of (I - Q)^-1 is added to the observed y. That state and the
+unshocked one are run forward on the same shocks and volatilities, and their mean gap is the
+response.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpvar_pymc.data.arguments import Seed
+from gpvar_pymc.data.dates import coordinate, period_name
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
+from gpvar_pymc.numerics.memory import require_memory
+from gpvar_pymc.numerics.tables import KernelTable
+from gpvar_pymc.numerics.threads import single_blas_thread
+from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.shock import Shock
+from gpvar_pymc.predict.simulator import Simulator
+from gpvar_pymc.predict.tables import statistics, tidy
+from gpvar_pymc.predict.workers import run_tasks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Paths are simulated in batches of about this many states, which bounds the working memory.
+_STATES_PER_BATCH = 2048
+
+
+class Responses:
+    """What ``Fit.girf`` returns.
+
+    Attributes
+    ----------
+    draws : xarray.DataArray
+        Dimensions ``sample``, ``size``, ``history`` (the date of the shock), ``horizon`` (from 0)
+        and ``variable``; float32, in the data's units. ``attrs`` has ``shock`` and ``scale``.
+    """
+
+    def __init__(self, values: np.ndarray, panel: Panel, shock: Shock, dates: pd.Index) -> None:
+        self._panel, self._shock = panel, shock
+        self.draws = xr.DataArray(
+            values,
+            [
+                (SAMPLE, np.arange(len(values))),
+                (SIZE, shock.sizes),
+                (HISTORY, coordinate(dates)),
+                (HORIZON, np.arange(values.shape[3])),
+                (VARIABLE, panel.names),
+            ],
+            name="response",
+            attrs={"shock": shock.name, "scale": shock.scale},
+        )
+
+    @cached_property
+    def _statistics(self) -> xr.Dataset:
+        return statistics(self.draws.reduce(np.mean, HISTORY, dtype=np.float64))
+
+    def summary(self) -> pd.DataFrame:
+        """The response averaged over histories: mean, sd, median, and 68% and 90% bands.
+
+        One row per size, variable and horizon. ``shock`` and ``scale`` say what size 1 means.
+        """
+        table = tidy(self._statistics, SIZE, VARIABLE, HORIZON)
+        table.insert(0, "shock", self._shock.name)
+        table.insert(1, "scale", self._shock.scale)
+        return table
+
+    def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
+        """The response averaged over histories, for all variables or the named ones."""
+        from gpvar_pymc.plots.responses import plot_responses  # pyplot is slow to import
+
+        chosen = self._statistics.sel({VARIABLE: self._panel.choose(variables)})
+        return plot_responses(
+            chosen, self._panel.units, self._title, period_name(self._panel.dates)
+        )
+
+    @property
+    def _title(self) -> str:
+        return f"Responses to a shock to {self._shock.name}\n{self._shock.meaning}"
+
+    def __repr__(self) -> str:
+        median = self._statistics["median"]
+        peak = median.isel({HORIZON: abs(median).argmax(HORIZON)})
+        cells = np.vectorize("{:+.3g} at {}".format)(peak, peak[HORIZON])
+        columns = [f"size {size:+g}" for size in self._shock.sizes]
+        return (
+            f"{self._title}\nPeak of the median, and its horizon, over "
+            f"{self.draws.sizes[HISTORY]} histories:\n"
+            f"{pd.DataFrame(cells.T, self._panel.names, columns)}"
+        )
+
+
+def simulate_responses(
+    panel: Panel,
+    tables: Sequence[KernelTable],
+    draws: Draws,
+    shock: Shock,
+    *,
+    histories: np.ndarray,
+    horizon: int,
+    samples: int,
+    paths: int,
+    random_seed: Seed,
+    cores: int | None,
+    progressbar: bool,
+) -> Responses:
+    """``histories`` holds positions among the panel's dates."""
+    shape = (samples, len(shock.sizes), len(histories), horizon + 1, len(panel.names))
+    require_memory(
+        4.0 * np.prod(shape, dtype=float),
+        "The responses",
+        "Ask for fewer samples, sizes or histories, or a shorter horizon.",
+    )
+    values = np.empty(shape, np.float32)
+    distinct, chosen = np.unique(draws.spread(samples), return_inverse=True)
+    with single_blas_thread():
+        simulator = Simulator(panel, tables, draws.take(distinct))
+
+    def work(sample: int, rng: np.random.Generator) -> None:
+        mean = _mean_response(simulator, chosen[sample], shock, histories, horizon, paths, rng)
+        values[sample] = (mean * panel.sd).transpose(2, 1, 0, 3)
+
+    run_tasks(
+        work,
+        range(samples),
+        description="Responses",
+        random_seed=random_seed,
+        cores=cores,
+        progressbar=progressbar,
+    )
+    return Responses(values, panel, shock, panel.dates[histories])
+
+
+def _mean_response(
+    simulator: Simulator,
+    draw: int,
+    shock: Shock,
+    histories: np.ndarray,
+    horizon: int,
+    paths: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(horizon + 1, histories, sizes, M) for one posterior draw, in standardised units."""
+    h = simulator.draws.log_volatility[draw].T[histories]
+    impact = shock.amounts(h)[:, :, None] * simulator.impact[draw, :, shock.equation]
+    # Scenario 0 is the baseline, which every size shares.
+    start = np.repeat(simulator.panel.windows[histories + 1, None], 1 + len(shock.sizes), axis=1)
+    start[:, 1:, :, 0] += impact
+
+    response = np.zeros((horizon + 1, *impact.shape))
+    response[0] = impact
+    batch = max(1, _STATES_PER_BATCH // len(histories))
+    for done in range(0, paths, batch):
+        count = min(batch, paths - done)
+        lags = np.tile(start, (count, 1, 1, 1))
+        run = simulator.run(rng, lags, np.tile(h, (count, 1)), np.full(len(lags), draw), horizon)
+        for step, y in enumerate(run, start=1):
+            gap = y[:, 1:] - y[:, :1]
+            response[step] += gap.reshape(count, *impact.shape).sum(axis=0) / paths
+    return response
