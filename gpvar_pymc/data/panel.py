@@ -58,10 +58,14 @@ class Panel:
         return self.frame.to_numpy().std(axis=0, ddof=1)
 
     @cached_property
+    def standardised(self) -> np.ndarray:
+        """(T + p, M)."""
+        return (self.frame.to_numpy() - self.mean) / self.sd
+
+    @cached_property
     def windows(self) -> np.ndarray:
         """(T + 1, M, p): standardised lags, newest first, of each date and of the next one."""
-        standardised = (self.frame.to_numpy() - self.mean) / self.sd
-        view = np.lib.stride_tricks.sliding_window_view(standardised, self.lags, axis=0)
+        view = np.lib.stride_tricks.sliding_window_view(self.standardised, self.lags, axis=0)
         return view[:, :, ::-1].copy()
 
     @cached_property

@@ -10,6 +10,8 @@ from gpvar_pymc.numerics.jit import jit
 
 # Dates are padded to a multiple of this, so that the vector loops have no scalar remainder.
 PADDING = 32
+# Lags are padded to a multiple of this, the number that one pass over the dates takes in.
+LAG_GROUP = 5
 
 # 2^r on [-1/2, 1/2], to well within float32 rounding.
 _C0, _C1, _C2, _C3, _C4, _C5, _C6 = (
@@ -28,7 +30,8 @@ def exp2(x: np.float32) -> np.float32:
     whole = np.rint(x)
     r = x - whole
     fraction = _C0 + r * (_C1 + r * (_C2 + r * (_C3 + r * (_C4 + r * (_C5 + r * _C6)))))
-    return fraction * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+    # Adding to the exponent's bits multiplies by 2^whole.
+    return np.int32(np.float32(fraction).view(np.int32) + (np.int32(whole) << 23)).view(np.float32)
 
 
 @jit
@@ -37,8 +40,8 @@ def advance(
     draw: np.ndarray,
     volatility: np.ndarray,
     shocks: np.ndarray,
-    training: np.ndarray,
-    lag_sd: np.ndarray,
+    series: np.ndarray,
+    scale: np.ndarray,
     rate: np.ndarray,
     weights: np.ndarray,
     impact: np.ndarray,
@@ -53,8 +56,10 @@ def advance(
         Each state's row of ``rate``, ``weights`` and ``impact``.
     volatility, shocks : (n, M)
         exp(h / 2), and the shocks divided by it.
-    training : (M, p, padded T)
-        The sample's lags, divided by ``lag_sd`` (M, p).
+    series : (M, padded T + padded p)
+        The sample from its first row; date t's lags are the p values from t on.
+    scale : (M, padded p)
+        One over each lag's sd, oldest lag first, and zero in the padding.
     rate : (draws, M, 2)
         -kappa / (2 log 2), for own and for other lags.
     weights : (draws, M, 2, padded T)
@@ -63,33 +68,30 @@ def advance(
         (I - Q)^-1.
     """
     states, scenarios, variables, order = lags.shape
-    dates = training.shape[2]
+    dates = weights.shape[3]
     own, total = np.empty((variables, dates), np.float32), np.empty(dates, np.float32)
-    structural = np.empty(variables)
+    structural, x = np.empty(variables), np.zeros(scale.shape[1], np.float32)
     for n in range(states):
         d = draw[n]
         for s in range(scenarios):
             # Other-lag distance is the total minus own, so a step costs O(M p T).
-            for t in range(dates):
-                total[t] = 0.0
+            own[:] = 0.0
+            total[:] = 0.0
             for j in range(variables):
-                x = np.float32(lags[n, s, j, 0] / lag_sd[j, 0])
-                for t in range(dates):
-                    gap = x - training[j, 0, t]
-                    own[j, t] = gap * gap
-                for lag in range(1, order - 1, 2):
-                    x = np.float32(lags[n, s, j, lag] / lag_sd[j, lag])
-                    y = np.float32(lags[n, s, j, lag + 1] / lag_sd[j, lag + 1])
+                for lag in range(order):
+                    x[order - 1 - lag] = lags[n, s, j, lag] * scale[j, order - 1 - lag]
+                for group in range(len(x) // LAG_GROUP):
+                    k = group * LAG_GROUP
+                    x0, x1, x2, x3, x4 = x[k], x[k + 1], x[k + 2], x[k + 3], x[k + 4]
+                    s0, s1, s2 = scale[j, k], scale[j, k + 1], scale[j, k + 2]
+                    s3, s4 = scale[j, k + 3], scale[j, k + 4]
+                    y = series[j, k:]
                     for t in range(dates):
-                        gap, next_gap = x - training[j, lag, t], y - training[j, lag + 1, t]
-                        own[j, t] += gap * gap + next_gap * next_gap
-                if order % 2 == 0:
-                    x = np.float32(lags[n, s, j, order - 1] / lag_sd[j, order - 1])
-                    for t in range(dates):
-                        gap = x - training[j, order - 1, t]
-                        own[j, t] += gap * gap
-                for t in range(dates):
-                    total[t] += own[j, t]
+                        g0, g1, g2 = x0 - s0 * y[t], x1 - s1 * y[t + 1], x2 - s2 * y[t + 2]
+                        g3, g4 = x3 - s3 * y[t + 3], x4 - s4 * y[t + 4]
+                        squared = g0 * g0 + g1 * g1 + g2 * g2 + g3 * g3 + g4 * g4
+                        own[j, t] += squared
+                        total[t] += squared
 
             for j in range(variables):
                 own_rate, other_rate = rate[d, j, 0], rate[d, j, 1]

@@ -6,8 +6,6 @@ from scipy.ndimage import gaussian_filter
 _REFRESH_EVERY = 25
 # Weight that earlier visits keep at each refresh, so that the chain's start is forgotten.
 _MEMORY = 0.85
-# Every point stays reachable, whatever tuning saw.
-_UNIFORM_SHARE = 0.04
 
 
 class GridProposal:
@@ -23,8 +21,7 @@ class GridProposal:
         self._visits.reshape(len(points), -1)[np.arange(len(points)), points] += 1
         self._count += 1
         if self._count % _REFRESH_EVERY == 0:
-            smooth = np.stack([_smooth(visits) for visits in self._visits])
-            self._set((1 - _UNIFORM_SHARE) * smooth + _UNIFORM_SHARE / smooth[0].size)
+            self._set(np.stack([_smooth(visits) for visits in self._visits]))
             self._visits *= _MEMORY
 
     def kappa_weights(self, rng: np.random.Generator, points: np.ndarray, extra: int) -> np.ndarray:
@@ -69,11 +66,15 @@ def _invert(cumulative: np.ndarray, uniform: np.ndarray) -> np.ndarray:
 
 
 def _smooth(visits: np.ndarray) -> np.ndarray:
-    """A kernel density estimate on one equation's grid."""
+    """A kernel density estimate on one equation's grid, with heavy tails.
+
+    A chain sticks wherever the proposal is much thinner than the posterior, and tuning sees little
+    of a place that it seldom proposes. Hence the wide and the uniform parts.
+    """
     share = visits / visits.sum()
-    widths = []
-    for marginal in (share.sum(axis=1), share.sum(axis=0)):
+    spread = np.empty(2)
+    for axis, marginal in enumerate((share.sum(axis=1), share.sum(axis=0))):
         steps = np.arange(len(marginal))
-        widths.append(0.3 * np.sqrt(marginal @ (steps - marginal @ steps) ** 2))
-    smooth = gaussian_filter(share, widths)
-    return smooth / smooth.sum()
+        spread[axis] = np.sqrt(marginal @ (steps - marginal @ steps) ** 2)
+    narrow, wide = gaussian_filter(share, 0.3 * spread), gaussian_filter(share, 1 + 1.5 * spread)
+    return 0.76 * narrow / narrow.sum() + 0.2 * wide / wide.sum() + 0.04 / share.size

@@ -40,12 +40,10 @@ class KernelTable:
     def by_kappa(
         self, equation: int, points: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Group draws of one equation by basis: (their positions, U, xi lambda of each)."""
-        kappa_index, xi_index = np.divmod(points, len(self.xi))
+        """Group draws of one equation by kappa: (their positions, U, lambda)."""
+        kappa_index = points // len(self.xi)
         for k in np.unique(kappa_index):
-            rows = np.flatnonzero(kappa_index == k)
-            spectrum = self.xi[xi_index[rows], None] * self.values[equation, k]
-            yield rows, self.vectors[equation, k], spectrum
+            yield np.flatnonzero(kappa_index == k), self.vectors[equation, k], self.values[equation, k]
 
 
 def build_tables(inputs: np.ndarray, grid: Grid) -> tuple[KernelTable, ...]:

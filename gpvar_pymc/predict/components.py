@@ -16,9 +16,11 @@ def identified_components(tables: Sequence[KernelTable], draws: Draws) -> list[n
     """
     own, *others = (component.copy() for component in draws.components)
     for other, table, points in zip(others, tables[1:], draws.points[1:], strict=True):
+        _, xi = table.hyperparameters(points)
         for j in range(own.shape[1]):
             volatility = np.exp(draws.log_volatility[:, j] / 2)
-            for rows, basis, spectrum in table.by_kappa(j, points[:, j]):
+            for rows, basis, values in table.by_kappa(j, points[:, j]):
+                spectrum = xi[rows, j, None] * values
                 coordinates = volatility[rows] @ basis.T * spectrum / (1 + spectrum)
                 direction = volatility[rows] * (coordinates @ basis)
                 amount = other[rows, j].sum(axis=1) / direction.sum(axis=1)

@@ -20,12 +20,13 @@ class Draws(NamedTuple):
     def size(self) -> int:
         return len(self.rho)
 
-    def spread(self, samples: int) -> np.ndarray:
-        """Which draw each of ``samples`` uses: evenly spread, and repeated if there are too few."""
-        return np.arange(samples) * self.size // samples
-
-    def take(self, rows: np.ndarray) -> "Draws":
-        return Draws._make(
-            tuple(array[rows] for array in field) if isinstance(field, tuple) else field[rows]
+    def spread(self, samples: int) -> tuple["Draws", np.ndarray]:
+        """The draws that ``samples`` evenly spread samples use, and which of them each one does."""
+        chosen = np.arange(samples) * self.size // samples
+        if samples >= self.size:
+            return self, chosen
+        fewer = Draws._make(
+            tuple(array[chosen] for array in field) if isinstance(field, tuple) else field[chosen]
             for field in self
         )
+        return fewer, np.arange(samples)

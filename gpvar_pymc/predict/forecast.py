@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.data.arguments import Seed
+from gpvar_pymc.data.arguments import Seed, generator
 from gpvar_pymc.data.dates import coordinate, following, label
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, TIME, VARIABLE
@@ -16,13 +16,13 @@ from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.simulator import Simulator
 from gpvar_pymc.predict.tables import statistics, tidy
-from gpvar_pymc.predict.workers import run_tasks
+from gpvar_pymc.predict.progress import progress_bar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Enough samples for those with the same kappa to share a matrix product.
-_SAMPLES_PER_TASK = 500
+# Bounds the working memory. Within a batch, samples with the same kappa share a matrix product.
+_SAMPLES_PER_BATCH = 4096
 
 
 class Forecast:
@@ -85,22 +85,18 @@ def simulate_forecast(
 ) -> Forecast:
     shape = (samples, horizon, len(panel.names))
     require_memory(8.0 * np.prod(shape, dtype=float), "The forecast", "Ask for fewer samples.")
-    values, chosen = np.empty(shape), draws.spread(samples)
-
-    def work(rows: slice, rng: np.random.Generator) -> None:
-        distinct, draw = np.unique(chosen[rows], return_inverse=True)
-        simulator = Simulator(panel, tables, draws.take(distinct))
-        lags = np.tile(panel.windows[-1], (len(draw), 1, 1, 1))
-        h = simulator.draws.log_volatility[draw, :, -1]
-        for step, y in enumerate(simulator.run(rng, lags, h, draw, horizon, function_variance=True)):
-            values[rows, step] = panel.mean + panel.sd * y[:, 0]
-
-    run_tasks(
-        work,
-        [slice(i, i + _SAMPLES_PER_TASK) for i in range(0, samples, _SAMPLES_PER_TASK)],
-        description="Forecast",
-        random_seed=random_seed,
-        cores=cores,
-        progressbar=progressbar,
-    )
+    rng, values = generator(random_seed), np.empty(shape)
+    draws, chosen = draws.spread(samples)
+    simulator = Simulator(panel, tables, draws, cores)
+    starts = range(0, samples, _SAMPLES_PER_BATCH)
+    with progress_bar("Forecast", len(starts) * horizon, progressbar) as done:
+        for start in starts:
+            batch = slice(start, start + _SAMPLES_PER_BATCH)
+            draw = chosen[batch]
+            lags = np.tile(panel.windows[-1], (len(draw), 1, 1, 1))
+            h = draws.log_volatility[draw, :, -1]
+            path = simulator.run(rng, lags, h, draw, horizon, function_variance=True)
+            for step, y in enumerate(path):
+                values[batch, step] = panel.mean + panel.sd * y[:, 0]
+                done()
     return Forecast(values, panel)

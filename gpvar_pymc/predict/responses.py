@@ -13,18 +13,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.data.arguments import Seed
+from gpvar_pymc.data.arguments import Seed, generator
 from gpvar_pymc.data.dates import coordinate, period_name
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.tables import KernelTable
-from gpvar_pymc.numerics.threads import single_blas_thread
+from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.shock import Shock
 from gpvar_pymc.predict.simulator import Simulator
 from gpvar_pymc.predict.tables import statistics, tidy
-from gpvar_pymc.predict.workers import run_tasks
+from gpvar_pymc.predict.progress import progress_bar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,22 +119,18 @@ def simulate_responses(
         "Ask for fewer samples, sizes or histories, or a shorter horizon.",
     )
     values = np.empty(shape, np.float32)
-    distinct, chosen = np.unique(draws.spread(samples), return_inverse=True)
-    with single_blas_thread():
-        simulator = Simulator(panel, tables, draws.take(distinct))
+    # A stream for each sample, so that the number of threads cannot change the result.
+    streams = generator(random_seed).spawn(samples)
+    draws, chosen = draws.spread(samples)
+    simulator = Simulator(panel, tables, draws, cores)
 
-    def work(sample: int, rng: np.random.Generator) -> None:
-        mean = _mean_response(simulator, chosen[sample], shock, histories, horizon, paths, rng)
-        values[sample] = (mean * panel.sd).transpose(2, 1, 0, 3)
+    def work(i: int) -> None:
+        mean = _mean_response(simulator, chosen[i], shock, histories, horizon, paths, streams[i])
+        values[i] = (mean * panel.sd).transpose(2, 1, 0, 3)
+        done()
 
-    run_tasks(
-        work,
-        range(samples),
-        description="Responses",
-        random_seed=random_seed,
-        cores=cores,
-        progressbar=progressbar,
-    )
+    with progress_bar("Responses", samples, progressbar) as done:
+        thread_map(work, range(samples), cores)
     return Responses(values, panel, shock, panel.dates[histories])
 
 

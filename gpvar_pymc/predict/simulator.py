@@ -11,33 +11,36 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.numerics.advance import PADDING, advance
+from gpvar_pymc.numerics.advance import LAG_GROUP, PADDING, advance
 from gpvar_pymc.numerics.kernels import NUGGET, squared_exponential
 from gpvar_pymc.numerics.tables import KernelTable
+from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
+
+_SQUARED = "sqeuclidean"
 
 
 class Simulator:
-    """Safe to share between threads."""
+    """Safe to share between threads. Its own work on equations uses ``cores`` of them."""
 
-    def __init__(self, panel: Panel, tables: Sequence[KernelTable], draws: Draws) -> None:
-        self.panel, self.tables, self.draws = panel, tables, draws
+    def __init__(
+        self, panel: Panel, tables: Sequence[KernelTable], draws: Draws, cores: int | None = None
+    ) -> None:
+        self.panel, self.tables, self.draws, self.cores = panel, tables, draws, cores
         dates, variables, order = panel.inputs.shape
         padded = -(-dates // PADDING) * PADDING
-        self.training = np.zeros((variables, order, padded), np.float32)
-        self.training[:, :, :dates] = panel.inputs.transpose(1, 2, 0)
+        self.scale = np.zeros((variables, -(-order // LAG_GROUP) * LAG_GROUP), np.float32)
+        self.scale[:, :order] = 1 / panel.lag_sd[:, ::-1]
+        self.series = np.zeros((variables, padded + self.scale.shape[1]), np.float32)
+        self.series[:, : dates + order] = panel.standardised.T
 
         # Padding, and a missing g, have weight zero.
         self.rate = np.zeros((draws.size, variables, 2), np.float32)
         self.weights = np.zeros((draws.size, variables, 2, padded), np.float32)
-        for c, (table, points) in enumerate(zip(tables, draws.points, strict=True)):
-            kappa, xi = table.hyperparameters(points)
+        self.kernels = [t.hyperparameters(p) for t, p in zip(tables, draws.points, strict=True)]
+        for c, (kappa, _) in enumerate(self.kernels):
             self.rate[:, :, c] = -kappa / (2 * math.log(2))
-            for j in range(variables):
-                scaled = draws.components[c][:, j] * np.exp(-draws.log_volatility[:, j] / 2)
-                for rows, basis, spectrum in table.by_kappa(j, points[:, j]):
-                    coordinates = scaled[rows] @ basis.T * xi[rows, j, None] / spectrum
-                    self.weights[rows, j, c, :dates] = coordinates @ basis
+        thread_map(self._solve_weights, range(variables), cores)
 
         # By substitution, so that the ones and zeros of (I - Q)^-1 are exact.
         self.impact = np.tile(np.eye(variables), (draws.size, 1, 1))
@@ -62,7 +65,7 @@ class Simulator:
         """
         h_mean, rho = self.draws.h_mean[draw], self.draws.rho[draw]
         sigma = np.sqrt(self.draws.sigma2[draw])
-        model = (self.training, self.panel.lag_sd, self.rate, self.weights, self.impact)
+        model = (self.series, self.scale, self.rate, self.weights, self.impact)
         for _ in range(periods):
             innovations, shocks = rng.standard_normal((2, *h.shape))
             h = h_mean + rho * (h - h_mean) + sigma * innovations
@@ -73,20 +76,25 @@ class Simulator:
 
     def remaining_variance(self, lags: np.ndarray, draw: np.ndarray) -> np.ndarray:
         """(n, M): the variance of (f + g) exp(-h / 2) at ``lags``, given their sample values."""
-        inputs = lags / self.panel.lag_sd
+        inputs, sample = lags / self.panel.lag_sd, self.panel.inputs
+        total = cdist(inputs.reshape(len(inputs), -1), sample.reshape(len(sample), -1), _SQUARED)
 
-        def distance(j: int) -> np.ndarray:
-            return cdist(inputs[:, j], self.panel.inputs[:, j], "sqeuclidean")
+        def in_equation(j: int) -> np.ndarray:
+            own = cdist(inputs[:, j], sample[:, j], _SQUARED)
+            variance = np.zeros(len(lags))
+            for c, table in enumerate(self.tables):
+                kappa, xi = (values[draw, j] for values in self.kernels[c])
+                for rows, basis, values in table.by_kappa(j, self.draws.points[c][draw, j]):
+                    distance = total[rows] - own[rows] if c else own[rows]
+                    cross = squared_exponential(distance, kappa[rows[0]]) @ basis.T
+                    variance[rows] += xi[rows] * (1 + NUGGET - (cross * cross) @ (1 / values))
+            return variance.clip(min=0)
 
-        total = cdist(*(x.reshape(len(x), -1) for x in (inputs, self.panel.inputs)), "sqeuclidean")
-        variance = np.zeros(lags.shape[:2])
+        return np.column_stack(thread_map(in_equation, range(lags.shape[1]), self.cores))
+
+    def _solve_weights(self, j: int) -> None:
+        inverse_volatility = np.exp(-self.draws.log_volatility[:, j] / 2)
         for c, table in enumerate(self.tables):
-            points = self.draws.points[c][draw]
-            kappa, xi = table.hyperparameters(points)
-            variance += xi * (1 + NUGGET)
-            for j in range(lags.shape[1]):
-                squared = total - distance(j) if c else distance(j)
-                cross = xi[:, j, None] * squared_exponential(squared, kappa[:, j, None])
-                for rows, basis, spectrum in table.by_kappa(j, points[:, j]):
-                    variance[rows, j] -= ((cross[rows] @ basis.T) ** 2 / spectrum).sum(axis=1)
-        return variance.clip(min=0)
+            scaled = self.draws.components[c][:, j] * inverse_volatility
+            for rows, basis, values in table.by_kappa(j, self.draws.points[c][:, j]):
+                self.weights[rows, j, c, : len(basis)] = (scaled[rows] @ basis.T / values) @ basis

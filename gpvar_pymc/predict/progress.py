@@ -1,0 +1,17 @@
+"""Progress bars for simulations."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.progress import Progress
+
+
+@contextmanager
+def progress_bar(description: str, total: int, show: bool) -> Iterator[Callable[[], None]]:
+    """Yields a function to call, from any thread, after each of ``total`` pieces of work."""
+    if not show:
+        yield lambda: None
+        return
+    with Progress() as progress:
+        task = progress.add_task(description, total=total)
+        yield lambda: progress.advance(task)
