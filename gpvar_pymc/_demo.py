@@ -11,7 +11,7 @@ def run_demo(folder: Path, draws: int, seed: int) -> None:
     matplotlib.use("agg")
     model = gv.GPVAR(gv.datasets.us_macro(), lags=5)
     print(model, "Sampling. The first run also compiles the sampler.", sep="\n", flush=True)
-    fit = model.fit(draws, tune=min(draws, 300), random_seed=seed)
+    fit = model.fit(draws, tune=min(draws, 400), random_seed=seed)
     forecast = fit.forecast(horizon=8, random_seed=seed)
     responses = fit.girf("UNC", size=[1, -1], samples=draws // 2, random_seed=seed)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.state_equation import update_state
 from gpvar_pymc.numerics.volatility_blocks import update_blocks
 from gpvar_pymc.numerics.volatility_moves import move_path
 
@@ -32,4 +33,7 @@ def run_passes(
             for i, count in enumerate(update_blocks(rng, *path, lengths[j])):
                 counts[j, i] += count
             move_path(rng, *path, prior[j], free, step_sizes[j], moved[j])
+            # Drawing the parameters given h, between moves that carry h along, interweaves the two
+            # parameterisations (Kastner and Fruehwirth-Schnatter, 2014) at next to no cost.
+            update_state(rng, h[j], state[j], prior[j], free)
     return counts, moved

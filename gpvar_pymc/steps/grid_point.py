@@ -9,7 +9,7 @@ from gpvar_pymc.numerics.grid_proposal import GridProposal
 from gpvar_pymc.steps.base import SweepStep, Update
 
 # Each kappa considered costs a read of its T x T basis from memory.
-EXTRA_KAPPAS = 3
+EXTRA_KAPPAS = 2
 
 
 class GridPointStep(SweepStep):

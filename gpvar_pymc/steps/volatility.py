@@ -12,8 +12,9 @@ from gpvar_pymc.steps.base import SweepStep, Update
 
 # One factorisation of S serves several passes over h. Short blocks mark a path whose dates are
 # tightly tied, so an equation gets EFFORT / block length of them, within these bounds.
-EFFORT = 64
+EFFORT = 80
 PASSES = (2, 8)
+PASSES_PER_JUMP = 3
 FIRST_BLOCK_LENGTH = 16
 BLOCK_LENGTHS = (2, 48)
 BLOCK_ACCEPTANCE = 0.8
@@ -25,7 +26,7 @@ class VolatilityStep(SweepStep):
 
     Each pass applies the Newton-Raphson tridiagonal proposal to blocks of h, and then moves the
     whole path together with each parameter of its state equation. Before the passes, the last
-    component's grid point tries one jump together with the level of h.
+    component's grid point tries to jump together with the level of h.
     """
 
     name = "gpvar_volatility"
@@ -48,13 +49,13 @@ class VolatilityStep(SweepStep):
         structure, free = self.structure, self.structure.state_is_ours
         residual, h, points = structure.read_collapsed(point)
         state, prior = structure.state_and_prior(point)
-        jumped = np.zeros(len(h))
-        if self.jumps:
-            jumped = self._jump(residual, h, points, state, prior)
-
-        precision = self.covariance.precision(points)
         lengths = np.rint(self.block_length).astype(np.int64)
         passes = np.ceil(EFFORT / lengths).clip(*PASSES).astype(np.int64)
+
+        jumped, tries = np.zeros(len(h)), -(-passes // PASSES_PER_JUMP)
+        for done in range(tries.max() if self.jumps else 0):
+            jumped += self._jump(np.flatnonzero(tries > done), residual, h, points, state, prior)
+        precision = self.covariance.precision(points)
         counts, moved = run_passes(
             self.rng, h, residual, precision, state, prior, free, lengths, self.step_sizes, passes
         )
@@ -65,24 +66,25 @@ class VolatilityStep(SweepStep):
         values = {structure.h: h} | {rv: state[:, i] for i, rv in structure.own_state.items()}
         if self.jumps:
             values[self.jumper.points] = points[:, -1]
-        stats = (acceptance, iterations, lengths, jumped)
+        stats = (acceptance, iterations, lengths, jumped / tries)
         return values, dict(zip(self.stat_names, stats, strict=True))
 
     def _jump(
         self,
+        equations: np.ndarray,
         residual: np.ndarray,
         h: np.ndarray,
         points: np.ndarray,
         state: np.ndarray,
         prior: np.ndarray,
     ) -> np.ndarray:
-        """Try the jump in every equation, in place; one where it was accepted."""
+        """Try the jump in these equations, in place; one where it was accepted."""
         proposed = points.copy()
         proposed[:, -1], correction = self.proposal.opposite(self.rng, points[:, -1])
         log_prior = self.jumper.table.log_prior.reshape(len(h), -1)
         threshold = -self.rng.standard_exponential(len(h))
         z, accepted = residual * np.exp(-h / 2), np.zeros(len(h))
-        for j in range(len(h)):
+        for j in equations.tolist():
             factor = self.covariance.factor(j, points[j])
             proposed_factor = self.covariance.trial_factor(j, proposed[j])
             shift, log_ratio = jump_ratio(
