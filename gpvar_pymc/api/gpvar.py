@@ -14,7 +14,7 @@ from gpvar_pymc.api.trace import label_statistics
 from gpvar_pymc.data.arguments import Seed, generator, whole_number
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.build import build_model
-from gpvar_pymc.model.compat import Trace
+from gpvar_pymc.model.compat import Trace, allow_a_dimension_named_variable
 from gpvar_pymc.numerics.grid import Grid
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.tables import build_tables
@@ -23,6 +23,7 @@ from gpvar_pymc.steps.assignment import register
 from gpvar_pymc.steps.sweep import sweep
 
 register()
+allow_a_dimension_named_variable()
 
 
 class GPVAR:

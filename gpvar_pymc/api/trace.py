@@ -37,7 +37,7 @@ def checked_posterior(trace: Trace, panel: Panel, tables: Sequence[KernelTable])
     for c, table in enumerate(tables):
         points = posterior[table.component.grid_name].values
         recorded = [posterior[name].values[..., c] for name in ("kappa", "xi")]
-        fits = points.max() < table.log_prior[0].size
+        fits = points.max() < table.size
         if not (fits and np.allclose(table.hyperparameters(points), recorded)):
             raise ValueError(f"These draws were made with another grid or other lags. {_CURE}")
     return posterior

@@ -1,9 +1,13 @@
 """The differences between PyMC 5 with ArviZ 0 (``InferenceData``) and PyMC 6 with ArviZ 1
 (``DataTree``) that this package has to know about."""
 
+from functools import wraps
 from typing import Any
 
+import pymc as pm
 import xarray as xr
+
+from gpvar_pymc.model.dims import VARIABLE
 
 Trace = Any  # arviz.InferenceData or xarray.DataTree
 
@@ -21,3 +25,27 @@ def set_group(trace: Trace, name: str, dataset: xr.Dataset) -> None:
         trace[name] = xr.DataTree(dataset)
     else:
         setattr(trace, name, dataset)
+
+
+def allow_a_dimension_named_variable() -> None:
+    """Let ArviZ 1's ``summary`` and ``plot_rank`` take draws that have a ``variable`` dimension.
+
+    They call xarray methods that add a dimension of that very name by default, and then fail. This
+    changes the default only where the name is taken, so no call that worked before is affected.
+    """
+    if int(pm.__version__.partition(".")[0]) >= 6:
+        _avoid_clash("to_stacked_array", keyword="variable_dim", position=2)
+        _avoid_clash("to_array", keyword="dim", position=0)
+        _avoid_clash("to_dataarray", keyword="dim", position=0)
+
+
+def _avoid_clash(method: str, keyword: str, position: int) -> None:
+    original = getattr(xr.Dataset, method)
+
+    @wraps(original)
+    def patched(self: xr.Dataset, *args: Any, **kwargs: Any) -> xr.DataArray:
+        if VARIABLE in self.dims and len(args) <= position:
+            kwargs.setdefault(keyword, "data_variable")
+        return original(self, *args, **kwargs)
+
+    setattr(xr.Dataset, method, patched)

@@ -27,6 +27,7 @@ from gpvar_pymc.numerics.tables import KernelTable
 
 Point = dict[str, np.ndarray]
 
+_CHECK_START = "If you passed initvals, check that each lies inside its variable's support."
 _USAGE = "Call it inside `with model.pymc_model:`, where model = gv.GPVAR(data)."
 
 # From a variable's own scale to the one that PyMC keeps it on.
@@ -132,6 +133,16 @@ class Structure:
             for scale, size in zip(self.scales, (pairs, self.variables - 1), strict=True):
                 outputs.append(_stack([scale, *parameters(scale)], size))
         return PointFunction(self.model, outputs)
+
+    def check(self, point: Point) -> None:
+        """Refuse a point that the compiled loops could not survive."""
+        for name, value in point.items():
+            if not np.isfinite(value).all():
+                raise ValueError(f"Cannot sample: {name} is not finite. {_CHECK_START}")
+        for process in self.processes:
+            points = point.get(name := process.points.name)
+            if points is not None and not 0 <= min(points) <= max(points) < process.table.size:
+                raise ValueError(f"Cannot sample: {name} lies outside the grid. {_CHECK_START}")
 
     def write(self, point: Point, values: Mapping[Tensor, np.ndarray]) -> Point:
         """A new point with these variables changed. The order of its keys is kept."""

@@ -32,6 +32,11 @@ class KernelTable:
     values: np.ndarray  # (M, n_kappa, T): lambda
     log_det: np.ndarray  # (M, n_kappa, n_xi): log det(I + xi (K + nugget I))
 
+    @property
+    def size(self) -> int:
+        """The number of grid points of one equation."""
+        return self.log_prior[0].size
+
     def hyperparameters(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kappa and xi that (..., M) grid points stand for."""
         kappa_index, xi_index = np.divmod(points, len(self.xi))
@@ -43,7 +48,11 @@ class KernelTable:
         """Group draws of one equation by kappa: (their positions, U, lambda)."""
         kappa_index = points // len(self.xi)
         for k in np.unique(kappa_index):
-            yield np.flatnonzero(kappa_index == k), self.vectors[equation, k], self.values[equation, k]
+            yield (
+                np.flatnonzero(kappa_index == k),
+                self.vectors[equation, k],
+                self.values[equation, k],
+            )
 
 
 def build_tables(inputs: np.ndarray, grid: Grid) -> tuple[KernelTable, ...]:

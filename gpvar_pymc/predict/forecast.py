@@ -14,9 +14,9 @@ from gpvar_pymc.model.dims import HORIZON, SAMPLE, TIME, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.predict.simulator import Simulator
 from gpvar_pymc.predict.tables import statistics, tidy
-from gpvar_pymc.predict.progress import progress_bar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

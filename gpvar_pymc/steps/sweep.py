@@ -6,7 +6,6 @@ until steps 3 and 4 have drawn them again. Any step that conditions on them must
 
 from collections.abc import Sequence
 
-import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 
@@ -55,7 +54,7 @@ def sweep(model: pm.Model | None = None, *, thin: int = 1) -> CompoundStep:
     if structure.scales_are_ours:
         steps.append(HorseshoeStep(structure))  # 8: the scales of Q's prior
 
-    compound = Sweep(steps, thin)
+    compound = Sweep(steps, structure, thin)
     # Compile everything now, once, rather than in each chain's process.
     compound.step(structure.model.initial_point(random_seed=0))
     return compound
@@ -64,18 +63,12 @@ def sweep(model: pm.Model | None = None, *, thin: int = 1) -> CompoundStep:
 class Sweep(CompoundStep):
     """A ``CompoundStep`` that can thin, and that keeps BLAS to one thread."""
 
-    def __init__(self, methods: Sequence[BlockedStep], thin: int = 1) -> None:
+    def __init__(self, methods: Sequence[BlockedStep], structure: Structure, thin: int) -> None:
         super().__init__(methods)
-        self.thin = thin
+        self.structure, self.thin = structure, thin
 
     def step(self, point: Point) -> tuple[Point, list[Stats]]:
-        # PyMC does not check the starting point of custom steps.
-        for name, value in point.items():
-            if not np.isfinite(value).all():
-                raise ValueError(
-                    f"Cannot sample from a point where {name} is not finite. If you passed "
-                    "initvals, check that each lies inside its variable's support."
-                )
+        self.structure.check(point)  # PyMC does not check the starting point of custom steps.
         with single_blas_thread():
             for _ in range(1 if self.methods[0].tune else self.thin):
                 point, stats = super().step(point)

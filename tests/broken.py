@@ -1,0 +1,66 @@
+"""Deliberate faults in the sampler. Every check of exactness must be able to catch some of them.
+
+Each takes a built sweep and a ``pytest.MonkeyPatch``. Compiled loops cannot be patched, so those
+on the way to the fault run as plain Python.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from gpvar_pymc.numerics import tridiagonal, volatility_blocks, volatility_moves, volatility_passes
+from gpvar_pymc.numerics.grid_proposal import GridProposal
+from gpvar_pymc.steps import volatility
+from gpvar_pymc.steps.conditional_process import ConditionalProcessStep
+
+
+def f_given_the_stale_g(sweep, patch):
+    """Step 3 as the paper has it."""
+    marginal = sweep.methods[2]
+    conditional = ConditionalProcessStep(marginal.structure, marginal.process)
+
+    def update(point):
+        conditional.rng = marginal.rng
+        return conditional.update(point)
+
+    patch.setattr(marginal, "update", update)
+
+
+def no_proposal_density(sweep, patch):
+    patch.setattr(volatility, "run_passes", volatility_passes.run_passes.py_func)
+    patch.setattr(volatility_passes, "update_blocks", volatility_blocks.update_blocks.py_func)
+    stand_in = SimpleNamespace(colour=tridiagonal.colour, log_kernel=lambda *_: 0.0)
+    patch.setattr(volatility_blocks, "tridiagonal", stand_in)
+
+
+def no_prior_in_the_shift(sweep, patch):
+    patch.setattr(volatility, "run_passes", volatility_passes.run_passes.py_func)
+    patch.setattr(volatility_passes, "move_path", volatility_moves.move_path.py_func)
+    patch.setattr(volatility_moves, "log_prior_h_mean", lambda *_: 0.0)
+
+
+def no_determinant_in_the_jump(sweep, patch):
+    correct = volatility.jump_ratio
+
+    def jump_ratio(z, *arguments, **options):
+        shift, _ = correct(z, *arguments, **options)
+        return shift, -0.5 * len(z) * shift
+
+    patch.setattr(volatility, "jump_ratio", jump_ratio)
+
+
+def no_importance_weights(sweep, patch):
+    correct = GridProposal.kappa_weights
+    patch.setattr(GridProposal, "kappa_weights", lambda *args: np.sign(correct(*args)))
+
+
+def g_not_drawn_after_its_grid_point(sweep, patch):
+    step = sweep.methods[5]
+    correct, points = step.update, step.process.points
+    patch.setattr(step, "update", lambda point: ({points: correct(point)[0][points]}, {}))
+
+
+def volatility_after_the_components(sweep, patch):
+    """The right steps in a wrong order."""
+    q, h, f, g, *rest = sweep.methods
+    patch.setattr(sweep, "methods", [q, f, g, h, *rest])

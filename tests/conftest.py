@@ -1,0 +1,73 @@
+"""Shared models. Most tests use one small problem, so that PyTensor compiles each graph once."""
+
+import warnings
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import gpvar_pymc as gv
+from tests.dense import Dense, posterior_point, simulated_data
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+LAGS = 2
+GRID = gv.Grid(n_kappa=5, n_xi=4, xi_range=(0.2, 3.0), c_kappa=0.3)
+
+
+@pytest.fixture(scope="session")
+def data():
+    return simulated_data(rows=20, variables=3)
+
+
+@pytest.fixture(scope="session")
+def new_model(data):
+    """Makes a model that the test may alter."""
+    return lambda frame=data: gv.GPVAR(frame, LAGS, grid=GRID)
+
+
+@pytest.fixture(scope="session")
+def model(new_model):
+    return new_model()
+
+
+@pytest.fixture(scope="session")
+def dense(data):
+    return Dense(data, LAGS, GRID)
+
+
+@pytest.fixture(scope="session")
+def fit(model):
+    return model.fit(2000, tune=300, chains=4, random_seed=1, progressbar=False)
+
+
+@pytest.fixture
+def point(fit):
+    """A posterior draw, untransformed."""
+    return posterior_point(fit, 0, 0)
+
+
+@pytest.fixture(scope="session")
+def short_fit():
+    """Fits a model for a few sweeps, without the warning that this earns."""
+
+    def run(model, draws=10, **options):
+        options = {"tune": 10, "chains": 1, "random_seed": 1, "progressbar": False, **options}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", gv.ConvergenceWarning)
+            return model.fit(draws, **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def us_fit(short_fit):
+    return short_fit(gv.GPVAR(gv.datasets.us_macro()), draws=100, tune=100, chains=2)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20)

@@ -1,0 +1,110 @@
+"""Geweke's (2004) test of the whole sweep, in independent replications.
+
+Draw the unknowns from the prior and the data from the model. Then alternate sweeps with new data.
+If the sweep is exact, the joint distribution never changes, so no statistic of it may drift.
+Replications start afresh because one long chain would crawl through the horseshoe's Cauchy tails.
+"""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gpvar_pymc as gv
+from tests import broken
+from tests.dense import KERNELS, from_pymc, to_pymc
+
+ROUNDS = 2
+# Among about 50 statistics, a correct sweep passes this with probability 0.997.
+LIMIT = 4.0
+
+
+@pytest.fixture(scope="module")
+def tuned(new_model):
+    """A model, and its sweep with proposals tuned to data unlike the test's, and then frozen."""
+    model = new_model().pymc_model
+    sweep = gv.sweep(model)
+    for i, step in enumerate(sweep.methods):
+        step.set_rng(np.random.default_rng(i))
+    point = model.initial_point()
+    for _ in range(100):
+        point, _ = sweep.step(point)
+    sweep.stop_tuning()
+    return model, sweep
+
+
+def statistics(dense, point, y):
+    """Bounded functions of the unknowns and the data, one for each factor of the density."""
+
+    def chi2(squares):
+        return stats.chi2.cdf(squares, dense.T)
+
+    def mahalanobis(rows, covariances):
+        solved = np.linalg.solve(list(covariances), rows[..., None])[..., 0]
+        return chi2((rows * solved).sum(axis=1))
+
+    scale, equations = np.exp(-point["h"] / 2), range(dense.M)
+    errors = (dense.residual(point, y) - point["f"] - point["g"]) * scale
+    h_covariances = map(dense.h_covariance, point["rho"], point["sigma2"])
+    found = {
+        "errors": chi2((errors**2).sum(axis=1)),
+        "h": mahalanobis(point["h"] - point["h_mean"][:, None], h_covariances),
+        "h_mean": np.tanh(point["h_mean"] ** 2 / 20),
+        "h_level": np.tanh(point["h"].mean(axis=1) / 4),
+        "rho": point["rho"],
+        "sigma2": np.tanh(5 * point["sigma2"]),
+        "Q": np.tanh((point["Q_free"] / dense.q_sd(point)) ** 2),
+        "Q_local": np.arctan(point["Q_local"]),
+        "Q_global": np.arctan(point["Q_global"]),
+        "f with g": np.tanh((point["f"] * point["g"] * scale**2).mean(axis=1)),
+    }
+    for name, kernel in KERNELS.items():
+        covariances = (dense.covariance(point, name, j) for j in equations)
+        found[name] = mahalanobis(point[name] * scale, covariances)
+        found[f"kappa {name}"], found[f"xi {name}"] = divmod(point[f"grid_{kernel}"], len(dense.xi))
+    return found
+
+
+def largest_drift(tuned, dense, replications):
+    """The largest z-score of a statistic's change, by equation and pooled; and its name."""
+    model, sweep = tuned
+    rng = np.random.default_rng(0)
+    for step in sweep.methods:
+        step.rng = rng
+    changes = {}
+    for _ in range(replications):
+        point = dense.prior_draw(rng)
+        for done in range(ROUNDS):
+            y = dense.data_draw(point, rng)
+            if not done:
+                before = statistics(dense, point, y)
+            model["series"].set_value(y)
+            point = from_pymc(model, sweep.step(to_pymc(model, point))[0])
+        for name, after in statistics(dense, point, y).items():
+            change = after - before[name]
+            changes.setdefault(name, []).append([*change, change.sum()])
+    return max(
+        (np.abs(stats.ttest_1samp(rows, 0).statistic).max(), name) for name, rows in changes.items()
+    )
+
+
+def test_the_sweep_leaves_the_joint_distribution_unchanged(tuned, dense):
+    drift, name = largest_drift(tuned, dense, replications=2500)
+    assert drift < LIMIT, name
+
+
+@pytest.mark.parametrize(
+    ("fault", "replications"),
+    [
+        (broken.f_given_the_stale_g, 400),
+        (broken.no_proposal_density, 100),
+        (broken.no_prior_in_the_shift, 600),
+        (broken.no_determinant_in_the_jump, 300),
+        (broken.no_importance_weights, 400),
+        (broken.g_not_drawn_after_its_grid_point, 300),
+        (broken.volatility_after_the_components, 400),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_a_broken_sweep_drifts(tuned, dense, monkeypatch, fault, replications):
+    fault(tuned[1], monkeypatch)
+    assert largest_drift(tuned, dense, replications)[0] > LIMIT + 1

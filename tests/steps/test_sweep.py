@@ -1,0 +1,106 @@
+import cloudpickle
+import numpy as np
+import pymc as pm
+import pytest
+from pymc.step_methods.compound import CompoundStep
+from pytensor.link.numba import NumbaLinker
+
+import gpvar_pymc as gv
+from gpvar_pymc.model import ops
+from tests.dense import to_pymc
+
+QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 3}
+
+
+@pytest.fixture(scope="module")
+def sweep(model):
+    with model.pymc_model:
+        return gv.sweep()
+
+
+def test_the_eight_steps_are_in_the_papers_order(sweep, model):
+    assert isinstance(sweep, CompoundStep)
+    assert [step.vars[0].name for step in sweep.methods] == [
+        *("Q_free", "h", "f", "g", "grid_own", "grid_other", "h_mean", "Q_local_log__")
+    ]
+    assert set(sweep.vars) == set(model.pymc_model.value_vars)
+
+
+def test_the_draws_go_through_the_ops_on_the_default_backend(sweep):
+    def custom_ops(step):
+        nodes = step.draw.function.maker.fgraph.apply_nodes
+        return {type(node.op) for node in nodes if isinstance(node.op, ops.CompiledOp)}
+
+    assert [custom_ops(step) for step in sweep.methods[2:6]] == [
+        {ops.MarginalDraw, ops.KernelPower},
+        {ops.ConditionalDraw},
+        {ops.GridPointDraw, ops.ConditionalDraw},
+        {ops.GridPointDraw, ops.ConditionalDraw},
+    ]
+    on_numba = isinstance(sweep.methods[2].draw.function.maker.linker, NumbaLinker)
+    assert on_numba == (not pm.__version__.startswith("5."))
+
+
+def test_a_step_changes_only_its_own_variables_and_never_its_input(sweep, model, point):
+    start = to_pymc(model.pymc_model, point)
+    copy = {name: value.copy() for name, value in start.items()}
+    for step in sweep.methods:
+        end, _ = step.step(start)
+        assert list(end) == list(start)
+        changed = {name for name in end if not np.array_equal(end[name], copy[name])}
+        assert changed
+        assert changed <= {value.name for value in step.vars}
+        np.testing.assert_equal(start, copy)
+
+
+def test_a_bare_sample_runs_the_same_sweep_and_a_sweep_can_be_reused(sweep, model):
+    with model.pymc_model:
+        bare = pm.sample(20, tune=30, **QUICK)
+        for _ in range(2):
+            explicit = pm.sample(20, tune=30, step=sweep, **QUICK)
+            np.testing.assert_array_equal(bare.posterior["f"], explicit.posterior["f"])
+
+
+def test_a_pickled_sweep_continues_alike(sweep, model, point):
+    """Chains get their steps this way where processes are spawned."""
+    start = to_pymc(model.pymc_model, point)
+    copy = cloudpickle.loads(cloudpickle.dumps(sweep))
+    np.testing.assert_equal(copy.step(start)[0], sweep.step(start)[0])
+
+
+def test_a_potential_on_a_parameter_is_not_ignored(new_model):
+    with new_model().pymc_model as model:
+        pm.Potential("tight", -0.5 * (((model["sigma2"] - 0.5) / 0.01) ** 2).sum())
+        assert "sigma2_log__" not in [value.name for value in gv.sweep().vars]
+        trace = pm.sample(100, tune=100, **QUICK)
+    np.testing.assert_allclose(trace.posterior["sigma2"].mean(("chain", "draw")), 0.5, atol=0.02)
+
+
+def test_a_term_that_the_sweep_would_ignore_is_refused(new_model):
+    with new_model().pymc_model as model:
+        pm.Normal("survey", model["h"][0, 0], observed=1.0)
+        with pytest.raises(ValueError, match="cannot update 'h': survey depends on it"):
+            gv.sweep()
+
+
+def test_the_sweep_needs_a_gpvar():
+    with pytest.raises(TypeError, match=r"with model\.pymc_model"):
+        gv.sweep()
+    with pm.Model():
+        pm.Normal("h")
+        with pytest.raises(ValueError, match="not a GP-VAR"):
+            gv.sweep()
+
+
+def test_other_models_keep_their_own_samplers(model):
+    with pm.Model() as other:
+        pm.Normal("h")
+    assert list(pm.sampling.mcmc.assign_step_methods(other)[1]) == [pm.NUTS]
+
+
+def test_a_start_outside_the_support_is_refused(sweep, model, point):
+    start = to_pymc(model.pymc_model, point)
+    with pytest.raises(ValueError, match="sigma2_log__ is not finite"):
+        sweep.step({**start, "sigma2_log__": np.full(3, np.nan)})
+    with pytest.raises(ValueError, match="grid_own lies outside the grid"):
+        sweep.step({**start, "grid_own": np.array([0, 0, 20])})
