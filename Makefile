@@ -13,7 +13,7 @@ demo: $(VENV)/.has-test
 	$(BIN)/gpvar-pymc demo --out "$(OUT)"
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 """The tiled Cholesky factorisation and inverse against LAPACK's, on one core.
 
-python benchmarks/cholesky.py
+python -m benchmarks.cholesky
 """
 
 import timeit

@@ -18,7 +18,8 @@ def run_demo(folder: Path, draws: int, seed: int) -> None:
     convergence = fit.convergence()
     fit.summary().to_csv(folder / "parameters.csv", index_label="parameter")
     convergence.to_csv(folder / "convergence.csv", float_format="%.5g")
-    for name, result in [("forecast", forecast), ("responses", responses)]:
+    results: dict[str, gv.Forecast | gv.Responses] = {"forecast": forecast, "responses": responses}
+    for name, result in results.items():
         result.summary().to_csv(folder / f"{name}.csv", index=False, float_format="%.5g")
         result.plot().savefig(folder / f"{name}.png", dpi=130)
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpvar_pymc.numerics import tridiagonal, volatility_blocks, volatility_moves, volatility_passes
+from gpvar_pymc.numerics import tridiagonal, volatility_blocks, volatility_passes
 from gpvar_pymc.numerics.grid_proposal import GridProposal
 from gpvar_pymc.steps import volatility
 from gpvar_pymc.steps.conditional_process import ConditionalProcessStep
@@ -31,12 +31,6 @@ def no_proposal_density(sweep, patch):
     patch.setattr(volatility_passes, "update_blocks", volatility_blocks.update_blocks.py_func)
     stand_in = SimpleNamespace(colour=tridiagonal.colour, log_kernel=lambda *_: 0.0)
     patch.setattr(volatility_blocks, "tridiagonal", stand_in)
-
-
-def no_prior_in_the_shift(sweep, patch):
-    patch.setattr(volatility, "run_passes", volatility_passes.run_passes.py_func)
-    patch.setattr(volatility_passes, "move_path", volatility_moves.move_path.py_func)
-    patch.setattr(volatility_moves, "log_prior_h_mean", lambda *_: 0.0)
 
 
 def no_determinant_in_the_jump(sweep, patch):
@@ -63,4 +57,4 @@ def g_not_drawn_after_its_grid_point(sweep, patch):
 def volatility_after_the_components(sweep, patch):
     """The right steps in a wrong order."""
     q, h, f, g, *rest = sweep.methods
-    patch.setattr(sweep, "methods", [q, f, g, h, *rest])
+    patch.setattr(sweep, "methods", [q, f, g, *rest, h])

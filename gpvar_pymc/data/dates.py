@@ -129,9 +129,9 @@ def _to_periods(index: pd.DatetimeIndex) -> pd.Index:
     return index
 
 
-def _frequency(index: pd.DatetimeIndex) -> str | pd.Timedelta:
-    if frequency := pd.infer_freq(index):
+def _frequency(index: pd.DatetimeIndex) -> str | pd.Timedelta | pd.offsets.BaseOffset:
+    if frequency := pd.DatetimeIndex(index, freq="infer").freq:
         return frequency
     # Uneven dates: name the spacing they come closest to, so that the gap can be named.
     step = (index[1:] - index[:-1]).min()
-    return "B" if step == pd.Timedelta(days=1) and index.dayofweek.max() < 5 else step
+    return "B" if step == pd.Timedelta(days=1) and index.day_of_week.max() < 5 else step

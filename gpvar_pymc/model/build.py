@@ -48,7 +48,7 @@ def _contemporaneous(model: pm.Model, names: Sequence[str]) -> TensorVariable:
     matrix = pt.constant(np.zeros((len(names), len(names))))
     rows, columns = np.tril_indices(len(names), -1)
     if len(rows):
-        pairs = [f"{names[j]}, {names[k]}" for j, k in zip(rows, columns, strict=True)]
+        pairs = [f"{names[j]}, {names[k]}" for j in range(len(names)) for k in range(j)]
         model.add_coords({PAIR: pairs, EQUATION: names[1:]})
         overall = pm.HalfCauchy("Q_global", 1.0, shape=len(names) - 1, dims=EQUATION)
         local = pm.HalfCauchy("Q_local", 1.0, shape=len(rows), dims=PAIR)

@@ -76,6 +76,8 @@ class Structure:
         self.processes = [_process(rv) for rv in model.free_RVs if _is(rv, ScaledGPRV)]
         if not self.processes or not {"y", "h", "series"} <= set(model.named_vars):
             raise ValueError(f"This PyMC model is not a GP-VAR with free h, f and g. {_USAGE}")
+        transforms = model.rvs_to_transforms
+        self._to_point = {rv: _TO_POINT[t] for rv, t in transforms.items() if t in _TO_POINT}
         self.y, self.h = model["y"], model["h"]
         self.variables, _, self.dates = self.processes[0].table.values.shape
 
@@ -148,7 +150,7 @@ class Structure:
         """A new point with these variables changed. The order of its keys is kept."""
         point = dict(point)
         for rv, value in values.items():
-            to_point = _TO_POINT[self.model.rvs_to_transforms[rv]]
+            to_point = self._to_point[rv]
             point[self.model.rvs_to_values[rv].name] = np.ascontiguousarray(to_point(value))
         return point
 
@@ -164,7 +166,7 @@ class Structure:
             rv is not None
             and rv in self.model.free_RVs
             and _is(rv, prior)
-            and self.model.rvs_to_transforms[rv] in _TO_POINT
+            and rv in self._to_point
             and self._dependents(rv) <= set(dependents)
         )
 

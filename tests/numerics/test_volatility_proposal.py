@@ -102,7 +102,10 @@ def test_the_proposal_is_always_proper_and_ignores_the_blocks_own_h(hard, edges)
 
 
 def test_an_indefinite_hessian_is_survived():
-    h, residual, precision, state = problem(seed=3, signal=30, state=(0, 0, 100))
+    h, _, _, state = problem(state=(0, 0, 100))
+    # Two small residuals amid a large common signal.
+    precision = np.linalg.inv(np.eye(T) + 50)
+    residual = np.where(np.arange(T) < 2, 0.5, 20.0)
     block = block_of(0, T, h, residual, precision, state)
     start, _, diagonal, off = evaluate(block, np.zeros(T))
     assert np.linalg.eigvalsh(np.diag(diagonal) + np.diag(off, -1)).min() < 0

@@ -98,9 +98,11 @@ def test_one_step_forecasts_follow_the_exact_density(model, fit, data, dense, mo
         monkeypatch.setattr(Simulator, "remaining_variance", lambda *_: 0.0)
     draw = int(fit.idata.posterior["kappa"][0].sum(("variable", "kernel")).values.argmax())
     single = model.attach(fit.idata.isel(chain=[0], draw=[draw], missing_dims="ignore"))
-    forecast = single.forecast(1, samples=30_000, random_seed=1, progressbar=False)
+    forecast = single.forecast(1, samples=60_000, random_seed=1, progressbar=False)
     draws = (forecast.draws.values[:, 0] - data.mean().values) / data.std().values
 
     pits = one_step_pits(dense, posterior_point(fit, 0, draw), draws)
-    assert (stats.kstest(pits, "uniform").pvalue.min() > 1e-3) != broken
+    spread = stats.norm.ppf(pits).var(axis=0)
+    right = stats.kstest(pits, "uniform").pvalue.min() > 1e-3 and np.abs(spread - 1).max() < 0.02
+    assert right != broken
     np.testing.assert_allclose(np.corrcoef(pits.T), np.eye(dense.M), atol=0.025)

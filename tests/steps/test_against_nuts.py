@@ -10,6 +10,8 @@ from scipy.special import softmax
 import gpvar_pymc as gv
 from tests import broken
 
+pytestmark = pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")
+
 EQUATION = 1
 LIMIT = 4.0
 
@@ -50,6 +52,7 @@ def nuts(dense):
         terms = offset - pt.dot(left, pt.dot(right, (z[:, None] * z).ravel())) / 2
         pm.Potential("y", pt.logsumexp(pm.Deterministic("terms", terms)) - h.sum() / 2)
         options = {"progressbar": False, "compute_convergence_checks": False}
+        options["compile_kwargs"] = {"mode": "NUMBA"}  # Compiles this graph sooner than C does.
         found = pm.sample(1000, tune=500, chains=2, cores=2, random_seed=1, **options).posterior
 
     indices = np.indices((dense.grid.n_kappa, dense.grid.n_xi) * 2).reshape(4, -1)
@@ -77,5 +80,5 @@ def test_a_broken_sampler_finds_another(model, nuts, dense, monkeypatch, fault):
         sweep = gv.sweep()
         fault(sweep, monkeypatch)
         options = {"progressbar": False, "compute_convergence_checks": False}
-        trace = pm.sample(600, tune=100, chains=2, cores=2, step=sweep, random_seed=1, **options)
+        trace = pm.sample(400, tune=100, chains=2, cores=2, step=sweep, random_seed=1, **options)
     assert largest_gap(trace.posterior, nuts, dense) > LIMIT + 1

@@ -136,7 +136,7 @@ def test_steps_5_and_6_visit_the_grid_by_its_posterior(
     step, j = steps[number], 0
     for _ in range(25):  # A proposal far from the posterior, which the weights must undo.
         step.proposal.learn(np.full(dense.M, dense.points - 5))
-    start = spoil(point, spoiled, "h", lambda h: h - 0.5)
+    start = spoil(point, spoiled, "h", lambda h: h - 1.5)
     [draws] = chain(step, start, 6000, f"grid_{KERNELS[name]}")
 
     z = (dense.residual(point) - point[other])[j] * np.exp(-point["h"][j] / 2)

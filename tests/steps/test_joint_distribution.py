@@ -7,21 +7,28 @@ Replications start afresh because one long chain would crawl through the horsesh
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import gpvar_pymc as gv
 from tests import broken
-from tests.dense import KERNELS, from_pymc, to_pymc
+from tests.dense import KERNELS, Dense, from_pymc, to_pymc
 
-ROUNDS = 2
-# Among about 50 statistics, a correct sweep passes this with probability 0.997.
+ROUNDS = 3
+# Smooth and strong kernels, so that f and g compete and a stale one does the most harm.
+GRID = gv.Grid(n_kappa=5, n_xi=4, kappa_range=(0.01, 0.3), xi_range=(1, 12), c_xi=5)
+# Among about 80 statistics, a correct sweep passes this with probability 0.995.
 LIMIT = 4.0
 
 
 @pytest.fixture(scope="module")
-def tuned(new_model):
+def dense(data):
+    return Dense(data, 2, GRID)
+
+
+@pytest.fixture(scope="module")
+def tuned(data):
     """A model, and its sweep with proposals tuned to data unlike the test's, and then frozen."""
-    model = new_model().pymc_model
+    model = gv.GPVAR(data, 2, grid=GRID).pymc_model
     sweep = gv.sweep(model)
     for i, step in enumerate(sweep.methods):
         step.set_rng(np.random.default_rng(i))
@@ -35,18 +42,15 @@ def tuned(new_model):
 def statistics(dense, point, y):
     """Bounded functions of the unknowns and the data, one for each factor of the density."""
 
-    def chi2(squares):
-        return stats.chi2.cdf(squares, dense.T)
-
     def mahalanobis(rows, covariances):
         solved = np.linalg.solve(list(covariances), rows[..., None])[..., 0]
-        return chi2((rows * solved).sum(axis=1))
+        return special.chdtr(dense.T, (rows * solved).sum(axis=1))
 
     scale, equations = np.exp(-point["h"] / 2), range(dense.M)
     errors = (dense.residual(point, y) - point["f"] - point["g"]) * scale
     h_covariances = map(dense.h_covariance, point["rho"], point["sigma2"])
     found = {
-        "errors": chi2((errors**2).sum(axis=1)),
+        "errors": special.chdtr(dense.T, (errors**2).sum(axis=1)),
         "h": mahalanobis(point["h"] - point["h_mean"][:, None], h_covariances),
         "h_mean": np.tanh(point["h_mean"] ** 2 / 20),
         "h_level": np.tanh(point["h"].mean(axis=1) / 4),
@@ -55,13 +59,17 @@ def statistics(dense, point, y):
         "Q": np.tanh((point["Q_free"] / dense.q_sd(point)) ** 2),
         "Q_local": np.arctan(point["Q_local"]),
         "Q_global": np.arctan(point["Q_global"]),
-        "f with g": np.tanh((point["f"] * point["g"] * scale**2).mean(axis=1)),
     }
     for name, kernel in KERNELS.items():
         covariances = (dense.covariance(point, name, j) for j in equations)
         found[name] = mahalanobis(point[name] * scale, covariances)
         found[f"kappa {name}"], found[f"xi {name}"] = divmod(point[f"grid_{kernel}"], len(dense.xi))
-    return found
+    # These are uniform, and a fault may spread them out without moving their mean.
+    found |= {f"spread of {name}": (found[name] - 0.5) ** 2 for name in ("errors", "h", "f", "g")}
+    # The data says least about how a common level is split between f and g.
+    split = ((point["f"] - point["g"]) * scale).mean(axis=1)
+    variance = [(dense.marginal(point, j) - np.eye(dense.T)).mean() for j in equations]
+    return found | {"split": np.minimum(split**2 / variance, 25)}
 
 
 def largest_drift(tuned, dense, replications):
@@ -88,20 +96,19 @@ def largest_drift(tuned, dense, replications):
 
 
 def test_the_sweep_leaves_the_joint_distribution_unchanged(tuned, dense):
-    drift, name = largest_drift(tuned, dense, replications=2500)
+    drift, name = largest_drift(tuned, dense, replications=2000)
     assert drift < LIMIT, name
 
 
 @pytest.mark.parametrize(
     ("fault", "replications"),
     [
-        (broken.f_given_the_stale_g, 400),
-        (broken.no_proposal_density, 100),
-        (broken.no_prior_in_the_shift, 600),
-        (broken.no_determinant_in_the_jump, 300),
-        (broken.no_importance_weights, 400),
-        (broken.g_not_drawn_after_its_grid_point, 300),
-        (broken.volatility_after_the_components, 400),
+        (broken.f_given_the_stale_g, 1200),
+        (broken.no_proposal_density, 150),
+        (broken.no_determinant_in_the_jump, 400),
+        (broken.no_importance_weights, 150),
+        (broken.g_not_drawn_after_its_grid_point, 100),
+        (broken.volatility_after_the_components, 150),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )

@@ -1,0 +1,38 @@
+"""What the benchmark scripts share. Run each from the checkout: python -m benchmarks.NAME."""
+
+import argparse
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.numerics.diagnostics import r_hat_and_ess
+
+
+def parser(description: str) -> argparse.ArgumentParser:
+    result = argparse.ArgumentParser(description=description)
+    result.add_argument("panel", help="CSV file of the paper's panel: dates, then its 64 series")
+    return result
+
+
+def read_panel(path: str, variables: int = 8) -> pd.DataFrame:
+    return pd.read_csv(path, index_col=0).iloc[:, :variables]
+
+
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(*arguments, **options), time.perf_counter() - start
+
+
+def diagnostics(*blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R-hat and bulk ESS of every quantity that varies in these (chain, draw, ...) arrays."""
+    flat = np.concatenate([block.reshape(*block.shape[:2], -1) for block in blocks], axis=2)
+    r_hat, ess = r_hat_and_ess(np.ascontiguousarray(flat.transpose(2, 0, 1)))
+    return r_hat[~np.isnan(ess)], ess[~np.isnan(ess)]
+
+
+def our_diagnostics(idata: Any) -> tuple[np.ndarray, np.ndarray]:
+    names = ("Q", "kappa", "xi", "h_mean", "rho", "sigma2", "h")
+    return diagnostics(*(idata.posterior[name].values for name in names))
