@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from gpvar_pymc.data.collinearity import refuse_copies
 from gpvar_pymc.data.dates import as_dates, evenly_spaced, label
 from gpvar_pymc.data.notices import notify
 
 MIN_USABLE_ROWS = 10
-# Share of a standardised column that the earlier ones leave unexplained, as a standard deviation.
-_COPY = 1e-7
-_NEAR_IDENTITY = 1e-3
 
 
 def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFrame:
@@ -23,7 +21,7 @@ def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFram
     frame.index = evenly_spaced(frame.index)
     for name in frame:
         _check_values(frame[name], lags)
-    _check_distinct(frame)
+    refuse_copies(frame)
     return frame
 
 
@@ -125,30 +123,4 @@ def _check_values(column: pd.Series, lags: int) -> None:
             raise ValueError(
                 f"Column {name!r} is constant ({values[start]:g}) from {label(dates[start])} to "
                 f"{label(dates[start + length - 1])}, so there is nothing to model. Drop it."
-            )
-
-
-def _check_distinct(frame: pd.DataFrame) -> None:
-    """Refuse a copy of an earlier column; warn of an identity among several, such as a spread."""
-    scaled = frame.to_numpy() - frame.to_numpy().mean(axis=0)
-    scaled /= np.linalg.norm(scaled, axis=0)
-    names = frame.columns
-    for j in range(1, len(names)):
-        earlier, column = scaled[:, :j], scaled[:, j]
-        apart = np.linalg.norm(column[:, None] - earlier * (column @ earlier), axis=0)
-        if apart.min() < _COPY:
-            raise ValueError(
-                f"Column {names[j]!r} is duplicated: from {label(frame.index[0])} to "
-                f"{label(frame.index[-1])} it is {names[apart.argmin()]!r} again, perhaps in other "
-                "units. Drop one of the two."
-            )
-        if 2 * j > len(frame):
-            continue  # So many columns explain anything.
-        weights = np.linalg.lstsq(earlier, column, rcond=_NEAR_IDENTITY / 10)[0]
-        if np.linalg.norm(column - earlier @ weights) < _NEAR_IDENTITY:
-            parts = names[:j][np.abs(weights) > 0.01 * np.abs(weights).max()]
-            notify(
-                f"Column {names[j]!r} is, up to rounding, a linear combination of "
-                f"{', '.join(map(repr, parts))}. It has no shock of its own, so its equation may "
-                "not converge. Consider dropping it."
             )

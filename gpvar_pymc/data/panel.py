@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.checks import clean
+from gpvar_pymc.data.collinearity import identity_noise
 from gpvar_pymc.data.dates import label
 
 
@@ -19,11 +20,13 @@ class Panel:
     frame: pd.DataFrame
     lags: int
     units: dict[str, str]
+    noise: np.ndarray  # See ``identity_noise``.
 
     @classmethod
     def from_data(cls, data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> "Panel":
         units = getattr(data, "attrs", {}).get("units")
-        return cls(clean(data, lags), lags, dict(units) if isinstance(units, dict) else {})
+        frame = clean(data, lags)
+        return cls(frame, lags, dict(units) if isinstance(units, dict) else {}, identity_noise(frame))
 
     @property
     def names(self) -> list[str]:
@@ -60,7 +63,7 @@ class Panel:
     @cached_property
     def standardised(self) -> np.ndarray:
         """(T + p, M)."""
-        return (self.frame.to_numpy() - self.mean) / self.sd
+        return (self.frame.to_numpy() - self.mean) / self.sd + self.noise
 
     @cached_property
     def windows(self) -> np.ndarray:

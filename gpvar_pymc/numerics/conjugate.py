@@ -171,4 +171,7 @@ def _pick(log_mass: np.ndarray, uniform: float) -> int:
     for i in range(len(log_mass)):
         if log_mass[i] > uniform * total:
             return i
-    raise FloatingPointError("No grid point has a finite probability: h or Q has overflowed.")
+    raise FloatingPointError(
+        "The sampler overflowed. Look for a column that is, on many dates, an exact function of "
+        "the others, and drop it."
+    )

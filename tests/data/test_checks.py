@@ -72,11 +72,13 @@ def test_missing_ends_are_trimmed_with_a_message():
     pd.testing.assert_frame_equal(ragged, before)
 
 
-def test_an_identity_among_columns_is_pointed_out():
-    with pytest.warns(
-        UserWarning, match="'D' is, up to rounding, a linear combination of 'A', 'C'"
-    ):
-        clean(DATA.assign(D=(DATA["C"] - DATA["A"]).round(3)), 2)
+def test_an_identity_is_pointed_out_and_sampled_without_collapse(new_model, short_fit, data):
+    spread = data.assign(C=data["B"] - data["A"])
+    with pytest.warns(UserWarning, match="'C' is, up to rounding, a linear combination of 'A', 'B'"):
+        model = new_model(spread)
+    pd.testing.assert_frame_equal(model.data, spread)
+    h = short_fit(model, 50, tune=400).idata.posterior["h"].sel(variable="C")
+    assert abs(h.mean() - np.log(1e-3**2)) < 2
 
 
 @given(

@@ -1,0 +1,53 @@
+"""Columns that earlier ones explain: copies, and identities like a spread and its two rates."""
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.dates import label
+from gpvar_pymc.data.notices import notify
+
+# What the earlier columns leave unexplained, as a share of the column's standard deviation.
+_COPY = 1e-7
+_IDENTITY = 1e-3
+# With fewer spare rows than this, the earlier columns could explain anything.
+_SPARE_ROWS = 10
+
+
+def refuse_copies(frame: pd.DataFrame) -> None:
+    scaled, names = _unit_length(frame), frame.columns
+    for j in range(1, len(names)):
+        earlier, column = scaled[:, :j], scaled[:, j]
+        apart = np.linalg.norm(column[:, None] - earlier * (column @ earlier), axis=0)
+        if apart.min() < _COPY:
+            raise ValueError(
+                f"Column {names[j]!r} is duplicated: from {label(frame.index[0])} to "
+                f"{label(frame.index[-1])} it is {names[apart.argmin()]!r} again, perhaps in other "
+                "units. Drop one of the two."
+            )
+
+
+def identity_noise(frame: pd.DataFrame) -> np.ndarray:
+    """Noise to add to the standardised data: zero, except in a column that obeys an identity.
+
+    Such a column's errors are exactly zero at many dates, where h would fall without end: the
+    posterior does not exist. Faint noise, the same in every run, gives it a floor.
+    """
+    scaled, names, noise = _unit_length(frame), frame.columns, np.zeros(frame.shape)
+    for j in range(1, min(len(names), len(frame) - _SPARE_ROWS)):
+        earlier, column = scaled[:, :j], scaled[:, j]
+        weights = np.linalg.lstsq(earlier, column, rcond=_IDENTITY / 10)[0]
+        if np.linalg.norm(column - earlier @ weights) < _IDENTITY:
+            # RandomState's stream is frozen across versions of NumPy; Generator's is not.
+            noise[:, j] = _IDENTITY * np.random.RandomState(j).standard_normal(len(frame))
+            parts = names[:j][np.abs(weights) > 0.05 * np.abs(weights).max()]
+            notify(
+                f"Column {names[j]!r} is, up to rounding, a linear combination of "
+                f"{', '.join(map(repr, parts))}, so it has no shock of its own. The model gives it "
+                f"one by adding noise of {_IDENTITY:.1%} of its sd. Consider dropping the column."
+            )
+    return noise
+
+
+def _unit_length(frame: pd.DataFrame) -> np.ndarray:
+    centred = frame.to_numpy() - frame.to_numpy().mean(axis=0)
+    return centred / np.linalg.norm(centred, axis=0)
