@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpvar_pymc.numerics import tridiagonal, volatility_blocks, volatility_passes
+from gpvar_pymc.numerics import grid_jump, tridiagonal, volatility_blocks, volatility_passes
 from gpvar_pymc.numerics.grid_proposal import GridProposal
 from gpvar_pymc.steps import volatility
 from gpvar_pymc.steps.conditional_process import ConditionalProcessStep
@@ -34,13 +34,13 @@ def no_proposal_density(sweep, patch):
 
 
 def no_determinant_in_the_jump(sweep, patch):
-    correct = volatility.jump_ratio
+    correct = grid_jump.jump_ratio
 
-    def jump_ratio(z, *arguments, **options):
-        shift, _ = correct(z, *arguments, **options)
-        return shift, -0.5 * len(z) * shift
+    def jump_ratio(residual, *arguments):
+        shift, _ = correct(residual, *arguments)
+        return shift, -0.5 * len(residual) * shift
 
-    patch.setattr(volatility, "jump_ratio", jump_ratio)
+    patch.setattr(grid_jump, "jump_ratio", jump_ratio)
 
 
 def no_importance_weights(sweep, patch):

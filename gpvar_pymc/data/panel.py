@@ -26,7 +26,9 @@ class Panel:
     def from_data(cls, data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> "Panel":
         units = getattr(data, "attrs", {}).get("units")
         frame = clean(data, lags)
-        return cls(frame, lags, dict(units) if isinstance(units, dict) else {}, identity_noise(frame))
+        return cls(
+            frame, lags, dict(units) if isinstance(units, dict) else {}, identity_noise(frame)
+        )
 
     @property
     def names(self) -> list[str]:

@@ -84,8 +84,14 @@ class Structure:
         self._require(self.h, StationaryAR1RV, self.y, *(p.rv for p in self.processes))
         for process in self.processes:
             self._require(process.rv, ScaledGPRV, self.y)
-            if process.points in model.free_RVs:
-                self._require(process.points, GridPointRV, process.rv)
+        # pm.do may have fixed a grid point.
+        self.own_points = {
+            c: process.points
+            for c, process in enumerate(self.processes)
+            if process.points in model.free_RVs
+        }
+        for c, points in self.own_points.items():
+            self._require(points, GridPointRV, self.processes[c].rv)
 
         self.state = parameters(self.h)[:3]
         priors = (pm.Normal, SymmetricBetaRV, pm.InverseGamma)

@@ -1,8 +1,9 @@
 """A Metropolis jump to another grid point, with every component integrated out.
 
-The data pins down the product of xi and exp(h) far better than either, so at a fixed h the grid
-point can only creep. The jump therefore shifts h and h_mean by just the amount that keeps
-z' S^-1 z as it was. That map undoes itself on the way back and has a Jacobian of one.
+Given the other component a grid point can only creep, since f and g can stand in for each other.
+And the data pins down the product of xi and exp(h) far better than either. So the jump integrates
+out both, and shifts h and h_mean by just the amount that keeps z' S^-1 z as it was. That map undoes
+itself on the way back, and has a Jacobian of one.
 """
 
 import math
@@ -10,34 +11,73 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics import cholesky
+from gpvar_pymc.numerics.covariance import MarginalCovariance
+from gpvar_pymc.numerics.grid_proposal import GridProposal
 from gpvar_pymc.numerics.jit import jit
-from gpvar_pymc.numerics.state_equation import log_prior_h_mean
+from gpvar_pymc.numerics.state_equation import H_MEAN, log_prior_h_mean
 
 
+class GridJump:
+    """The jump of one component's grid point. Without ``may_shift``, h and h_mean stay put."""
+
+    def __init__(self, covariance: MarginalCovariance, component: int, may_shift: bool) -> None:
+        self.covariance, self.component, self.may_shift = covariance, component, may_shift
+        log_prior = covariance.tables[component].log_prior
+        self.log_prior = log_prior.reshape(len(log_prior), -1)
+        self.proposal = GridProposal(log_prior.shape)
+
+    def attempt(
+        self,
+        rng: np.random.Generator,
+        chosen: np.ndarray,
+        residual: np.ndarray,
+        h: np.ndarray,
+        points: np.ndarray,
+        state: np.ndarray,
+        prior: np.ndarray,
+    ) -> np.ndarray:
+        """Try it in the ``chosen`` equations, in place; True where it was accepted."""
+        c, proposed, accepted = self.component, points.copy(), np.zeros(len(h), bool)
+        proposed[:, c], correction = self.proposal.opposite(rng, points[:, c])
+        threshold = -rng.standard_exponential(len(h))
+        for j in np.flatnonzero(chosen).tolist():
+            factor = self.covariance.factor(j, points[j])
+            trial = self.covariance.trial_factor(j, proposed[j])
+            shift, log_ratio = jump_ratio(
+                residual[j], h[j], factor, trial, state[j, H_MEAN], prior[j], self.may_shift
+            )
+            log_ratio += self.log_prior[j, proposed[j, c]] - self.log_prior[j, points[j, c]]
+            if threshold[j] < log_ratio + correction[j]:
+                points[j], accepted[j] = proposed[j], True
+                h[j] += shift
+                state[j, H_MEAN] += shift
+                self.covariance.adopt_trial(j, points[j])
+        return accepted
+
+
+@jit
 def jump_ratio(
-    z: np.ndarray,
+    residual: np.ndarray,
+    h: np.ndarray,
     factor: np.ndarray,
-    proposed_factor: np.ndarray,
+    trial: np.ndarray,
     h_mean: float,
     prior: np.ndarray,
     may_shift: bool,
 ) -> tuple[float, float]:
     """The shift of h, and the log ratio of the posteriors without the grid's own prior."""
-    misfit, log_det = _score(z, factor)
-    proposed_misfit, proposed_log_det = _score(z, proposed_factor)
-    log_ratio = -0.5 * (proposed_log_det - log_det)
-    if not may_shift:
-        return 0.0, log_ratio - 0.5 * (proposed_misfit - misfit)
-    shift = math.log(proposed_misfit / misfit)
-    log_ratio += log_prior_h_mean(h_mean + shift, prior) - log_prior_h_mean(h_mean, prior)
-    return shift, log_ratio - 0.5 * len(z) * shift
-
-
-@jit
-def _score(z: np.ndarray, factor: np.ndarray) -> tuple[float, float]:
-    """z' S^-1 z and log det S."""
-    white = cholesky.whiten(factor, z.reshape(1, len(z)))
-    misfit = 0.0
-    for t in range(len(z)):
+    z = np.empty((1, len(h)))
+    for t in range(len(h)):
+        z[0, t] = residual[t] * math.exp(-0.5 * h[t])
+    white, trial_white = cholesky.whiten(factor, z), cholesky.whiten(trial, z)
+    misfit = trial_misfit = 0.0
+    for t in range(len(h)):
         misfit += white[t, 0] ** 2
-    return misfit, cholesky.log_det(factor)
+        trial_misfit += trial_white[t, 0] ** 2
+
+    log_ratio = -0.5 * (cholesky.log_det(trial) - cholesky.log_det(factor))
+    if not may_shift:
+        return 0.0, log_ratio - 0.5 * (trial_misfit - misfit)
+    shift = math.log(trial_misfit / misfit)
+    log_ratio += log_prior_h_mean(h_mean + shift, prior) - log_prior_h_mean(h_mean, prior)
+    return shift, log_ratio - 0.5 * len(h) * shift

@@ -39,30 +39,45 @@ class GridProposal:
     def opposite(
         self, rng: np.random.Generator, points: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Points far from these in xi, and the log of the Hastings correction for going there.
+        """Points far from these, and the log of the Hastings correction for going there.
 
-        The points lie on a circle in order of xi, each with an arc as long as its probability.
-        Turning by about half the circle is reversible with respect to that probability.
+        The points lie on a circle, each with an arc as long as its probability, in order of the
+        hyperparameter that varies more. Turning by about half the circle is reversible with
+        respect to that probability.
         """
-        variables, n_kappa, n_xi = self.probability.shape
-        rows = np.arange(variables)
-        kappa, xi = np.divmod(points, n_xi)
-        arc = self.probability[rows, kappa, xi]
-        angle = self._circle[rows, xi * n_kappa + kappa] - arc * rng.random(variables)
-        angle = (angle + rng.uniform(0.2, 0.8, variables)) % 1
-        xi, kappa = np.divmod(_invert(self._circle, angle[:, None])[:, 0], n_kappa)
-        return kappa * n_xi + xi, np.log(arc / self.probability[rows, kappa, xi])
+        rows, flat = np.arange(len(points)), self.probability.reshape(len(points), -1)
+        arc = flat[rows, points]
+        angle = self._circle[rows, self._place[rows, points]] - arc * rng.random(len(rows))
+        angle = (angle + rng.uniform(0.2, 0.8, len(rows))) % 1
+        proposed = self._order[rows, _invert(self._circle, angle[:, None])[:, 0]]
+        return proposed, np.log(arc / flat[rows, proposed])
 
     def _set(self, probability: np.ndarray) -> None:
         self.probability = probability
         self._kappa_probability = probability.sum(axis=2)
         self._kappa_cumulative = self._kappa_probability.cumsum(axis=1)
-        self._circle = probability.transpose(0, 2, 1).reshape(len(probability), -1).cumsum(axis=1)
+
+        points = np.arange(probability[0].size).reshape(probability[0].shape)
+        self._order = np.stack(
+            [(points.T if _spread(one).argmax() else points).ravel() for one in probability]
+        )
+        self._place = self._order.argsort(axis=1)
+        flat = probability.reshape(self._order.shape)
+        self._circle = np.take_along_axis(flat, self._order, axis=1).cumsum(axis=1)
 
 
 def _invert(cumulative: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     """Row by row, where each of ``uniform`` falls among the running sums."""
     return (cumulative[:, None, :-1] <= uniform[:, :, None]).sum(axis=2)
+
+
+def _spread(probability: np.ndarray) -> np.ndarray:
+    """The standard deviations of the kappa index and of the xi index."""
+    spread = np.empty(2)
+    for axis, marginal in enumerate((probability.sum(axis=1), probability.sum(axis=0))):
+        steps = np.arange(len(marginal))
+        spread[axis] = np.sqrt(marginal @ (steps - marginal @ steps) ** 2)
+    return spread
 
 
 def _smooth(visits: np.ndarray) -> np.ndarray:
@@ -72,9 +87,6 @@ def _smooth(visits: np.ndarray) -> np.ndarray:
     of a place that it seldom proposes. Hence the wide and the uniform parts.
     """
     share = visits / visits.sum()
-    spread = np.empty(2)
-    for axis, marginal in enumerate((share.sum(axis=1), share.sum(axis=0))):
-        steps = np.arange(len(marginal))
-        spread[axis] = np.sqrt(marginal @ (steps - marginal @ steps) ** 2)
+    spread = _spread(share)
     narrow, wide = gaussian_filter(share, 0.3 * spread), gaussian_filter(share, 1 + 1.5 * spread)
     return 0.76 * narrow / narrow.sum() + 0.2 * wide / wide.sum() + 0.04 / share.size

@@ -46,9 +46,8 @@ def sweep(model: pm.Model | None = None, *, thin: int = 1) -> CompoundStep:
     steps.append(MarginalProcessStep(structure, covariance))  # 3: f
     for process in structure.processes[1:]:
         steps.append(ConditionalProcessStep(structure, process))  # 4: g
-    for process in structure.processes:
-        if process.points in structure.model.free_RVs:
-            steps.append(GridPointStep(structure, process))  # 5 and 6: kappa and xi
+    for c in structure.own_points:
+        steps.append(GridPointStep(structure, structure.processes[c]))  # 5 and 6: kappa and xi
     if structure.own_state:
         steps.append(StateEquationStep(structure))  # 7: h_mean, rho and sigma2
     if structure.scales_are_ours:

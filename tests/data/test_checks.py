@@ -74,7 +74,9 @@ def test_missing_ends_are_trimmed_with_a_message():
 
 def test_an_identity_is_pointed_out_and_sampled_without_collapse(new_model, short_fit, data):
     spread = data.assign(C=data["B"] - data["A"])
-    with pytest.warns(UserWarning, match="'C' is, up to rounding, a linear combination of 'A', 'B'"):
+    with pytest.warns(
+        UserWarning, match="'C' is, up to rounding, a linear combination of 'A', 'B'"
+    ):
         model = new_model(spread)
     pd.testing.assert_frame_equal(model.data, spread)
     h = short_fit(model, 50, tune=400).idata.posterior["h"].sel(variable="C")

@@ -81,13 +81,14 @@ def test_step_1_is_generalised_least_squares(steps, dense, point, monkeypatch, s
 
 @both
 def test_step_2_matches_importance_sampling(steps, dense, point, rng, spoiled):
-    """The step also moves the state equation and g's grid point, so the reference does too."""
-    start = spoil(point, spoiled, "grid_own", lambda p: p - p % 4 + 3 * (p % 4 < 2))
-    found = chain(steps[2], start, 4000, "h", "h_mean", "rho", "sigma2", "grid_other")
+    """The step also moves the state equation and the grid points, so the reference does too."""
+    start = spoil(point, spoiled, "Q_free", lambda q: q - 0.4)
+    found = chain(steps[2], start, 4000, "h", "h_mean", "rho", "sigma2", "grid_own", "grid_other")
 
-    n, j = 200_000, 1
+    n, j = 400_000, 1
     h_mean, rho = rng.normal(-1.5, 1.5, n), 2 * rng.beta(25, 5, n) - 1
-    sigma2, points = 0.2 / rng.gamma(3, size=n), rng.choice(dense.points, n, p=dense.prior["g", j])
+    sigma2 = 0.2 / rng.gamma(3, size=n)
+    own, other = (rng.choice(dense.points, n, p=dense.prior[name, j]) for name in KERNELS)
     h = rng.standard_normal((dense.T, n)) * np.sqrt(sigma2)
     h[0] /= np.sqrt(1 - rho**2)
     for t in range(1, dense.T):
@@ -95,14 +96,15 @@ def test_step_2_matches_importance_sampling(steps, dense, point, rng, spoiled):
     h += h_mean
     log_weight = stats.norm.logpdf(h_mean, 0, np.sqrt(10)) - stats.norm.logpdf(h_mean, -1.5, 1.5)
     z = dense.residual(point)[j] * np.exp(-h.T / 2)
-    for k, other in enumerate(dense.cov["g", j]):
-        covariance = np.eye(dense.T) + dense.covariance(point, "f", j) + other
-        log_weight[points == k] += stats.multivariate_normal.logpdf(z[points == k], cov=covariance)
+    for a, b in np.ndindex(dense.points, dense.points):
+        covariance = np.eye(dense.T) + dense.cov["f", j][a] + dense.cov["g", j][b]
+        rows = np.flatnonzero((own == a) & (other == b))
+        log_weight[rows] += stats.multivariate_normal.logpdf(z[rows], cov=covariance)
     weight = np.exp(log_weight - h.sum(axis=0) / 2)
 
     h_found, *others = (draws[:, j] for draws in found)
     pairs = [(h_found[:, 0], h[0]), (h_found[:, 9], h[9]), (h_found[:, 9] ** 2, h[9] ** 2)]
-    pairs += zip(others, (h_mean, rho, sigma2, points), strict=True)
+    pairs += zip(others, (h_mean, rho, sigma2, own, other), strict=True)
     assert all(agrees(a, np.average(b, weights=weight)) for a, b in pairs) != spoiled
 
 
