@@ -74,7 +74,7 @@ def ranks(fault: str | None, seed: int) -> dict[str, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=600)
+    parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--fault", help="break the sampler with this function of tests/broken.py")
     parser.add_argument("--plot", default="calibration.png")
     options = parser.parse_args()

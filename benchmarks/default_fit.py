@@ -38,7 +38,7 @@ def compare(draws: np.ndarray, reference: pd.DataFrame, label: str) -> None:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--reference")
-    arguments.add_argument("--seeds", type=int, default=6)
+    arguments.add_argument("--seeds", type=int, default=4)
     options = arguments.parse_args()
     reference = pd.read_csv(options.reference) if options.reference else None
     model, pooled = gv.GPVAR(read_panel(options.panel), lags=5), []

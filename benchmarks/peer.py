@@ -22,9 +22,15 @@ def main() -> None:
     ours, theirs = gv.GPVAR(data, lags=5), gpvar.GPVAR(data, p=5)
 
     with ours.pymc_model:
-        options = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
-        options |= {"tune": TUNE, "chains": CHAINS, "cores": 1, "step": gv.sweep()}
-        pm.sample(1, **options | {"tune": 0})  # Compiles what PyMC itself needs.
+        options = {"progressbar": False, "compute_convergence_checks": False, "quiet": True}
+        options |= {
+            "tune": TUNE,
+            "chains": CHAINS,
+            "cores": 1,
+            "random_seed": 1,
+            "step": gv.sweep(),
+        }
+        pm.sample(2, **options | {"tune": 0})  # Compiles what PyMC itself needs.
         trace, our_time = timed(pm.sample, DRAWS, **options)
     chains, their_time = timed(
         lambda: [theirs.fit(TUNE, DRAWS, seed=seed, verbose=False) for seed in range(CHAINS)]

@@ -32,9 +32,11 @@ def examples(path):
 )
 def test_the_examples_run(path, monkeypatch, tmp_path):
     sample, girf = pm.sample, gv.Fit.girf
-    short = {"tune": 5, "chains": 2}
-    monkeypatch.setattr(pm, "sample", lambda *_, **options: sample(20, **options | short))
+    short = {"draws": 20, "tune": 5, "chains": 2}
+    monkeypatch.setattr(pm, "sample", lambda **options: sample(**options | short))
     monkeypatch.setattr(gv.Fit, "girf", lambda *a, **options: girf(*a, **options | {"samples": 4}))
+    fit = gv.GPVAR.fit
+    monkeypatch.setattr(gv.GPVAR, "fit", lambda self, **options: fit(self, **options | short))
     monkeypatch.chdir(tmp_path)
     names = {}
     for example in examples(path):

@@ -1,15 +1,10 @@
 """The model that users declare and fit."""
 
-import logging
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import pandas as pd
-import pymc as pm
 
 from gpvar_pymc.api.fit import Fit
+from gpvar_pymc.api.sampling import sample
 from gpvar_pymc.api.trace import label_statistics
 from gpvar_pymc.data.arguments import Seed, generator, whole_number
 from gpvar_pymc.data.panel import Panel
@@ -18,9 +13,8 @@ from gpvar_pymc.model.compat import Trace, allow_a_dimension_named_variable
 from gpvar_pymc.numerics.grid import Grid
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.tables import build_tables
-from gpvar_pymc.numerics.threads import core_count, single_blas_thread
+from gpvar_pymc.numerics.threads import core_count
 from gpvar_pymc.steps.assignment import register
-from gpvar_pymc.steps.sweep import sweep
 
 register()
 allow_a_dimension_named_variable()
@@ -36,7 +30,7 @@ class GPVAR:
         column order is the recursive ordering: a variable responds within the period only to
         shocks to those before it. Rows are sorted by date, and missing rows at either end trimmed.
     lags
-        Number of lags. It has no effect on the time that sampling takes.
+        Number of lags. It has next to no effect on the time that sampling takes.
     grid
         The kernel hyperparameters' grid and prior; by default the paper's.
 
@@ -101,32 +95,24 @@ class GPVAR:
         """
         draws, chains = whole_number("draws", draws), whole_number("chains", chains)
         tune, cores = whole_number("tune", tune, minimum=0), min(core_count(cores), chains)
-        rng = generator(random_seed)
-        # PyMC holds the tuning draws too, and copies the rest once.
+        # PyMC copies the draws once.
         series = 8.0 * (1 + len(self._tables)) * self._panel.observed.size
         require_memory(
-            series * chains * (2 * draws + tune),
+            2 * series * chains * draws,
             "The draws",
             "Keep fewer draws, and raise thin to run just as long.",
         )
-        model = self.pymc_model
-        spread_out = ["rho", "sigma2", *(table.component.grid_name for table in self._tables)]
-        step = sweep(model, thin=thin)
-        with single_blas_thread(), _quiet_pymc():
-            trace = pm.sample(
-                draws,
-                tune=tune,
-                chains=chains,
-                cores=cores,
-                step=step,
-                model=model,
-                initvals=dict.fromkeys(spread_out, "prior"),
-                random_seed=rng,
-                progressbar=progressbar,
-                compute_convergence_checks=False,
-                # Forked chains share the kernel tables; any other kind gets a copy.
-                mp_ctx="fork" if sys.platform == "linux" else None,
-            )
+        trace = sample(
+            self.pymc_model,
+            ["rho", "sigma2", *(table.component.grid_name for table in self._tables)],
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            thin=thin,
+            cores=cores,
+            random_seed=generator(random_seed),
+            progressbar=progressbar,
+        )
         fit = self.attach(trace)
         fit._warn_unless_converged(draws * thin, tune)
         return fit
@@ -139,15 +125,3 @@ class GPVAR:
 
     def __repr__(self) -> str:
         return f"GPVAR: {self._panel.description}"
-
-
-@contextmanager
-def _quiet_pymc() -> Iterator[None]:
-    """Hold back PyMC's notes on the step hierarchy and on short chains; ``fit`` has its own."""
-    logger = logging.getLogger("pymc.sampling.mcmc")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

@@ -13,9 +13,9 @@ PADDING = 32
 # Lags are padded to a multiple of this, the number that one pass over the dates takes in.
 LAG_GROUP = 5
 
-# 2^r on [-1/2, 1/2], to well within float32 rounding.
-_C0, _C1, _C2, _C3, _C4, _C5, _C6 = (
-    np.polynomial.Chebyshev.interpolate(np.exp2, 6, domain=(-0.5, 0.5))
+# 2^r on [-1/2, 1/2], to 2e-7: float32 rounds a typical exponent by as much.
+_C0, _C1, _C2, _C3, _C4, _C5 = (
+    np.polynomial.Chebyshev.interpolate(np.exp2, 5, domain=(-0.5, 0.5))
     .convert(kind=np.polynomial.Polynomial)
     .coef.astype(np.float32)
 )
@@ -29,7 +29,7 @@ def exp2(x: np.float32) -> np.float32:
     x = x if x > _LOWEST else _LOWEST
     whole = np.rint(x)
     r = x - whole
-    fraction = _C0 + r * (_C1 + r * (_C2 + r * (_C3 + r * (_C4 + r * (_C5 + r * _C6)))))
+    fraction = _C0 + r * (_C1 + r * (_C2 + r * (_C3 + r * (_C4 + r * _C5))))
     # Adding to the exponent's bits multiplies by 2^whole.
     return np.int32(np.float32(fraction).view(np.int32) + (np.int32(whole) << 23)).view(np.float32)
 
@@ -45,6 +45,8 @@ def advance(
     rate: np.ndarray,
     weights: np.ndarray,
     impact: np.ndarray,
+    own: np.ndarray,
+    total: np.ndarray,
 ) -> None:
     """Push y = (I - Q)^-1 exp(h / 2) (f + g + shock) onto the front of ``lags``.
 
@@ -66,16 +68,16 @@ def advance(
         (K + nugget I)^-1 f exp(-h / 2), and likewise for g.
     impact : (draws, M, M)
         (I - Q)^-1.
+    own, total : (M, padded T) and (padded T,)
+        Scratch space for squared distances.
     """
     states, scenarios, variables, order = lags.shape
     dates = weights.shape[3]
-    own, total = np.empty((variables, dates), np.float32), np.empty(dates, np.float32)
     structural, x = np.empty(variables), np.zeros(scale.shape[1], np.float32)
     for n in range(states):
         d = draw[n]
         for s in range(scenarios):
             # Other-lag distance is the total minus own, so a step costs O(M p T).
-            own[:] = 0.0
             total[:] = 0.0
             for j in range(variables):
                 for lag in range(order):
@@ -90,7 +92,7 @@ def advance(
                         g0, g1, g2 = x0 - s0 * y[t], x1 - s1 * y[t + 1], x2 - s2 * y[t + 2]
                         g3, g4 = x3 - s3 * y[t + 3], x4 - s4 * y[t + 4]
                         squared = g0 * g0 + g1 * g1 + g2 * g2 + g3 * g3 + g4 * g4
-                        own[j, t] += squared
+                        own[j, t] = squared + (own[j, t] if group else np.float32(0))
                         total[t] += squared
 
             for j in range(variables):

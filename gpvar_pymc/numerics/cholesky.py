@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
+from gpvar_pymc.numerics.aligned import aligned_zeros
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.tile import COLUMNS, ROWS, subtract_tile
 
@@ -22,9 +23,7 @@ def padded_identity(size: int) -> np.ndarray:
     size = -(-size // COLUMNS) * COLUMNS
     if size % 32 == 0:
         size += COLUMNS  # Or a column would fall in only a few of the cache's sets.
-    memory = np.zeros(size * size + 8)
-    offset = -memory.ctypes.data % 64 // 8
-    matrix = memory[offset : offset + size * size].reshape(size, size)
+    matrix = aligned_zeros((size, size))
     np.fill_diagonal(matrix, 1.0)
     return matrix
 
@@ -62,6 +61,19 @@ def whiten(factor: np.ndarray, series: np.ndarray) -> np.ndarray:
             subtract_tile(white, factor, white, i, j, 0, i)
         _finish_rows(factor, white, i, 0, white.shape[1])
     return white
+
+
+@jit
+def quadratic_form(factor: np.ndarray, z: np.ndarray) -> float:
+    """z' S^-1 z."""
+    left, total = z.copy(), 0.0
+    for i in range(len(z)):
+        white = left[i] / factor[i, i]
+        row, rest = factor[i, i + 1 :], left[i + 1 :]
+        for k in range(len(rest)):
+            rest[k] -= white * row[k]
+        total += white * white
+    return total
 
 
 @jit

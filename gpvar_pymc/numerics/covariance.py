@@ -27,7 +27,9 @@ class MarginalCovariance:
         self._precision = np.empty((variables, self.dates, self.dates))
         self._factored_at: dict[int, list[int]] = {}
         self._inverted_at: dict[int, list[int]] = {}
-        self._kernels: dict[tuple[int, int], tuple[int, np.ndarray]] = {}
+        # The kernels behind each factor, by (component, kappa index).
+        self._kernels: dict[int, dict[tuple[int, int], np.ndarray]] = {}
+        self._trial_kernels: dict[tuple[int, int], np.ndarray] = {}
 
     def __reduce__(self) -> tuple:
         # A chain's process needs none of the memory, and unpickled buffers would be misaligned.
@@ -42,19 +44,23 @@ class MarginalCovariance:
 
     def trial_factor(self, equation: int, points: np.ndarray) -> np.ndarray:
         """The factor at proposed points, in a buffer that the next call overwrites."""
-        kernels, weights = [], np.empty(len(points))
-        for component, (table, point) in enumerate(zip(self.tables, points.tolist(), strict=True)):
+        kept = self._kernels.get(equation, {})
+        self._trial_kernels, weights = {}, np.empty(len(points))
+        for c, (table, point) in enumerate(zip(self.tables, points.tolist(), strict=True)):
             kappa_index, xi_index = divmod(point, len(table.xi))
-            kernels.append(self._kernel(equation, component, kappa_index))
-            weights[component] = table.xi[xi_index]
-        _assemble(self._trial, self.dates, weights, tuple(kernels))
+            kernel = kept.get((c, kappa_index))
+            if kernel is None:
+                kappa = table.kappa[equation, kappa_index]
+                kernel = squared_exponential(table.squared_distances[equation], kappa)
+            self._trial_kernels[c, kappa_index], weights[c] = kernel, table.xi[xi_index]
+        _assemble(self._trial, self.dates, weights, tuple(self._trial_kernels.values()))
         cholesky.factorise(self._trial)
         return self._trial
 
     def adopt_trial(self, equation: int, points: np.ndarray) -> None:
         """Keep the last trial factor, which was for these points."""
         self._factors[equation], self._trial = self._trial, self._factors[equation]
-        self._factored_at[equation] = points.tolist()
+        self._factored_at[equation], self._kernels[equation] = points.tolist(), self._trial_kernels
 
     def precision(self, points: np.ndarray) -> np.ndarray:
         """(M, T, T): the inverse of every equation's S. The next call overwrites it."""
@@ -64,14 +70,6 @@ class MarginalCovariance:
                 cholesky.invert(factor, self._scratch, self._precision[equation])
                 self._inverted_at[equation] = row.tolist()
         return self._precision
-
-    def _kernel(self, equation: int, component: int, kappa_index: int) -> np.ndarray:
-        key, table = (equation, component), self.tables[component]
-        if key not in self._kernels or self._kernels[key][0] != kappa_index:
-            kappa = table.kappa[equation, kappa_index]
-            kernel = squared_exponential(table.squared_distances[equation], kappa)
-            self._kernels[key] = (kappa_index, kernel)
-        return self._kernels[key][1]
 
 
 @jit

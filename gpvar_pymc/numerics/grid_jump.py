@@ -66,15 +66,10 @@ def jump_ratio(
     may_shift: bool,
 ) -> tuple[float, float]:
     """The shift of h, and the log ratio of the posteriors without the grid's own prior."""
-    z = np.empty((1, len(h)))
+    z = np.empty(len(h))
     for t in range(len(h)):
-        z[0, t] = residual[t] * math.exp(-0.5 * h[t])
-    white, trial_white = cholesky.whiten(factor, z), cholesky.whiten(trial, z)
-    misfit = trial_misfit = 0.0
-    for t in range(len(h)):
-        misfit += white[t, 0] ** 2
-        trial_misfit += trial_white[t, 0] ** 2
-
+        z[t] = residual[t] * math.exp(-0.5 * h[t])
+    misfit, trial_misfit = cholesky.quadratic_form(factor, z), cholesky.quadratic_form(trial, z)
     log_ratio = -0.5 * (cholesky.log_det(trial) - cholesky.log_det(factor))
     if not may_shift:
         return 0.0, log_ratio - 0.5 * (trial_misfit - misfit)

@@ -1,7 +1,11 @@
 """Proposals for grid points, learned from where a chain goes while it tunes."""
 
+import math
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
+
+from gpvar_pymc.numerics.jit import jit
 
 _REFRESH_EVERY = 25
 # Weight that earlier visits keep at each refresh, so that the chain's start is forgotten.
@@ -30,11 +34,8 @@ class GridProposal:
         Choosing among these by posterior times weight leaves the posterior invariant (iterated
         sampling importance resampling), however poor the proposal is.
         """
-        variables, n_kappa, n_xi = self.probability.shape
-        candidates = np.column_stack(
-            [points // n_xi, _invert(self._kappa_cumulative, rng.random((variables, extra)))]
-        )
-        return (candidates[:, :, None] == np.arange(n_kappa)).sum(axis=1) / self._kappa_probability
+        uniform, current = rng.random((len(points), extra)), points // self.probability.shape[2]
+        return _kappa_weights(self._kappa_probability, current, uniform)
 
     def opposite(
         self, rng: np.random.Generator, points: np.ndarray
@@ -45,17 +46,11 @@ class GridProposal:
         hyperparameter that varies more. Turning by about half the circle is reversible with
         respect to that probability.
         """
-        rows, flat = np.arange(len(points)), self.probability.reshape(len(points), -1)
-        arc = flat[rows, points]
-        angle = self._circle[rows, self._place[rows, points]] - arc * rng.random(len(rows))
-        angle = (angle + rng.uniform(0.2, 0.8, len(rows))) % 1
-        proposed = self._order[rows, _invert(self._circle, angle[:, None])[:, 0]]
-        return proposed, np.log(arc / flat[rows, proposed])
+        return _turn(self._order, self._place, self._circle, points, rng.random((len(points), 2)))
 
     def _set(self, probability: np.ndarray) -> None:
         self.probability = probability
         self._kappa_probability = probability.sum(axis=2)
-        self._kappa_cumulative = self._kappa_probability.cumsum(axis=1)
 
         points = np.arange(probability[0].size).reshape(probability[0].shape)
         self._order = np.stack(
@@ -63,12 +58,42 @@ class GridProposal:
         )
         self._place = self._order.argsort(axis=1)
         flat = probability.reshape(self._order.shape)
-        self._circle = np.take_along_axis(flat, self._order, axis=1).cumsum(axis=1)
+        arcs = np.take_along_axis(flat, self._order, axis=1)
+        self._circle = np.pad(arcs.cumsum(axis=1), ((0, 0), (1, 0)))
 
 
-def _invert(cumulative: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-    """Row by row, where each of ``uniform`` falls among the running sums."""
-    return (cumulative[:, None, :-1] <= uniform[:, :, None]).sum(axis=2)
+@jit
+def _kappa_weights(probability: np.ndarray, current: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    weights = np.zeros(probability.shape)
+    for j, row in enumerate(probability):
+        weights[j, current[j]] = 1 / row[current[j]]
+        for left in uniform[j]:
+            k = 0
+            while k < len(row) - 1 and left >= row[k]:
+                left, k = left - row[k], k + 1
+            weights[j, k] += 1 / row[k]
+    return weights
+
+
+@jit
+def _turn(
+    order: np.ndarray,
+    place: np.ndarray,
+    circle: np.ndarray,
+    points: np.ndarray,
+    uniform: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Point order[j, i] has the arc from circle[j, i] to circle[j, i + 1]; ``place`` finds i."""
+    proposed, correction = np.empty(len(points), np.int64), np.empty(len(points))
+    for j, edges in enumerate(circle):
+        start = place[j, points[j]]
+        arc = edges[start + 1] - edges[start]
+        angle = (edges[start] + arc * uniform[j, 0] + 0.2 + 0.6 * uniform[j, 1]) % 1
+        end = 0
+        while end < order.shape[1] - 1 and edges[end + 1] <= angle:
+            end += 1
+        proposed[j], correction[j] = order[j, end], math.log(arc / (edges[end + 1] - edges[end]))
+    return proposed, correction
 
 
 def _spread(probability: np.ndarray) -> np.ndarray:

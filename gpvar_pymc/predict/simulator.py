@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.advance import LAG_GROUP, PADDING, advance
+from gpvar_pymc.numerics.aligned import aligned_zeros
 from gpvar_pymc.numerics.kernels import NUGGET, squared_exponential
 from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.numerics.threads import thread_map
@@ -36,7 +37,7 @@ class Simulator:
 
         # Padding, and a missing g, have weight zero.
         self.rate = np.zeros((draws.size, variables, 2), np.float32)
-        self.weights = np.zeros((draws.size, variables, 2, padded), np.float32)
+        self.weights = aligned_zeros((draws.size, variables, 2, padded), np.float32)
         self.kernels = [t.hyperparameters(p) for t, p in zip(tables, draws.points, strict=True)]
         for c, (kappa, _) in enumerate(self.kernels):
             self.rate[:, :, c] = -kappa / (2 * math.log(2))
@@ -66,12 +67,13 @@ class Simulator:
         h_mean, rho = self.draws.h_mean[draw], self.draws.rho[draw]
         sigma = np.sqrt(self.draws.sigma2[draw])
         model = (self.series, self.scale, self.rate, self.weights, self.impact)
+        scratch = aligned_zeros((h.shape[1] + 1, self.weights.shape[3]), np.float32)
         for _ in range(periods):
             innovations, shocks = rng.standard_normal((2, *h.shape))
             h = h_mean + rho * (h - h_mean) + sigma * innovations
             if function_variance:
                 shocks *= np.sqrt(1 + self.remaining_variance(lags[:, 0], draw))
-            advance(lags, draw, np.exp(h / 2), shocks, *model)
+            advance(lags, draw, np.exp(h / 2), shocks, *model, scratch[1:], scratch[0])
             yield lags[..., 0]
 
     def remaining_variance(self, lags: np.ndarray, draw: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ from gpvar_pymc.steps.state_equation import StateEquationStep
 from gpvar_pymc.steps.volatility import VolatilityStep
 
 
-def sweep(model: pm.Model | None = None, *, thin: int = 1) -> CompoundStep:
+def sweep(model: pm.Model | None = None, *, thin: int = 1) -> "Sweep":
     """The GP-VAR's collapsed sampler, for ``pm.sample(step=gv.sweep())``.
 
     A step with nothing to update is left out: one variable alone has no Q and no g.
@@ -53,10 +53,7 @@ def sweep(model: pm.Model | None = None, *, thin: int = 1) -> CompoundStep:
     if structure.scales_are_ours:
         steps.append(HorseshoeStep(structure))  # 8: the scales of Q's prior
 
-    compound = Sweep(steps, structure, thin)
-    # Compile everything now, once, rather than in each chain's process.
-    compound.step(structure.model.initial_point(random_seed=0))
-    return compound
+    return Sweep(steps, structure, thin)
 
 
 class Sweep(CompoundStep):
@@ -65,6 +62,9 @@ class Sweep(CompoundStep):
     def __init__(self, methods: Sequence[BlockedStep], structure: Structure, thin: int) -> None:
         super().__init__(methods)
         self.structure, self.thin = structure, thin
+        # One sweep compiles everything now, rather than again in each chain's process.
+        self.first_point = structure.model.initial_point(random_seed=0)
+        self.step(self.first_point)
 
     def step(self, point: Point) -> tuple[Point, list[Stats]]:
         self.structure.check(point)  # PyMC does not check the starting point of custom steps.

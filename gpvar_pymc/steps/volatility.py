@@ -18,7 +18,7 @@ MOVE_ACCEPTANCE = 0.4
 EFFORT = 80
 PASSES = (2, 8)
 # Such an equation gets more jumps too, by kernel. Each costs a factorisation.
-JUMPS_PER_PASS = {"own": 0.17, "other": 0.35}
+JUMPS_PER_EXTRA_PASS = {"own": 0.2, "other": 0.45}
 MOST_JUMPS = 2
 
 
@@ -55,8 +55,8 @@ class VolatilityStep(SweepStep):
 
         jumped = np.zeros(len(h))
         for jump in self.jumps:
-            rate = JUMPS_PER_PASS[self.covariance.tables[jump.component].component.kernel]
-            tries = np.floor(rate * passes + rng.random(len(h))).clip(max=MOST_JUMPS)
+            rate = JUMPS_PER_EXTRA_PASS[self.covariance.tables[jump.component].component.kernel]
+            tries = np.floor(rate * (passes - 1) + rng.random(len(h))).clip(max=MOST_JUMPS)
             for done in range(int(tries.max())):
                 jumped += jump.attempt(rng, tries > done, residual, h, points, state, prior)
 

@@ -29,6 +29,8 @@ def test_cholesky_matches_numpy_at_every_size(size, count, seed):
     np.testing.assert_allclose(np.triu(factor[:size, :size]), lower.T, atol=1e-10)
     np.testing.assert_allclose(inverse, np.linalg.inv(matrix), atol=1e-10)
     assert cholesky.log_det(factor) == pytest.approx(np.linalg.slogdet(matrix)[1])
+    expected = series[0] @ np.linalg.solve(matrix, series[0])
+    assert cholesky.quadratic_form(factor, series[0]) == pytest.approx(expected)
     white = cholesky.whiten(factor, series)
     np.testing.assert_allclose(white[:size, :count], np.linalg.solve(lower, series.T), atol=1e-10)
     assert not white[size:].any()

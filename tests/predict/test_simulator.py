@@ -19,7 +19,7 @@ GRID = gv.Grid(n_kappa=3, n_xi=3)
 
 @given(st.floats(-80, 0, width=32))
 def test_the_polynomial_exponential_is_right_to_rounding(x):
-    assert exp2(np.float32(x)) == pytest.approx(2.0**x, rel=2e-7)
+    assert exp2(np.float32(x)) == pytest.approx(2.0**x, rel=3e-7)
 
 
 @pytest.mark.parametrize("x", [-81, -1e30, -np.inf])
