@@ -47,9 +47,10 @@ def main() -> None:
     for seed in range(1, options.seeds + 1):
         fit, seconds = timed(model.fit, random_seed=seed, progressbar=False)
         r_hat, ess = our_diagnostics(fit.idata)
+        slowest = fit.convergence()["ess_bulk"].idxmin()
         print(
             f"seed {seed}: {seconds:.0f} s, worst R-hat {r_hat.max():.3f}, smallest ESS "
-            f"{ess.min():.0f} ({fit.convergence()['ess_bulk'].idxmin()}), median {np.median(ess):.0f}",
+            f"{ess.min():.0f} ({slowest}), median {np.median(ess):.0f}",
             flush=True,
         )
         if reference is not None:

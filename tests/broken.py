@@ -43,6 +43,16 @@ def no_determinant_in_the_jump(sweep, patch):
     patch.setattr(grid_jump, "jump_ratio", jump_ratio)
 
 
+def no_hastings_correction_in_the_jump(sweep, patch):
+    correct = GridProposal.opposite
+
+    def opposite(*arguments):
+        proposed, correction = correct(*arguments)
+        return proposed, 0 * correction
+
+    patch.setattr(GridProposal, "opposite", opposite)
+
+
 def no_importance_weights(sweep, patch):
     correct = GridProposal.kappa_weights
     patch.setattr(GridProposal, "kappa_weights", lambda *args: np.sign(correct(*args)))

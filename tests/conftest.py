@@ -4,6 +4,7 @@ import warnings
 
 import matplotlib
 import numpy as np
+import pytensor
 import pytest
 from hypothesis import settings
 
@@ -66,6 +67,13 @@ def short_fit():
 @pytest.fixture(scope="session")
 def us_fit(short_fit):
     return short_fit(gv.GPVAR(gv.datasets.us_macro()), draws=100, tune=100, chains=2)
+
+
+@pytest.fixture(scope="module")
+def without_c():
+    """Skips PyMC 5's slow C compilation. Our Ops run the same code either way; numba is kept."""
+    with pytensor.config.change_flags(cxx=""):
+        yield
 
 
 @pytest.fixture

@@ -6,6 +6,8 @@ from scipy import stats
 import gpvar_pymc as gv
 from tests.dense import KERNELS, to_pymc
 
+pytestmark = pytest.mark.usefixtures("without_c")
+
 
 @pytest.fixture(scope="module")
 def logp(model):

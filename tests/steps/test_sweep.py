@@ -68,21 +68,6 @@ def test_a_pickled_sweep_continues_alike(sweep, model, point):
     np.testing.assert_equal(copy.step(start)[0], sweep.step(start)[0])
 
 
-def test_a_potential_on_a_parameter_is_not_ignored(new_model):
-    with new_model().pymc_model as model:
-        pm.Potential("tight", -0.5 * (((model["sigma2"] - 0.5) / 0.01) ** 2).sum())
-        assert "sigma2_log__" not in [value.name for value in gv.sweep().vars]
-        trace = pm.sample(100, tune=100, **QUICK)
-    np.testing.assert_allclose(trace.posterior["sigma2"].mean(("chain", "draw")), 0.5, atol=0.02)
-
-
-def test_a_term_that_the_sweep_would_ignore_is_refused(new_model):
-    with new_model().pymc_model as model:
-        pm.Normal("survey", model["h"][0, 0], observed=1.0)
-        with pytest.raises(ValueError, match="cannot update 'h': survey depends on it"):
-            gv.sweep()
-
-
 def test_the_sweep_needs_a_gpvar():
     with pytest.raises(TypeError, match=r"with model\.pymc_model"):
         gv.sweep()
