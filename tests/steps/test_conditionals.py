@@ -1,7 +1,7 @@
 """Each step alone against its conditional distribution, computed densely.
 
-Each check runs twice: the step must match the true conditional, and must fail to match once its
-input is spoiled, as a slip in the step's formula would spoil it.
+The step must match the true conditional, and must fail to match once it is broken or its input is
+spoiled, as a slip in the step's formula would spoil it.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import stats
 
 import gpvar_pymc as gv
 from gpvar_pymc.steps import contemporaneous
+from tests import broken
 from tests.dense import KERNELS, from_pymc, log_normal, to_pymc
 
 both = pytest.mark.parametrize("spoiled", [False, True], ids=["right", "broken"])
@@ -40,6 +41,12 @@ def chain(step, point, length, *names):
 
 def spoil(point, spoiled, name, change):
     return {**point, name: change(point[name])} if spoiled else point
+
+
+def mislead(proposal, dense):
+    """Put a proposal far from the posterior, which the step's corrections must undo."""
+    for _ in range(25):
+        proposal.learn(np.full(dense.M, dense.points - 5))
 
 
 def affine_moments(draw, shape, j):
@@ -79,11 +86,23 @@ def test_step_1_is_generalised_least_squares(steps, dense, point, monkeypatch, s
     assert all(stats.kstest(x, "norm").pvalue > 1e-3 for x in checks) != spoiled
 
 
-@both
-def test_step_2_matches_importance_sampling(steps, dense, point, rng, spoiled):
+@pytest.mark.parametrize(
+    "fault",
+    [
+        None,
+        broken.no_proposal_density,
+        broken.no_determinant_in_the_jump,
+        broken.no_hastings_correction_in_the_jump,
+    ],
+)
+def test_step_2_matches_importance_sampling(built, steps, dense, point, rng, monkeypatch, fault):
     """The step also moves the state equation and the grid points, so the reference does too."""
-    start = spoil(point, spoiled, "Q_free", lambda q: q - 0.4)
-    found = chain(steps[2], start, 4000, "h", "h_mean", "rho", "sigma2", "grid_own", "grid_other")
+    if fault:
+        fault(built, monkeypatch)
+    for jump in steps[2].jumps:
+        mislead(jump.proposal, dense)
+    names = ("h", "h_mean", "rho", "sigma2", "grid_own", "grid_other")
+    found = chain(steps[2], point, 1200 if fault else 6000, *names)
 
     n, j = 400_000, 1
     h_mean, rho = rng.normal(-1.5, 1.5, n), 2 * rng.beta(25, 5, n) - 1
@@ -105,7 +124,7 @@ def test_step_2_matches_importance_sampling(steps, dense, point, rng, spoiled):
     h_found, *others = (draws[:, j] for draws in found)
     pairs = [(h_found[:, 0], h[0]), (h_found[:, 9], h[9]), (h_found[:, 9] ** 2, h[9] ** 2)]
     pairs += zip(others, (h_mean, rho, sigma2, own, other), strict=True)
-    assert all(agrees(a, np.average(b, weights=weight)) for a, b in pairs) != spoiled
+    assert all(agrees(a, np.average(b, weights=weight)) for a, b in pairs) != bool(fault)
 
 
 @both
@@ -136,8 +155,7 @@ def test_steps_5_and_6_visit_the_grid_by_its_posterior(
     steps, dense, point, number, name, other, spoiled
 ):
     step, j = steps[number], 0
-    for _ in range(25):  # A proposal far from the posterior, which the weights must undo.
-        step.proposal.learn(np.full(dense.M, dense.points - 5))
+    mislead(step.proposal, dense)
     start = spoil(point, spoiled, "h", lambda h: h - 1.5)
     [draws] = chain(step, start, 6000, f"grid_{KERNELS[name]}")
 
