@@ -9,6 +9,7 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.common import our_diagnostics, parser, read_panel, timed
+from gpvar_pymc.steps import contemporaneous, volatility
 
 THIRD_DIMENSION = {"kappa": "kernel", "xi": "kernel", "Q": "regressor", "h": "time"}
 
@@ -39,7 +40,10 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--reference")
     arguments.add_argument("--seeds", type=int, default=4)
+    arguments.add_argument("--plain", action="store_true", help="the cheapest sweep, to compare")
     options = arguments.parse_args()
+    if options.plain:
+        volatility.PASSES, volatility.MOST_JUMPS, contemporaneous.EXTRA_ROUNDS = (1, 1), 0, 0
     reference = pd.read_csv(options.reference) if options.reference else None
     model, pooled = gv.GPVAR(read_panel(options.panel), lags=5), []
     gv.sweep(model.pymc_model)  # Compiles, if this is the first run.
