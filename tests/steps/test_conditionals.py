@@ -43,10 +43,10 @@ def spoil(point, spoiled, name, change):
     return {**point, name: change(point[name])} if spoiled else point
 
 
-def mislead(proposal, dense):
-    """Put a proposal far from the posterior, which the step's corrections must undo."""
-    for _ in range(25):
-        proposal.learn(np.full(dense.M, dense.points - 5))
+def mislead(proposal, dense, points):
+    """Tune a proposal to points far from the posterior, which the step's corrections must undo."""
+    for point in np.resize(points, 25):
+        proposal.learn(np.full(dense.M, point))
 
 
 def affine_moments(draw, shape, j):
@@ -100,7 +100,8 @@ def test_step_2_matches_importance_sampling(built, steps, dense, point, rng, mon
     if fault:
         fault(built, monkeypatch)
     for jump in steps[2].jumps:
-        mislead(jump.proposal, dense)
+        # Not to one point: the jump alone would then propose little else, and hardly move.
+        mislead(jump.proposal, dense, range(4, dense.points))
     names = ("h", "h_mean", "rho", "sigma2", "grid_own", "grid_other")
     found = chain(steps[2], point, 1200 if fault else 6000, *names)
 
@@ -155,7 +156,7 @@ def test_steps_5_and_6_visit_the_grid_by_its_posterior(
     steps, dense, point, number, name, other, spoiled
 ):
     step, j = steps[number], 0
-    mislead(step.proposal, dense)
+    mislead(step.proposal, dense, [15])
     start = spoil(point, spoiled, "h", lambda h: h - 1.5)
     [draws] = chain(step, start, 6000, f"grid_{KERNELS[name]}")
 
