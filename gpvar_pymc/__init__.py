@@ -11,10 +11,12 @@ if _TYPE_CHECKING:
     from gpvar_pymc.api.convergence import ConvergenceWarning
     from gpvar_pymc.api.fit import Fit
     from gpvar_pymc.api.gpvar import GPVAR
+    from gpvar_pymc.model.user_mean import Lags
     from gpvar_pymc.numerics.grid import Grid
     from gpvar_pymc.predict.forecast import Forecast
     from gpvar_pymc.predict.responses import Responses
     from gpvar_pymc.steps.sweep import sweep
+    from gpvar_pymc.steps.user import Step
 
 __version__ = "0.1.0"
 
@@ -24,7 +26,9 @@ __all__ = [
     "Fit",
     "Forecast",
     "Grid",
+    "Lags",
     "Responses",
+    "Step",
     "datasets",
     "sweep",
 ]
@@ -36,7 +40,9 @@ _HOMES = {
     "Fit": "api.fit",
     "Forecast": "predict.forecast",
     "Grid": "numerics.grid",
+    "Lags": "model.user_mean",
     "Responses": "predict.responses",
+    "Step": "steps.user",
     "sweep": "steps.sweep",
 }
 

@@ -17,7 +17,7 @@ from gpvar_pymc.steps.conditional_process import ConditionalProcessStep
 def f_given_the_stale_g(sweep, patch):
     """Step 3 as the paper has it."""
     marginal = sweep.methods[2]
-    conditional = ConditionalProcessStep(marginal.structure, marginal.process)
+    conditional = ConditionalProcessStep(marginal.structure, marginal.drawn[0])
 
     def update(point):
         conditional.rng = marginal.rng

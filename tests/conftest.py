@@ -76,6 +76,13 @@ def without_c():
         yield
 
 
+@pytest.fixture(scope="module")
+def interpreted():
+    """Runs graphs uncompiled: slower per sweep, but each new variant would take seconds to compile."""
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+        yield
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(20)

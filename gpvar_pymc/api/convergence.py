@@ -1,6 +1,8 @@
-"""Has each equation converged? They are independent a posteriori, so each has its own answer."""
+"""Has each equation converged? They share little or nothing, so each has its own answer."""
 
 import math
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,14 +10,22 @@ import xarray as xr
 
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.dims import KERNEL, VARIABLE
+from gpvar_pymc.model.build import RESERVED
+from gpvar_pymc.model.dims import EXOGENOUS, KERNEL, LAG, REGRESSOR, TIME, VARIABLE
 from gpvar_pymc.numerics.diagnostics import MIN_DRAWS, r_hat_and_ess
 from gpvar_pymc.numerics.threads import thread_map
 
 # The worst of some hundreds of quantities per equation must pass.
 MAX_R_HAT = 1.05
 MIN_ESS = 100
+MAX_DIVERGING = 0.01
 _EQUATIONS_NAMED = 8
+_PARAMETERS = (
+    *("Q", "B", "exog", "intercept", "own_tightness", "cross_tightness"),
+    *("kappa", "xi", "r", "h_mean", "rho", "sigma2"),
+)
+_PHRASES = {REGRESSOR: "on {}", EXOGENOUS: "on {}", LAG: "lag {}", KERNEL: "of the {} kernel"}
+_COLUMNS = ["converged", "r_hat", "r_hat_of", "ess_bulk", "ess_bulk_of"]
 
 
 class ConvergenceWarning(UserWarning):
@@ -26,32 +36,28 @@ class TooFewDraws(ValueError):
     """The chains are too short for R-hat and ESS to be defined."""
 
 
-def convergence_table(posterior: xr.Dataset, panel: Panel) -> pd.DataFrame:
+def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> pd.DataFrame:
     if posterior.sizes["draw"] < MIN_DRAWS:
         raise TooFewDraws(
             f"Convergence cannot be judged from {posterior.sizes['draw']} draws per chain. "
             "Fit again with the default draws."
         )
+    judged = [posterior[name] for name in parameter_names(posterior, with_lags=True)]
+    judged += [posterior["h"]] * h_is_free
     dates = [label(date) for date in panel.dates]
 
     def judge(j: int) -> dict[str, object]:
-        labels = {
-            "Q": [f"Q on {name}" for name in panel.names[:j]],
-            **{
-                name: [f"{name} of {kernel} lags" for kernel in posterior[KERNEL].values]
-                for name in ("kappa", "xi")
-            },
-            **{name: [name] for name in ("h_mean", "rho", "sigma2")},
-            "h": [f"h at {date}" for date in dates],
-        }
-        blocks = [np.atleast_3d(posterior[name].values[:, :, j]) for name in labels]
-        blocks[0] = blocks[0][:, :, :j]
-        draws = np.ascontiguousarray(np.concatenate(blocks, axis=2).transpose(2, 0, 1))
-        names = [name for block in labels.values() for name in block]
+        # A parameter that belongs to no one equation counts against them all.
+        blocks = [x.isel({VARIABLE: j}, missing_dims="ignore") for x in judged]
+        names = [name for block in blocks for name in _labels(block, dates)]
+        flat = [block.values.reshape(*block.shape[:2], -1) for block in blocks]
+        draws = np.ascontiguousarray(np.concatenate(flat, axis=2).transpose(2, 0, 1), float)
         r_hat, ess = r_hat_and_ess(draws)
-        # A kernel may rest on one grid point, but a date whose h never moves is stuck.
-        stuck = np.isnan(r_hat) & (np.arange(len(names)) >= len(names) - len(dates))
+        # A parameter may be fixed or rest on a grid point, but a date whose h never moves is stuck.
+        stuck = np.isnan(r_hat) & (np.arange(len(names)) >= len(names) - len(dates) * h_is_free)
         r_hat[stuck], ess[stuck] = np.inf, 0.0
+        if np.isnan(r_hat).all():
+            return {"converged": True}
         worst, fewest = np.nanargmax(r_hat), np.nanargmin(ess)
         return {
             "converged": r_hat[worst] <= MAX_R_HAT and ess[fewest] >= MIN_ESS,
@@ -62,7 +68,26 @@ def convergence_table(posterior: xr.Dataset, panel: Panel) -> pd.DataFrame:
         }
 
     rows = thread_map(judge, range(len(panel.names)))
-    return pd.DataFrame(rows, pd.Index(panel.names, name=VARIABLE))
+    return pd.DataFrame(rows, pd.Index(panel.names, name=VARIABLE), _COLUMNS)
+
+
+def parameter_names(posterior: xr.Dataset, with_lags: bool) -> list[str]:
+    """The model's parameters and the user's: no series, and nothing that another stands for."""
+    known = [name for name in _PARAMETERS if name in posterior and (with_lags or name != "B")]
+    names = map(str, posterior.data_vars)
+    return known + [x for x in names if x not in RESERVED and TIME not in posterior[x].dims]
+
+
+def _labels(block: xr.DataArray, dates: Sequence[str]) -> list[str]:
+    """A name in words for each element of one equation's parameter."""
+    axes = [
+        [
+            _PHRASES.get(dim, "at {}").format(x)
+            for x in (dates if dim == TIME else block[dim].values)
+        ]
+        for dim in map(str, block.dims[2:])
+    ]
+    return [" ".join([str(block.name), *words]) for words in product(*axes)]
 
 
 def complaint(table: pd.DataFrame, sweeps: int, tune: int) -> str | None:
@@ -88,3 +113,15 @@ def complaint(table: pd.DataFrame, sweeps: int, tune: int) -> str | None:
         "long run of equal values. fit.convergence() has the figures for every equation."
     )
     return "\n".join(lines)
+
+
+def divergences(statistics: xr.Dataset | None) -> str | None:
+    """In plain words, whether NUTS diverged often enough to bias the draws."""
+    if statistics is None or "diverging" not in statistics:
+        return None
+    if (share := float(statistics["diverging"].mean())) <= MAX_DIVERGING:
+        return None
+    return (
+        f"NUTS, which samples your own priors and terms, diverged in {share:.0%} of the draws. "
+        "Give those parameters tighter priors, or write a hierarchical one in non-centred form."
+    )

@@ -8,23 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.api.convergence import ConvergenceWarning, TooFewDraws, complaint, convergence_table
-from gpvar_pymc.api.trace import as_draws, checked_posterior
+from gpvar_pymc.api import convergence, grid_edges
+from gpvar_pymc.api.trace import read_trace
 from gpvar_pymc.data.arguments import Seed, whole_number
-from gpvar_pymc.data.dates import label, select
+from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import position
-from gpvar_pymc.model.compat import Trace
+from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import TIME
-from gpvar_pymc.predict.components import identified_components
+from gpvar_pymc.predict.components import components
 from gpvar_pymc.predict.forecast import Forecast, simulate_forecast
+from gpvar_pymc.predict.leave_one_out import leave_one_out
 from gpvar_pymc.predict.responses import Responses, simulate_responses
 from gpvar_pymc.predict.shock import Scale, Shock
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
-
-_SUMMARISED = ("Q", "kappa", "xi", "h_mean", "rho", "sigma2")
 
 
 class Fit:
@@ -39,23 +38,25 @@ class Fit:
 
     def __init__(self, model: "GPVAR", idata: Trace) -> None:
         self.model, self.idata = model, idata
-        self._panel, self._tables = model._panel, model._tables
-        self._posterior = checked_posterior(idata, self._panel, self._tables)
-        self._draws = as_draws(self._posterior, self._tables)
+        self._panel = model._panel
+        self._posterior, self._draws = read_trace(
+            idata, model.pymc_model, self._panel, model._tables
+        )
 
     def summary(self, var_names: str | Sequence[str] | None = None, **kwargs: Any) -> pd.DataFrame:
         """ArviZ's summary, in standardised units and without the structural zeros of Q.
 
-        By default it covers Q, kappa, xi and the state equation. ``var_names`` picks others, such
-        as ``"h"``; further arguments go to ``arviz.summary``.
+        By default it covers every estimated parameter but the lag coefficients. ``var_names`` picks
+        others, such as ``"B"`` or ``"h"``; further arguments go to ``arviz.summary``.
         """
         import arviz as az  # PyMC 6 does not import it, and it takes a second.
 
         posterior = self._posterior.assign_coords({TIME: list(map(label, self._panel.dates))})
+        if var_names is None:
+            var_names = convergence.parameter_names(posterior, with_lags=False)
+            var_names = [name for name in var_names if np.ptp(posterior[name].values, (0, 1)).any()]
         if "Q_free" in posterior:
             posterior["Q"] = posterior["Q_free"]
-        if var_names is None:
-            var_names = _SUMMARISED if "Q_free" in posterior else _SUMMARISED[1:]
         known = list(map(str, posterior.data_vars))
         chosen = [known[position(name, known)] for name in np.atleast_1d(var_names).tolist()]
         return az.summary(posterior[chosen], **{"round_to": 3, **kwargs})
@@ -63,23 +64,43 @@ class Fit:
     def convergence(self) -> pd.DataFrame:
         """For each equation, the worst R-hat and bulk ESS, and the quantities they belong to.
 
-        It covers Q, kappa, xi, the state equation and every h. An equation has ``converged`` if no
+        It covers every parameter, yours too, and every h. An equation has ``converged`` if no
         R-hat exceeds 1.05 and no ESS is below 100.
         """
         return self._convergence.copy()
+
+    def grid_edges(self) -> pd.DataFrame:
+        """Each kappa, xi or r that piles up against an end of its grid, and what to do about it.
+
+        A pile has over half the draws, and twice the prior's share, in the grid's outer tenth.
+        """
+        return grid_edges.piles(self._draws)
+
+    def log_likelihood(self, *, cores: int | None = None) -> xr.DataArray:
+        """Each observation's log density given the others, with the processes integrated out.
+
+        The result is in standardised units. It also becomes the ``log_likelihood`` group of
+        ``idata``, where ``arviz.loo`` and ``arviz.compare`` look for it.
+        """
+        like, model = self._posterior["h"], self.model.pymc_model
+        dims = model.named_vars_to_dims["y"]
+        values = leave_one_out(self._draws, cores).reshape(*like.shape[:3], -1)
+        coords = [(dim, like[dim].values) for dim in like.dims[:3]]
+        dates = like[TIME].values[self._panel.included]
+        result = xr.DataArray(values, [*coords, (dims[1], dates)], name="y")
+        set_group(self.idata, "log_likelihood", result.to_dataset())
+        return result
 
     def components(self, *, standardized: bool = False) -> xr.Dataset:
         """Draws of the parts of each equation, by ``chain``, ``draw``, ``variable`` and ``time``.
 
         ``f`` and ``g`` are the own-lag and other-lag functions, identified by a ``g`` of mean zero.
-        ``fitted`` adds them to the contemporaneous terms and the series' mean. ``volatility`` is
-        the sd of the structural shock. All are in the data's units, unless ``standardized``.
+        A variant may have ``u`` (the process on exog), ``trend``, ``linear`` and ``user_mean``.
+        ``fitted`` adds them all to the contemporaneous terms and the series' mean. ``volatility``
+        is the sd of the structural shock. All are in the data's units, unless ``standardized``.
+        The processes are NaN at excluded dates.
         """
-        panel, draws, like = self._panel, self._draws, self._posterior["h"]
-        names = [table.component.name for table in self._tables]
-        parts = dict(zip(names, identified_components(self._tables, draws), strict=True))
-        parts["fitted"] = sum(parts.values(), start=draws.contemporaneous @ panel.observed)
-        parts["volatility"] = np.exp(draws.log_volatility / 2)
+        panel, like, parts = self._panel, self._posterior["h"], components(self._draws)
         if not standardized:
             for part in parts.values():
                 part *= panel.sd[:, None]
@@ -91,6 +112,7 @@ class Fit:
         self,
         horizon: int = 8,
         *,
+        exog: Any = None,
         samples: int | None = None,
         cores: int | None = None,
         random_seed: Seed = None,
@@ -102,6 +124,9 @@ class Fit:
         ----------
         horizon
             Number of periods.
+        exog
+            The exogenous regressors in those periods: a table, or a dict of a number or a list for
+            each. By default, the rows of the model's ``exog`` that follow the sample.
         samples
             Number of paths, spread evenly over the posterior draws; by default one for each.
         cores, random_seed, progressbar
@@ -109,10 +134,9 @@ class Fit:
             gives the same result on any number of cores.
         """
         return simulate_forecast(
-            self._panel,
-            self._tables,
             self._draws,
             horizon=whole_number("horizon", horizon),
+            exog=exog,
             samples=self._draws.size if samples is None else whole_number("samples", samples),
             random_seed=random_seed,
             cores=cores,
@@ -153,16 +177,14 @@ class Fit:
             Simulated futures per draw and date. Raise it to look at single dates.
         histories
             Dates of the shock: one, a list, a slice such as ``slice("1985", "2006")``, or a boolean
-            Series. By default all.
+            Series. By default all but the excluded ones.
         cores, random_seed, progressbar
             As in ``forecast``.
         """
         return simulate_responses(
-            self._panel,
-            self._tables,
             self._draws,
             Shock.checked(self._panel, shock, size, scale),
-            histories=select(self._panel.dates, histories),
+            histories=self._panel.histories(histories),
             horizon=whole_number("horizon", horizon, minimum=0),
             samples=whole_number("samples", samples),
             paths=whole_number("paths", paths),
@@ -173,16 +195,22 @@ class Fit:
 
     @cached_property
     def _convergence(self) -> pd.DataFrame:
-        return convergence_table(self._posterior, self._panel)
+        stochastic = self.model._specification.stochastic
+        return convergence.convergence_table(self._posterior, self._panel, stochastic)
 
-    def _warn_unless_converged(self, sweeps: int, tune: int) -> None:
+    def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
         try:
-            message = complaint(self._convergence, sweeps, tune)
-        except TooFewDraws as error:
-            message = str(error)
-        if message:
-            notify(message, ConvergenceWarning)
+            messages = [convergence.complaint(self._convergence, sweeps, tune)]
+        except convergence.TooFewDraws as error:
+            messages = [str(error)]
+        messages.append(convergence.divergences(group(self.idata, "sample_stats")))
+        if message := "\n".join(filter(None, messages)):
+            notify(message, convergence.ConvergenceWarning)
+        piles = grid_edges.on_chosen_ranges(self.grid_edges(), self.model._specification.grid)
+        if len(piles):
+            notify(grid_edges.note(piles))
 
     def __repr__(self) -> str:
-        chains, draws = self._posterior["h"].shape[:2]
-        return f"GP-VAR fit: {self._panel.description}; {chains} x {draws:,} draws"
+        (chains, draws), piles = self._posterior["h"].shape[:2], self.grid_edges()
+        text = f"GP-VAR fit: {self.model._description}; {chains} x {draws:,} draws"
+        return f"{text}\n{grid_edges.note(piles)}" if len(piles) else text

@@ -1,5 +1,8 @@
 """The model that users declare and fit."""
 
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
 import numpy as np
 import pandas as pd
 
@@ -10,11 +13,14 @@ from gpvar_pymc.data.arguments import Seed, generator, whole_number
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.build import build_model
 from gpvar_pymc.model.compat import Trace, allow_a_dimension_named_variable
+from gpvar_pymc.model.specification import Specification
+from gpvar_pymc.model.user_mean import Lags
 from gpvar_pymc.numerics.grid import Grid
+from gpvar_pymc.numerics.kernels import Kernel
 from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.tables import build_tables
 from gpvar_pymc.numerics.threads import core_count
 from gpvar_pymc.steps.assignment import register
+from gpvar_pymc.steps.sweep import AnyStep, sweep
 
 register()
 allow_a_dimension_named_variable()
@@ -30,9 +36,39 @@ class GPVAR:
         column order is the recursive ordering: a variable responds within the period only to
         shocks to those before it. Rows are sorted by date, and missing rows at either end trimmed.
     lags
-        Number of lags. It has next to no effect on the time that sampling takes.
+        Number of lags. It has next to no effect on the time that sampling takes, unless the model
+        has a linear part. 0 gives a regression on ``exog`` or on a trend.
+    linear
+        Adds a linear VAR with a Minnesota prior, so that the Gaussian processes model only the
+        departure from it: ``"minnesota"`` on all lags, ``"own"`` on each variable's own.
+    gp
+        ``False`` leaves the linear VAR alone, by default ``"minnesota"``.
+    volatility
+        ``"stochastic"`` or ``"constant"``.
     grid
-        The kernel hyperparameters' grid and prior; by default the paper's.
+        The kernel hyperparameters' grid and prior: a ``Grid``, or one of the paper's,
+        ``"semi-automatic"`` (the default), ``"fixed-xi"`` and ``"naive"``.
+    kernels
+        ``"squared_exponential"`` (the default), ``"matern32"``, ``"matern52"``, or a function from
+        an array of scaled distances to correlations. A dict sets ``"own"`` and ``"other"`` apart,
+        drops one with ``None``, or adds a process on ``"exog"`` in place of its linear term.
+    persistence
+        Adds a random walk to each equation, as a further Gaussian process.
+    intercept
+        Adds a constant to each equation.
+    exog
+        Exogenous regressors, by date. Rows after the sample serve for forecasts.
+    exclude
+        Dates to leave out of the likelihood: one, a list, a slice or a boolean Series. They still
+        serve as lags, and h runs through them.
+    priors
+        Replaces the priors of ``"Q"``, ``"h_mean"``, ``"rho"``, ``"sigma2"``, ``"intercept"``,
+        ``"exog"``, ``"own_tightness"`` or ``"cross_tightness"``. Give a number to fix one, a
+        distribution such as ``pm.Normal.dist(0, 1)``, or a function of ``(name, dims)`` that
+        declares it.
+    mean
+        A function of ``Lags`` that returns a further term of the mean, as a dict by variable or a
+        (dates, variables) tensor. It is called inside the PyMC model and may declare variables.
 
     Attributes
     ----------
@@ -45,13 +81,32 @@ class GPVAR:
         data: pd.DataFrame | pd.Series | np.ndarray,
         lags: int = 5,
         *,
-        grid: Grid | None = None,
+        linear: Literal["own", "minnesota"] | None = None,
+        gp: bool = True,
+        volatility: Literal["stochastic", "constant"] = "stochastic",
+        grid: Grid | str | None = None,
+        kernels: str | Kernel | Mapping[str, str | Kernel | None] | None = None,
+        persistence: bool = False,
+        intercept: bool = False,
+        exog: pd.DataFrame | pd.Series | np.ndarray | None = None,
+        exclude: Any = None,
+        priors: Mapping[str, Any] | None = None,
+        mean: Callable[[Lags], Any] | None = None,
     ) -> None:
-        if not isinstance(grid, Grid | None):
-            raise TypeError(f"grid must be a gv.Grid, such as gv.Grid(n_kappa=8); got {grid!r}.")
-        self._panel = Panel.from_data(data, whole_number("lags", lags))
-        self._tables = build_tables(self._panel.inputs, grid or Grid())
-        self.pymc_model = build_model(self._panel, self._tables)
+        self._panel = Panel.from_data(data, whole_number("lags", lags, minimum=0), exog, exclude)
+        self._specification = Specification.checked(
+            self._panel,
+            linear=linear,
+            gp=gp,
+            volatility=volatility,
+            grid=grid,
+            kernels=kernels,
+            persistence=persistence,
+            intercept=intercept,
+            priors=priors,
+            mean=mean,
+        )
+        self.pymc_model, self._tables = build_model(self._panel, self._specification)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -69,6 +124,8 @@ class GPVAR:
         tune: int = 400,
         chains: int = 4,
         thin: int = 1,
+        whole_path: bool = False,
+        steps: Sequence[AnyStep] = (),
         cores: int | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
@@ -85,6 +142,8 @@ class GPVAR:
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
             Sweeps per kept draw. Raise it to run longer without using more memory.
+        whole_path, steps
+            As in ``sweep``.
         cores
             Chains to run at once; by default as many as there are cores. It does not change the
             draws.
@@ -95,26 +154,23 @@ class GPVAR:
         """
         draws, chains = whole_number("draws", draws), whole_number("chains", chains)
         tune, cores = whole_number("tune", tune, minimum=0), min(core_count(cores), chains)
-        # PyMC copies the draws once.
-        series = 8.0 * (1 + len(self._tables)) * self._panel.observed.size
         require_memory(
-            2 * series * chains * draws,
+            2 * self._bytes_per_draw * chains * draws,  # PyMC copies the draws once.
             "The draws",
             "Keep fewer draws, and raise thin to run just as long.",
         )
         trace = sample(
             self.pymc_model,
-            ["rho", "sigma2", *(table.component.grid_name for table in self._tables)],
+            sweep(self.pymc_model, thin=thin, whole_path=whole_path, steps=steps),
             draws=draws,
             tune=tune,
             chains=chains,
-            thin=thin,
             cores=cores,
             random_seed=generator(random_seed),
             progressbar=progressbar,
         )
         fit = self.attach(trace)
-        fit._warn_unless_converged(draws * thin, tune)
+        fit._warn_of_trouble(draws * thin, tune)
         return fit
 
     def attach(self, idata: Trace) -> Fit:
@@ -123,5 +179,16 @@ class GPVAR:
         label_statistics(idata, self._panel.names)
         return fit
 
+    @property
+    def _bytes_per_draw(self) -> float:
+        variables, dates = self._panel.observed.shape
+        series = 1 + len(self._tables) + (self._specification.mean is not None)
+        coefficients = 2 * variables * self.lags * bool(self._specification.linear)
+        return 8.0 * variables * (series * dates + coefficients)
+
+    @property
+    def _description(self) -> str:
+        return "; ".join([self._panel.description, *self._specification.departures])
+
     def __repr__(self) -> str:
-        return f"GPVAR: {self._panel.description}"
+        return f"GPVAR: {self._description}"

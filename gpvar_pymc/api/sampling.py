@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,21 +11,18 @@ import pymc as pm
 from pymc.backends import NDArray
 
 from gpvar_pymc.model.compat import Trace
+from gpvar_pymc.numerics.state_equation import H_MEAN
 from gpvar_pymc.numerics.threads import single_blas_thread
-from gpvar_pymc.steps.sweep import sweep
+from gpvar_pymc.steps.sweep import Sweep
 
 
 def sample(
-    model: pm.Model,
-    from_prior: Sequence[str],
-    *,
-    tune: int,
-    thin: int,
-    random_seed: np.random.Generator,
-    **options: Any,
+    model: pm.Model, step: Sweep, *, tune: int, random_seed: np.random.Generator, **options: Any
 ) -> Trace:
-    """Run the sweep. Each chain starts the ``from_prior`` variables at a prior draw of its own."""
-    step = sweep(model, thin=thin)
+    """Run the sweep. Each chain starts from its own prior draw of the kernels, rho and sigma2."""
+    structure = step.structure
+    state = [rv for i, rv in structure.own_state.items() if i != H_MEAN]
+    from_prior = [rv.name for rv in (*state, *structure.own_points.values())]
     with single_blas_thread(), _quiet_pymc():
         return pm.sample(
             model=model,

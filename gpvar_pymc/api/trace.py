@@ -3,44 +3,71 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.build import RESERVED
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import VARIABLE
+from gpvar_pymc.model.user_mean import NAME, MeanFunction
 from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.steps.volatility import VolatilityStep
 
-_PARAMETERS = ("Q", "h", "h_mean", "rho", "sigma2")
+# Nothing is computed from these, so a trace may leave them out.
+_OPTIONAL = {"Q_free", "Q_local", "Q_global", "B_free", "own_tightness", "cross_tightness"}
 _CURE = "Attach the result of pm.sample() inside this model's `with model.pymc_model:`."
 
 
-def checked_posterior(trace: Trace, panel: Panel, tables: Sequence[KernelTable]) -> xr.Dataset:
+def read_trace(
+    trace: Trace, model: pm.Model, panel: Panel, tables: tuple[KernelTable, ...]
+) -> tuple[xr.Dataset, Draws]:
+    """The posterior group, and its draws as arrays."""
     posterior = group(trace, "posterior")
     if posterior is None:
         raise TypeError(f"This {type(trace).__name__} has no posterior group. {_CURE}")
-    needed = [*_PARAMETERS, "kappa", "xi"]
-    needed += [name for t in tables for name in (t.component.name, t.component.grid_name)]
+    function = MeanFunction(model) if NAME in model.named_vars else None
+    ours = {*RESERVED, NAME} - _OPTIONAL
+    needed = [v.name for v in (*model.free_RVs, *model.deterministics) if v.name in ours]
+    needed += function.parameters if function else []
     if missing := [name for name in needed if name not in posterior]:
         raise ValueError(f"The posterior lacks {', '.join(missing)}; keep every variable. {_CURE}")
+    if extra := sorted(ours & set(posterior.data_vars) - set(needed)):
+        raise ValueError(f"These draws are of another variant, with {', '.join(extra)}. {_CURE}")
     if posterior["h"].dims[:2] != ("chain", "draw") or not posterior["h"].size:
         raise ValueError(f"The posterior needs draws along `chain` and `draw`. {_CURE}")
+    _check_data(trace, posterior, panel)
 
-    observed = group(trace, "observed_data")
+    arrays = {name: posterior[name].values for name in needed}
+    arrays = {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
+    _check_grids(arrays, tables)
+    return posterior, Draws(panel, tables, arrays, function)
+
+
+def _check_data(trace: Trace, posterior: xr.Dataset, panel: Panel) -> None:
+    observed, expected = group(trace, "observed_data"), panel.observed[:, panel.included]
+    y = expected if observed is None else observed["y"].values
     if (
         posterior[VARIABLE].values.tolist() != panel.names
         or posterior["h"].shape[2:] != panel.observed.shape
-        or (observed is not None and not np.allclose(observed["y"], panel.observed))
+        or y.shape != expected.shape
+        or not np.allclose(y, expected)
     ):
         raise ValueError(f"These draws were made with other data or other lags. {_CURE}")
+
+
+def _check_grids(arrays: dict[str, np.ndarray], tables: Sequence[KernelTable]) -> None:
     for c, table in enumerate(tables):
-        points = posterior[table.component.grid_name].values
-        recorded = [posterior[name].values[..., c] for name in ("kappa", "xi")]
-        fits = points.max() < table.size
-        if not (fits and np.allclose(table.hyperparameters(points), recorded)):
-            raise ValueError(f"These draws were made with another grid or other lags. {_CURE}")
-    return posterior
+        points = arrays[table.component.grid_name]
+        if points.max() < table.size:
+            kappa, xi = table.hyperparameters(points)
+            if table.component.kernel is None:
+                if np.allclose(xi, arrays["r"]):
+                    continue
+            elif np.allclose([kappa, xi], [arrays[name][..., c] for name in ("kappa", "xi")]):
+                continue
+        raise ValueError(f"These draws were made with another grid or other lags. {_CURE}")
 
 
 def label_statistics(trace: Trace, names: Sequence[str]) -> None:
@@ -55,12 +82,3 @@ def label_statistics(trace: Trace, names: Sequence[str]) -> None:
                 stats = stats.drop_dims(stats[stat].dims[2:]).assign_coords({VARIABLE: names})
                 stats[stat] = (("chain", "draw", VARIABLE), values)
         set_group(trace, name, stats)
-
-
-def as_draws(posterior: xr.Dataset, tables: Sequence[KernelTable]) -> Draws:
-    def flat(name: str) -> np.ndarray:
-        return posterior[name].values.reshape(-1, *posterior[name].shape[2:])
-
-    components = tuple(flat(table.component.name) for table in tables)
-    points = tuple(flat(table.component.grid_name) for table in tables)
-    return Draws._make([*map(flat, _PARAMETERS), components, points])

@@ -1,10 +1,12 @@
 """From whatever table the user passes to a clean one, or to an error that says what to mend."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.collinearity import refuse_copies
-from gpvar_pymc.data.dates import as_dates, evenly_spaced, label
+from gpvar_pymc.data.dates import as_dates, evenly_spaced, label, select
 from gpvar_pymc.data.notices import notify
 
 MIN_USABLE_ROWS = 10
@@ -12,11 +14,11 @@ MIN_USABLE_ROWS = 10
 
 def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFrame:
     """A float copy of ``data``: sorted, trimmed, evenly spaced and fit for ``lags`` lags."""
-    frame = _as_frame(data)
+    frame = as_frame(data)
     _check_length(frame, lags)
     frame.index = as_dates(frame.index)
     frame = frame.sort_index(kind="stable")
-    frame = _trim(pd.DataFrame({name: _as_numbers(frame[name]) for name in frame}))
+    frame = _trim(pd.DataFrame({name: as_numbers(frame[name]) for name in frame}))
     _check_length(frame, lags)
     frame.index = evenly_spaced(frame.index)
     for name in frame:
@@ -25,21 +27,43 @@ def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFram
     return frame
 
 
-def _as_frame(data: object) -> pd.DataFrame:
+def kept_rows(frame: pd.DataFrame, lags: int, exclude: Any) -> np.ndarray:
+    """Which rows of a clean frame are not among the ``exclude`` dates."""
+    kept = np.ones(len(frame), bool)
+    if exclude is None or (pd.api.types.is_list_like(exclude) and len(exclude) == 0):
+        return kept
+    if isinstance(exclude, tuple) and len(exclude) == 2:
+        first, last = exclude
+        raise ValueError(
+            f"exclude={exclude!r} could be a range or two dates. Write slice({first!r}, {last!r}) "
+            f"for the range, or [{first!r}, {last!r}] for the two."
+        )
+    kept[select(frame.index, exclude)] = False
+    if (left := kept[lags:].sum()) < MIN_USABLE_ROWS:
+        raise ValueError(
+            f"exclude leaves {left} dates to explain, and the model needs at least "
+            f"{MIN_USABLE_ROWS}. Exclude fewer dates."
+        )
+    for name in frame.columns[np.ptp(frame.to_numpy()[lags:][kept[lags:]], axis=0) == 0]:
+        raise ValueError(f"Column {name!r} is constant outside the excluded dates. Drop it.")
+    return kept
+
+
+def as_frame(data: object, argument: str = "data", stem: str = "y") -> pd.DataFrame:
+    """A copy with distinct column names as text. Unnamed columns are called after ``stem``."""
     if isinstance(data, np.ndarray) and data.ndim in (1, 2):
-        frame = pd.DataFrame(data).rename(columns=lambda position: f"y{position + 1}")
+        frame = pd.DataFrame(data).rename(columns=lambda position: f"{stem}{position + 1}")
     elif isinstance(data, pd.Series):
-        frame = data.to_frame("y" if data.name is None else data.name)
+        frame = data.to_frame(stem if data.name is None else data.name)
     elif isinstance(data, pd.DataFrame):
         frame = data.copy()
     else:
         raise TypeError(
-            "data must be a DataFrame, a Series or an array, with one row per date and one column "
-            f"per variable; got {type(data).__name__}. Read a file with "
-            "pd.read_csv(path, index_col=0)."
+            f"{argument} must be a DataFrame, a Series or an array, with one row per date and one "
+            f"column per variable; got {type(data).__name__}. Read a file with gv.read_data(path)."
         )
     if frame.shape[1] == 0:
-        raise ValueError("The data has no columns. Pass one column per variable.")
+        raise ValueError(f"The {argument} has no columns. Pass one column per variable.")
     frame.columns = pd.Index([str(name) for name in frame.columns])
     if frame.columns.has_duplicates:
         name = frame.columns[frame.columns.duplicated()][0]
@@ -60,7 +84,7 @@ def _check_length(frame: pd.DataFrame, lags: int) -> None:
         )
 
 
-def _as_numbers(column: pd.Series) -> pd.Series:
+def as_numbers(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "biuf":
         return column.astype("float64")
     text = column.astype(str).str.strip()

@@ -78,8 +78,6 @@ def period_name(index: pd.Index) -> str:
 def select(index: pd.Index, wanted: Any) -> np.ndarray:
     """Positions in a clean index of a date, a list or slice of dates, or a boolean Series."""
     positions = pd.Series(np.arange(len(index)), index)
-    if wanted is None:
-        return positions.to_numpy()
     if isinstance(wanted, pd.Series) and wanted.dtype.kind == "b":
         wanted = index.intersection(as_dates(wanted.index)[wanted.to_numpy(bool, na_value=False)])
     span = f"The model's dates run from {label(index[0])} to {label(index[-1])}."

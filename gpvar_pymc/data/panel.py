@@ -4,13 +4,15 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.checks import clean
+from gpvar_pymc.data.checks import clean, kept_rows
 from gpvar_pymc.data.collinearity import identity_noise
-from gpvar_pymc.data.dates import label
+from gpvar_pymc.data.dates import label, select
+from gpvar_pymc.data.exog import Exog
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +23,28 @@ class Panel:
     lags: int
     units: dict[str, str]
     noise: np.ndarray  # See ``identity_noise``.
+    kept: np.ndarray  # (T + p,): False at the excluded dates
+    exog: Exog  # It may have no columns.
 
     @classmethod
-    def from_data(cls, data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> "Panel":
+    def from_data(
+        cls,
+        data: pd.DataFrame | pd.Series | np.ndarray,
+        lags: int,
+        exog: Any = None,
+        exclude: Any = None,
+    ) -> "Panel":
         units = getattr(data, "attrs", {}).get("units")
         frame = clean(data, lags)
-        return cls(
-            frame, lags, dict(units) if isinstance(units, dict) else {}, identity_noise(frame)
-        )
+        kept, rows = kept_rows(frame, lags, exclude), getattr(data, "index", range(len(data)))
+        regressors = Exog.from_data(exog, pd.Index(rows), frame.index[lags:], kept[lags:])
+        if shared := sorted(set(regressors.names) & set(frame.columns)):
+            raise ValueError(
+                f"{shared[0]!r} is a column of both the data and exog. Drop it from one, or rename "
+                "it if it is another series, such as a lag."
+            )
+        units = dict(units) if isinstance(units, dict) else {}
+        return cls(frame, lags, units, identity_noise(frame), kept, regressors)
 
     @property
     def names(self) -> list[str]:
@@ -40,10 +56,16 @@ class Panel:
         return self.frame.index[self.lags :]
 
     @property
+    def included(self) -> np.ndarray:
+        """(T,): which of the dates enter the likelihood."""
+        return self.kept[self.lags :]
+
+    @property
     def description(self) -> str:
-        lags = f"{self.lags} lag{'s' * (self.lags > 1)}"
-        span = f"{label(self.dates[0])} to {label(self.dates[-1])} ({len(self.dates)} periods)"
-        return f"{', '.join(self.names)}; {lags}; {span}"
+        lags = f"{self.lags} lag{'s' * (self.lags != 1)}"
+        excluded = "" if self.included.all() else f", {(~self.included).sum()} excluded"
+        span = f"{label(self.dates[0])} to {label(self.dates[-1])}"
+        return f"{', '.join(self.names)}; {lags}; {span} ({len(self.dates)} periods{excluded})"
 
     def choose(self, variables: str | Sequence[str] | None) -> list[str]:
         """The named variables, checked; all of them for None."""
@@ -54,24 +76,28 @@ class Panel:
             raise ValueError("variables is empty. Name at least one, or leave it out for all.")
         return list(dict.fromkeys(self.names[position(name, self.names)] for name in wanted))
 
+    def histories(self, wanted: Any) -> np.ndarray:
+        """Positions of the ``wanted`` dates; for None, of all those in the likelihood."""
+        return np.flatnonzero(self.included) if wanted is None else select(self.dates, wanted)
+
     @cached_property
     def mean(self) -> np.ndarray:
-        return self.frame.to_numpy().mean(axis=0)
+        return self.frame.to_numpy()[self.kept].mean(axis=0)
 
     @cached_property
     def sd(self) -> np.ndarray:
-        return self.frame.to_numpy().std(axis=0, ddof=1)
+        return self.frame.to_numpy()[self.kept].std(axis=0, ddof=1)
 
     @cached_property
     def standardised(self) -> np.ndarray:
-        """(T + p, M)."""
-        return (self.frame.to_numpy() - self.mean) / self.sd + self.noise
+        """(T + p, M). Without lags it starts with a row of zeros, as a state needs one slot."""
+        values = (self.frame.to_numpy() - self.mean) / self.sd + self.noise
+        return values if self.lags else np.pad(values, ((1, 0), (0, 0)))
 
     @cached_property
     def windows(self) -> np.ndarray:
         """(T + 1, M, p): standardised lags, newest first, of each date and of the next one."""
-        view = np.lib.stride_tricks.sliding_window_view(self.standardised, self.lags, axis=0)
-        return view[:, :, ::-1].copy()
+        return _windows(self.standardised, max(self.lags, 1))
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -80,20 +106,32 @@ class Panel:
 
     @cached_property
     def lag_sd(self) -> np.ndarray:
-        """(M, p): the standard deviation of each lag over the T dates."""
-        return self.windows[:-1].std(axis=0, ddof=1)
+        """(M, p): the sd of each lag over the T dates, without the excluded dates' values."""
+        if not self.lags:
+            return np.ones((len(self.names), 1))
+        values = np.where(self.kept[:, None], self.standardised, np.nan)
+        return np.nanstd(_windows(values, self.lags)[:-1], axis=0, ddof=1)
 
     @cached_property
     def inputs(self) -> np.ndarray:
         """(T, M, p): the lags in the units in which kernels measure distance."""
         return self.windows[:-1] / self.lag_sd
 
+    @cached_property
+    def exogenous(self) -> np.ndarray:
+        """(T, E): the standardised exogenous regressors."""
+        return self.exog.held(self.dates)
 
-def position(name: object, names: Sequence[str]) -> int:
-    """Where a variable stands among ``names``; a near miss gets a suggestion."""
+
+def _windows(values: np.ndarray, length: int) -> np.ndarray:
+    return np.lib.stride_tricks.sliding_window_view(values, length, axis=0)[:, :, ::-1].copy()
+
+
+def position(name: object, names: Sequence[str], kind: str = "variable") -> int:
+    """Where a name stands among ``names``; a near miss gets a suggestion."""
     if str(name) in names:
         return names.index(str(name))
     folded = {known.casefold(): known for known in names}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
-    raise ValueError(f"There is no variable {name!r}.{hint} Choose from {', '.join(names)}.")
+    raise ValueError(f"There is no {kind} {name!r}.{hint} Choose from {', '.join(names)}.")

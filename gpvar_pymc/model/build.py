@@ -3,79 +3,113 @@
     y_j = sum_{k<j} Q_jk y_k + f_j + g_j + e_j,        e_j ~ N(0, diag(exp h_j))
 
 with f_j a Gaussian process on the equation's own lags and g_j one on all the other lags.
+A variant adds terms to that mean, or takes some away.
 """
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.dims import EQUATION, KERNEL, PAIR, REGRESSOR, TIME, VARIABLE
+from gpvar_pymc.model import linear
+from gpvar_pymc.model.dims import INCLUDED, KERNEL, REGRESSOR, SERIES, TIME, VARIABLE
 from gpvar_pymc.model.distributions import GridPoint, ScaledGP, StationaryAR1, SymmetricBeta
-from gpvar_pymc.numerics.tables import KernelTable
+from gpvar_pymc.model.priors import Priors
+from gpvar_pymc.model.specification import Specification
+from gpvar_pymc.model.user_mean import declare_mean
+from gpvar_pymc.numerics.tables import KernelTable, build_tables
 
-SERIES = (VARIABLE, TIME)
+# A user's variable must not take one of these, even in a variant that does not use it.
+RESERVED = {
+    *("series", "observed", "anchor", "exog_values", "y", "f", "g", "u", "trend", "h", "h_mean"),
+    *("rho", "sigma2", "Q", "Q_free", "Q_local", "Q_global", "B", "B_free", "intercept", "exog"),
+    *("own_tightness", "cross_tightness", "kappa", "xi", "r"),
+    *("grid_own", "grid_other", "grid_exog", "grid_persistence"),
+}
 
 
-def build_model(panel: Panel, tables: Sequence[KernelTable]) -> pm.Model:
-    names = panel.names
-    coords = {
-        VARIABLE: names,
-        REGRESSOR: names,
-        TIME: coordinate(panel.dates),
-        KERNEL: [table.component.kernel for table in tables],
-    }
+def build_model(panel: Panel, spec: Specification) -> tuple[pm.Model, tuple[KernelTable, ...]]:
+    coords = {VARIABLE: panel.names, REGRESSOR: panel.names, TIME: coordinate(panel.dates)}
+    priors = Priors(spec.priors)
     # Not nested in whatever model the caller has open.
     with pm.Model(coords=coords, model=None) as model:
-        series = pm.Data("series", panel.observed, dims=SERIES)
-        contemporaneous = _contemporaneous(model, names)
-        h = _log_volatility(*panel.observed.shape)
-        components = _components(h, tables)
-        mean = sum(components, start=contemporaneous @ series)
-        pm.Normal("y", mean, pt.exp(h / 2), observed=series, dims=SERIES)
+        terms = _parametric_terms(panel, spec, priors)
+        h = _log_volatility(*panel.observed.shape, spec.stochastic, priors)
+        priors.refuse_unused()
+        # Last, so that a mistake above is reported without the wait.
+        tables = build_tables(panel, spec.components, spec.grid)
+        first, *others = terms + _components(h, tables)
+        _observe(panel, sum(others, start=first), pt.exp(h / 2))
     for variable in model.free_RVs:
-        variable.tag.in_gpvar = True  # How a bare pm.sample() finds the sweep.
-    return model
+        if variable.name in RESERVED or variable.dtype == "float64":
+            variable.tag.in_gpvar = True  # How a bare pm.sample() finds the sweep.
+    return model, tables
 
 
-def _contemporaneous(model: pm.Model, names: Sequence[str]) -> TensorVariable:
-    """Q: strictly lower triangular, with a horseshoe prior on each row."""
-    matrix = pt.constant(np.zeros((len(names), len(names))))
-    rows, columns = np.tril_indices(len(names), -1)
-    if len(rows):
-        pairs = [f"{names[j]}, {names[k]}" for j in range(len(names)) for k in range(j)]
-        model.add_coords({PAIR: pairs, EQUATION: names[1:]})
-        overall = pm.HalfCauchy("Q_global", 1.0, shape=len(names) - 1, dims=EQUATION)
-        local = pm.HalfCauchy("Q_local", 1.0, shape=len(rows), dims=PAIR)
-        free = pm.Normal("Q_free", 0.0, local * overall[rows - 1], shape=len(rows), dims=PAIR)
-        matrix = matrix[rows, columns].set(free)
-    return pm.Deterministic("Q", matrix, dims=(VARIABLE, REGRESSOR))
+def _parametric_terms(panel: Panel, spec: Specification, priors: Priors) -> list[Tensor]:
+    terms = []
+    # First, so that it cannot use a variable whose step takes the mean to be linear in it.
+    if spec.mean is not None:
+        terms.append(declare_mean(spec.mean, linear.lagged(panel), panel.names))
+        for name in sorted(RESERVED & set(pm.modelcontext(None).named_vars)):
+            raise ValueError(f"The model keeps the name {name!r} for itself. Rename it in mean.")
+    series = pm.Data("series", panel.observed, dims=SERIES)
+    q = linear.contemporaneous(panel.names, priors)
+    terms.append(q @ series)
+    if spec.linear:
+        terms.append(linear.autoregression(panel, spec.linear, q, priors))
+    if spec.linear_exog:
+        terms.append(linear.exogenous(panel, priors))
+    if spec.intercept:
+        terms.append(linear.intercept(priors))
+    return terms
 
 
-def _log_volatility(variables: int, dates: int) -> TensorVariable:
-    ones = np.ones(variables)
-    h_mean = pm.Normal("h_mean", 0.0, math.sqrt(10), shape=variables, dims=VARIABLE)
-    rho = SymmetricBeta("rho", 25 * ones, 5 * ones, shape=variables, dims=VARIABLE)
-    sigma2 = pm.InverseGamma("sigma2", 3 * ones, 0.2 * ones, shape=variables, dims=VARIABLE)
+def _log_volatility(variables: int, dates: int, stochastic: bool, priors: Priors) -> Tensor:
+    ones, dims = np.ones(variables), (VARIABLE,)
+    h_mean = priors.declare("h_mean", dims, partial(pm.Normal, mu=0.0, sigma=math.sqrt(10)))
+    if not stochastic:
+        return pm.Deterministic("h", h_mean[:, None] + np.zeros((variables, dates)), dims=SERIES)
+    rho = priors.declare("rho", dims, partial(SymmetricBeta, alpha=25 * ones, beta=5 * ones))
+    sigma2 = priors.declare("sigma2", dims, partial(pm.InverseGamma, alpha=3 * ones, beta=ones / 5))
     return StationaryAR1("h", h_mean, rho, sigma2, dates, shape=(variables, dates), dims=SERIES)
 
 
-def _components(h: TensorVariable, tables: Sequence[KernelTable]) -> list[TensorVariable]:
+def _components(h: Tensor, tables: Sequence[KernelTable]) -> list[Tensor]:
     """Each Gaussian process with its grid point, and the kappa and xi that the points stand for."""
-    components, kappa, xi = [], [], []
+    components, kappa, xi = [], {}, {}
     for table in tables:
         variables, n_kappa, n_xi = table.log_prior.shape
-        name, grid_name = table.component.name, table.component.grid_name
-        points = GridPoint(grid_name, table.log_prior, shape=variables, dims=VARIABLE)
-        components.append(ScaledGP(name, h, points, table, shape=h.type.shape, dims=SERIES))
-        first_kappa = n_kappa * np.arange(variables)
-        kappa.append(pt.constant(table.kappa.ravel())[first_kappa + points // n_xi])
-        xi.append(pt.constant(table.xi)[points % n_xi])
-    pm.Deterministic("kappa", pt.stack(kappa, axis=1), dims=(VARIABLE, KERNEL))
-    pm.Deterministic("xi", pt.stack(xi, axis=1), dims=(VARIABLE, KERNEL))
+        component = table.component
+        points = GridPoint(component.grid_name, table.log_prior, shape=variables, dims=VARIABLE)
+        process = ScaledGP(component.name, h, points, table, shape=h.type.shape, dims=SERIES)
+        components.append(process)
+        scale = pt.constant(table.xi)[points % n_xi]
+        if component.kernel is None:
+            pm.Deterministic("r", scale, dims=VARIABLE)
+        else:
+            place = n_kappa * np.arange(variables) + points // n_xi
+            kappa[component.role] = pt.constant(table.kappa.ravel())[place]
+            xi[component.role] = scale
+    if kappa:
+        pm.modelcontext(None).add_coord(KERNEL, list(kappa))
+        for name, columns in [("kappa", kappa), ("xi", xi)]:
+            pm.Deterministic(name, pt.stack([*columns.values()], axis=1), dims=(VARIABLE, KERNEL))
     return components
+
+
+def _observe(panel: Panel, mean: Tensor, sd: Tensor) -> None:
+    model = pm.modelcontext(None)
+    if panel.included.all():
+        pm.Normal("y", mean, sd, observed=model["series"], dims=SERIES)
+        return
+    rows, dims = np.flatnonzero(panel.included), (VARIABLE, INCLUDED)
+    model.add_coord(INCLUDED, coordinate(panel.dates[rows]))
+    observed = pm.Data("observed", panel.observed[:, rows], dims=dims)
+    pm.Normal("y", mean[:, rows], sd[:, rows], observed=observed, dims=dims)

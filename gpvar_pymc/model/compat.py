@@ -23,6 +23,8 @@ def group(trace: Trace, name: str) -> xr.Dataset | None:
 def set_group(trace: Trace, name: str, dataset: xr.Dataset) -> None:
     if isinstance(trace, xr.DataTree):
         trace[name] = xr.DataTree(dataset)
+    elif name not in trace.groups():
+        trace.add_groups({name: dataset})
     else:
         setattr(trace, name, dataset)
 

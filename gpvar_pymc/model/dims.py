@@ -4,6 +4,11 @@ VARIABLE = "variable"
 TIME = "time"
 KERNEL = "kernel"
 REGRESSOR = "regressor"
+LAG = "lag"
+EXOGENOUS = "exogenous"
+# The dates in the likelihood, in a model that excludes some.
+INCLUDED = "included"
+SERIES = (VARIABLE, TIME)
 # The free elements of Q, row by row, and the equations that have any.
 PAIR = "pair"
 EQUATION = "equation"

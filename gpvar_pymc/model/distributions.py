@@ -140,7 +140,7 @@ class GridPoint(Discrete):
 
 class ScaledGPRV(_PerEquationRV):
     name = "scaled_gp"
-    extended_signature = "[rng],[size],(t),(),(k,t,t),(k,t),(x)->[rng],(t)"
+    extended_signature = "[rng],[size],(t),(),(k,n,t),(k,n),(x)->[rng],(t)"
     _print_name = ("ScaledGP", "\\operatorname{ScaledGP}")
 
     @staticmethod
@@ -151,7 +151,10 @@ class ScaledGPRV(_PerEquationRV):
 
 
 class ScaledGP(Continuous):
-    """N(0, W^1/2 xi (K + nugget I) W^1/2), W = diag(exp h), with the kernel at a grid point."""
+    """N(0, W^1/2 xi (K + nugget I) W^1/2), W = diag(exp h), with the kernel at a grid point.
+
+    It is zero at the dates that the table leaves out, and its density is that of the others.
+    """
 
     rv_type = ScaledGPRV
     rv_op = ScaledGPRV.rv_op
@@ -167,13 +170,16 @@ class ScaledGP(Continuous):
         return pt.zeros_like(h)
 
     def logp(value: Any, h: Tensor, points: Tensor, *table: Tensor) -> Tensor:
-        _, values, xi = table
+        vectors, values, xi = table
         # GridPoint's own density rules out a point off the grid.
         points = pt.clip(points, 0, values.shape[1] * xi.shape[0] - 1)
         kappa_index, xi_index = points // xi.shape[0], points % xi.shape[0]
         spectrum = xi[xi_index][:, None] * values[pt.arange(values.shape[0]), kappa_index]
         white = kernel_power(value * pt.exp(-h / 2), [-0.5], points, *table)
-        return -pt.sum(_LOG_ROOT_2PI + 0.5 * (white**2 + pt.log(spectrum) + h), axis=1)
+        # An eigenvector is zero at an excluded date, so squares summed over a basis mark the rest.
+        included = pt.sum(vectors[0, 0] ** 2, axis=0)
+        log_det = pt.sum(_LOG_ROOT_2PI + 0.5 * pt.log(spectrum), axis=1)
+        return -log_det - 0.5 * pt.sum(white**2 + included * h, axis=1)
 
 
 def borrowed(array: np.ndarray) -> Tensor:

@@ -18,7 +18,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from gpvar_pymc.numerics import conjugate, state_equation
+from gpvar_pymc.numerics import conjugate, likelihood, state_equation
 
 
 class CompiledOp(Op):
@@ -95,12 +95,33 @@ class StationaryPath(CompiledOp):
 
     function = staticmethod(state_equation.stationary_path)
 
+    def pullback(
+        self, inputs: Sequence[TensorVariable], outputs: Sequence, cotangents: Sequence
+    ) -> list[TensorVariable]:
+        (_, rho), [path], [cotangent] = inputs, outputs, cotangents
+        start = pt.sqrt(1 - rho**2)
+        # The same recursion backwards in time, without the stationary scaling of its first value.
+        backwards = cotangent[:, ::-1]
+        adjoint = self(backwards[:, 0].set(backwards[:, 0] * start), rho)[:, ::-1]
+        of_rho = pt.sum(adjoint[:, 1:] * path[:, :-1], axis=1)
+        of_rho += adjoint[:, 0] * path[:, 0] * rho / start**2
+        return [adjoint[:, 0].set(adjoint[:, 0] / start), of_rho]
+
+    L_op = pullback
+
+
+class TimesPrecision(CompiledOp):
+    """S^-1 z."""
+
+    function = staticmethod(likelihood.times_precision)
+
 
 kernel_power = KernelPower()
 conditional_draw = ConditionalDraw()
 marginal_draw = MarginalDraw()
 grid_point_draw = GridPointDraw()
 stationary_path = StationaryPath()
+times_precision = TimesPrecision()
 
 
 def _contiguous(arrays: tuple) -> tuple:

@@ -1,7 +1,7 @@
 """What the step methods learn from a model's graph: its parts, and which they may update.
 
 A step's conditional is right only if the variable has the prior that the step expects, and nothing
-unexpected depends on it. A variable that fails either test is left to PyMC's own samplers.
+unexpected depends on it. A variable that fails either test is left to NUTS.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
+from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.distributions import (
     SYMMETRIC_INTERVAL,
     GridPointRV,
@@ -23,9 +23,11 @@ from gpvar_pymc.model.distributions import (
     StationaryAR1RV,
     SymmetricBetaRV,
 )
+from gpvar_pymc.model.graph import Point, PointFunction, dependents, parameters, stack
+from gpvar_pymc.model.linear import TIGHTNESS
 from gpvar_pymc.numerics.tables import KernelTable
 
-Point = dict[str, np.ndarray]
+_LINEAR = ("B_free", "exog", "intercept")
 
 _CHECK_START = "If you passed initvals, check that each lies inside its variable's support."
 _USAGE = "Call it inside `with model.pymc_model:`, where model = gv.GPVAR(data)."
@@ -47,24 +49,6 @@ class Process(NamedTuple):
     table: KernelTable
 
 
-class PointFunction:
-    """Part of the model's graph, compiled; called with a point and then any ``extra`` inputs."""
-
-    def __init__(
-        self, model: pm.Model, outputs: Sequence[Tensor], extra: Sequence[Tensor] = ()
-    ) -> None:
-        outputs = model.replace_rvs_by_values(list(outputs))
-        used = set(ancestors(outputs))
-        inputs = [value for value in model.value_vars if value in used]
-        self._keys = [value.name for value in inputs]
-        # A plain dot goes to NumPy's BLAS; PyTensor's own is missing from pip installs.
-        mode = pytensor.compile.get_default_mode().excluding("BlasOpt")
-        self.function = pytensor.function([*inputs, *extra], outputs, mode=mode, trust_input=True)
-
-    def __call__(self, point: Point, *extra: np.ndarray) -> list[np.ndarray]:
-        return self.function(*[point[key] for key in self._keys], *extra)
-
-
 class Structure:
     """The parts of a GP-VAR in a ``pm.Model``."""
 
@@ -72,16 +56,22 @@ class Structure:
         model = pm.Model.get_context(error_if_none=False) if model is None else model
         if not isinstance(model, pm.Model):
             raise TypeError(f"gv.sweep() needs a PyMC model. {_USAGE}")
-        self.model = model
-        self.processes = [_process(rv) for rv in model.free_RVs if _is(rv, ScaledGPRV)]
-        if not self.processes or not {"y", "h", "series"} <= set(model.named_vars):
-            raise ValueError(f"This PyMC model is not a GP-VAR with free h, f and g. {_USAGE}")
+        if not {"y", "h", "h_mean", "series"} <= set(model.named_vars):
+            raise ValueError(f"This PyMC model is not a GP-VAR. {_USAGE}")
+        self.model, self.y, self.h = model, model["y"], model["h"]
+        self.variables, self.dates = model["series"].get_value(borrow=True).shape
+        # 1.0 at the dates in the likelihood.
+        dates = np.array(model.coords[TIME])
+        self.included = np.isin(dates, np.array(model.coords.get(INCLUDED, dates))).astype(float)
         transforms = model.rvs_to_transforms
         self._to_point = {rv: _TO_POINT[t] for rv, t in transforms.items() if t in _TO_POINT}
-        self.y, self.h = model["y"], model["h"]
-        self.variables, _, self.dates = self.processes[0].table.values.shape
+        self._find_processes()
+        self._find_volatility()
+        self._find_coefficients()
 
-        self._require(self.h, StationaryAR1RV, self.y, *(p.rv for p in self.processes))
+    def _find_processes(self) -> None:
+        model = self.model
+        self.processes = [_process(rv) for rv in model.free_RVs if _is(rv, ScaledGPRV)]
         for process in self.processes:
             self._require(process.rv, ScaledGPRV, self.y)
         # pm.do may have fixed a grid point.
@@ -93,32 +83,65 @@ class Structure:
         for c, points in self.own_points.items():
             self._require(points, GridPointRV, self.processes[c].rv)
 
-        self.state = parameters(self.h)[:3]
-        priors = (pm.Normal, SymmetricBetaRV, pm.InverseGamma)
-        self.state_is_ours = np.array(
-            [self._owns(rv, prior, self.h) for rv, prior in zip(self.state, priors, strict=True)]
-        )
-        self.own_state = {i: rv for i, rv in enumerate(self.state) if self.state_is_ours[i]}
+    def _find_volatility(self) -> None:
+        scaled = (self.y, *(process.rv for process in self.processes))
+        self.stochastic = self.h in self.model.free_RVs
+        if self.stochastic:
+            self._require(self.h, StationaryAR1RV, *scaled)
+            self.state = parameters(self.h)[:3]
+            priors = (pm.Normal, SymmetricBetaRV, pm.InverseGamma)
+            ours = [self._owns(*pair, self.h) for pair in zip(self.state, priors, strict=True)]
+        else:
+            h_mean = self.model["h_mean"]
+            self.state = [h_mean, 0.0, 1.0]
+            # pm.do may have fixed h itself.
+            is_level = h_mean in set(ancestors([self.h]))
+            ours = [is_level and self._owns(h_mean, pm.Normal, *scaled), False, False]
+        self.state_is_ours = np.array(ours)
+        self.own_state = {i: rv for i, rv in enumerate(self.state) if ours[i]}
 
-        self.coefficients = model.named_vars.get("Q_free")
-        self.scales = [model.named_vars.get(name) for name in ("Q_local", "Q_global")]
-        self.coefficients_are_ours = self._owns(self.coefficients, pm.Normal, self.y) and (
-            _is_zero(parameters(self.coefficients)[0])
-        )
+    def _find_coefficients(self) -> None:
+        named = self.model.named_vars.get
+        self.coefficients, self.scales = named("Q_free"), [named("Q_local"), named("Q_global")]
+        self.coefficients_are_ours = self._is_coefficient(self.coefficients)
         self.scales_are_ours = self.coefficients_are_ours and all(
             self._owns(scale, pm.HalfCauchy, self.coefficients) for scale in self.scales
         )
+        self.linear = [rv for rv in map(named, _LINEAR) if self._is_coefficient(rv)]
+        # A Metropolis step moves these, so any prior will do.
+        self.tightness = [
+            rv
+            for rv in map(named, TIGHTNESS)
+            if rv in self.model.free_RVs and dependents(self.model, rv) <= set(self.linear)
+        ]
 
     def residual(self, without: Sequence[Process]) -> Tensor:
-        """y minus its mean, with these processes left out of the mean."""
-        zeros = {process.rv: pt.zeros((self.variables, self.dates)) for process in without}
-        return self.model.rvs_to_values[self.y] - graph_replace(parameters(self.y)[0], zeros)
+        """(M, T): y minus its mean, with these processes left out; zero at excluded dates."""
+        zeros = pt.zeros((self.variables, self.dates))
+        mean = parameters(self.y)[0]
+        if without:
+            mean = graph_replace(mean, dict.fromkeys((process.rv for process in without), zeros))
+        residual = self.model.rvs_to_values[self.y] - mean
+        if self.included.all():
+            return residual
+        return zeros[:, np.flatnonzero(self.included)].set(residual)
 
     @cached_property
     def read_collapsed(self) -> PointFunction:
         """The residual with no process in the mean, h, and the (M, components) grid points."""
-        points = pt.stack([process.points for process in self.processes], axis=1)
-        return PointFunction(self.model, [self.residual(self.processes), self.h, points])
+        return PointFunction(self.model, [self.residual(self.processes), self.h, self._points])
+
+    @cached_property
+    def _points(self) -> Tensor:
+        if not self.processes:
+            return pt.zeros((self.variables, 0), dtype="int64")
+        return pt.stack([process.points for process in self.processes], axis=1)
+
+    def points(self, point: Point) -> np.ndarray:
+        """The grid points alone."""
+        if len(self.own_points) < len(self.processes) or not self.processes:
+            return self.read_collapsed(point)[2]
+        return np.column_stack([point[rv.name] for rv in self.own_points.values()])
 
     def state_and_prior(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """(M, 3) and (M, 3, 2), as ``numerics.state_equation`` describes them."""
@@ -130,16 +153,16 @@ class Structure:
         columns = list(self.state)
         for rv, ours in zip(self.state, self.state_is_ours, strict=True):
             columns += parameters(rv) if ours else [1.0, 1.0]
-        return PointFunction(self.model, [_stack(columns, self.variables)])
+        return PointFunction(self.model, [stack(columns, self.variables)])
 
     @cached_property
     def read_horseshoe(self) -> PointFunction:
-        """Q's free elements over their prior sd; then each scale over its prior's scale."""
+        """Q's free elements, as ``centred`` gives them; then each scale over its prior's scale."""
         pairs = self.variables * (self.variables - 1) // 2
-        outputs = [_stack([self.coefficients, parameters(self.coefficients)[1]], pairs)]
+        outputs = [centred(self.coefficients, pairs)]
         if self.scales_are_ours:
             for scale, size in zip(self.scales, (pairs, self.variables - 1), strict=True):
-                outputs.append(_stack([scale, *parameters(scale)], size))
+                outputs.append(stack([scale, *parameters(scale)], size))
         return PointFunction(self.model, outputs)
 
     def check(self, point: Point) -> None:
@@ -152,33 +175,34 @@ class Structure:
             if points is not None and not 0 <= min(points) <= max(points) < process.table.size:
                 raise ValueError(f"Cannot sample: {name} lies outside the grid. {_CHECK_START}")
 
-    def write(self, point: Point, values: Mapping[Tensor, np.ndarray]) -> Point:
-        """A new point with these variables changed. The order of its keys is kept."""
+    def write(self, point: Point, values: Mapping[Tensor | str, np.ndarray]) -> Point:
+        """A new point with these variables changed. The order of its keys is kept.
+
+        A variable's value is on its own scale; that of a key of the point is taken as it is.
+        """
         point = dict(point)
-        for rv, value in values.items():
-            to_point = self._to_point[rv]
-            point[self.model.rvs_to_values[rv].name] = np.ascontiguousarray(to_point(value))
+        for key, value in values.items():
+            if not isinstance(key, str):
+                key, value = self.model.rvs_to_values[key].name, self._to_point[key](value)
+            point[key] = np.asarray(value, order="C")
         return point
 
-    def _dependents(self, rv: Tensor) -> set[Tensor]:
-        """The terms of the joint density that have ``rv`` as a direct argument."""
-        random = self.model.basic_RVs
-        terms = {term: term.owner.inputs for term in random}
-        terms |= {term: [term] for term in self.model.potentials}
-        return {term for term, inputs in terms.items() if rv in set(ancestors(inputs, random))}
+    def _is_coefficient(self, rv: Tensor | None) -> bool:
+        """Has it a normal prior, and no role but in the mean?"""
+        return self._owns(rv, pm.Normal, self.y) and self.model.rvs_to_transforms[rv] is None
 
-    def _owns(self, rv: Tensor | None, prior: type, *dependents: Tensor) -> bool:
+    def _owns(self, rv: Tensor | None, prior: type, *allowed: Tensor) -> bool:
         return (
             rv is not None
             and rv in self.model.free_RVs
             and _is(rv, prior)
             and rv in self._to_point
-            and self._dependents(rv) <= set(dependents)
+            and dependents(self.model, rv) <= set(allowed)
         )
 
-    def _require(self, rv: Tensor, prior: type, *dependents: Tensor) -> None:
-        if not self._owns(rv, prior, *dependents):
-            extra = sorted(term.name for term in self._dependents(rv) - set(dependents))
+    def _require(self, rv: Tensor, prior: type, *allowed: Tensor) -> None:
+        if not self._owns(rv, prior, *allowed):
+            extra = sorted(term.name for term in dependents(self.model, rv) - set(allowed))
             cause = f"{', '.join(extra)} depends on it" if extra else "its prior has been changed"
             raise ValueError(
                 f"The GP-VAR sweep cannot update {rv.name!r}: {cause}, which the sweep's "
@@ -186,22 +210,16 @@ class Structure:
             )
 
 
-def parameters(rv: Tensor) -> list[Tensor]:
-    return list(rv.owner.op.dist_params(rv.owner))
+def centred(rv: Tensor, *shape: int) -> Tensor:
+    """(3, *shape): a normal variable less its prior mean, its prior sd, and that mean."""
+    mean, sd = parameters(rv)
+    return stack([rv - mean, sd, mean], *shape)
 
 
 def _is(rv: Tensor, distribution: type) -> bool:
     return isinstance(rv.owner.op, distribution)
 
 
-def _is_zero(graph: Tensor) -> bool:
-    return pt.get_underlying_scalar_constant_value(graph, raise_not_constant=False) == 0
-
-
 def _process(rv: Tensor) -> Process:
     _, points, *arrays = parameters(rv)
     return Process(rv, points, tuple(arrays), arrays[0].tag.table)
-
-
-def _stack(rows: Sequence[Any], size: int) -> Tensor:
-    return pt.stack([pt.broadcast_to(pt.cast(row, "float64"), (size,)) for row in rows])

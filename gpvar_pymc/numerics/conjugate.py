@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.likelihood import scaled
 
 
 @jit
@@ -51,11 +52,11 @@ def conditional_draw(
     out = np.empty(h.shape)
     for j in range(len(h)):
         basis, spectrum = _eigen(j, points, vectors, values, xi)
-        coordinates = basis @ _scaled(residual[j], h[j], -0.5)
+        coordinates = basis @ scaled(residual[j], h[j], -0.5)
         for i in range(len(spectrum)):
             share = spectrum[i] / (1 + spectrum[i])
             coordinates[i] = share * coordinates[i] + math.sqrt(share) * noise[j, i]
-        _write(out[j], _scaled(coordinates @ basis, h[j], 0.5))
+        _write(out[j], scaled(coordinates @ basis, h[j], 0.5))
     return out
 
 
@@ -73,22 +74,22 @@ def marginal_draw(
 ) -> np.ndarray:
     """Draw a component with the others integrated out, by Matheron's rule.
 
-    f = f0 + C S^-1 (z - f0 - rest), where f0 is a prior draw made from ``noise``, ``rest`` a prior
+    f = f0 + C S^-1 (z - f0 - rest), where f0 = C^1/2 ``noise`` is a prior draw, ``rest`` a prior
     draw of the other components plus the error, and ``precision`` is S^-1.
     """
     out = np.empty(h.shape)
     for j in range(len(h)):
         basis, spectrum = _eigen(j, points, vectors, values, xi)
-        coordinates = np.empty(len(spectrum))
+        coordinates = basis @ noise[j]
         for i in range(len(spectrum)):
-            coordinates[i] = math.sqrt(spectrum[i]) * noise[j, i]
-        prior, gap = coordinates @ basis, _scaled(residual[j], h[j], -0.5)
+            coordinates[i] *= math.sqrt(spectrum[i])
+        prior, gap = coordinates @ basis, scaled(residual[j], h[j], -0.5)
         for t in range(len(gap)):
             gap[t] -= prior[t] + rest[j, t]
         update = basis @ (precision[j] @ gap)
         for i in range(len(spectrum)):
             coordinates[i] += spectrum[i] * update[i]
-        _write(out[j], _scaled(coordinates @ basis, h[j], 0.5))
+        _write(out[j], scaled(coordinates @ basis, h[j], 0.5))
     return out
 
 
@@ -113,14 +114,14 @@ def grid_point_draw(
     points = np.empty(variables, np.int64)
     log_mass = np.empty(n_kappa * n_xi)
     for j in range(variables):
-        z = _scaled(residual[j], h[j], -0.5)
+        z = scaled(residual[j], h[j], -0.5)
         log_mass[:] = -np.inf
         for k in range(n_kappa):
             if kappa_weights[j, k] > 0:
                 coordinates, spectrum = vectors[j, k] @ z, values[j, k]
                 for x in range(n_xi):
                     misfit = 0.0
-                    for i in range(len(z)):
+                    for i in range(len(spectrum)):
                         misfit += coordinates[i] * coordinates[i] / (1 + xi[x] * spectrum[i])
                     log_mass[k * n_xi + x] = log_prior[j, k, x] - 0.5 * (log_det[j, k, x] + misfit)
                     log_mass[k * n_xi + x] += math.log(kappa_weights[j, k])
@@ -140,14 +141,6 @@ def _eigen(
     for i in range(len(spectrum)):
         spectrum[i] = xi[x] * values[j, k, i]
     return vectors[j, k], spectrum
-
-
-@jit
-def _scaled(x: np.ndarray, h: np.ndarray, power: float) -> np.ndarray:
-    out = np.empty(len(x))
-    for t in range(len(x)):
-        out[t] = x[t] * math.exp(power * h[t])
-    return out
 
 
 @jit

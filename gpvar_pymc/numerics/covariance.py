@@ -1,5 +1,7 @@
 """S = I + the sum of the scaled kernels: the covariance left when f and g are integrated out.
 
+At an excluded date S has the row of the identity. The residual is zero there, so that row is idle.
+
 Factoring S is the dearest part of a sweep, so steps 1 to 3 share one ``MarginalCovariance``. What
 it returns depends on the grid points alone; its memory only saves time.
 """
@@ -10,7 +12,7 @@ import numpy as np
 
 from gpvar_pymc.numerics import cholesky
 from gpvar_pymc.numerics.jit import jit
-from gpvar_pymc.numerics.kernels import NUGGET, squared_exponential
+from gpvar_pymc.numerics.kernels import NUGGET
 from gpvar_pymc.numerics.tables import KernelTable
 
 
@@ -19,7 +21,9 @@ class MarginalCovariance:
 
     def __init__(self, tables: Sequence[KernelTable]) -> None:
         self.tables = tables
-        variables, _, self.dates = tables[0].values.shape
+        variables, self.dates = len(tables[0].kappa), len(tables[0].included)
+        self._diagonals = np.stack([table.diagonal + NUGGET for table in tables])
+        self._excluded = np.flatnonzero(~tables[0].included)
         *self._factors, self._trial, first, second = (
             cholesky.padded_identity(self.dates) for _ in range(variables + 3)
         )
@@ -50,10 +54,10 @@ class MarginalCovariance:
             kappa_index, xi_index = divmod(point, len(table.xi))
             kernel = kept.get((c, kappa_index))
             if kernel is None:
-                kappa = table.kappa[equation, kappa_index]
-                kernel = squared_exponential(table.squared_distances[equation], kappa)
+                kernel = table.triangle(equation, kappa_index)
             self._trial_kernels[c, kappa_index], weights[c] = kernel, table.xi[xi_index]
-        _assemble(self._trial, self.dates, weights, tuple(self._trial_kernels.values()))
+        kernels = tuple(self._trial_kernels.values())
+        _assemble(self._trial, weights, self._diagonals, kernels, self._excluded)
         cholesky.factorise(self._trial)
         return self._trial
 
@@ -61,6 +65,14 @@ class MarginalCovariance:
         """Keep the last trial factor, which was for these points."""
         self._factors[equation], self._trial = self._trial, self._factors[equation]
         self._factored_at[equation], self._kernels[equation] = points.tolist(), self._trial_kernels
+
+    def whiten(self, equation: int, points: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """(at least T, k): columns whose Gram matrix is ``series`` S^-1 ``series``'."""
+        return cholesky.whiten(self.factor(equation, points), series)[:, : len(series)]
+
+    def misfit(self, equation: int, points: np.ndarray, z: np.ndarray) -> float:
+        """z' S^-1 z."""
+        return cholesky.quadratic_form(self.factor(equation, points), z)
 
     def precision(self, points: np.ndarray) -> np.ndarray:
         """(M, T, T): the inverse of every equation's S. The next call overwrites it."""
@@ -72,17 +84,43 @@ class MarginalCovariance:
         return self._precision
 
 
+class IdentityCovariance:
+    """S in a model with no Gaussian process, where nothing is T x T."""
+
+    def whiten(self, equation: int, points: np.ndarray, series: np.ndarray) -> np.ndarray:
+        return series.T
+
+    def misfit(self, equation: int, points: np.ndarray, z: np.ndarray) -> float:
+        return z @ z
+
+    def precision(self, points: np.ndarray) -> np.ndarray:
+        """Empty, as ``Likelihood`` has the identity."""
+        return np.empty((len(points), 0, 0))
+
+
+Covariance = MarginalCovariance | IdentityCovariance
+
+
 @jit
-def _assemble(matrix: np.ndarray, dates: int, weights: np.ndarray, kernels: tuple) -> None:
+def _assemble(
+    matrix: np.ndarray,
+    weights: np.ndarray,
+    diagonals: np.ndarray,
+    kernels: tuple,
+    excluded: np.ndarray,
+) -> None:
     """Write the upper triangle of S, from kernels stored as upper triangles row by row."""
-    start = 0
+    start, dates = 0, diagonals.shape[1]
     for i in range(dates):
         matrix[i, max(i - 8, 0) : dates] = 0.0  # Also the scratch space that tiles touch.
         matrix[i, i] = 1.0
         row = matrix[i, i + 1 : dates]
         for component in range(len(weights)):
             weight, source = weights[component], kernels[component][start:]
-            matrix[i, i] += weight * (1 + NUGGET)
+            matrix[i, i] += weight * diagonals[component, i]
             for k in range(len(row)):
                 row[k] += weight * source[k]
         start += len(row)
+    for t in excluded:
+        for k in range(dates):
+            matrix[min(t, k), max(t, k)] = 1.0 if k == t else 0.0

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy.special import logsumexp
 
-from gpvar_pymc.data.arguments import whole_number
+from gpvar_pymc.data.arguments import switch, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +26,11 @@ class Grid:
         Ends of the ``xi`` grid.
     c_kappa, c_xi
         Means of the Gamma(1/2, rate 1 / (2c)) priors, before they are restricted to the grid.
+    median_heuristic
+        If false, ``kappa_range`` is taken as it stands.
+    r_range
+        Ends of the grid of the persistence kernel's variance ``r``. It has ``n_r`` steps, equal
+        on the log scale and equally likely.
     """
 
     n_kappa: int = 32
@@ -34,11 +39,14 @@ class Grid:
     xi_range: tuple[float, float] = (0.04, 4.0)
     c_kappa: float = 0.1
     c_xi: float = 1.0
+    median_heuristic: bool = True
+    n_r: int = 32
+    r_range: tuple[float, float] = (1e-4, 1.0)
 
     def __post_init__(self) -> None:
-        for name in ("kappa", "xi"):
+        for name in ("kappa", "xi", "r"):
             count = whole_number(f"n_{name}", getattr(self, f"n_{name}"))
-            ends, c = getattr(self, f"{name}_range"), getattr(self, f"c_{name}")
+            ends = getattr(self, f"{name}_range")
             if np.shape(ends) != (2,) or not all(map(_is_positive, ends)) or ends[0] > ends[1]:
                 raise ValueError(
                     f"{name}_range must be (low, high) with 0 < low <= high; got {ends!r}."
@@ -47,18 +55,30 @@ class Grid:
                 raise ValueError(
                     f"n_{name}=1 fixes {name}, so say where: {name}_range=(value, value)."
                 )
-            if not _is_positive(c):
-                raise ValueError(f"c_{name} must be a positive number; got {c!r}.")
+            object.__setattr__(self, f"{name}_range", tuple(map(float, ends)))
+        for name in ("c_kappa", "c_xi"):
+            if not _is_positive(c := getattr(self, name)):
+                raise ValueError(f"{name} must be a positive number; got {c!r}.")
+        switch("median_heuristic", self.median_heuristic)
 
 
 def _is_positive(value: object) -> bool:
     return isinstance(value, Real) and 0 < float(value) < math.inf
 
 
+# The three of the paper's Table 2.
+NAMED_GRIDS = {
+    "semi-automatic": Grid(),
+    "fixed-xi": Grid(n_xi=1, xi_range=(1, 1)),
+    "naive": Grid(n_xi=1, xi_range=(1, 1), median_heuristic=False),
+}
+
+
 def kappa_values(grid: Grid, squared_distances: np.ndarray) -> np.ndarray:
     """The median heuristic, over the pairs of dates whose lags differ."""
-    median = np.median(1 / np.sqrt(squared_distances[squared_distances > 0]))
-    return np.linspace(*grid.kappa_range, grid.n_kappa) * median
+    distances = np.sqrt(squared_distances[squared_distances > 0])
+    unit = np.median(1 / distances) if grid.median_heuristic else 1.0
+    return np.linspace(*grid.kappa_range, grid.n_kappa) * unit
 
 
 def xi_values(grid: Grid) -> np.ndarray:

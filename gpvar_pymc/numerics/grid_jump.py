@@ -14,14 +14,19 @@ from gpvar_pymc.numerics import cholesky
 from gpvar_pymc.numerics.covariance import MarginalCovariance
 from gpvar_pymc.numerics.grid_proposal import GridProposal
 from gpvar_pymc.numerics.jit import jit
-from gpvar_pymc.numerics.state_equation import H_MEAN, log_prior_h_mean
+from gpvar_pymc.numerics.likelihood import scaled
+from gpvar_pymc.numerics.state_equation import H_MEAN, log_prior_of_shift
 
 
 class GridJump:
-    """The jump of one component's grid point. Without ``may_shift``, h and h_mean stay put."""
+    """One component's jump. It shifts h if ``with_h``, h_mean if ``with_mean``."""
 
-    def __init__(self, covariance: MarginalCovariance, component: int, may_shift: bool) -> None:
-        self.covariance, self.component, self.may_shift = covariance, component, may_shift
+    def __init__(
+        self, covariance: MarginalCovariance, component: int, with_h: bool, with_mean: bool
+    ) -> None:
+        self.covariance, self.component = covariance, component
+        self.with_h, self.with_mean = with_h, with_mean
+        self.counted = int(covariance.tables[component].included.sum())
         log_prior = covariance.tables[component].log_prior
         self.log_prior = log_prior.reshape(len(log_prior), -1)
         self.proposal = GridProposal(log_prior.shape)
@@ -44,13 +49,15 @@ class GridJump:
             factor = self.covariance.factor(j, points[j])
             trial = self.covariance.trial_factor(j, proposed[j])
             shift, log_ratio = jump_ratio(
-                residual[j], h[j], factor, trial, state[j, H_MEAN], prior[j], self.may_shift
+                residual[j], h[j], factor, trial, self.counted, self.with_h
             )
+            if self.with_h:
+                log_ratio += log_prior_of_shift(h[j], state[j], prior[j], self.with_mean, shift)
             log_ratio += self.log_prior[j, proposed[j, c]] - self.log_prior[j, points[j, c]]
             if threshold[j] < log_ratio + correction[j]:
                 points[j], accepted[j] = proposed[j], True
                 h[j] += shift
-                state[j, H_MEAN] += shift
+                state[j, H_MEAN] += shift * self.with_mean
                 self.covariance.adopt_trial(j, points[j])
         return accepted
 
@@ -61,18 +68,14 @@ def jump_ratio(
     h: np.ndarray,
     factor: np.ndarray,
     trial: np.ndarray,
-    h_mean: float,
-    prior: np.ndarray,
+    counted: int,
     may_shift: bool,
 ) -> tuple[float, float]:
-    """The shift of h, and the log ratio of the posteriors without the grid's own prior."""
-    z = np.empty(len(h))
-    for t in range(len(h)):
-        z[t] = residual[t] * math.exp(-0.5 * h[t])
+    """The shift of h, and the log ratio of the likelihoods of the ``counted`` dates."""
+    z = scaled(residual, h, -0.5)
     misfit, trial_misfit = cholesky.quadratic_form(factor, z), cholesky.quadratic_form(trial, z)
     log_ratio = -0.5 * (cholesky.log_det(trial) - cholesky.log_det(factor))
     if not may_shift:
         return 0.0, log_ratio - 0.5 * (trial_misfit - misfit)
     shift = math.log(trial_misfit / misfit)
-    log_ratio += log_prior_h_mean(h_mean + shift, prior) - log_prior_h_mean(h_mean, prior)
-    return shift, log_ratio - 0.5 * len(h) * shift
+    return shift, log_ratio - 0.5 * counted * shift

@@ -31,6 +31,22 @@ def log_prior_sigma2(sigma2: float, prior: np.ndarray) -> float:
 
 
 @jit
+def log_prior_of_shift(
+    h: np.ndarray, state: np.ndarray, prior: np.ndarray, with_mean: bool, shift: float
+) -> float:
+    """What adding ``shift`` to h, and to h_mean if ``with_mean``, adds to the log prior."""
+    h_mean, rho, sigma2 = state[H_MEAN], state[RHO], state[SIGMA2]
+    if with_mean:
+        return log_prior_h_mean(h_mean + shift, prior) - log_prior_h_mean(h_mean, prior)
+    change = 0.0
+    for t in range(len(h)):
+        # A row of the AR(1) precision sums to (1 - rho) / sigma2 times this.
+        weight = 1.0 if t == 0 or t == len(h) - 1 else 1 - rho
+        change -= weight * (h[t] - h_mean + 0.5 * shift)
+    return change * shift * (1 - rho) / sigma2
+
+
+@jit
 def update_state(
     rng: np.random.Generator, h: np.ndarray, state: np.ndarray, prior: np.ndarray, free: np.ndarray
 ) -> None:
@@ -85,3 +101,10 @@ def stationary_path(noise: np.ndarray, rho: np.ndarray) -> np.ndarray:
         for t in range(1, noise.shape[1]):
             path[j, t] = rho[j] * path[j, t - 1] + noise[j, t]
     return path
+
+
+def innovations(h: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """(M, T): the N(0, 1) shocks that make these paths, given each equation's ``state``."""
+    h_mean, rho, sigma2 = state.T[:, :, None]
+    x = (h - h_mean) / np.sqrt(sigma2)
+    return np.hstack([x[:, :1] * np.sqrt(1 - rho**2), x[:, 1:] - rho * x[:, :-1]])

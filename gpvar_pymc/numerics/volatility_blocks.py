@@ -6,6 +6,7 @@ import numpy as np
 
 from gpvar_pymc.numerics import tridiagonal
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.likelihood import Likelihood, scaled
 from gpvar_pymc.numerics.volatility_proposal import log_density, make_block, newton
 
 
@@ -13,8 +14,7 @@ from gpvar_pymc.numerics.volatility_proposal import log_density, make_block, new
 def update_blocks(
     rng: np.random.Generator,
     h: np.ndarray,
-    residual: np.ndarray,
-    precision: np.ndarray,
+    likelihood: Likelihood,
     state: np.ndarray,
     length: int,
 ) -> tuple[int, int, int]:
@@ -24,9 +24,7 @@ def update_blocks(
     is the paper's whole-path proposal.
     """
     dates = len(h)
-    z = np.empty(dates)
-    for t in range(dates):
-        z[t] = residual[t] * math.exp(-0.5 * h[t])
+    z = scaled(likelihood.residual, h, -0.5)
     work = np.empty((4, dates))
     blocks = accepted = iterations = 0
     start, stop = 0, (dates if length >= dates else 1 + int(rng.random() * length))
@@ -36,7 +34,7 @@ def update_blocks(
         pz, current = work[3, :size], h[start:stop]
 
         z[start:stop] = 0.0
-        block = make_block(start, stop, h, z, residual, precision, state)
+        block = make_block(start, stop, h, z, likelihood, state)
         mode, diagonal, off, spent = newton(block)
         for i in range(size):
             proposed[i] = rng.standard_normal()

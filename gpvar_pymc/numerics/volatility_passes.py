@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.likelihood import Likelihood
 from gpvar_pymc.numerics.state_equation import update_state
 from gpvar_pymc.numerics.volatility_blocks import update_blocks
 from gpvar_pymc.numerics.volatility_moves import move_path
@@ -14,6 +15,7 @@ def run_passes(
     h: np.ndarray,
     residual: np.ndarray,
     precision: np.ndarray,
+    included: np.ndarray,
     state: np.ndarray,
     prior: np.ndarray,
     free: np.ndarray,
@@ -28,7 +30,7 @@ def run_passes(
     """
     counts, moved = np.zeros((len(h), 3)), np.zeros((len(h), 3))
     for j in range(len(h)):
-        path = (h[j], residual[j], precision[j], state[j])
+        path = (h[j], Likelihood(residual[j], precision[j], included), state[j])
         for _ in range(passes[j]):
             for i, count in enumerate(update_blocks(rng, *path, lengths[j])):
                 counts[j, i] += count

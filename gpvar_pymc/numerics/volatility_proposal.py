@@ -17,6 +17,7 @@ import numpy as np
 
 from gpvar_pymc.numerics import tridiagonal
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.likelihood import Likelihood
 
 MAX_ITERATIONS = 40
 MAX_HALVINGS = 30
@@ -29,7 +30,8 @@ class Block(NamedTuple):
     """What the conditional distribution of h[start:stop] depends on."""
 
     residual: np.ndarray
-    precision: np.ndarray  # P within the block
+    precision: np.ndarray  # P within the block; empty for the identity
+    included: np.ndarray
     outside: np.ndarray  # the part of P z that comes from the other dates
     prior_diagonal: np.ndarray
     prior_off: float
@@ -42,18 +44,20 @@ def make_block(
     stop: int,
     h: np.ndarray,
     z: np.ndarray,
-    residual: np.ndarray,
-    precision: np.ndarray,
+    likelihood: Likelihood,
     state: np.ndarray,
 ) -> Block:
     """Condition on the rest of the path. ``z`` must be zero inside the block."""
     h_mean, rho, sigma2 = state[0], state[1], state[2]
     size, last = stop - start, len(h) - 1
-    inside, diagonal, shift = np.empty((size, size)), np.empty(size), np.empty(size)
-    for i in range(size):
+    residual, precision, included = likelihood
+    width = size if len(precision) else 0
+    inside, diagonal, shift = np.empty((width, width)), np.empty(size), np.empty(size)
+    for i in range(width):
         row = precision[start + i, start:stop]
-        for k in range(size):
+        for k in range(width):
             inside[i, k] = row[k]
+    for i in range(size):
         at_end = start + i == 0 or start + i == last
         diagonal[i] = (1.0 if at_end else 1 + rho * rho) / sigma2
         shift[i] = h_mean * (1 - rho) * (1.0 if at_end else 1 - rho) / sigma2
@@ -61,21 +65,23 @@ def make_block(
         shift[0] += rho * h[start - 1] / sigma2
     if stop <= last:
         shift[size - 1] += rho * h[stop] / sigma2
-    outside = precision[start:stop] @ z
-    return Block(residual[start:stop], inside, outside, diagonal, -rho / sigma2, shift)
+    outside = precision[start:stop] @ z if width else np.zeros(size)
+    residual, included = residual[start:stop], included[start:stop]
+    return Block(residual, inside, included, outside, diagonal, -rho / sigma2, shift)
 
 
 @jit
 def log_density(block: Block, h: np.ndarray, z: np.ndarray, pz: np.ndarray) -> float:
     """The block's log density, up to a constant. Leaves z and P z at ``h`` in the last two."""
-    residual, precision, outside, prior_diagonal, prior_off, prior_shift = block
+    residual, precision, included, outside, prior_diagonal, prior_off, prior_shift = block
     for i in range(len(h)):
-        z[i] = residual[i] * math.exp(-0.5 * h[i])
-    np.dot(precision, z, pz)
+        z[i] = pz[i] = residual[i] * math.exp(-0.5 * h[i])
+    if len(precision):
+        np.dot(precision, z, pz)
     total = 0.0
     for i in range(len(h)):
         total -= z[i] * (0.5 * pz[i] + outside[i])
-        total += h[i] * (prior_shift[i] - 0.5 - 0.5 * prior_diagonal[i] * h[i])
+        total += h[i] * (prior_shift[i] - 0.5 * (included[i] + prior_diagonal[i] * h[i]))
         pz[i] += outside[i]
     for i in range(len(h) - 1):
         total -= prior_off * h[i] * h[i + 1]
@@ -93,14 +99,19 @@ def derivatives(
     off: np.ndarray,
 ) -> None:
     """Fill in the gradient and the central bands of minus the Hessian."""
-    _, precision, _, prior_diagonal, prior_off, prior_shift = block
+    _, precision, included, _, prior_diagonal, prior_off, prior_shift = block
     for i in range(len(h)):
-        gradient[i] = 0.5 * (z[i] * pz[i] - 1) + prior_shift[i] - prior_diagonal[i] * h[i]
-        diagonal[i] = prior_diagonal[i] + 0.25 * z[i] * (z[i] * precision[i, i] + pz[i])
+        gradient[i] = 0.5 * (z[i] * pz[i] - included[i]) + prior_shift[i] - prior_diagonal[i] * h[i]
+        diagonal[i] = prior_diagonal[i] + 0.25 * z[i] * (z[i] * _entry(precision, i, i) + pz[i])
     for i in range(len(h) - 1):
         gradient[i] -= prior_off * h[i + 1]
         gradient[i + 1] -= prior_off * h[i]
-        off[i] = prior_off + 0.25 * z[i] * z[i + 1] * precision[i, i + 1]
+        off[i] = prior_off + 0.25 * z[i] * z[i + 1] * _entry(precision, i, i + 1)
+
+
+@jit
+def _entry(precision: np.ndarray, i: int, k: int) -> float:
+    return precision[i, k] if len(precision) else 1.0 * (i == k)
 
 
 @jit
@@ -153,6 +164,6 @@ def _definite_curvature(
 ) -> None:
     """Factor the prior's precision plus the positive terms of the likelihood's diagonal."""
     for i in range(len(z)):
-        likelihood = z[i] * z[i] * block.precision[i, i] + max(z[i] * pz[i], 0.0)
+        likelihood = z[i] * z[i] * _entry(block.precision, i, i) + max(z[i] * pz[i], 0.0)
         diagonal[i], off[i] = block.prior_diagonal[i] + 0.25 * likelihood, block.prior_off
     tridiagonal.factorise(diagonal, off)

@@ -1,7 +1,7 @@
 """Draws from the predictive distribution of the periods after the sample."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from gpvar_pymc.data.dates import coordinate, following, label
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, TIME, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.predict.simulator import Simulator
@@ -73,30 +72,27 @@ class Forecast:
 
 
 def simulate_forecast(
-    panel: Panel,
-    tables: Sequence[KernelTable],
     draws: Draws,
     *,
     horizon: int,
     samples: int,
+    exog: Any,
     random_seed: Seed,
     cores: int | None,
     progressbar: bool,
 ) -> Forecast:
+    panel = draws.panel
     shape = (samples, horizon, len(panel.names))
     require_memory(8.0 * np.prod(shape, dtype=float), "The forecast", "Ask for fewer samples.")
     rng, values = generator(random_seed), np.empty(shape)
     draws, chosen = draws.spread(samples)
-    simulator = Simulator(panel, tables, draws, cores)
+    simulator = Simulator.ahead(draws, horizon, exog, cores)
     starts = range(0, samples, _SAMPLES_PER_BATCH)
     with progress_bar("Forecast", len(starts) * horizon, progressbar) as done:
         for start in starts:
             batch = slice(start, start + _SAMPLES_PER_BATCH)
-            draw = chosen[batch]
-            lags = np.tile(panel.windows[-1], (len(draw), 1, 1, 1))
-            h = draws.log_volatility[draw, :, -1]
-            path = simulator.run(rng, lags, h, draw, horizon, function_variance=True)
-            for step, y in enumerate(path):
+            paths = simulator.start(rng, chosen[batch])
+            for step, y in enumerate(simulator.run(rng, paths, horizon)):
                 values[batch, step] = panel.mean + panel.sd * y[:, 0]
                 done()
     return Forecast(values, panel)

@@ -18,7 +18,6 @@ from gpvar_pymc.data.dates import coordinate, period_name
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.progress import progress_bar
@@ -98,8 +97,6 @@ class Responses:
 
 
 def simulate_responses(
-    panel: Panel,
-    tables: Sequence[KernelTable],
     draws: Draws,
     shock: Shock,
     *,
@@ -112,6 +109,7 @@ def simulate_responses(
     progressbar: bool,
 ) -> Responses:
     """``histories`` holds positions among the panel's dates."""
+    panel = draws.panel
     shape = (samples, len(shock.sizes), len(histories), horizon + 1, len(panel.names))
     require_memory(
         4.0 * np.prod(shape, dtype=float),
@@ -122,7 +120,7 @@ def simulate_responses(
     # A stream for each sample, so that the number of threads cannot change the result.
     streams = generator(random_seed).spawn(samples)
     draws, chosen = draws.spread(samples)
-    simulator = Simulator(panel, tables, draws, cores)
+    simulator = Simulator.within(draws, horizon, cores)
 
     def work(i: int) -> None:
         mean = _mean_response(simulator, chosen[i], shock, histories, horizon, paths, streams[i])
@@ -144,20 +142,18 @@ def _mean_response(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """(horizon + 1, histories, sizes, M) for one posterior draw, in standardised units."""
-    h = simulator.draws.log_volatility[draw].T[histories]
+    h = simulator.draws["h"][draw].T[histories]
     impact = shock.amounts(h)[:, :, None] * simulator.impact[draw, :, shock.equation]
-    # Scenario 0 is the baseline, which every size shares.
-    start = np.repeat(simulator.panel.windows[histories + 1, None], 1 + len(shock.sizes), axis=1)
-    start[:, 1:, :, 0] += impact
-
     response = np.zeros((horizon + 1, *impact.shape))
     response[0] = impact
     batch = max(1, _STATES_PER_BATCH // len(histories))
     for done in range(0, paths, batch):
         count = min(batch, paths - done)
-        lags = np.tile(start, (count, 1, 1, 1))
-        run = simulator.run(rng, lags, np.tile(h, (count, 1)), np.full(len(lags), draw), horizon)
-        for step, y in enumerate(run, start=1):
+        after = np.tile(histories, count)
+        # Scenario 0 is the baseline, which every size shares.
+        states = simulator.start(rng, np.full(len(after), draw), after, 1 + len(shock.sizes))
+        states.lags[:, 1:, :, 0] += np.tile(impact, (count, 1, 1))
+        for step, y in enumerate(simulator.run(rng, states, horizon), start=1):
             gap = y[:, 1:] - y[:, :1]
             response[step] += gap.reshape(count, *impact.shape).sum(axis=0) / paths
     return response

@@ -1,102 +1,138 @@
 """Paths of the GP-VAR under given posterior draws, in standardised units.
 
-A draw of f fixes one function, f(x) = exp(h / 2) k(x, X) (K + nugget I)^-1 (f exp(-h / 2)), and
-likewise g. A path uses the same two functions from start to end.
+A path uses the same functions from start to end.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.numerics.advance import LAG_GROUP, PADDING, advance
+from gpvar_pymc.data.dates import following
+from gpvar_pymc.numerics.advance import lag_means, push
 from gpvar_pymc.numerics.aligned import aligned_zeros
-from gpvar_pymc.numerics.kernels import NUGGET, squared_exponential
-from gpvar_pymc.numerics.tables import KernelTable
-from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.processes import LagFunctions, exog_function
 
-_SQUARED = "sqeuclidean"
+
+@dataclass
+class Paths:
+    """Where n paths have got to. The scenarios of a path share all but their lags."""
+
+    lags: np.ndarray  # (n, scenarios, M, p)
+    draw: np.ndarray  # (n,): the posterior draw
+    date: np.ndarray  # (n,): the position of the latest date among the sample's
+    h: np.ndarray  # (n, M)
+    trend: np.ndarray  # (n, M): the random walk, before exp(h / 2) scales it
+
+    def take(self, rows: np.ndarray) -> "Paths":
+        return Paths(**{name: array[rows] for name, array in vars(self).items()})
 
 
 class Simulator:
-    """Safe to share between threads. Its own work on equations uses ``cores`` of them."""
+    """Safe to share between threads. Its own work on equations uses ``cores`` of them.
+
+    ``exog`` holds the standardised regressors from the date at position ``first`` on.
+    ``function_variance`` adds what a draw leaves unknown about the functions at a new point.
+    """
 
     def __init__(
-        self, panel: Panel, tables: Sequence[KernelTable], draws: Draws, cores: int | None = None
+        self, draws: Draws, exog: np.ndarray, first: int, function_variance: bool, cores: int | None
     ) -> None:
-        self.panel, self.tables, self.draws, self.cores = panel, tables, draws, cores
-        dates, variables, order = panel.inputs.shape
-        padded = -(-dates // PADDING) * PADDING
-        self.scale = np.zeros((variables, -(-order // LAG_GROUP) * LAG_GROUP), np.float32)
-        self.scale[:, :order] = 1 / panel.lag_sd[:, ::-1]
-        self.series = np.zeros((variables, padded + self.scale.shape[1]), np.float32)
-        self.series[:, : dates + order] = panel.standardised.T
+        self.draws, self.panel, self.exog, self.first = draws, draws.panel, exog, first
+        self.function_variance = function_variance
+        self.functions, self.impact = LagFunctions(draws, cores), draws.impact()
+        self.of_exog = exog_function(draws, exog)
 
-        # Padding, and a missing g, have weight zero.
-        self.rate = np.zeros((draws.size, variables, 2), np.float32)
-        self.weights = aligned_zeros((draws.size, variables, 2, padded), np.float32)
-        self.kernels = [t.hyperparameters(p) for t, p in zip(tables, draws.points, strict=True)]
-        for c, (kappa, _) in enumerate(self.kernels):
-            self.rate[:, :, c] = -kappa / (2 * math.log(2))
-        thread_map(self._solve_weights, range(variables), cores)
+    @classmethod
+    def ahead(cls, draws: Draws, horizon: int, exog: Any, cores: int | None) -> "Simulator":
+        """For forecasts. ``exog`` is the user's future values, if any."""
+        panel = draws.panel
+        future = panel.exog.future(following(panel.dates, horizon), exog)
+        return cls(draws, future, len(panel.dates), True, cores)
 
-        # By substitution, so that the ones and zeros of (I - Q)^-1 are exact.
-        self.impact = np.tile(np.eye(variables), (draws.size, 1, 1))
-        for j in range(1, variables):
-            row = draws.contemporaneous[:, j, None, :j]
-            self.impact[:, j, :j] = (row @ self.impact[:, :j, :j])[:, 0]
+    @classmethod
+    def within(cls, draws: Draws, horizon: int, cores: int | None) -> "Simulator":
+        """For responses, from any date of the sample."""
+        dates = draws.panel.dates
+        exog = draws.panel.exog.held(dates.append(following(dates, horizon)))
+        return cls(draws, exog, 0, False, cores)
 
-    def run(
+    def start(
         self,
         rng: np.random.Generator,
-        lags: np.ndarray,
-        h: np.ndarray,
         draw: np.ndarray,
-        periods: int,
-        *,
-        function_variance: bool = False,
-    ) -> Iterator[np.ndarray]:
-        """Advance ``lags`` (n, scenarios, M, p) in place, yielding each period's y.
+        after: np.ndarray | None = None,
+        scenarios: int = 1,
+    ) -> Paths:
+        """Paths that go on from the dates at positions ``after``; by default from the last."""
+        draws, panel = self.draws, self.panel
+        after = np.full(len(draw), len(panel.dates) - 1) if after is None else after
+        lags = np.repeat(panel.windows[after + 1, None], scenarios, axis=1)
+        h = draws["h"][draw, :, after]
+        trend = np.zeros(h.shape)
+        if "trend" in draws:
+            # The walk is known at the last included date, and has gone on since.
+            positions = np.where(panel.included, np.arange(len(panel.dates)), -1)
+            known = np.maximum.accumulate(positions)[after]
+            at = (draw, slice(None), known.clip(min=0))
+            trend = draws["trend"][at] * np.exp(-draws["h"][at] / 2)
+            spread = np.sqrt(draws["r"][draw] * (after - known)[:, None])
+            trend += spread * rng.standard_normal(h.shape)
+        return Paths(lags, draw, after, h, trend)
 
-        ``h`` (n, M) is each state's latest log-volatility, and ``draw`` (n,) its posterior draw.
-        ``function_variance`` adds what a draw leaves unknown about f and g at a new point.
-        """
-        h_mean, rho = self.draws.h_mean[draw], self.draws.rho[draw]
-        sigma = np.sqrt(self.draws.sigma2[draw])
-        model = (self.series, self.scale, self.rate, self.weights, self.impact)
-        scratch = aligned_zeros((h.shape[1] + 1, self.weights.shape[3]), np.float32)
+    def run(self, rng: np.random.Generator, paths: Paths, periods: int) -> Iterator[np.ndarray]:
+        """Advance ``paths`` in place, yielding each period's (n, scenarios, M) y."""
         for _ in range(periods):
-            innovations, shocks = rng.standard_normal((2, *h.shape))
-            h = h_mean + rho * (h - h_mean) + sigma * innovations
-            if function_variance:
-                shocks *= np.sqrt(1 + self.remaining_variance(lags[:, 0], draw))
-            advance(lags, draw, np.exp(h / 2), shocks, *model, scratch[1:], scratch[0])
-            yield lags[..., 0]
+            means, sd = self.open_period(rng, paths)
+            yield self.close_period(paths, means, sd * rng.standard_normal(sd.shape))
 
-    def remaining_variance(self, lags: np.ndarray, draw: np.ndarray) -> np.ndarray:
-        """(n, M): the variance of (f + g) exp(-h / 2) at ``lags``, given their sample values."""
-        inputs, sample = lags / self.panel.lag_sd, self.panel.inputs
-        total = cdist(inputs.reshape(len(inputs), -1), sample.reshape(len(sample), -1), _SQUARED)
+    def open_period(self, rng: np.random.Generator, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the next date's h and trend. (I - Q) y is then Gaussian: return its means and sd."""
+        draws, draw = self.draws, paths.draw
+        paths.date = paths.date + 1
+        if "rho" in draws:
+            h_mean, innovations = draws["h_mean"][draw], rng.standard_normal(paths.h.shape)
+            paths.h = h_mean + draws["rho"][draw] * (paths.h - h_mean)
+            paths.h += np.sqrt(draws["sigma2"][draw]) * innovations
+        if "trend" in draws:
+            paths.trend = paths.trend + np.sqrt(draws["r"][draw]) * rng.standard_normal(
+                paths.h.shape
+            )
 
-        def in_equation(j: int) -> np.ndarray:
-            own = cdist(inputs[:, j], sample[:, j], _SQUARED)
-            variance = np.zeros(len(lags))
-            for c, table in enumerate(self.tables):
-                kappa, xi = (values[draw, j] for values in self.kernels[c])
-                for rows, basis, values in table.by_kappa(j, self.draws.points[c][draw, j]):
-                    distance = total[rows] - own[rows] if c else own[rows]
-                    cross = squared_exponential(distance, kappa[rows[0]]) @ basis.T
-                    variance[rows] += xi[rows] * (1 + NUGGET - (cross * cross) @ (1 / values))
-            return variance.clip(min=0)
+        volatility = np.exp(paths.h / 2)
+        means = self.means(paths, volatility)
+        if not self.function_variance:
+            return means, volatility
+        variance = 1 + self.functions.remaining_variance(paths.lags[:, 0], draw)
+        if self.of_exog:
+            variance += self.of_exog[1][draw, paths.date - self.first]
+        return means, volatility * np.sqrt(variance)
 
-        return np.column_stack(thread_map(in_equation, range(lags.shape[1]), self.cores))
+    def close_period(self, paths: Paths, means: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        """Complete the date with these (n, M) structural shocks; a view of its y."""
+        push(paths.lags, paths.draw, means, shocks, self.impact)
+        return paths.lags[..., 0]
 
-    def _solve_weights(self, j: int) -> None:
-        inverse_volatility = np.exp(-self.draws.log_volatility[:, j] / 2)
-        for c, table in enumerate(self.tables):
-            scaled = self.draws.components[c][:, j] * inverse_volatility
-            for rows, basis, values in table.by_kappa(j, self.draws.points[c][:, j]):
-                self.weights[rows, j, c, : len(basis)] = (scaled[rows] @ basis.T / values) @ basis
+    def means(self, paths: Paths, volatility: np.ndarray) -> np.ndarray:
+        """(n, scenarios, M): the conditional mean of (I - Q) y at ``paths.date``."""
+        draws, draw, row = self.draws, paths.draw, paths.date - self.first
+        functions = self.functions.arrays
+        scratch = aligned_zeros((len(functions.scale) + 1, functions.weights.shape[3]), np.float32)
+        means = lag_means(paths.lags, draw, volatility, functions, scratch[1:], scratch[0])
+        if "intercept" in draws:
+            means += draws["intercept"][draw, None]
+        if "exog" in draws:
+            means += self.exog[row, None] @ draws["exog"][draw].transpose(0, 2, 1)
+        if self.of_exog:
+            means += (volatility * self.of_exog[0][draw, row])[:, None]
+        if "trend" in draws:
+            means += (volatility * paths.trend)[:, None]
+        if draws.user_mean:
+            order = np.argsort(draw, kind="stable")
+            for rows in np.split(order, np.flatnonzero(np.diff(draw[order])) + 1):
+                lags = paths.lags[rows].reshape(-1, *paths.lags.shape[2:])
+                term = draws.mean_function(draw[rows[0]])(lags)
+                means[rows] += term.reshape(len(rows), *means.shape[1:])
+        return means

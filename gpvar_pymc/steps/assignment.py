@@ -18,8 +18,10 @@ class AssignedSweep(BlockedStep):
 
     def __new__(cls, vars: Sequence[TensorVariable], model: pm.Model, **_: Any) -> CompoundStep:
         compound = sweep(model)
-        if left := [value for value in vars if value not in compound.vars]:
-            return CompoundStep([compound, pm.NUTS(left, model=model)])
+        if left := [
+            value for value in vars if value not in compound.vars
+        ]:  # They have no gradient.
+            return CompoundStep([compound, pm.Slice(left, model=model)])
         return compound
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""What the eight step methods share."""
+"""What the step methods share."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -7,10 +7,12 @@ import numpy as np
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pytensor.tensor import TensorVariable
 
-from gpvar_pymc.model.structure import Point, Structure
+from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.structure import Structure
 
 Stats = dict[str, np.ndarray]
-Update = tuple[dict[TensorVariable, np.ndarray], Stats]
+Values = dict[TensorVariable | str, np.ndarray]
+Update = tuple[Values, Stats]
 
 
 class SweepStep(BlockedStep):
@@ -56,7 +58,7 @@ class SweepStep(BlockedStep):
         return self.structure.write(point, values), [stats]
 
     def update(self, point: Point) -> Update:
-        """New values of the step's variables, untransformed, and its statistics."""
+        """New values, as ``Structure.write`` takes them, and the step's statistics."""
         raise NotImplementedError
 
     def normal(self, *leading: int) -> np.ndarray:

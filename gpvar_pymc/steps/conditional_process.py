@@ -1,9 +1,10 @@
-"""Step 4: g given f."""
+"""Step 4: g given f; in general, the last process given the others."""
 
 import pytensor.tensor as pt
 
+from gpvar_pymc.model.graph import Point, PointFunction
 from gpvar_pymc.model.ops import conditional_draw
-from gpvar_pymc.model.structure import Point, PointFunction, Process, Structure
+from gpvar_pymc.model.structure import Process, Structure
 from gpvar_pymc.steps.base import SweepStep, Update
 
 

@@ -3,8 +3,9 @@
 import pytensor.tensor as pt
 
 from gpvar_pymc.model.distributions import borrowed
+from gpvar_pymc.model.graph import Point, PointFunction, parameters
 from gpvar_pymc.model.ops import conditional_draw, grid_point_draw
-from gpvar_pymc.model.structure import Point, PointFunction, Process, Structure, parameters
+from gpvar_pymc.model.structure import Process, Structure
 from gpvar_pymc.numerics.grid_proposal import GridProposal
 from gpvar_pymc.steps.base import SweepStep, Update
 

@@ -1,6 +1,7 @@
 """Step 8: the horseshoe's scales given Q."""
 
-from gpvar_pymc.model.structure import Point, Structure
+from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.horseshoe import update_all_scales
 from gpvar_pymc.steps.base import SweepStep, Update
 
@@ -14,6 +15,6 @@ class HorseshoeStep(SweepStep):
         super().__init__(structure, structure.scales)
 
     def update(self, point: Point) -> Update:
-        (coefficients, _), local, overall = self.structure.read_horseshoe(point)
+        (coefficients, *_), local, overall = self.structure.read_horseshoe(point)
         update_all_scales(self.rng, coefficients, local, overall)
         return dict(zip(self.structure.scales, (local[0], overall[0]), strict=True)), {}

@@ -2,8 +2,9 @@
 
 import pytensor.tensor as pt
 
+from gpvar_pymc.model.graph import Point, PointFunction
 from gpvar_pymc.model.ops import kernel_power, marginal_draw
-from gpvar_pymc.model.structure import Point, PointFunction, Structure
+from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.covariance import MarginalCovariance
 from gpvar_pymc.steps.base import SweepStep, Update
 
@@ -15,27 +16,30 @@ class MarginalProcessStep(SweepStep):
 
     The paper conditions on g here. But steps 1 and 2 moved Q and h without it, so the g in the
     point is stale, and a chain that used it would have the wrong stationary law.
+
+    With more than two processes, all but the last are drawn here, jointly: they share their noise.
     """
 
     name = "gpvar_marginal_process"
 
     def __init__(self, structure: Structure, covariance: MarginalCovariance) -> None:
-        self.process, *others = structure.processes
-        super().__init__(structure, [self.process.rv])
+        processes = structure.processes
+        self.drawn = processes[:-1] or processes
+        super().__init__(structure, [process.rv for process in self.drawn])
         self.covariance = covariance
 
-        self.sources = len(structure.processes) + 1
-        noise, error, *other_noise = inputs = [pt.dmatrix() for _ in range(self.sources)]
-        precision = pt.dtensor3("precision")
-        rest = error
-        for other, white in zip(others, other_noise, strict=True):
-            rest += kernel_power(white, [0.5], other.points, *other.arrays)
-        residual = structure.residual(without=structure.processes)
-        kernel = (self.process.points, *self.process.arrays)
-        draw = marginal_draw(residual, structure.h, noise, rest, precision, *kernel)
-        self.draw = PointFunction(structure.model, [draw], [precision, *inputs])
+        self.sources = len(processes) + 1
+        error, *noise = inputs = [pt.dmatrix() for _ in range(self.sources)]
+        precision, given = pt.dtensor3("precision"), (structure.residual(processes), structure.h)
+        kernels = [(process.points, *process.arrays) for process in processes]
+        priors = [kernel_power(x, [0.5], *kernel) for x, kernel in zip(noise, kernels, strict=True)]
+        draws = []
+        for c in range(len(self.drawn)):
+            rest = sum(priors[:c] + priors[c + 1 :], start=error)
+            draws.append(marginal_draw(*given, noise[c], rest, precision, *kernels[c]))
+        self.draw = PointFunction(structure.model, draws, [precision, *inputs])
 
     def update(self, point: Point) -> Update:
-        *_, points = self.structure.read_collapsed(point)
-        [draw] = self.draw(point, self.covariance.precision(points), *self.normal(self.sources))
-        return {self.process.rv: draw}, {}
+        precision = self.covariance.precision(self.structure.points(point))
+        draws = self.draw(point, precision, *self.normal(self.sources))
+        return {process.rv: draw for process, draw in zip(self.drawn, draws, strict=True)}, {}

@@ -1,6 +1,7 @@
 """Step 7: h_mean, rho and sigma2 given h."""
 
-from gpvar_pymc.model.structure import Point, Structure
+from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.state_equation import update_states
 from gpvar_pymc.steps.base import SweepStep, Update
 

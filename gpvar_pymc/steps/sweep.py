@@ -1,32 +1,47 @@
 """The order of the steps, which is that of the paper's Appendix A.4.
 
-The order matters. Steps 1 and 2 integrate f and g out, which leaves the ones in the point stale
-until steps 3 and 4 have drawn them again. Any step that conditions on them must come later.
+The order matters. The steps before the third integrate f and g out, which leaves the ones in the
+point stale until steps 3 and 4 have drawn them again. Any step that conditions on them must come
+later.
 """
 
 from collections.abc import Sequence
 
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, CompoundStep
+from pytensor.gradient import NullTypeGradError
 
-from gpvar_pymc.data.arguments import whole_number
-from gpvar_pymc.model.structure import Point, Structure
-from gpvar_pymc.numerics.covariance import MarginalCovariance
+from gpvar_pymc.data.arguments import switch, whole_number
+from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.numerics.covariance import Covariance, IdentityCovariance, MarginalCovariance
 from gpvar_pymc.numerics.threads import single_blas_thread
-from gpvar_pymc.steps.base import Stats
+from gpvar_pymc.steps.base import Stats, SweepStep
+from gpvar_pymc.steps.coefficients import CoefficientStep
 from gpvar_pymc.steps.conditional_process import ConditionalProcessStep
-from gpvar_pymc.steps.contemporaneous import ContemporaneousStep
+from gpvar_pymc.steps.constant_volatility import ConstantVolatilityStep
 from gpvar_pymc.steps.grid_point import GridPointStep
 from gpvar_pymc.steps.horseshoe import HorseshoeStep
 from gpvar_pymc.steps.marginal_process import MarginalProcessStep
+from gpvar_pymc.steps.nuts import CollapsedNUTSStep
 from gpvar_pymc.steps.state_equation import StateEquationStep
+from gpvar_pymc.steps.user import Step, UserStep
 from gpvar_pymc.steps.volatility import VolatilityStep
 
+AnyStep = Step | BlockedStep | CompoundStep
 
-def sweep(model: pm.Model | None = None, *, thin: int = 1) -> "Sweep":
+
+def sweep(
+    model: pm.Model | None = None,
+    *,
+    thin: int = 1,
+    whole_path: bool = False,
+    steps: Sequence[AnyStep] = (),
+) -> "Sweep":
     """The GP-VAR's collapsed sampler, for ``pm.sample(step=gv.sweep())``.
 
-    A step with nothing to update is left out: one variable alone has no Q and no g.
+    A step with nothing to update is left out. Continuous variables that no step recognises go to
+    NUTS, with the Gaussian processes integrated out; PyMC assigns a method to any that remain.
 
     Parameters
     ----------
@@ -34,37 +49,79 @@ def sweep(model: pm.Model | None = None, *, thin: int = 1) -> "Sweep":
         A ``GPVAR``'s ``pymc_model``. Not needed inside ``with model.pymc_model:``.
     thin
         Sweeps per draw, once tuning is over.
+    whole_path
+        Propose each volatility path at once, as the paper does, instead of in blocks.
+    steps
+        Further steps. A ``gv.Step`` runs after step 2, and a PyMC step method at the end.
     """
-    thin = whole_number("thin", thin)
-    structure = Structure(model)
-    covariance = MarginalCovariance([process.table for process in structure.processes])
+    thin, structure = whole_number("thin", thin), Structure(model)
+    _check(structure, switch("whole_path", whole_path), steps)
+    processes, start = structure.processes, structure.model.initial_point(random_seed=0)
+    tables = [process.table for process in processes]
+    covariance = MarginalCovariance(tables) if tables else IdentityCovariance()
 
-    steps: list[BlockedStep] = []
-    if structure.coefficients_are_ours:
-        steps.append(ContemporaneousStep(structure, covariance))  # 1: Q
-    steps.append(VolatilityStep(structure, covariance))  # 2: h
-    steps.append(MarginalProcessStep(structure, covariance))  # 3: f
-    for process in structure.processes[1:]:
-        steps.append(ConditionalProcessStep(structure, process))  # 4: g
+    collapsed: list[BlockedStep] = []
+    if structure.coefficients_are_ours or structure.linear:
+        collapsed.append(CoefficientStep(structure, covariance))  # 1: Q, and a linear part
+    if structure.stochastic:
+        collapsed.append(VolatilityStep(structure, covariance, whole_path))  # 2: h
+    elif structure.own_state or structure.own_points:
+        collapsed.append(ConstantVolatilityStep(structure, covariance))
+    collapsed += [UserStep(structure, covariance, s) for s in steps if isinstance(s, Step)]
+
+    later: list[BlockedStep] = []
+    if isinstance(covariance, MarginalCovariance):
+        later.append(MarginalProcessStep(structure, covariance))  # 3: f
+    if len(processes) > 1:
+        later.append(ConditionalProcessStep(structure, processes[-1]))  # 4: g
     for c in structure.own_points:
-        steps.append(GridPointStep(structure, structure.processes[c]))  # 5 and 6: kappa and xi
-    if structure.own_state:
-        steps.append(StateEquationStep(structure))  # 7: h_mean, rho and sigma2
+        later.append(GridPointStep(structure, processes[c]))  # 5 and 6: kappa and xi
+    if structure.stochastic and structure.own_state:
+        later.append(StateEquationStep(structure))  # 7: h_mean, rho and sigma2
     if structure.scales_are_ours:
-        steps.append(HorseshoeStep(structure))  # 8: the scales of Q's prior
+        later.append(HorseshoeStep(structure))  # 8: the scales of Q's prior
+    later += [step for step in steps if not isinstance(step, Step)]
 
-    return Sweep(steps, structure, thin)
+    collapsed += _nuts_for_the_rest(structure, covariance, collapsed + later, start)
+    return Sweep(collapsed + later, structure, thin, start)
+
+
+def _check(structure: Structure, whole_path: bool, steps: Sequence[AnyStep]) -> None:
+    if whole_path and not structure.stochastic:
+        raise ValueError("whole_path needs stochastic volatility: this model has no path to draw.")
+    if not isinstance(steps, Sequence) or not all(isinstance(step, AnyStep) for step in steps):
+        raise TypeError(
+            f"steps must be a list of gv.Step(name, draw) or of PyMC step methods; got {steps!r}."
+        )
+
+
+def _nuts_for_the_rest(
+    structure: Structure, covariance: Covariance, steps: Sequence[BlockedStep], start: Point
+) -> list[BlockedStep]:
+    model = structure.model
+    left = set(model.continuous_value_vars) - {value for step in steps for value in step.vars}
+    variables = [rv for rv in model.free_RVs if model.rvs_to_values[rv] in left]
+    try:
+        return [CollapsedNUTSStep(structure, covariance, variables, start)] if variables else []
+    except (NullTypeGradError, NotImplementedError):
+        return []  # There is no gradient, so PyMC will choose another method.
 
 
 class Sweep(CompoundStep):
     """A ``CompoundStep`` that can thin, and that keeps BLAS to one thread."""
 
-    def __init__(self, methods: Sequence[BlockedStep], structure: Structure, thin: int) -> None:
+    def __init__(
+        self, methods: Sequence[BlockedStep], structure: Structure, thin: int, first_point: Point
+    ) -> None:
         super().__init__(methods)
-        self.structure, self.thin = structure, thin
+        self.structure, self.thin, self.first_point = structure, thin, first_point
         # One sweep compiles everything now, rather than again in each chain's process.
-        self.first_point = structure.model.initial_point(random_seed=0)
-        self.step(self.first_point)
+        structure.check(point := first_point)
+        with single_blas_thread():
+            for method in methods:
+                if isinstance(method, SweepStep):
+                    point, _ = method.step(point)
+                    method.start_chain()
 
     def step(self, point: Point) -> tuple[Point, list[Stats]]:
         self.structure.check(point)  # PyMC does not check the starting point of custom steps.

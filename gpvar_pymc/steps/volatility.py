@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpvar_pymc.model.structure import Point, Structure
-from gpvar_pymc.numerics.covariance import MarginalCovariance
-from gpvar_pymc.numerics.grid_jump import GridJump
-from gpvar_pymc.numerics.state_equation import H_MEAN
+from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.numerics.covariance import Covariance
 from gpvar_pymc.numerics.volatility_passes import run_passes
-from gpvar_pymc.steps.base import SweepStep, Update
+from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.jumps import Jumps
 
 FIRST_BLOCK_LENGTH = 16
 BLOCK_LENGTHS = (2, 48)
@@ -17,9 +17,6 @@ MOVE_ACCEPTANCE = 0.4
 # tightly tied, so an equation gets EFFORT / block length of them, within these bounds.
 EFFORT = 80
 PASSES = (2, 8)
-# Such an equation gets more jumps too, by kernel. Each costs a factorisation.
-JUMPS_PER_EXTRA_PASS = {"own": 0.2, "other": 0.45}
-MOST_JUMPS = 2
 
 
 class VolatilityStep(SweepStep):
@@ -33,18 +30,18 @@ class VolatilityStep(SweepStep):
     name = "gpvar_volatility"
     stat_names = ("h_acceptance", "newton_iterations", "block_length", "grid_jumps")
 
-    def __init__(self, structure: Structure, covariance: MarginalCovariance) -> None:
-        self.covariance = covariance
+    def __init__(self, structure: Structure, covariance: Covariance, whole_path: bool) -> None:
+        self.covariance, self.whole_path = covariance, whole_path
         updates = [structure.h, *structure.own_state.values(), *structure.own_points.values()]
         super().__init__(structure, updates)
 
     def start_chain(self) -> None:
         structure = self.structure
         self.tuned = 0
-        self.block_length = np.full(structure.variables, float(FIRST_BLOCK_LENGTH))
+        length = structure.dates if self.whole_path else FIRST_BLOCK_LENGTH
+        self.block_length = np.full(structure.variables, float(length))
         self.step_sizes = np.full((structure.variables, 3), 0.3)
-        may_shift = H_MEAN in structure.own_state
-        self.jumps = [GridJump(self.covariance, c, may_shift) for c in structure.own_points]
+        self.jumps = Jumps(structure, self.covariance)
 
     def update(self, point: Point) -> Update:
         structure, rng = self.structure, self.rng
@@ -52,23 +49,20 @@ class VolatilityStep(SweepStep):
         state, prior = structure.state_and_prior(point)
         lengths = np.rint(self.block_length).astype(np.int64)
         passes = np.ceil(EFFORT / lengths).clip(*PASSES).astype(np.int64)
+        if self.whole_path:
+            passes[:] = PASSES[1]
+        jumped = self.jumps.attempt(rng, passes - 1, residual, h, points, state, prior)
 
-        jumped = np.zeros(len(h))
-        for jump in self.jumps:
-            rate = JUMPS_PER_EXTRA_PASS[self.covariance.tables[jump.component].component.kernel]
-            tries = np.floor(rate * (passes - 1) + rng.random(len(h))).clip(max=MOST_JUMPS)
-            for done in range(int(tries.max())):
-                jumped += jump.attempt(rng, tries > done, residual, h, points, state, prior)
-
-        precision, free = self.covariance.precision(points), structure.state_is_ours
+        likelihood = (residual, self.covariance.precision(points), structure.included)
+        free = structure.state_is_ours
         counts, moved = run_passes(
-            rng, h, residual, precision, state, prior, free, lengths, self.step_sizes, passes
+            rng, h, *likelihood, state, prior, free, lengths, self.step_sizes, passes
         )
         acceptance, iterations = counts[:, 1] / counts[:, 0], counts[:, 2] / counts[:, 0]
         if self.tune:
             self._adapt(acceptance, moved / passes[:, None], points)
 
-        values = {structure.h: h}
+        values: Values = {structure.h: h}
         values |= {rv: state[:, i] for i, rv in structure.own_state.items()}
         values |= {rv: points[:, c] for c, rv in structure.own_points.items()}
         stats = (acceptance, iterations, lengths, jumped)
@@ -78,8 +72,8 @@ class VolatilityStep(SweepStep):
         """Robbins-Monro steps towards the target acceptance rates."""
         self.tuned += 1
         gain = (self.tuned + 4) ** -0.6
-        self.block_length *= np.exp(2 * gain * (acceptance - BLOCK_ACCEPTANCE))
-        self.block_length = self.block_length.clip(*BLOCK_LENGTHS)
+        if not self.whole_path:
+            self.block_length *= np.exp(2 * gain * (acceptance - BLOCK_ACCEPTANCE))
+            self.block_length = self.block_length.clip(*BLOCK_LENGTHS)
         self.step_sizes = (self.step_sizes * np.exp(gain * (moved - MOVE_ACCEPTANCE))).clip(max=3)
-        for jump in self.jumps:
-            jump.proposal.learn(points[:, jump.component])
+        self.jumps.learn(points)

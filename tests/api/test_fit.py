@@ -22,7 +22,9 @@ def test_the_posterior_has_named_dimensions(fit):
     assert {name: posterior[name].dims[2:] for name in expected} == expected
     assert posterior["kernel"].values.tolist() == ["own", "other"]
     assert posterior["time"].values[0] == np.datetime64("1990-07-01")
-    assert repr(fit).endswith("A, B, C; 2 lags; 1990Q3 to 1994Q4 (18 periods); 4 x 2,000 draws")
+    assert repr(fit).endswith(
+        "A, B, C; 2 lags; 1990Q3 to 1994Q4 (18 periods); custom grid; 4 x 2,000 draws"
+    )
 
 
 def test_acceptance_and_newton_iterations_are_sampler_statistics(us_fit):

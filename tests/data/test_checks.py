@@ -59,7 +59,7 @@ def test_bad_lags(lags):
 
 
 def test_a_path_is_not_data():
-    with pytest.raises(TypeError, match="read_csv"):
+    with pytest.raises(TypeError, match="read_data"):
         gv.GPVAR("data.csv")
 
 

@@ -1,14 +1,32 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import gpvar_pymc as gv
+from gpvar_pymc.numerics.grid import NAMED_GRIDS
 from gpvar_pymc.numerics.grid_proposal import GridProposal
+from gpvar_pymc.numerics.kernels import Component
 from gpvar_pymc.numerics.tables import build_tables
 
 
+def table_of(lags, grid):
+    shape = (len(lags), 1, 1)
+    panel = SimpleNamespace(names=["y"], dates=lags, included=np.ones(len(lags), bool), exogenous=0)
+    panel.inputs, panel.observed = np.reshape(lags, shape), np.zeros((1, len(lags)))
+    return build_tables(panel, [Component("own")], grid)[0]
+
+
+def test_the_papers_other_two_grids():
+    fixed, naive = (table_of([0.0, 0.0, 1.0, 4.0], NAMED_GRIDS[x]) for x in ("fixed-xi", "naive"))
+    np.testing.assert_allclose(fixed.kappa[0], np.linspace(0.1, 2, 32) / 3)
+    np.testing.assert_allclose(naive.kappa[0], np.linspace(0.1, 2, 32))
+    assert fixed.xi.tolist() == naive.xi.tolist() == [1]
+
+
 def test_the_default_grid_is_the_papers():
-    [table] = build_tables(np.array([0.0, 0.0, 1.0, 4.0]).reshape(4, 1, 1), gv.Grid())
+    table = table_of([0.0, 0.0, 1.0, 4.0], gv.Grid())
     # The distances above zero are 1, 1, 3, 4 and 4.
     np.testing.assert_allclose(table.kappa[0], np.linspace(0.1, 2, 32) / 3)
     np.testing.assert_allclose(table.xi, np.linspace(0.04, 4, 32))
@@ -27,6 +45,7 @@ def test_the_default_grid_is_the_papers():
         ({"kappa_range": (2, 1)}, "kappa_range must be"),
         ({"kappa_range": 2}, "kappa_range must be"),
         ({"c_xi": float("nan")}, "c_xi must be a positive"),
+        ({"r_range": (1, 0.1)}, "r_range must be"),
     ],
 )
 def test_a_bad_grid_is_refused(options, message):
@@ -36,7 +55,7 @@ def test_a_bad_grid_is_refused(options, message):
 
 def test_tables_that_cannot_fit_are_refused_before_any_work():
     with pytest.raises(MemoryError, match="coarser grid"):
-        build_tables(np.broadcast_to(0.0, (100_000, 8, 5)), gv.Grid())
+        table_of(np.zeros(200_000), gv.Grid())
 
 
 def test_the_jump_proposal_is_reversible_and_reports_its_correction(rng):

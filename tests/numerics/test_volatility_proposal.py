@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from gpvar_pymc.numerics import volatility_proposal as proposal
+from gpvar_pymc.numerics.likelihood import Likelihood
 from gpvar_pymc.numerics.volatility_blocks import update_blocks
 
 T = 12
@@ -24,7 +25,9 @@ def problem(seed=0, signal=1.0, state=(-0.5, 0.8, 0.3)):
 def block_of(start, stop, h, residual, precision, state):
     z = residual * np.exp(-h / 2)
     z[start:stop] = 0
-    return proposal.make_block(start, stop, h, z, residual, precision, state)
+    return proposal.make_block(
+        start, stop, h, z, Likelihood(residual, precision, np.ones(T)), state
+    )
 
 
 def evaluate(block, h):
@@ -67,6 +70,12 @@ def matches_autodiff(block, start, stop, h, autodiff):
 def test_density_gradient_and_hessian_match_autodiff(autodiff, start, stop):
     h, *rest = problem()
     assert all(matches_autodiff(block_of(start, stop, h, *rest), start, stop, h, autodiff))
+
+
+def test_an_empty_precision_is_the_identity():
+    h, residual, _, state = problem()
+    blocks = [block_of(3, 9, h, residual, p, state) for p in (np.eye(T), np.empty((0, 0)))]
+    np.testing.assert_equal(*(evaluate(block, h[3:9]) for block in blocks))
 
 
 def test_the_papers_halved_prior_terms_do_not(autodiff):
@@ -124,7 +133,7 @@ def test_a_step_that_would_overshoot_is_shortened():
 
 @pytest.mark.parametrize(("length", "blocks"), [(1, {T}), (5, {3, 4}), (T, {1})])
 def test_a_pass_covers_the_path_with_random_edges(rng, length, blocks):
-    h, *rest = problem()
-    start = h.copy()
+    h, residual, precision, state = problem()
+    start, rest = h.copy(), (Likelihood(residual, precision, np.ones(T)), state)
     assert {update_blocks(rng, h, *rest, length)[0] for _ in range(50)} == blocks
     assert (h != start).all()

@@ -9,8 +9,10 @@ from scipy import stats
 import gpvar_pymc as gv
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.advance import exp2
+from gpvar_pymc.numerics.kernels import Component
 from gpvar_pymc.numerics.tables import build_tables
 from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.processes import LagFunctions
 from gpvar_pymc.predict.simulator import Simulator
 from tests.dense import KERNELS, Dense, posterior_point, simulated_data
 
@@ -28,21 +30,17 @@ def test_it_vanishes_far_out(x):
 
 
 def simulator_for(panel, tables, dense, point):
-    draws = Draws(
-        dense.q_matrix(point)[None],
-        *(point[name][None] for name in ("h", "h_mean", "rho", "sigma2")),
-        tuple(point[name][None] for name in dense.names),
-        tuple(point[f"grid_{KERNELS[name]}"][None] for name in dense.names),
-    )
-    return Simulator(panel, tables, draws)
+    arrays = {
+        name: np.asarray(x)[None] for name, x in {**point, "Q": dense.q_matrix(point)}.items()
+    }
+    return Simulator.within(Draws(panel, tables, arrays), 4, None)
 
 
 def path_error(simulator, dense, point, periods):
     """Gaps between the two simulators' paths from every date, on the same random numbers."""
-    h, draw = point["h"].T, np.zeros(dense.T, int)
-    lags = simulator.panel.windows[1:, None].copy()
-    run = simulator.run(np.random.default_rng(0), lags, h, draw, periods)
-    found = np.array([y[:, 0].copy() for y in run])
+    rng, h = np.random.default_rng(0), point["h"].T
+    paths = simulator.start(rng, np.zeros(dense.T, int), np.arange(dense.T))
+    found = np.array([y[:, 0].copy() for y in simulator.run(rng, paths, periods)])
     noise = np.random.default_rng(0).standard_normal((periods, 2, *h.shape))
     start = np.array([dense.window(t + 1) for t in range(dense.T)])
     return np.abs(found - dense.path(point, start, h, noise))
@@ -59,11 +57,12 @@ def test_paths_match_float64_for_any_shape(variables, lags, rows):
         point[name] *= np.exp(-(1 + point["h_mean"][:, None]) / 2)
     point["h"] -= 1 + point["h_mean"][:, None]
     point["h_mean"][:] = -1
-    simulator = simulator_for(panel, build_tables(panel.inputs, GRID), dense, point)
+    tables = build_tables(panel, [Component(KERNELS[name]) for name in dense.names], GRID)
+    simulator = simulator_for(panel, tables, dense, point)
 
     assert path_error(simulator, dense, point, periods=3).mean() < 2e-3
     x = 1.1 * dense.x[:5]
-    variance = simulator.remaining_variance(x, np.zeros(5, int))
+    variance = simulator.functions.remaining_variance(x, np.zeros(5, int))
     np.testing.assert_allclose(variance, dense.function_moments(point, x)[1], atol=1e-7)
 
 
@@ -76,7 +75,7 @@ def test_paths_match_float64_on_the_us_data(us_fit, broken):
     for name in ("grid_own", "grid_other"):
         point[name] = point[name] // 32 * 2 + 1
     if broken:
-        simulator.rate *= 1.02
+        simulator.functions.arrays.kappa[:] *= 1.02
     assert (path_error(simulator, dense, point, periods=4).mean() < 1e-3) != broken
 
 
@@ -95,7 +94,7 @@ def one_step_pits(dense, point, draws):
 @pytest.mark.parametrize("broken", [False, True], ids=["right", "broken"])
 def test_one_step_forecasts_follow_the_exact_density(model, fit, data, dense, monkeypatch, broken):
     if broken:
-        monkeypatch.setattr(Simulator, "remaining_variance", lambda *_: 0.0)
+        monkeypatch.setattr(LagFunctions, "remaining_variance", lambda *_: 0.0)
     draw = int(fit.idata.posterior["kappa"][0].sum(("variable", "kernel")).values.argmax())
     single = model.attach(fit.idata.isel(chain=[0], draw=[draw], missing_dims="ignore"))
     forecast = single.forecast(1, samples=60_000, random_seed=1, progressbar=False)

@@ -10,7 +10,7 @@ from scipy.special import softmax
 import gpvar_pymc as gv
 from tests import broken
 
-pytestmark = pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")]
 
 EQUATION = 1
 LIMIT = 4.0

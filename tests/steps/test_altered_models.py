@@ -6,7 +6,7 @@ import pytest
 
 import gpvar_pymc as gv
 
-pytestmark = pytest.mark.usefixtures("without_c")
+pytestmark = pytest.mark.usefixtures("interpreted")
 
 QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 3}
 
@@ -14,7 +14,10 @@ QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False,
 def test_a_potential_on_a_parameter_is_not_ignored(new_model):
     with new_model().pymc_model as model:
         pm.Potential("tight", -0.5 * (((model["sigma2"] - 0.5) / 0.01) ** 2).sum())
-        assert "sigma2_log__" not in [value.name for value in gv.sweep().vars]
+        owners = [
+            s.name for s in gv.sweep().methods if model.rvs_to_values[model["sigma2"]] in s.vars
+        ]
+        assert owners == ["gpvar_nuts"]
         trace = pm.sample(100, tune=100, **QUICK)
     np.testing.assert_allclose(trace.posterior["sigma2"].mean(("chain", "draw")), 0.5, atol=0.02)
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import gpvar_pymc as gv
-from gpvar_pymc.steps import contemporaneous
+from gpvar_pymc.steps import coefficients
 from tests import broken
 from tests.dense import KERNELS, from_pymc, log_normal, to_pymc
 
@@ -74,7 +74,7 @@ def agrees(draws, expected):
 
 @both
 def test_step_1_is_generalised_least_squares(steps, dense, point, monkeypatch, spoiled):
-    monkeypatch.setattr(contemporaneous, "EXTRA_ROUNDS", 0)
+    monkeypatch.setattr(coefficients, "EXTRA_ROUNDS", 0)
     [draws] = chain(steps[1], spoil(point, spoiled, "h", lambda h: h / 2 - 1), 2000, "Q_free")
 
     sd, x = np.exp(point["h"][2] / 2), dense.y[:2].T
@@ -99,7 +99,7 @@ def test_step_2_matches_importance_sampling(built, steps, dense, point, rng, mon
     """The step also moves the state equation and the grid points, so the reference does too."""
     if fault:
         fault(built, monkeypatch)
-    for jump in steps[2].jumps:
+    for jump in steps[2].jumps.each:
         # Not to one point: the jump alone would then propose little else, and hardly move.
         mislead(jump.proposal, dense, range(4, dense.points))
     names = ("h", "h_mean", "rho", "sigma2", "grid_own", "grid_other")

@@ -100,6 +100,7 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(tuned, dense):
     assert drift < LIMIT, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "replications"),
     [

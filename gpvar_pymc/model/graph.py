@@ -1,0 +1,73 @@
+"""Reading a PyMC model's graph, and compiling parts of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
+
+Point = dict[str, np.ndarray]
+
+
+def mode() -> Any:
+    # A plain dot goes to NumPy's BLAS; PyTensor's own is missing from pip installs.
+    return pytensor.compile.get_default_mode().excluding("BlasOpt")
+
+
+def compile_graph(inputs: Sequence[Tensor], outputs: Sequence[Tensor], **options: Any) -> Any:
+    return pytensor.function(inputs, outputs, mode=mode(), on_unused_input="ignore", **options)
+
+
+class PointFunction:
+    """Part of the model's graph, compiled; called with a point and then any ``extra`` inputs."""
+
+    def __init__(
+        self, model: pm.Model, outputs: Sequence[Tensor], extra: Sequence[Tensor] = ()
+    ) -> None:
+        outputs = model.replace_rvs_by_values(list(outputs))
+        inputs = values_in(model, outputs)
+        self._keys = [value.name for value in inputs]
+        self.function = compile_graph([*inputs, *extra], outputs, trust_input=True)
+
+    def __call__(self, point: Point, *extra: np.ndarray) -> list[np.ndarray]:
+        return self.function(*[point[key] for key in self._keys], *extra)
+
+
+def values_in(model: pm.Model, outputs: Sequence[Tensor]) -> list[Tensor]:
+    """The model's value variables that ``outputs`` depend on."""
+    used = set(ancestors(outputs))
+    return [value for value in model.value_vars if value in used]
+
+
+def log_density(model: pm.Model, terms: Sequence[Tensor], jacobian: bool = True) -> Tensor:
+    """The sum of these terms of the joint logp: minus infinity for a parameter out of range."""
+    if not terms:
+        return pt.constant(0.0, dtype="float64")
+    graph = model.logp(list(terms), jacobian=jacobian)
+    return pytensor.graph.rewrite_graph(graph, (), custom_rewrite=_CHECKS_AS_SWITCHES, clone=False)
+
+
+_CHECKS_AS_SWITCHES = pytensor.graph.rewriting.basic.in2out(
+    pm.logprob.utils.local_check_parameter_to_ninf_switch
+)
+
+
+def dependents(model: pm.Model, rv: Tensor) -> set[Tensor]:
+    """The terms of the joint density that have ``rv`` as a direct argument."""
+    random = model.basic_RVs
+    terms = {term: term.owner.inputs for term in random}
+    terms |= {term: [term] for term in model.potentials}
+    return {term for term, inputs in terms.items() if rv in set(ancestors(inputs, random))}
+
+
+def parameters(rv: Tensor) -> list[Tensor]:
+    return list(rv.owner.op.dist_params(rv.owner))
+
+
+def stack(rows: Sequence[Any], *shape: int) -> Tensor:
+    """The rows, each broadcast to ``shape``, as one float64 tensor."""
+    return pt.stack([pt.broadcast_to(pt.cast(row, "float64"), shape) for row in rows])

@@ -1,0 +1,112 @@
+"""The linear terms of the mean: Q, a VAR with a Minnesota prior, exog and an intercept."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.dims import EQUATION, EXOGENOUS, LAG, PAIR, REGRESSOR, SERIES, TIME, VARIABLE
+from gpvar_pymc.model.priors import Priors
+from gpvar_pymc.numerics.minnesota import first_lag_centres, shock_scales
+
+# The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
+TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
+TIGHTNESS_SPREAD = 1.5
+
+_STANDARD_NORMAL = partial(pm.Normal, mu=0.0, sigma=1.0)
+
+
+def contemporaneous(names: Sequence[str], priors: Priors) -> Tensor:
+    """Q: strictly lower triangular, by default with a horseshoe prior on each row."""
+    model, matrix = pm.modelcontext(None), pt.constant(np.zeros((len(names), len(names))))
+    rows, columns = np.tril_indices(len(names), -1)
+
+    def horseshoe(name: str, **layout: Any) -> Tensor:
+        model.add_coord(EQUATION, names[1:])
+        overall = pm.HalfCauchy("Q_global", 1.0, shape=len(names) - 1, dims=EQUATION)
+        local = pm.HalfCauchy("Q_local", 1.0, **layout)
+        return pm.Normal(name, 0.0, local * overall[rows - 1], **layout)
+
+    if len(rows):
+        pairs = zip(rows, columns, strict=True)
+        model.add_coord(PAIR, [f"{names[j]}, {names[k]}" for j, k in pairs])
+        matrix = matrix[rows, columns].set(priors.declare("Q", (PAIR,), horseshoe, "Q_free"))
+    return pm.Deterministic("Q", matrix, dims=(VARIABLE, REGRESSOR))
+
+
+def lagged(panel: Panel) -> Tensor:
+    """(T, M, p): the standardised lags, as the model's data."""
+    model = pm.modelcontext(None)
+    if "lagged" not in model.named_vars:
+        model.add_coord(LAG, np.arange(1, panel.lags + 1))
+        pm.Data("lagged", panel.windows[:-1].copy(), dims=(TIME, REGRESSOR, LAG))
+    return model["lagged"]
+
+
+def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors) -> Tensor:
+    """(M, T): B times the lags. ``B_free`` is B less its prior mean.
+
+    The first own lag is centred on d, 0.8 or 0. With all lags in the model, B's first lag is
+    centred on (I - Q) diag(d), so that it is the reduced form that shrinks to separate
+    autoregressions. Q then multiplies the series less their ``anchor``, d times the first lag.
+    """
+    x, (_, variables, order) = lagged(panel), panel.windows.shape
+    own, centres = np.eye(variables), first_lag_centres(panel)
+    decay, first = 1 / np.arange(1.0, order + 1), np.eye(order)[0]
+
+    def tightness(key: str) -> Tensor:
+        prior = partial(pm.LogNormal, mu=math.log(TIGHTNESS[key]), sigma=TIGHTNESS_SPREAD)
+        return priors.declare(key, (), prior)
+
+    dims, sd = (VARIABLE, REGRESSOR, LAG), pt.sqrt(tightness("own_tightness"))
+    if kind == "own" or variables == 1:
+        free = pm.Normal("B_free", 0.0, sd * decay, shape=(variables, order), dims=(VARIABLE, LAG))
+        coefficients = own[:, :, None] * (free + np.outer(centres, first))[:, None]
+    else:
+        scales = shock_scales(panel)
+        cross = pt.sqrt(tightness("cross_tightness")) * ((1 - own) * scales[:, None] / scales)
+        sd = (sd * own + cross)[:, :, None] * decay
+        free = pm.Normal("B_free", 0.0, sd, shape=(variables, variables, order), dims=dims)
+        coefficients = free + ((own - q) * centres)[:, :, None] * first
+        pm.Data("anchor", (centres * panel.windows[:-1, :, 0]).T.copy(), dims=SERIES)
+    b = pm.Deterministic("B", coefficients, dims=dims)
+    return b.reshape((variables, -1)) @ x.reshape((-1, variables * order)).T
+
+
+def exogenous(panel: Panel, priors: Priors) -> Tensor:
+    pm.modelcontext(None).add_coord(EXOGENOUS, panel.exog.names)
+    values = pm.Data("exog_values", panel.exogenous.T.copy(), dims=(EXOGENOUS, TIME))
+    return priors.declare("exog", (VARIABLE, EXOGENOUS), _STANDARD_NORMAL) @ values
+
+
+def intercept(priors: Priors) -> Tensor:
+    return priors.declare("intercept", (VARIABLE,), _STANDARD_NORMAL)[:, None]
+
+
+def design(model: pm.Model, rv: Tensor) -> np.ndarray:
+    """(M, K, T): what the K coefficients of each equation in ``rv`` multiply."""
+    variables, dates = model["series"].get_value(borrow=True).shape
+    if rv.name == "intercept":
+        columns = np.ones((1, dates))
+    elif rv.name == "exog":
+        columns = model["exog_values"].get_value(borrow=True)
+    else:
+        columns = model["lagged"].get_value(borrow=True).transpose(1, 2, 0)
+        if rv.ndim == 2:
+            return columns
+        columns = columns.reshape(-1, dates)
+    return np.broadcast_to(columns, (variables, *columns.shape))
+
+
+def q_regressors(model: pm.Model) -> np.ndarray:
+    """(M, T): what Q multiplies, with ``B_free`` held fixed."""
+    series = model["series"].get_value(borrow=True)
+    if "anchor" in model.named_vars and "B_free" in model.named_vars:
+        return series - model["anchor"].get_value(borrow=True)
+    return series

@@ -1,0 +1,141 @@
+"""Which variant of the model is wanted: ``GPVAR``'s options, checked against one another."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gpvar_pymc.data.arguments import one_of, switch
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.numerics.grid import NAMED_GRIDS, Grid
+from gpvar_pymc.numerics.kernels import (
+    EXOG,
+    NAMED_KERNELS,
+    OTHER,
+    OWN,
+    PERSISTENCE,
+    Component,
+    Kernel,
+    squared_exponential,
+)
+from gpvar_pymc.numerics.lookup import check_kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    linear: str | None
+    intercept: bool
+    linear_exog: bool  # There are exogenous regressors, and no kernel for them.
+    stochastic: bool
+    components: tuple[Component, ...]
+    grid: Grid
+    priors: Mapping[str, Any]
+    mean: Callable | None
+
+    @classmethod
+    def checked(
+        cls,
+        panel: Panel,
+        *,
+        linear: str | None,
+        gp: bool,
+        volatility: str,
+        grid: Grid | str | None,
+        kernels: Any,
+        persistence: bool,
+        intercept: bool,
+        priors: Mapping[str, Any] | None,
+        mean: Callable | None,
+    ) -> "Specification":
+        one_of("linear", linear, (None, "own", "minnesota"))
+        one_of("volatility", volatility, ("stochastic", "constant"))
+        if not isinstance(priors, Mapping | None):
+            raise TypeError(
+                "priors must be a dict, such as {'h_mean': 0, 'Q': pm.Normal.dist(0, 1)}; "
+                f"got {priors!r}."
+            )
+        if not (mean is None or callable(mean)):
+            raise TypeError(f"mean must be a function of the lags; got {mean!r}.")
+
+        components = _components(panel, kernels, switch("persistence", persistence))
+        if not switch("gp", gp):
+            if kernels is not None or persistence:
+                raise ValueError(
+                    "gp=False leaves no Gaussian process for kernels or persistence to describe. "
+                    "Drop one or the other."
+                )
+            if grid is not None:
+                notify("grid has no effect with gp=False, which has no kernels.")
+            components, linear = (), linear or "minnesota"
+        if not panel.lags and (linear or mean or not components):
+            raise ValueError(
+                "lags must be a whole number, 1 or more, unless the model is a regression on exog "
+                "or a trend alone: lags=0 with kernels={'exog': ...} or persistence=True."
+            )
+        return cls(
+            linear=linear,
+            intercept=switch("intercept", intercept),
+            linear_exog=bool(panel.exog.names) and all(c.role != EXOG for c in components),
+            stochastic=volatility == "stochastic",
+            components=components,
+            grid=_grid(grid),
+            priors=dict(priors or {}),
+            mean=mean,
+        )
+
+    @property
+    def departures(self) -> list[str]:
+        """In a few words each, how this differs from the default model."""
+        grids = {grid: f"{name} grid" for name, grid in NAMED_GRIDS.items()}
+        words = {
+            f"{self.linear} linear part": self.linear,
+            "no Gaussian process": not self.components,
+            "intercept": self.intercept,
+            "exog": self.linear_exog,
+            "constant volatility": not self.stochastic,
+            grids.get(self.grid, "custom grid"): self.components and self.grid != Grid(),
+            f"custom prior on {', '.join(self.priors)}": self.priors,
+            "custom mean": self.mean,
+        }
+        for role, kernel in self.components:
+            name = next((name for name, k in NAMED_KERNELS.items() if k is kernel), "custom")
+            changed = role == EXOG or kernel is not squared_exponential
+            words[f"{role} kernel" + f" ({name})" * (kernel is not None)] = changed
+        return [word for word, applies in words.items() if applies]
+
+
+def _grid(grid: Grid | str | None) -> Grid:
+    if isinstance(grid, Grid | None):
+        return grid or Grid()
+    if not isinstance(grid, str):
+        raise TypeError(f"grid must be a gv.Grid, such as gv.Grid(n_kappa=8); got {grid!r}.")
+    return NAMED_GRIDS[one_of("grid", grid, NAMED_GRIDS, "a gv.Grid")]
+
+
+def _components(panel: Panel, kernels: Any, persistence: bool) -> tuple[Component, ...]:
+    lacking = {
+        OWN: not panel.lags and "lags=0",
+        OTHER: (not panel.lags and "lags=0") or (len(panel.names) == 1 and "one variable"),
+        EXOG: not panel.exog.names and "no exog",
+    }
+    chosen = {role: squared_exponential for role in (OWN, OTHER) if not lacking[role]}
+    if isinstance(kernels, Mapping):
+        for role, kernel in kernels.items():
+            if reason := lacking[one_of("A key of kernels", role, lacking)]:
+                raise ValueError(f"A model with {reason} has no {role!r} kernel. Drop that entry.")
+            if kernel is None:
+                chosen.pop(role, None)
+            else:
+                chosen[role] = _kernel(kernel)
+    elif kernels is not None:
+        if not chosen:
+            raise ValueError("With lags=0, say which kernel is meant: kernels={'exog': ...}.")
+        chosen = dict.fromkeys(chosen, _kernel(kernels))
+    components = [Component(role, kernel) for role, kernel in chosen.items()]
+    return (*components, Component(PERSISTENCE, None)) if persistence else tuple(components)
+
+
+def _kernel(kernel: Any) -> Kernel:
+    if callable(kernel):
+        return check_kernel(kernel)
+    return NAMED_KERNELS[one_of("A kernel", kernel, NAMED_KERNELS, "a function of the distance")]

@@ -1,0 +1,78 @@
+"""Step 1's work on the linear coefficients b, and on the tightness of their prior."""
+
+import math
+
+import numpy as np
+import pytensor.tensor as pt
+
+from gpvar_pymc.model.graph import Point, PointFunction, log_density
+from gpvar_pymc.model.linear import design
+from gpvar_pymc.model.structure import Structure, centred
+from gpvar_pymc.numerics.regression import Eliminated, eliminate
+from gpvar_pymc.steps.base import Values
+
+ACCEPTANCE = 0.44
+
+
+class LinearPart:
+    """The lag, exog and intercept coefficients that have normal priors, K to an equation."""
+
+    def __init__(self, structure: Structure) -> None:
+        model, self.variables = structure.model, structure.linear
+        designs = [design(model, rv) for rv in self.variables]
+        self.design = np.concatenate(designs, axis=1)  # (M, K, T)
+        self.edges = np.cumsum([block.shape[1] for block in designs])[:-1]
+        self.tightness = [model.rvs_to_values[rv].name for rv in structure.tightness]
+
+        blocks = [centred(rv, *_shape(structure, rv.name)) for rv in self.variables]
+        joined = pt.concatenate([x.reshape((3, structure.variables, -1)) for x in blocks], axis=2)
+        # As ``centred`` gives them, (3, M, K); and the log prior of the tightness.
+        self.read = PointFunction(model, [joined, log_density(model, structure.tightness)])
+
+    def start_chain(self) -> None:
+        self.tuned, self.step_sizes = 0, dict.fromkeys(self.tightness, 0.7)
+
+    def explained(self, point: Point) -> np.ndarray:
+        """(M, T): X times b's deviation from its prior mean."""
+        (deviation, _, _), _ = self.read(point)
+        return (deviation[:, None] @ self.design)[:, 0]
+
+    def integrate_out(
+        self,
+        rng: np.random.Generator,
+        point: Point,
+        grams: np.ndarray,
+        weights: np.ndarray,
+        tune: bool,
+    ) -> tuple[Values, Eliminated]:
+        """Integrate b out, after a random-walk Metropolis move of each tightness without b.
+
+        Given b, the tightness of hundreds of weakly identified coefficients could hardly move.
+        """
+
+        def at(point: Point) -> tuple[float, Eliminated]:
+            (_, sd, _), log_prior = self.read(point)
+            eliminated = eliminate(grams, sd)
+            return float(log_prior) + eliminated.log_likelihood(weights), eliminated
+
+        height, eliminated = at(point)
+        self.tuned += tune
+        for key, size in self.step_sizes.items():
+            proposed = {**point, key: np.asarray(point[key] + size * rng.standard_normal())}
+            trial_height, trial = at(proposed)
+            if accept := math.log(rng.random()) < trial_height - height:
+                point, height, eliminated = proposed, trial_height, trial
+            if tune:
+                self.step_sizes[key] *= math.exp((accept - ACCEPTANCE) * (self.tuned + 4) ** -0.6)
+        return {key: point[key] for key in self.tightness}, eliminated
+
+    def values(self, point: Point, deviation: np.ndarray) -> Values:
+        """Each variable's part of a (M, K) draw."""
+        (_, _, mean), _ = self.read(point)
+        blocks = zip(self.variables, np.split(mean + deviation, self.edges, axis=1), strict=True)
+        return {rv: block.reshape(point[rv.name].shape) for rv, block in blocks}
+
+
+def _shape(structure: Structure, name: str) -> list[int]:
+    model = structure.model
+    return [len(model.coords[dim]) for dim in model.named_vars_to_dims[name]]
