@@ -11,6 +11,8 @@ if _TYPE_CHECKING:
     from gpvar_pymc.api.convergence import ConvergenceWarning
     from gpvar_pymc.api.fit import Fit
     from gpvar_pymc.api.gpvar import GPVAR
+    from gpvar_pymc.data.reading import read_data
+    from gpvar_pymc.data.transforms import transform
     from gpvar_pymc.numerics.grid import Grid
     from gpvar_pymc.predict.forecast import Forecast
     from gpvar_pymc.predict.responses import Responses
@@ -26,7 +28,9 @@ __all__ = [
     "Grid",
     "Responses",
     "datasets",
+    "read_data",
     "sweep",
+    "transform",
 ]
 
 # Imported on first use, since PyMC takes seconds to load and the command's --help should not.
@@ -37,7 +41,9 @@ _HOMES = {
     "Forecast": "predict.forecast",
     "Grid": "numerics.grid",
     "Responses": "predict.responses",
+    "read_data": "data.reading",
     "sweep": "steps.sweep",
+    "transform": "data.transforms",
 }
 
 

@@ -1,0 +1,156 @@
+"""Which columns hold the dates: one of their own, or a year beside a quarter or a month."""
+
+import re
+from collections.abc import Sequence
+
+from gpvar_pymc.data.reading.date_forms import EVIDENT, is_date, readings
+from gpvar_pymc.data.reading.date_runs import is_run
+from gpvar_pymc.data.reading.numbers import is_missing, is_number
+from gpvar_pymc.data.reading.rows import Refusal, Row
+
+_WORDS = {
+    "year": "year|years|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar",
+    "quarter": "quarter|qtr|qrt|quartal|trimestre|trim|kwartaal",
+    "month": "month|mon|mth|mm|monat|mois|m[eê]s|mese|maand",
+    "day": "day|dd|tag|jour|d[ií]a|giorno|dag",
+    "date": r"(.*[_ ]|sas|cal)?date[sq]?|datum|fecha|data|time([_ ]?(period|stamp))?|datetime"
+    r"|p[eé]r[ií]od[eo]?|zeit|obs|observation|yearq|yq|yyyyq|yyyymm|ym",
+}
+# These count as a part of the date only beside a year, since they also name series.
+_LETTERS = {"q": "quarter", "m": "month", "d": "day"}
+
+# Positions by role: "date" alone, or "year", "part" and perhaps "day".
+DateColumns = dict[str, int]
+
+
+def role(name: str) -> str | None:
+    """What a column of this name holds, if it is a date or a part of one."""
+    name = name.casefold().rstrip(":")[:50]
+    return next((role for role, words in _WORDS.items() if re.fullmatch(words, name)), None)
+
+
+def counts_rows(cells: list[str]) -> bool:
+    """Whether the cells are consecutive whole numbers."""
+    whole = len(cells) > 1 and all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells)
+    return whole and all(int(cell) == int(cells[0]) + at for at, cell in enumerate(cells))
+
+
+class Finder:
+    """Looks for dates in ``data``, rows that hold values, helped by the names in ``head``."""
+
+    def __init__(self, head: list[Row], data: list[Row]) -> None:
+        self.head, self.data = head, data
+        self.filled = sorted({at for row in data for at, cell in enumerate(row.cells) if cell})
+        self.roles: dict[int, str] = {}
+        for row in head:
+            for at, cell in enumerate(row.cells):
+                if cell and not is_number(cell) and (found := role(cell)):
+                    self.roles[at] = found
+
+    def find(self) -> DateColumns:
+        first = [at for at in self.filled[:2] if not self._numbers_rows(at)][:1]
+        named = [at for at in self.filled if at in self.roles]
+        written = [at for at in self.filled if self._mostly_dates(at)]
+        # A column of release dates repeats itself; the dates of the rows do not.
+        best = max(
+            written, key=lambda at: (len(set(self._cells(at))), at in self.roles), default=None
+        )
+        if best is not None and len(set(self._cells(best))) > 1:
+            return {"date": best}
+        for at in self.filled[:4] + named:
+            if parts := self._with_parts(at):
+                return parts
+        for at in named + first:
+            if self._holds_numeric_dates(at):
+                return {"date": at}
+        # Text under a date's name is meant as dates, so it must be refused, not left out.
+        texts = [at for at in named if not any(map(is_number, self._cells(at)))]
+        return next(({"date": at} for at in written + texts), {})
+
+    def named(self, names: Sequence[str]) -> DateColumns:
+        found = [self._position(name) for name in names]
+        if len(found) == 1:
+            return {"date": found[0]}
+        return dict(zip(["year", "part", "day"], found, strict=False))
+
+    def texts(self, columns: DateColumns, rows: list[Row]) -> list[str]:
+        """Each row's date as one cell."""
+        if "date" in columns:
+            return [row[columns["date"]] for row in rows]
+        letter = {"quarter": "q", "month": "m"}.get(self.roles.get(columns["part"], ""), "")
+        texts, year = [], ""
+        for row in rows:
+            # A year is often written once, beside its first quarter.
+            year = _whole(row[columns["year"]]) or year
+            part = _whole(row[columns["part"]])
+            if "day" in columns:
+                part += " " + _whole(row[columns["day"]])
+            elif part.isdigit():
+                part = letter + part
+            texts.append(f"{year} {part}" if part.strip() else row[columns["year"]])
+        return texts
+
+    def _cells(self, at: int) -> list[str]:
+        return [row[at] for row in self.data if not is_missing(row[at])]
+
+    def _names(self, at: int) -> list[str]:
+        return [row[at].casefold() for row in self.head if row[at] and not is_number(row[at])]
+
+    def _position(self, name: str) -> int:
+        for at in self.filled:
+            if name.strip().casefold() in self._names(at):
+                return at
+        raise Refusal(f"It has no column {name!r} to take the dates from. Check dates=...")
+
+    def _numbers_rows(self, at: int) -> bool:
+        cells = self._cells(at)
+        return counts_rows(cells) and int(cells[0]) < 1000
+
+    def _mostly_dates(self, at: int) -> bool:
+        cells = self._cells(at)
+        if all(map(is_number, cells[len(cells) // 2 :][:10])):
+            return False
+        return sum(map(is_date, cells)) >= len(self.data) / 2
+
+    def _holds_numeric_dates(self, at: int) -> bool:
+        dates = [cell for cell in self._cells(at) if readings(cell)]
+        if len(dates) < len(self.data) / 2:
+            return False
+        # "data" is a date in Portuguese and Italian, but not in English.
+        return (at in self.roles and "data" not in self._names(at)) or is_run(dates)
+
+    def _with_parts(self, year: int) -> DateColumns:
+        """The columns that complete the years in column ``year``, if it holds years."""
+        cells = self._cells(year)
+        years = [cell for cell in cells if "y" in readings(cell)]
+        if len(years) <= len(cells) / 2:
+            return {}
+        roles = {at: role for at in self.filled if (role := self._role_beside_year(at))}
+        named = {role: at for at, role in reversed(roles.items()) if at != year}
+        candidates = [named[role] for role in ("month", "quarter", "date") if role in named]
+        for part in [*candidates, year + 1, year - 1]:
+            if part not in self.filled:
+                continue
+            columns = {"year": year, "part": part}
+            # 31 Jan 2024, split at its spaces.
+            day = named.get("day", part - 1 if part == year - 1 and part > 0 else None)
+            for found in [{**columns, "day": day}, columns] if day is not None else [columns]:
+                dates = [text for text in self.texts(found, self.data) if is_date(text)]
+                if len(dates) <= len(self.data) / 2:
+                    continue
+                spelled = not is_number(self._cells(part)[-1]) and EVIDENT in readings(dates[-1])
+                called = self.roles.get(part) in ("quarter", "month")
+                unnamed = part in roles or not self._names(part)
+                # Yearly data whose next column happens to hold small whole numbers is not this.
+                repeats = len(set(years)) < 0.6 * len(self.data)
+                if spelled or called or (unnamed and repeats and is_run(dates)):
+                    return found
+        return {}
+
+    def _role_beside_year(self, at: int) -> str | None:
+        letters = [_LETTERS[name] for name in self._names(at) if name in _LETTERS]
+        return self.roles.get(at) or next(iter(letters), None)
+
+
+def _whole(cell: str) -> str:
+    return re.sub(r"[.,]0+$", "", cell)

@@ -1,0 +1,175 @@
+"""One cell as a date: every way to read it, under the order of fields that each way assumes."""
+
+import re
+import unicodedata
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+from gpvar_pymc.data.reading.numbers import FLAG, is_number, simplified
+
+# "ymm" is 1871.01 to 1871.12 held as numbers, so that 1871.1 is October.
+ORDERS = ("dmy", "mdy", "ymd", "ym", "my", "yq", "qy", "y", "ymm", "fraction", "excel")
+# The key of a reading that holds under every order.
+EVIDENT = ""
+MONTHS_IN = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
+
+# English, German, French, Spanish, Portuguese, Italian and Dutch.
+_MONTH_NAMES = (
+    "january januar janner janvier enero janeiro gennaio januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz mrz maerz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_ROMAN = {"i": "q1", "ii": "q2", "iii": "q3", "iv": "q4"}
+_KINDS = {
+    **dict.fromkeys(["q", "qtr", "quarter", "quartal", "t", "trim", "trimestre", "k"], "quarter"),
+    **dict.fromkeys(["h", "s"], "half-year"),
+    "m": "month",
+}
+_TIME = re.compile(r"(?<=\d)(t|,? +)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)? ?(z|utc|[-+][\d:]{2,5})?$")
+_FILLER = re.compile(
+    r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b,?|(?<=\d)(st|nd|rd|th|er|o)\b"
+    r"|\b(of|de)\b|^(fy|yr|y) ?(?=\d{4}$)|[年月日]$"
+)
+_EXCEL_ZERO = date(1899, 12, 30)
+
+
+class Reading(NamedTuple):
+    """``year`` is below 100 where the century is not written."""
+
+    year: int
+    month: int
+    day: int
+    kind: str
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell can only be a date. 1970 and 1970.25 may be numbers too."""
+    return not is_number(cell) and bool(readings(cell))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or bool(readings(cell))
+
+
+def readings(cell: str) -> dict[str, Reading]:
+    return _readings(cell) if 3 < len(cell) < 50 else {}
+
+
+@lru_cache(maxsize=4096)
+def _readings(cell: str) -> dict[str, Reading]:
+    text = _FILLER.sub("", _TIME.sub("", FLAG.sub("", _without_accents(cell))))
+    text = re.sub("[年月]", "-", text).strip()
+    if not re.fullmatch(r"[a-z0-9][-a-z0-9/.:,_'() ]*", text):
+        return {}
+    text = re.sub(r"\b(i{1,3}|iv)\b", lambda match: _ROMAN[match[0]], text)
+    words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
+    found = _with_words(words, numbers) if words else _without_words(text, numbers)
+    return {order: reading for order, reading in found.items() if reading}
+
+
+def _without_accents(cell: str) -> str:
+    parts = unicodedata.normalize("NFD", simplified(cell).replace("º", "o"))
+    return "".join(part for part in parts if not unicodedata.combining(part))
+
+
+def _with_words(words: list[str], numbers: list[str]) -> dict[str, Reading | None]:
+    kinds = {_KINDS.get(word) for word in words}
+    if len(kinds) == 1 and (kind := kinds.pop()) and len(numbers) == 2:
+        first, second = numbers
+        letter = "m" if kind == "month" else "q"
+        found = {
+            f"y{letter}": _period(first, second, kind),
+            f"{letter}y": _period(second, first, kind),
+        }
+    elif len(words) == 1 and words[0] in _MONTHS and len(numbers) in (1, 2):
+        month, first, last = str(_MONTHS[words[0]]), numbers[0], numbers[-1]
+        if len(numbers) == 1:
+            # Excel turns Jan-01 into 1-Jan.
+            return {EVIDENT: _period(first.zfill(2), month, "month")}
+        found = {"dmy": _day(last, month, first), "ymd": _day(first, month, last)}
+    else:
+        return {}
+    if any(len(number) == 4 for number in numbers):
+        return {EVIDENT: next(filter(None, found.values()), None)}
+    return found
+
+
+def _without_words(text: str, numbers: list[str]) -> dict[str, Reading | None]:
+    if whole := re.fullmatch(r"(\d+)(?:[.,]0+)?", text):
+        return _whole_number(whole[1])
+    marks = {mark.strip() or " " for mark in re.findall(r"\D+", text.rstrip("."))}
+    if len(numbers) == 3 and len(marks) == 1 and marks <= set("-/._ "):
+        a, b, c = numbers
+        if len(a) == 4:
+            return {EVIDENT: _day(a, b, c)}
+        return {"dmy": _day(c, b, a), "mdy": _day(c, a, b), "ymd": _day(a, b, c)}
+    if len(numbers) != 2:
+        return {}
+    a, b = numbers
+    found = {
+        "ym": _period(a, b, "month"),
+        "yq": _period(a, b, "quarter"),
+        "my": _period(b, a, "month"),
+        "qy": _period(b, a, "quarter"),
+    }
+    if marks <= set(".,"):
+        if 4 not in (len(a), len(b)):
+            return {}
+        if len(a) == 4:
+            # The allowance is for months rounded to two places, like 1970.08.
+            month = str(int(12 * float(f"0.{b}") + 0.1) + 1)
+            start = _period(a, month, "month")
+            found["fraction"] = start and start._replace(kind="year")
+            found["ymm"] = _period(a, b.ljust(2, "0"), "month")
+    elif len(a) == 4 and b in (str(int(a) + 1), str(int(a) + 1)[2:]):
+        found["y"] = _period(a, "1", "year")  # A fiscal year, 1970/71.
+    return found
+
+
+def _whole_number(digits: str) -> dict[str, Reading | None]:
+    year, rest = digits[:4], digits[4:]
+    if len(digits) == 4:
+        return dict.fromkeys(["y", "fraction"], _period(year, "1", "year"))
+    if len(digits) == 5:
+        day = _EXCEL_ZERO + timedelta(int(digits))
+        serial = _day(str(day.year), str(day.month), str(day.day))
+        return {"excel": serial, "yq": _period(year, rest, "quarter")}
+    if len(digits) == 6:
+        return {"ym": _period(year, rest, "month"), "yq": _period(year, rest, "quarter")}
+    return {"ymd": _day(year, rest[:2], rest[2:])} if len(digits) == 8 else {}
+
+
+def _period(year: str, part: str, kind: str) -> Reading | None:
+    if len(part) > 2:
+        return None
+    first = _day(year, str((int(part) - 1) * MONTHS_IN[kind] + 1), "1")
+    return first and first._replace(kind=kind)
+
+
+def _day(year: str, month: str, day: str) -> Reading | None:
+    if not (len(year) == 2 or (len(year) == 4 and 1000 <= int(year) <= 2200)):
+        return None
+    if len(month) > 2 or len(day) > 2:
+        return None
+    try:
+        date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+    except ValueError:
+        return None
+    return Reading(int(year), int(month), int(day), "day")

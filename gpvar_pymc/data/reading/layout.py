@@ -1,0 +1,166 @@
+"""Where the table stands among the rows: its names, its dates and its body."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.reading.date_columns import Finder, counts_rows, role
+from gpvar_pymc.data.reading.date_forms import is_value, readings
+from gpvar_pymc.data.reading.header import column_names, find_header, line_up
+from gpvar_pymc.data.reading.numbers import is_number
+from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row, ends, listed, quoted, usual
+from gpvar_pymc.data.reading.series import Missing
+
+_SUMMARY = re.compile(r"(?i)(total|sum|mean|average):?")
+_ROW_NUMBERS = re.compile(r"(?i)|unnamed: 0|\.\.\.1|#|t|n|no\.?|id|index|row")
+
+
+@dataclass
+class Table:
+    body: list[Row]
+    columns: dict[str, int]
+    dates: list[str] | None
+    first_number: int  # Of the rows, where the file numbers them.
+
+
+def find_table(
+    rows: list[Row],
+    sep: str | None,
+    dates: Sequence[str] | None,
+    header: int | bool | None,
+    missing: Missing,
+) -> Table:
+    """``dates`` names the columns of dates: None to look for them, and empty if there are none."""
+    names = _given_header(rows, header)
+    plain = [row for row in rows if not row.comment and row.number > (header or 0)]
+    valued = [row for row in plain if any(map(is_value, row.cells))]
+    if not valued:
+        raise Refusal("It has no rows of data. Check that it was saved or downloaded whole.")
+    # Notes hold the odd number too, but fill fewer cells.
+    width = usual([row.reach for row in valued])
+    sample = ends([row for row in valued if row.reach >= min(width, 2)])
+    middle = sample[min(len(sample) // 2, 50)]
+    head = [names] if names else [row for row in rows[:HEAD] if row.number < middle.number]
+    line_up(head, sample[len(sample) // 2 :][-50:] if len(sample) > 3 else sample, sep)
+
+    finder = Finder(head, sample)
+    date_columns = finder.find() if dates is None else finder.named(dates) if dates else {}
+    if date_columns:
+        is_data = [bool(readings(text)) for text in finder.texts(date_columns, plain)]
+        if sum(is_data) < len(valued) / 2:  # Unreadable dates: let their reader say so.
+            is_data = _numeric_rows(plain, sample, missing)
+    else:
+        is_data = _numeric_rows(plain, sample, missing)
+    body = _span(plain, is_data)
+
+    if header is None:
+        above = [row for row in rows if row.number < body[0].number][-HEAD:]
+        names = find_header(above, body, list(date_columns.values()))
+        if names is None and sep and above and not above[-1].comment and width == 2:
+            names = above[-1]  # One name over 1,5: perhaps one column with decimal commas.
+    body = [row for row in body if not names or row.cells != names.cells]
+    if date_columns:
+        body = [row for row in body if any(map(is_value, row.cells))]
+    _check_widths(names, body, sep)
+    _warn_of_skipped(valued, names, body)
+
+    columns = [
+        at
+        for at in range(max(row.reach for row in [*body, names or body[0]]))
+        if at not in date_columns.values() and ((names and names[at]) or any(r[at] for r in body))
+    ]
+    first_number = 0
+    if names and columns and _numbers_rows(names[columns[0]], [row[columns[0]] for row in body]):
+        first_number = int(body[0][columns.pop(0)])
+    if names and date_columns:
+        columns = [at for at in columns if not _repeats_dates(names[at], [r[at] for r in body])]
+    if not date_columns and len(columns) == 1 and body[-1].number - body[0].number >= len(body):
+        notify("Skipped empty rows among the values. If they stand for missing values, write NA.")
+    texts = finder.texts(date_columns, body) if date_columns else None
+    return Table(body, column_names(names, columns), texts, first_number)
+
+
+def _given_header(rows: list[Row], header: int | bool | None) -> Row | None:
+    found = next((row for row in rows if row.number == header), None)
+    if header and not found:
+        raise Refusal(f"header={header} points to an empty row. Rows are counted from 1.")
+    return found
+
+
+def _numeric_rows(rows: list[Row], sample: list[Row], missing: Missing) -> list[bool]:
+    """Which rows have more values than words in the columns that hold numbers."""
+    numeric = [
+        at
+        for at in range(max(len(row.cells) for row in sample))
+        if sum(1 if is_number(r[at]) else -(r[at] not in missing) for r in sample) >= 0
+        and any(is_number(row[at]) for row in sample)
+    ]
+    found = [
+        sum(1 if is_number(row[at]) or row[at] in missing else -1 for at in numeric if row[at]) > 0
+        and not _SUMMARY.fullmatch(row.filled[0])
+        for row in rows
+    ]
+    first = found.index(True) if any(found) else 0
+    if first and set("".join(rows[first].cells)) == {"-"}:
+        notify(f"Skipped {rows[first].place}, a row of dashes. If it is missing values, write NA.")
+        found[first] = False
+    # pandas names columns 0, 1, 2 when they have no names.
+    if rows[0].filled[0] == "0" and counts_rows(rows[0].filled) and len(rows) > 1:
+        found[0] = bool(rows[0][0]) and all(cell.isdigit() for cell in rows[1].filled)
+    return found
+
+
+def _span(rows: list[Row], is_data: list[bool]) -> list[Row]:
+    """From the first row of data to the last. A lone date or number apart from them is a note."""
+    found = [at for at, yes in enumerate(is_data) if yes]
+    if not found:
+        raise Refusal(
+            "It has no rows of numbers. Check the file; if it was split wrongly, pass sep."
+        )
+    joined = set(found)
+    firm = [at for at in found if len(rows[at].filled) > 1 or {at - 1, at + 1} & joined] or found
+    return rows[firm[0] : firm[-1] + 1]
+
+
+def _check_widths(names: Row | None, body: list[Row], sep: str | None) -> None:
+    """A row with a cell too many or too few may have its values under the wrong names."""
+    width = len(names.cells) if names else usual([len(row.cells) for row in body])
+    others = f"{names.place} has {width} name{'s' * (width > 1)}" if names else f"most have {width}"
+    for row in body:
+        if row.reach > width:
+            cure = "Correct it; a number or name that holds the separator needs quotes"
+        elif sep == " " and len(row.cells) < width:
+            cure = "Write NA for a missing value, and put names that hold spaces in quotes"
+        else:
+            continue
+        raise Refusal(
+            f"{row.place.capitalize()} has {row.reach} cells, but {others}. {cure}. If the file "
+            "was misjudged, pass sep, or header (the line of the names, or False)."
+        )
+    width = min(width, names.reach) if names else width
+    if short := [row.place for row in body if 1 < len(row.cells) < width]:
+        notify(f"Too few cells in {listed(short)}: the last columns were read as missing there.")
+
+
+def _warn_of_skipped(valued: list[Row], names: Row | None, body: list[Row]) -> None:
+    skipped = [
+        f"{row.place} ({quoted(row.filled[0])})"
+        for row in valued
+        if (names.number if names else 0) < row.number
+        and not body[0].number <= row.number <= body[-1].number
+        and any(map(is_number, row.cells))
+    ]
+    if skipped:
+        notify(f"Skipped rows that hold numbers but are not rows of the table: {listed(skipped)}.")
+
+
+def _numbers_rows(name: str, cells: list[str]) -> bool:
+    return bool(_ROW_NUMBERS.fullmatch(name) or role(name) == "date") and counts_rows(cells)
+
+
+def _repeats_dates(name: str, cells: list[str]) -> bool:
+    """Whether this is, say, a column of years beside the full dates."""
+    if role(name) not in ("year", "quarter", "month", "day"):
+        return False
+    return all(cell.isdigit() or not is_number(cell) for cell in cells)
