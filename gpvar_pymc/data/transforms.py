@@ -87,9 +87,9 @@ def transform(data: Data, how: str | Mapping[str, str]) -> Data:
             units[column] = _RECIPES[name].units.format(period=period_name(frame.index))
             codes.pop(column, None)  # A code is for the raw series.
     result = pd.DataFrame(columns, frame.index)
-    result.attrs = data.attrs | {"units": units} | ({"fred_codes": codes} if codes else {})
-    if not codes:
-        result.attrs.pop("fred_codes", None)
+    result.attrs = data.attrs | {"units": units}
+    if "fred_codes" in data.attrs:
+        result.attrs["fred_codes"] = codes
     return result
 
 

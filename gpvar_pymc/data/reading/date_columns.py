@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from gpvar_pymc.data.reading.date_forms import EVIDENT, is_date, readings
+from gpvar_pymc.data.reading.date_forms import EVIDENT, is_date, readings, without_exponent
 from gpvar_pymc.data.reading.date_runs import is_run
 from gpvar_pymc.data.reading.numbers import is_missing, is_number
 from gpvar_pymc.data.reading.rows import Refusal, Row
@@ -11,10 +11,10 @@ from gpvar_pymc.data.reading.rows import Refusal, Row
 _WORDS = {
     "year": "year|years|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar",
     "quarter": "quarter|qtr|qrt|quartal|trimestre|trim|kwartaal",
-    "month": "month|mon|mth|mm|monat|mois|m[eê]s|mese|maand",
+    "month": "month|mon|mo|mth|mm|monat|mois|m[eê]s|mese|maand",
     "day": "day|dd|tag|jour|d[ií]a|giorno|dag",
     "date": r"(.*[_ ]|sas|cal)?date[sq]?|datum|fecha|data|time([_ ]?(period|stamp))?|datetime"
-    r"|p[eé]r[ií]od[eo]?|zeit|obs|observation|yearq|yq|yyyyq|yyyymm|ym",
+    r"|p[eé]r[ií]od[eo]?|per|zeit|obs|observation|yearq|yq|yyyyq|yyyymm|ym",
 }
 # These count as a part of the date only beside a year, since they also name series.
 _LETTERS = {"q": "quarter", "m": "month", "d": "day"}
@@ -60,9 +60,8 @@ class Finder:
         for at in self.filled[:4] + named:
             if parts := self._with_parts(at):
                 return parts
-        for at in named + first:
-            if self._holds_numeric_dates(at):
-                return {"date": at}
+        if numeric := [at for at in named + first if self._holds_numeric_dates(at)]:
+            return {"date": max(numeric, key=lambda at: is_run(self._cells(at)))}
         # Text under a date's name is meant as dates, so it must be refused, not left out.
         texts = [at for at in named if not any(map(is_number, self._cells(at)))]
         return next(({"date": at} for at in written + texts), {})
@@ -117,12 +116,13 @@ class Finder:
         if len(dates) < len(self.data) / 2:
             return False
         # "data" is a date in Portuguese and Italian, but not in English.
-        return (at in self.roles and "data" not in self._names(at)) or is_run(dates)
+        return (at in self.roles and "data" not in self._names(at)) or is_run(dates[:12])
 
     def _with_parts(self, year: int) -> DateColumns:
         """The columns that complete the years in column ``year``, if it holds years."""
         cells = self._cells(year)
-        years = [cell for cell in cells if "y" in readings(cell)]
+        century = "19" if self.roles.get(year) == "year" else ""
+        years = [cell for cell in cells if "y" in readings(century * (len(cell) == 2) + cell)]
         if len(years) <= len(cells) / 2:
             return {}
         roles = {at: role for at in self.filled if (role := self._role_beside_year(at))}
@@ -132,8 +132,9 @@ class Finder:
             if part not in self.filled:
                 continue
             columns = {"year": year, "part": part}
-            # 31 Jan 2024, split at its spaces.
-            day = named.get("day", part - 1 if part == year - 1 and part > 0 else None)
+            day = None if roles.get(part) == "quarter" else named.get("day")
+            if 0 < part == year - 1 and not self._names(part - 1):
+                day = part - 1  # 31 Jan 2024, split at its spaces.
             for found in [{**columns, "day": day}, columns] if day is not None else [columns]:
                 dates = [text for text in self.texts(found, self.data) if is_date(text)]
                 if len(dates) <= len(self.data) / 2:
@@ -153,4 +154,4 @@ class Finder:
 
 
 def _whole(cell: str) -> str:
-    return re.sub(r"[.,]0+$", "", cell)
+    return re.sub(r"[.,]0+$", "", without_exponent(cell))

@@ -45,7 +45,7 @@ _KINDS = {
 _TIME = re.compile(r"(?<=\d)(t|,? +)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)? ?(z|utc|[-+][\d:]{2,5})?$")
 _FILLER = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b,?|(?<=\d)(st|nd|rd|th|er|o)\b"
-    r"|\b(of|de)\b|^(fy|yr|y) ?(?=\d{4}$)|[年月日]$"
+    r"|\b(of|de)\b|^(fy|yr|y) ?(?=\d{4}$)|[年月日]$| \[yr\d{4}\]$"
 )
 _EXCEL_ZERO = date(1899, 12, 30)
 
@@ -75,13 +75,18 @@ def readings(cell: str) -> dict[str, Reading]:
 @lru_cache(maxsize=4096)
 def _readings(cell: str) -> dict[str, Reading]:
     text = _FILLER.sub("", _TIME.sub("", FLAG.sub("", _without_accents(cell))))
-    text = re.sub("[年月]", "-", text).strip()
-    if not re.fullmatch(r"[a-z0-9][-a-z0-9/.:,_'() ]*", text):
+    text = without_exponent(re.sub("[年月]", "-", text).strip())
+    if not re.fullmatch(r"[a-z0-9][-a-z0-9/.:,_'() ]*(?<!,)", text):
         return {}
     text = re.sub(r"\b(i{1,3}|iv)\b", lambda match: _ROMAN[match[0]], text)
     words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
     found = _with_words(words, numbers) if words else _without_words(text, numbers)
     return {order: reading for order, reading in found.items() if reading}
+
+
+def without_exponent(cell: str) -> str:
+    """MATLAB and NumPy write 1959.25 as 1.95925e+03."""
+    return f"{float(cell):.12g}" if re.fullmatch(r"[0-9]\.[0-9]+[eE]\+0+[0-7]", cell) else cell
 
 
 def _without_accents(cell: str) -> str:
@@ -104,6 +109,8 @@ def _with_words(words: list[str], numbers: list[str]) -> dict[str, Reading | Non
             # Excel turns Jan-01 into 1-Jan.
             return {EVIDENT: _period(first.zfill(2), month, "month")}
         found = {"dmy": _day(last, month, first), "ymd": _day(first, month, last)}
+    elif words == ["w"] and len(numbers) == 2:
+        found = {EVIDENT: _week(*numbers)}
     else:
         return {}
     if any(len(number) == 4 for number in numbers):
@@ -148,8 +155,7 @@ def _whole_number(digits: str) -> dict[str, Reading | None]:
     if len(digits) == 4:
         return dict.fromkeys(["y", "fraction"], _period(year, "1", "year"))
     if len(digits) == 5:
-        day = _EXCEL_ZERO + timedelta(int(digits))
-        serial = _day(str(day.year), str(day.month), str(day.day))
+        serial = _known_day(_EXCEL_ZERO + timedelta(int(digits)))
         return {"excel": serial, "yq": _period(year, rest, "quarter")}
     if len(digits) == 6:
         return {"ym": _period(year, rest, "month"), "yq": _period(year, rest, "quarter")}
@@ -161,6 +167,18 @@ def _period(year: str, part: str, kind: str) -> Reading | None:
         return None
     first = _day(year, str((int(part) - 1) * MONTHS_IN[kind] + 1), "1")
     return first and first._replace(kind=kind)
+
+
+def _week(year: str, week: str) -> Reading | None:
+    try:
+        monday = date.fromisocalendar(int(year), int(week), 1)
+    except (ValueError, OverflowError):
+        return None
+    return _known_day(monday) if len(year) == 4 else None
+
+
+def _known_day(day: date) -> Reading | None:
+    return _day(str(day.year), str(day.month), str(day.day))
 
 
 def _day(year: str, month: str, day: str) -> Reading | None:

@@ -92,12 +92,14 @@ def _runs(options: list[dict[str, Reading]], orders: list[str]) -> list[_Run]:
 def _days(dates: list[Reading]) -> np.ndarray:
     years, months, days = np.array([reading[:3] for reading in dates]).T
     if (short := years < 100).any():
-        # 99 then 00 crosses a century. Full years, or else the present, say which one.
-        years = np.unwrap(years, period=100) if short.all() else _near_full_years(years, short)
-        if short.all():
-            years += (date.today().year + _YEARS_AHEAD - years.max()) // 100 * 100
+        years = _by_the_present(years) if short.all() else _near_full_years(years, short)
     starts = (12 * (years - 1970) + months - 1).astype("datetime64[M]")
     return starts.astype("datetime64[D]") + (days - 1)
+
+
+def _by_the_present(years: np.ndarray) -> np.ndarray:
+    years = np.unwrap(years, period=100)  # 99 then 00 crosses a century.
+    return years + (date.today().year + _YEARS_AHEAD - years.max()) // 100 * 100
 
 
 def _near_full_years(years: np.ndarray, short: np.ndarray) -> np.ndarray:

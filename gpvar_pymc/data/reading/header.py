@@ -11,7 +11,7 @@ from gpvar_pymc.data.reading.rows import Row, ends, listed, quoted, usual
 
 _DETAIL = re.compile(
     r"(?i)(units?|preunit|source|frequency|notes?|comment|description|scale|currency|einheit"
-    r"|dimension|last update|(next )?release|seasonal|unit multiplier|important notes)\b.*"
+    r"|dimension|last update|stand vom|(next )?release|seasonal|important notes)\b.*"
 )
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.*(%|[$€£]|= ?100).*|(in )?(per ?cent|index|[mb]illions?|thousands?|[mb]n"
@@ -28,8 +28,8 @@ def line_up(head: list[Row], data: list[Row], sep: str | None) -> None:
         if not 0 < short < 3 or any(map(is_value, row.cells)):
             continue
         labelled = counts_rows([row[0] for row in data]) or (is_date(last[0]) and not role(row[0]))
-        # A date like 1970 Q1 takes two cells of a space-separated row, under one name.
-        split = sep == " " and role(row[0]) and is_date(" ".join(last[: short + 1]))
+        # A date like 1970 Q1 takes two cells of a space-separated row, under one name or none.
+        split = sep == " " and is_date(" ".join(last[: short + bool(role(row[0]))]))
         if (short == 1 and labelled) or split:
             row.cells[:0] = [""] * short
 

@@ -20,7 +20,7 @@ _ROW_NUMBERS = re.compile(r"(?i)|unnamed: 0|\.\.\.1|#|t|n|no\.?|id|index|row")
 class Table:
     body: list[Row]
     columns: dict[str, int]
-    dates: list[str] | None
+    dates: list[str]  # Empty if the rows have none.
     first_number: int  # Of the rows, where the file numbers them.
 
 
@@ -39,19 +39,19 @@ def find_table(
         raise Refusal("It has no rows of data. Check that it was saved or downloaded whole.")
     # Notes hold the odd number too, but fill fewer cells.
     width = usual([row.reach for row in valued])
-    sample = ends([row for row in valued if row.reach >= min(width, 2)])
-    middle = sample[min(len(sample) // 2, 50)]
+    data = [row for row in valued if row.reach >= min(width, 2)]
+    sample = data[:HEAD]
+    middle = sample[len(sample) // 2]
     head = [names] if names else [row for row in rows[:HEAD] if row.number < middle.number]
     line_up(head, sample[len(sample) // 2 :][-50:] if len(sample) > 3 else sample, sep)
 
     finder = Finder(head, sample)
     date_columns = finder.find() if dates is None else finder.named(dates) if dates else {}
-    if date_columns:
-        is_data = [bool(readings(text)) for text in finder.texts(date_columns, plain)]
-        if sum(is_data) < len(valued) / 2:  # Unreadable dates: let their reader say so.
-            is_data = _numeric_rows(plain, sample, missing)
-    else:
-        is_data = _numeric_rows(plain, sample, missing)
+    texts = finder.texts(date_columns, plain) if date_columns else []
+    is_data = [bool(readings(text)) for text in texts]
+    if sum(is_data) < len(valued) / 2:  # No dates, or unreadable ones, which are refused later.
+        is_data = _numeric_rows(plain, ends(data), missing)
+        is_data[0] &= header is not None or not _opens_with_positions(plain)
     body = _span(plain, is_data)
 
     if header is None:
@@ -65,19 +65,12 @@ def find_table(
     _check_widths(names, body, sep)
     _warn_of_skipped(valued, names, body)
 
-    columns = [
-        at
-        for at in range(max(row.reach for row in [*body, names or body[0]]))
-        if at not in date_columns.values() and ((names and names[at]) or any(r[at] for r in body))
-    ]
-    first_number = 0
-    if names and columns and _numbers_rows(names[columns[0]], [row[columns[0]] for row in body]):
-        first_number = int(body[0][columns.pop(0)])
-    if names and date_columns:
-        columns = [at for at in columns if not _repeats_dates(names[at], [r[at] for r in body])]
+    columns, first_number = _series_columns(names, body, list(date_columns.values()))
     if not date_columns and len(columns) == 1 and body[-1].number - body[0].number >= len(body):
         notify("Skipped empty rows among the values. If they stand for missing values, write NA.")
-    texts = finder.texts(date_columns, body) if date_columns else None
+    if names and dates is None and not date_columns:
+        _warn_of_unread_dates([names[at] for at in columns])
+    texts = finder.texts(date_columns, body) if date_columns else []
     return Table(body, column_names(names, columns), texts, first_number)
 
 
@@ -105,10 +98,14 @@ def _numeric_rows(rows: list[Row], sample: list[Row], missing: Missing) -> list[
     if first and set("".join(rows[first].cells)) == {"-"}:
         notify(f"Skipped {rows[first].place}, a row of dashes. If it is missing values, write NA.")
         found[first] = False
-    # pandas names columns 0, 1, 2 when they have no names.
-    if rows[0].filled[0] == "0" and counts_rows(rows[0].filled) and len(rows) > 1:
-        found[0] = bool(rows[0][0]) and all(cell.isdigit() for cell in rows[1].filled)
     return found
+
+
+def _opens_with_positions(rows: list[Row]) -> bool:
+    """Whether the first row is 0, 1, 2: the names that pandas gives to unnamed columns."""
+    if len(rows) < 2 or rows[0].filled[0] != "0" or not counts_rows(rows[0].filled):
+        return False
+    return not rows[0][0] or not all(cell.isdigit() for cell in rows[1].filled)
 
 
 def _span(rows: list[Row], is_data: list[bool]) -> list[Row]:
@@ -155,6 +152,29 @@ def _warn_of_skipped(valued: list[Row], names: Row | None, body: list[Row]) -> N
         notify(f"Skipped rows that hold numbers but are not rows of the table: {listed(skipped)}.")
 
 
+def _warn_of_unread_dates(names: list[str]) -> None:
+    if unread := [quoted(name) for name in names if role(name) and name.casefold() != "data"]:
+        notify(
+            f"No dates were recognised, so {listed(unread)} was read like any series and the rows "
+            "keep the file's order. Write dates like 1984Q1, or pass dates=False."
+        )
+
+
+def _series_columns(names: Row | None, body: list[Row], dates: list[int]) -> tuple[list[int], int]:
+    """The columns that hold neither dates nor row numbers, and the number of the first row."""
+    columns = [
+        at
+        for at in range(max(row.reach for row in [*body, names or body[0]]))
+        if at not in dates and ((names and names[at]) or any(row[at] for row in body))
+    ]
+    first_number = 0
+    if names and columns and _numbers_rows(names[columns[0]], [row[columns[0]] for row in body]):
+        first_number = int(body[0][columns.pop(0)])
+    if names and dates:
+        columns = [at for at in columns if not _repeats_dates(names[at], [r[at] for r in body])]
+    return columns, first_number
+
+
 def _numbers_rows(name: str, cells: list[str]) -> bool:
     return bool(_ROW_NUMBERS.fullmatch(name) or role(name) == "date") and counts_rows(cells)
 
@@ -163,4 +183,5 @@ def _repeats_dates(name: str, cells: list[str]) -> bool:
     """Whether this is, say, a column of years beside the full dates."""
     if role(name) not in ("year", "quarter", "month", "day"):
         return False
-    return all(cell.isdigit() or not is_number(cell) for cell in cells)
+    part = "[12][0-9]{3}" if role(name) == "year" else "[0-3]?[0-9]"
+    return all(re.fullmatch(part, cell) or not is_number(cell) for cell in cells)

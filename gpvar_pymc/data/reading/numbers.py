@@ -25,20 +25,18 @@ FLAG = re.compile(r" ?(\*+|[(\[][pre][)\]]|(?<=[\d ])[pre])$")
 _CURRENCY = re.compile(r"r?\$ ?| ?[€£¥] ?")
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _LONGEST = 64
-
-
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    # The second way of grouping is India's: 12,34,567.
-    grouped = rf"[1-9]\d{{0,2}}([{thousands} '])\d{{3}}(\1\d{{3}})*"
-    indian = rf"[1-9]\d?([{thousands}]\d\d)+[{thousands}]\d{{3}}" if thousands == "," else "(?!)"
-    fraction = rf"[{decimal}]\d*"
-    return re.compile(
-        rf"[-+]?(?:(?:{grouped}|{indian})({fraction})?|(\d+({fraction})?|{fraction}\d)([ed][-+]?\d+)?)",
+# By decimal mark. The second way of grouping thousands is India's: 12,34,567.
+_PATTERNS = {
+    ".": re.compile(
+        r"[-+]?([1-9]\d{0,2}(([, '])\d{3}(\3\d{3})*|(,\d\d)+,\d{3})(\.\d*)?"
+        r"|(\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?)",
         re.ASCII,
-    )
-
-
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+    ),
+    ",": re.compile(
+        r"[-+]?([1-9]\d{0,2}([. '])\d{3}(\2\d{3})*(,\d+)?|(\d+(,\d+)?|,\d+)([ed][-+]?\d+)?)",
+        re.ASCII,
+    ),
+}
 
 
 def simplified(cell: str) -> str:

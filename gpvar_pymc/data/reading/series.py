@@ -135,8 +135,9 @@ def _warn_of_codes(series: dict[str, np.ndarray]) -> None:
         if len(distinct) < 2:
             continue
         for extreme, rest in [(distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])]:
-            code = f"{extreme:.10g}"
-            if _CODE.fullmatch(code) and np.abs(rest - extreme).min() > np.ptp(rest) / 2:
+            code = f"{extreme:.15g}"
+            apart = np.abs(rest - extreme).min() > np.ptp(rest) or extreme < 0 <= rest[0]
+            if _CODE.fullmatch(code) and apart:
                 suspects.setdefault(code, []).append(quoted(name))
     for code, names in suspects.items():
         notify(

@@ -13,6 +13,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 # A spreadsheet error such as #N/A is a value, and "% change" may be a name.
 _COMMENT = re.compile(r"\s*(#+(?!#|N/?A\b|[A-Z/0]+[!?])|//|%+(?!.*[,;\t])|```)")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+)')
+_ONE_CELL = re.compile(r'"(?:[^"]++|"")*+"')
 _END = "\0"
 
 
@@ -22,6 +23,9 @@ def split_text(text: str, sep: str | None, limits: Limits) -> tuple[list[Row], s
     lines = text.split("\n")
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?\W*', lines[0]):
         sep, lines[0] = sep or declared[1], ""
+    if all(_ONE_CELL.fullmatch(line) and not is_value(line[1:-1]) for line in lines if line):
+        # A spreadsheet that expected another separator saves each line as one cell.
+        lines = [line[1:-1].replace('""', '"') for line in lines]
     comments = _take_comments(lines)
     sep = sep or _separator(lines)
     # Counted before splitting, which is what takes the time and the memory.

@@ -45,10 +45,14 @@ def in_order(
     if repeated.any() and repeats == "error":
         twice = frame.index[repeated][0]
         places = [rows[at].place for at in np.flatnonzero(frame.index == twice)]
-        stacked = " If the file stacks series or countries, give each a column of its own."
+        hint = (
+            " If another column completes the date, pass dates=[year, quarter]. If the file stacks "
+            "series or countries, give each a column of its own."
+        )
         raise Refusal(
             f"The date {label(twice)} is repeated, in {listed(places, 3)}. Correct it, or keep one "
-            f"row of each date with repeats='first' or 'last'.{stacked * (repeated.mean() > 0.3)}"
+            f"row of each date with repeats='first' or 'last'."
+            + (hint if repeated.mean() > 0.3 else "")
         )
     frame = frame[~repeated].sort_index()
     calendar = _calendar(frame.index)

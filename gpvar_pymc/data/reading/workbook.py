@@ -15,8 +15,9 @@ from gpvar_pymc.data.reading.numbers import is_number
 from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row, Stored, listed
 
 _LAST_ROW_OF_EXCEL = 1_048_576
-# Cells, shared strings and styles: openpyxl makes an object of each.
-_CELL = re.compile(rb"<(?:\w{1,9}:)?(?:c|si|xf)[ >/]")
+# Cells, rows, shared strings and styles: openpyxl makes an object of each.
+_CELL = re.compile(rb"<(?:\w{1,9}:)?(?:c|row|si|xf)[ >/]")
+_FILLED_ROW = re.compile(rb"</(?:v|is)></c></row>")
 
 
 def read_sheet(content: bytes, sheet: str | int | None, limits: Limits) -> list[Row]:
@@ -58,10 +59,13 @@ def _check_archive(content: bytes, limits: Limits) -> None:
         limits.check("bytes when unpacked", sum(part.file_size for part in archive.infolist()))
         cells = 0
         for part in archive.infolist():
+            rows = 0
             with archive.open(part) as file:
                 while chunk := file.read(1 << 20):
                     cells += len(_CELL.findall(chunk))
+                    rows += len(_FILLED_ROW.findall(chunk))
                     limits.check("cells", cells)
+                    limits.check("rows", rows)
 
 
 def _named(book: Any, sheet: str | int) -> Any:
