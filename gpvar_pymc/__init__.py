@@ -11,6 +11,12 @@ if _TYPE_CHECKING:
     from gpvar_pymc.api.convergence import ConvergenceWarning
     from gpvar_pymc.api.fit import Fit
     from gpvar_pymc.api.gpvar import GPVAR
+    from gpvar_pymc.data.reading import read_data
+    from gpvar_pymc.data.transforms import transform
+    from gpvar_pymc.evaluate.backtest import backtest
+    from gpvar_pymc.evaluate.forecasters import Forecaster
+    from gpvar_pymc.evaluate.grid_choice import GridChoice, choose_grid
+    from gpvar_pymc.evaluate.results import Backtest
     from gpvar_pymc.model.user_mean import Lags
     from gpvar_pymc.numerics.grid import Grid
     from gpvar_pymc.predict.forecast import Forecast
@@ -22,28 +28,42 @@ __version__ = "0.1.0"
 
 __all__ = [
     "GPVAR",
+    "Backtest",
     "ConvergenceWarning",
     "Fit",
     "Forecast",
+    "Forecaster",
     "Grid",
+    "GridChoice",
     "Lags",
     "Responses",
     "Step",
+    "backtest",
+    "choose_grid",
     "datasets",
+    "read_data",
     "sweep",
+    "transform",
 ]
 
 # Imported on first use, since PyMC takes seconds to load and the command's --help should not.
 _HOMES = {
-    "GPVAR": "api.gpvar",
+    "Backtest": "evaluate.results",
     "ConvergenceWarning": "api.convergence",
     "Fit": "api.fit",
     "Forecast": "predict.forecast",
+    "Forecaster": "evaluate.forecasters",
+    "GPVAR": "api.gpvar",
     "Grid": "numerics.grid",
+    "GridChoice": "evaluate.grid_choice",
     "Lags": "model.user_mean",
     "Responses": "predict.responses",
     "Step": "steps.user",
+    "backtest": "evaluate.backtest",
+    "choose_grid": "evaluate.grid_choice",
+    "read_data": "data.reading",
     "sweep": "steps.sweep",
+    "transform": "data.transforms",
 }
 
 

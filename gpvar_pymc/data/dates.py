@@ -133,3 +133,23 @@ def _frequency(index: pd.DatetimeIndex) -> str | pd.Timedelta | pd.offsets.BaseO
     # Uneven dates: name the spacing they come closest to, so that the gap can be named.
     step = (index[1:] - index[:-1]).min()
     return "B" if step == pd.Timedelta(days=1) and index.day_of_week.max() < 5 else step
+
+
+def to_record(index: pd.Index) -> dict[str, Any]:
+    """A clean index as plain values, for JSON."""
+    if isinstance(index, pd.RangeIndex):
+        kind, first, step = "number", index.start, index.step
+    elif isinstance(index, pd.PeriodIndex):
+        kind, first, step = "period", index[0].start_time.isoformat(), index.freqstr
+    else:
+        kind, first, step = "timestamp", index[0].isoformat(), index.freqstr
+    name = None if index.name is None else str(index.name)
+    return {"kind": kind, "first": first, "step": step, "count": len(index), "name": name}
+
+
+def from_record(record: dict[str, Any]) -> pd.Index:
+    first, step, count, name = (record[key] for key in ("first", "step", "count", "name"))
+    if record["kind"] == "number":
+        return pd.RangeIndex(first, first + step * count, step, name=name)
+    make_range = pd.period_range if record["kind"] == "period" else pd.date_range
+    return make_range(first, periods=count, freq=step, name=name)

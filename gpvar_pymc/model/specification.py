@@ -78,7 +78,7 @@ class Specification:
             linear_exog=bool(panel.exog.names) and all(c.role != EXOG for c in components),
             stochastic=volatility == "stochastic",
             components=components,
-            grid=_grid(grid),
+            grid=as_grid(grid),
             priors=dict(priors or {}),
             mean=mean,
         )
@@ -104,7 +104,7 @@ class Specification:
         return [word for word, applies in words.items() if applies]
 
 
-def _grid(grid: Grid | str | None) -> Grid:
+def as_grid(grid: Grid | str | None) -> Grid:
     if isinstance(grid, Grid | None):
         return grid or Grid()
     if not isinstance(grid, str):

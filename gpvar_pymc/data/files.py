@@ -1,0 +1,49 @@
+"""Writing files so that nothing is lost: checked before the work, and replaced in one step."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def writable_folder(folder: str | os.PathLike) -> Path:
+    """Make the folder if need be, and find out now whether it can be written to."""
+    path = Path(folder).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        reason = "it is a file" if path.is_file() else error.strerror
+        raise OSError(f"Cannot write to {path}: {reason}. Name another folder.") from None
+    return path
+
+
+def writable_file(file: str | os.PathLike) -> Path:
+    """The path, once it is known that a file can be put there. One that exists is left alone."""
+    path = Path(file).expanduser()
+    if path.is_dir():
+        raise OSError(f"Cannot write to {path}: it is a folder. Name a file.")
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        raise OSError(f"Cannot write to {path}: it is read-only, or no ordinary file. Name another.")
+    if not path.parent.is_dir():
+        raise OSError(f"Cannot write to {path}: there is no folder {path.parent}. Make it first.")
+    writable_folder(path.parent)
+    return path
+
+
+@contextmanager
+def atomic_write(file: str | os.PathLike) -> Iterator[Path]:
+    """Yields a path to write to, which replaces ``file`` if the block ends without an error."""
+    path = writable_file(file).resolve()  # Through a link, not over it.
+    temporary = path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if path.exists():
+            temporary.chmod(path.stat().st_mode)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)

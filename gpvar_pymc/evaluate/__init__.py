@@ -1,0 +1,1 @@
+"""Backtests and studies: many fits, run in parallel and compared."""

@@ -1,0 +1,197 @@
+"""Recursive out-of-sample evaluation: fit up to each origin, and score what came after."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.arguments import Seed, generator, whole_number
+from gpvar_pymc.data.checks import clean
+from gpvar_pymc.data.dates import label, select, to_record
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.panel import position
+from gpvar_pymc.evaluate.checkpoint import Checkpoint
+from gpvar_pymc.evaluate.fingerprint import fingerprint
+from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling
+from gpvar_pymc.evaluate.results import Backtest
+from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
+from gpvar_pymc.evaluate.tasks import Failure, one_off_models, run_tasks
+
+
+def backtest(
+    data: pd.DataFrame | pd.Series | np.ndarray,
+    models: Mapping[str, Mapping[str, Any] | Forecaster],
+    *,
+    start: Any,
+    end: Any = None,
+    horizons: int | Sequence[int] = (1, 4),
+    focus: str | Sequence[str] | None = None,
+    window: int | None = None,
+    draws: int = 500,
+    tune: int = 150,
+    chains: int = 1,
+    samples: int = 5000,
+    checkpoint: str | os.PathLike | None = None,
+    executor: Any = None,
+    cores: int | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Backtest:
+    """Fit each model on the rows up to each origin, and score its forecasts of the later ones.
+
+    Parameters
+    ----------
+    data
+        As for ``GPVAR``.
+    models
+        By name, either ``GPVAR``'s keyword arguments or a ``Forecaster``. The arguments may include
+        ``columns``, to fit some of the data's columns or to order them differently.
+    start, end
+        The first and last origin, which is the last period of the training data. By default ``end``
+        is the last origin that has something to forecast.
+    horizons
+        Periods ahead to score. A forecast of a date after the data is left out.
+    focus
+        The variables of the joint score; by default all those that every model has.
+    window
+        Train on only this many of the latest rows. By default the window expands.
+    draws, tune, chains
+        Of each fit.
+    samples
+        Simulated paths, and so Gaussians in each predictive mixture.
+    checkpoint
+        A folder that keeps each finished fit's scores. The same call resumes from it.
+    executor
+        A ``dask.distributed.Client`` or a ``concurrent.futures.Executor``. By default the fits run
+        on ``cores`` local processes, one per core.
+    random_seed, progressbar
+        A seed gives the same scores on any number of workers.
+    """
+    frame = clean(data, lags=0)
+    if not isinstance(models, Mapping) or not models:
+        raise TypeError("models must be a dict by name, such as {'GP': {}, 'BVAR': {'gp': False}}.")
+    rows = pd.Index(getattr(data, "index", range(len(data))))
+    entries = {str(name): Entry.checked(name, x, frame, rows) for name, x in models.items()}
+    steps = sorted({whole_number("horizons", h) for h in np.atleast_1d(horizons).tolist()})
+    if not steps:
+        raise ValueError("horizons is empty. Give at least one, such as [1, 4].")
+    window = None if window is None else whole_number("window", window)
+    origins = _origins(frame.index, start, end, steps[0], window)
+    counts = {"draws": draws, "tune": tune, "chains": chains, "samples": samples}
+    sampling = Sampling(**{k: whole_number(k, x, int(k != "tune")) for k, x in counts.items()})
+
+    def training_rows(origin: int) -> pd.DataFrame:
+        return frame.iloc[origin + 1 - window if window else 0 : origin + 1]
+
+    folder = None if checkpoint is None else Checkpoint(checkpoint)
+    earlier = folder.settings() if folder else None
+    seed = int(generator(random_seed).integers(2**63))
+    settings: dict[str, Any] = {
+        "data": fingerprint(frame),
+        "dates": to_record(frame.index),
+        "models": {name: [entry.columns, fingerprint(entry)] for name, entry in entries.items()},
+        "origins": origins,
+        "horizons": steps,
+        "focus": _focus(focus, entries),
+        "window": window,
+        "random_seed": earlier["random_seed"] if earlier and random_seed is None else seed,
+        **asdict(sampling),
+    }
+    if earlier is None:
+        for name, entry in entries.items():
+            _try_out(name, entry, training_rows(origins[0]), training_rows(origins[-1]))
+    if folder:
+        folder.claim(settings)
+
+    # Early and late origins alternate, so that the estimate of the time left is fair.
+    order = sorted(origins, key=lambda origin: origin * 0.618 % 1)
+    keys = [(name, origin) for origin in order for name in entries]
+    records = {key: record for key in keys if folder and (record := folder.read(*key))}
+    tasks = {}
+    for name, origin in (key for key in keys if key not in records):
+        entry, stream = entries[name], [settings["random_seed"], origin]
+        actual = frame[entry.columns].to_numpy()[origin + 1 : origin + 1 + steps[-1]]
+        arguments = (training_rows(origin), actual, steps, settings["focus"], sampling, stream)
+        tasks[name, origin] = partial(_score, entry, *arguments)
+
+    errors = {}
+    for key, result in run_tasks(tasks, "Backtest", executor, cores, progressbar):
+        if isinstance(result, Failure):
+            errors[key] = result.error
+        else:
+            records[key] = result
+            if folder:
+                folder.write(*key, result)
+    if errors:
+        (name, origin), error = min(errors.items())
+        notify(
+            f"{len(errors)} of {len(keys)} fits failed and have no scores; see .failures. "
+            f"The first is {name!r} at {label(frame.index[origin])}: {error}"
+        )
+    return Backtest(settings, records, errors)
+
+
+def _score(
+    entry: Entry,
+    train: pd.DataFrame,
+    actual: np.ndarray,
+    horizons: Sequence[int],
+    focus: Sequence[str],
+    sampling: Sampling,
+    seed: Sequence[int],
+) -> dict[str, Any]:
+    """One model at one origin, as plain values for JSON."""
+    horizons = [h for h in horizons if h <= len(actual)]
+    rng = np.random.default_rng(seed)
+    mixtures, diagnostics = entry.predict(train, horizons[-1], focus, sampling, rng)
+    scored = {}
+    for step, (mixture, values) in enumerate(zip(mixtures, actual, strict=False), start=1):
+        if step in horizons:
+            scores = {name: x.tolist() for name, x in marginal_scores(mixture, values).items()}
+            scored[str(step)] = scores | {"joint": joint_log_score(mixture, values)}
+    return {"horizons": scored, "diagnostics": {key: float(x) for key, x in diagnostics.items()}}
+
+
+def _origins(dates: pd.Index, start: Any, end: Any, shortest: int, window: int | None) -> list[int]:
+    first, latest = int(select(dates, start)[0]), len(dates) - 1 - shortest
+    last = latest if end is None else int(select(dates, end)[-1])
+    if first > min(last, latest):
+        raise ValueError(
+            f"No origin from {label(dates[first])} on is before end and has {shortest} later "
+            f"period{'s' * (shortest > 1)} to score. Pass an earlier start."
+        )
+    if window and window > first + 1:
+        raise ValueError(
+            f"window={window} needs more than the {first + 1} rows up to {label(dates[first])}. "
+            "Pass a later start or a shorter window."
+        )
+    return list(range(first, min(last, latest) + 1))
+
+
+def _focus(focus: str | Sequence[str] | None, entries: Mapping[str, Entry]) -> list[str]:
+    first, *others = (entry.columns for entry in entries.values())
+    shared = [name for name in first if all(name in columns for columns in others)]
+    wanted = shared if focus is None else np.atleast_1d(focus).tolist()
+    if not wanted:
+        raise ValueError("There is nothing to compare: focus is empty, or no column is in every model.")
+    kind = "variable that every model has called"
+    return list(dict.fromkeys(shared[position(name, shared, kind)] for name in wanted))
+
+
+def _try_out(name: str, entry: Entry, first: pd.DataFrame, last: pd.DataFrame) -> None:
+    """Report now a mistake that would fail every origin."""
+    if entry.forecaster:
+        return
+    with one_off_models():
+        try:
+            entry.model(first)
+        except (TypeError, ValueError, MemoryError):
+            try:
+                entry.model(last)
+            except (TypeError, ValueError, MemoryError) as error:
+                kind = next(k for k in (TypeError, ValueError, MemoryError) if isinstance(error, k))
+                raise kind(f"Model {name!r}: {error}") from None

@@ -1,0 +1,24 @@
+"""Diebold and Mariano's (1995) test that two forecasts have the same expected loss."""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+
+def diebold_mariano(gains: np.ndarray, horizon: int) -> tuple[float, float]:
+    """The statistic and its two-sided p-value, from the differences in loss at successive origins.
+
+    Forecasts ``horizon`` periods ahead overlap, so the variance takes in ``horizon`` - 1
+    autocovariances. The small-sample correction is that of Harvey, Leybourne and Newbold (1997).
+    """
+    size, centred = len(gains), gains - gains.mean()
+    if size <= horizon or not centred.any():
+        return math.nan, math.nan
+    first, *later = (centred[lag:] @ centred[: size - lag] / size for lag in range(horizon))
+    variance = first + 2 * sum(later)
+    if variance <= 0:  # Bartlett's weights cannot give this.
+        variance = first + 2 * sum((1 - k / horizon) * x for k, x in enumerate(later, start=1))
+    correction = (size + 1 - 2 * horizon + horizon * (horizon - 1) / size) / size
+    statistic = float(gains.mean() * math.sqrt(correction * size / variance))
+    return statistic, float(2 * stats.t.sf(abs(statistic), size - 1))

@@ -1,0 +1,190 @@
+"""A backtest's scores, and the comparisons made of them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.arguments import one_of
+from gpvar_pymc.data.dates import coordinate, from_record, label, select
+from gpvar_pymc.data.panel import position
+from gpvar_pymc.evaluate.checkpoint import Checkpoint
+from gpvar_pymc.evaluate.diebold_mariano import diebold_mariano
+from gpvar_pymc.evaluate.scores import MEASURES
+from gpvar_pymc.predict.display import Displayed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Variables = str | Sequence[str] | None
+Loss = Literal["log_score", "crps", "squared_error"]
+_KEYS = ["model", "origin", "horizon"]
+
+
+class Backtest(Displayed):
+    """What ``backtest`` returns.
+
+    Comparisons use only the origins at which every model has a score. In each, ``variables``
+    defaults to the focus variables, and ``dates`` picks among the dates forecast, as ``histories``
+    does in ``Fit.girf``.
+
+    Attributes
+    ----------
+    scores : DataFrame
+        A row per ``model``, ``origin``, ``horizon`` and ``variable``: ``log_score`` (higher is
+        better), ``crps`` (lower is better), ``error`` (the outcome less the predictive mean) and
+        ``pit``. All are for the data's units.
+    joint_scores : DataFrame
+        A row per ``model``, ``origin`` and ``horizon``: the ``log_score`` of the focus variables.
+    diagnostics : DataFrame
+        The worst ``r_hat`` and ``ess_bulk`` of each fit.
+    failures : DataFrame
+        Each ``model`` and ``origin`` without scores, and its ``error``.
+    focus : list of str
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        records: Mapping[tuple[str, int], Mapping[str, Any]],
+        errors: Mapping[tuple[str, int], str],
+    ) -> None:
+        self.focus, self._models = list(settings["focus"]), list(settings["models"])
+        self._dates, self._horizons = from_record(settings["dates"]), settings["horizons"]
+        self._origins = self._dates[settings["origins"]]
+        scores, joint, diagnostics, failures = [], [], [], []
+        for model, (columns, _) in settings["models"].items():
+            for at, origin in zip(settings["origins"], self._origins, strict=True):
+                if (record := records.get((model, at))) is None:
+                    failures.append((model, origin, errors.get((model, at), "Not finished.")))
+                    continue
+                if record["diagnostics"]:
+                    diagnostics.append((model, origin, *record["diagnostics"].values()))
+                for horizon, found in record["horizons"].items():
+                    rows = zip(columns, *(found[name] for name in MEASURES), strict=True)
+                    scores += [(model, origin, int(horizon), *row) for row in rows]
+                    joint.append((model, origin, int(horizon), found["joint"]))
+        self.scores = pd.DataFrame(scores, columns=[*_KEYS, "variable", *MEASURES])
+        self.joint_scores = pd.DataFrame(joint, columns=[*_KEYS, "log_score"])
+        self.diagnostics = pd.DataFrame(diagnostics, columns=[*_KEYS[:2], "r_hat", "ess_bulk"])
+        self.failures = pd.DataFrame(failures, columns=[*_KEYS[:2], "error"])
+
+    def summary(self, variables: Variables = None, *, dates: Any = None) -> pd.DataFrame:
+        """By horizon, variable and model: mean log score and CRPS, RMSE, and bands' coverage."""
+        rows = self._comparable(variables, dates)
+        distance = (rows["pit"] - 0.5).abs()
+        rows = rows.assign(rmse=rows["error"] ** 2)
+        for share in (68, 90):
+            rows[f"coverage_{share}"] = (distance < share / 200).where(distance.notna()).astype(float)
+        groups = rows.groupby(["horizon", "variable", "model"], observed=True)
+        table = groups[["log_score", "crps", "rmse", "coverage_68", "coverage_90"]].mean()
+        return table.assign(rmse=np.sqrt(table["rmse"]), origins=groups.size()).reset_index()
+
+    def bayes_factors(
+        self, benchmark: str, variables: Variables = None, *, dates: Any = None
+    ) -> pd.DataFrame:
+        """Log predictive Bayes factors, as in the paper's Table 2; positive beats the benchmark.
+
+        Each is a model's summed log score less the benchmark's. There is a row per model, and a
+        column per horizon and variable, ``joint`` first.
+        """
+        gains = self._gains(benchmark, "log_score", variables, dates)
+        return gains.groupby(["horizon", "variable"], observed=True).sum().T
+
+    def diebold_mariano(
+        self,
+        benchmark: str,
+        variables: Variables = None,
+        *,
+        loss: Loss = "log_score",
+        dates: Any = None,
+    ) -> pd.DataFrame:
+        """Tests of equal accuracy. A positive ``gain`` and ``statistic`` favour the model."""
+        gains = self._gains(benchmark, loss, variables, dates).drop(columns=benchmark).dropna()
+        rows = [
+            (model, horizon, variable, x.mean(), *diebold_mariano(x.to_numpy(), horizon), len(x))
+            for (horizon, variable), group in gains.groupby(["horizon", "variable"], observed=True)
+            for model, x in group.items()
+        ]
+        columns = ["model", "horizon", "variable", "gain", "statistic", "p_value", "origins"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def plot_bayes_factors(
+        self, benchmark: str, variables: Variables = None, *, dates: Any = None
+    ) -> "Figure":
+        """Log predictive Bayes factors as they add up over the dates forecast."""
+        from gpvar_pymc.plots.backtest import plot_cumulative  # pyplot is slow to import
+
+        gains = self._gains(benchmark, "log_score", variables, dates).drop(columns=benchmark)
+        curves = {}
+        for (horizon, variable), group in gains.groupby(["horizon", "variable"], observed=True):
+            forecast = self._dates.get_indexer(group.index.get_level_values("origin")) + horizon
+            curves[horizon, variable] = group.cumsum().set_axis(coordinate(self._dates[forecast]))
+        return plot_cumulative(curves, benchmark)
+
+    def plot_calibration(self, variables: Variables = None, *, dates: Any = None) -> "Figure":
+        """The distribution of each model's PITs. A calibrated one follows the diagonal."""
+        from gpvar_pymc.plots.backtest import plot_calibration
+
+        rows = self._comparable(variables, dates).dropna(subset="pit")
+        groups = rows.groupby(["horizon", "variable"], observed=True)
+        return plot_calibration(
+            {key: x.pivot(index="origin", columns="model", values="pit") for key, x in groups}
+        )
+
+    def _comparable(self, variables: Variables, dates: Any) -> pd.DataFrame:
+        """The joint and the chosen marginal scores, where every model has them."""
+        counts = self.scores.groupby("variable", sort=False)["model"].nunique()
+        shared = counts.index[counts == len(self._models)].tolist()
+        if not shared:
+            raise ValueError("A model has no score at any origin. See .failures for the cause.")
+        wanted = self.focus if variables is None else np.atleast_1d(variables).tolist()
+        kind = "variable that every model has called"
+        chosen = list(dict.fromkeys(shared[position(name, shared, kind)] for name in wanted))
+        joint = "joint" if "joint" not in chosen else "joint of the focus"
+        parts = [self.joint_scores.assign(variable=joint), self.scores]
+        rows = pd.concat(parts, ignore_index=True)
+        rows = rows[rows["variable"].isin([joint, *chosen])]
+        rows = rows[~rows["origin"].isin(self.failures["origin"])]
+        if dates is not None:
+            forecast = self._dates.get_indexer(rows["origin"]) + rows["horizon"]
+            rows = rows[forecast.isin(select(self._dates, dates))]
+        if rows.empty:
+            raise ValueError("No origin is left at which every model forecast one of those dates.")
+        kinds = {"model": self._models, "variable": [joint, *chosen]}
+        return rows.astype({key: pd.CategoricalDtype(x) for key, x in kinds.items()})
+
+    def _gains(self, benchmark: str, loss: str, variables: Variables, dates: Any) -> pd.DataFrame:
+        """How much less each model lost than the benchmark, by horizon, variable and origin."""
+        position(benchmark, self._models, "model")
+        rows = self._comparable(variables, dates)
+        losses = {
+            "log_score": -rows["log_score"],
+            "crps": rows["crps"],
+            "squared_error": rows["error"] ** 2,
+        }
+        rows = rows.assign(loss=losses[one_of("loss", loss, losses)])
+        table = rows.pivot(index=["horizon", "variable", "origin"], columns="model", values="loss")
+        table = table.sort_index()[self._models].set_axis(pd.Index(self._models, name="model"), axis=1)
+        return table.rsub(table[benchmark], axis=0)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        span = f"{label(self._origins[0])} to {label(self._origins[-1])}"
+        heading = f"Backtest over {len(self._origins)} origins, {span}"
+        if len(self.failures):
+            heading += f"; {len(self.failures)} fits have no scores, see .failures"
+        scores = self.joint_scores[~self.joint_scores["origin"].isin(self.failures["origin"])]
+        table = scores.pivot_table("log_score", "model", "horizon", "sum", sort=False)
+        return f"{heading}\nSummed joint log scores of {', '.join(self.focus)}:", table.round(1)
+
+
+def load_backtest(folder: str | os.PathLike) -> Backtest:
+    """What a checkpoint folder holds so far."""
+    checkpoint = Checkpoint(folder)
+    settings = checkpoint.settings()
+    if settings is None:
+        raise ValueError(f"{folder} is a folder, but not a backtest's. Name a saved fit's file.")
+    keys = [(model, origin) for model in settings["models"] for origin in settings["origins"]]
+    return Backtest(settings, {key: x for key in keys if (x := checkpoint.read(*key))}, {})
