@@ -16,11 +16,17 @@ if _TYPE_CHECKING:
     from gpvar_pymc.evaluate.backtest import backtest
     from gpvar_pymc.evaluate.forecasters import Forecaster
     from gpvar_pymc.evaluate.grid_choice import GridChoice, choose_grid
+    from gpvar_pymc.evaluate.orderings import OrderingStudy, ordering_study
     from gpvar_pymc.evaluate.results import Backtest
+    from gpvar_pymc.loading import load
     from gpvar_pymc.model.user_mean import Lags
     from gpvar_pymc.numerics.grid import Grid
+    from gpvar_pymc.predict.contrast import Contrast
     from gpvar_pymc.predict.forecast import Forecast
+    from gpvar_pymc.predict.lag_function import LagFunction
+    from gpvar_pymc.predict.overlay import plot_responses
     from gpvar_pymc.predict.responses import Responses
+    from gpvar_pymc.predict.variance_shares import VarianceShares
     from gpvar_pymc.steps.sweep import sweep
     from gpvar_pymc.steps.user import Step
 
@@ -29,18 +35,25 @@ __version__ = "0.1.0"
 __all__ = [
     "GPVAR",
     "Backtest",
+    "Contrast",
     "ConvergenceWarning",
     "Fit",
     "Forecast",
     "Forecaster",
     "Grid",
     "GridChoice",
+    "LagFunction",
     "Lags",
+    "OrderingStudy",
     "Responses",
     "Step",
+    "VarianceShares",
     "backtest",
     "choose_grid",
     "datasets",
+    "load",
+    "ordering_study",
+    "plot_responses",
     "read_data",
     "sweep",
     "transform",
@@ -49,6 +62,7 @@ __all__ = [
 # Imported on first use, since PyMC takes seconds to load and the command's --help should not.
 _HOMES = {
     "Backtest": "evaluate.results",
+    "Contrast": "predict.contrast",
     "ConvergenceWarning": "api.convergence",
     "Fit": "api.fit",
     "Forecast": "predict.forecast",
@@ -56,11 +70,17 @@ _HOMES = {
     "GPVAR": "api.gpvar",
     "Grid": "numerics.grid",
     "GridChoice": "evaluate.grid_choice",
+    "LagFunction": "predict.lag_function",
     "Lags": "model.user_mean",
+    "OrderingStudy": "evaluate.orderings",
     "Responses": "predict.responses",
     "Step": "steps.user",
+    "VarianceShares": "predict.variance_shares",
     "backtest": "evaluate.backtest",
     "choose_grid": "evaluate.grid_choice",
+    "load": "loading",
+    "ordering_study": "evaluate.orderings",
+    "plot_responses": "predict.overlay",
     "read_data": "data.reading",
     "sweep": "steps.sweep",
     "transform": "data.transforms",

@@ -78,7 +78,7 @@ def without_c():
 
 @pytest.fixture(scope="module")
 def interpreted():
-    """Runs graphs uncompiled: slower per sweep, but each new variant would take seconds to compile."""
+    """Runs graphs uncompiled, since each new variant would take many seconds to compile."""
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
         yield
 

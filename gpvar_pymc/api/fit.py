@@ -1,7 +1,9 @@
 """A fitted model, and what can be asked of it."""
 
+import os
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,24 +11,29 @@ import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.api import convergence, grid_edges
+from gpvar_pymc.api.fit_plots import FitPlots
+from gpvar_pymc.api.saving import save_fit
 from gpvar_pymc.api.trace import read_trace
-from gpvar_pymc.data.arguments import Seed, whole_number
+from gpvar_pymc.data.arguments import Seed, finite_numbers, position, switch, whole_number
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.panel import position
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.predict.components import components
-from gpvar_pymc.predict.forecast import Forecast, simulate_forecast
+from gpvar_pymc.predict.display import as_html
+from gpvar_pymc.predict.forecast import Forecast, simulate_forecast, simulate_scenario
+from gpvar_pymc.predict.girf import simulate_responses
+from gpvar_pymc.predict.lag_function import LagFunction, trace_function
 from gpvar_pymc.predict.leave_one_out import leave_one_out
-from gpvar_pymc.predict.responses import Responses, simulate_responses
+from gpvar_pymc.predict.responses import Responses
 from gpvar_pymc.predict.shock import Scale, Shock
+from gpvar_pymc.predict.variance_shares import VarianceShares, simulate_shares
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
 
 
-class Fit:
+class Fit(FitPlots):
     """What ``GPVAR.fit`` and ``GPVAR.attach`` return.
 
     Attributes
@@ -112,8 +119,10 @@ class Fit:
         self,
         horizon: int = 8,
         *,
+        given: Any = None,
         exog: Any = None,
         samples: int | None = None,
+        particles: int = 20_000,
         cores: int | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
@@ -124,24 +133,33 @@ class Fit:
         ----------
         horizon
             Number of periods.
+        given
+            Makes the forecast conditional on the paths of some variables: a DataFrame by date, or a
+            dict such as ``{"FFR": [2, 2, None, 3]}``. A list may stop early, and a single number
+            holds throughout.
         exog
             The exogenous regressors in those periods: a table, or a dict of a number or a list for
             each. By default, the rows of the model's ``exog`` that follow the sample.
         samples
             Number of paths, spread evenly over the posterior draws; by default one for each.
+        particles
+            The paths from which a conditional forecast's are chosen. An unlikely one needs more.
         cores, random_seed, progressbar
             Threads to use, by default one per core; the seed; whether to show progress. A seed
             gives the same result on any number of cores.
         """
-        return simulate_forecast(
-            self._draws,
-            horizon=whole_number("horizon", horizon),
-            exog=exog,
-            samples=self._draws.size if samples is None else whole_number("samples", samples),
-            random_seed=random_seed,
-            cores=cores,
-            progressbar=progressbar,
-        )
+        options: dict[str, Any] = {
+            "horizon": whole_number("horizon", horizon),
+            "samples": self._draws.size if samples is None else whole_number("samples", samples),
+            "exog": exog,
+            "random_seed": random_seed,
+            "cores": cores,
+            "progressbar": progressbar,
+        }
+        if given is None:
+            return simulate_forecast(self._draws, **options)
+        particles = whole_number("particles", particles)
+        return simulate_scenario(self._draws, given, particles=particles, **options)
 
     def girf(
         self,
@@ -193,22 +211,112 @@ class Fit:
             progressbar=progressbar,
         )
 
+    def fevd(
+        self,
+        horizon: int = 16,
+        *,
+        samples: int = 100,
+        paths: int = 4,
+        histories: Any = None,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> VarianceShares:
+        """Each shock's share of each variable's forecast error variance (Lanne and Nyberg, 2016).
+
+        The shares are averaged over dates, and over signs and sizes of the shocks. The arguments
+        are those of ``girf``, but horizon 1 is the impact.
+        """
+        return simulate_shares(
+            self._draws,
+            histories=self._panel.histories(histories),
+            horizon=whole_number("horizon", horizon),
+            samples=whole_number("samples", samples),
+            paths=whole_number("paths", paths),
+            random_seed=random_seed,
+            cores=cores,
+            progressbar=progressbar,
+        )
+
+    def lag_function(
+        self,
+        variable: str,
+        lag: int = 1,
+        *,
+        values: Sequence[float] | None = None,
+        structural: bool = False,
+        samples: int = 200,
+    ) -> LagFunction:
+        """Every variable's conditional mean, as one lag of ``variable`` runs through ``values``.
+
+        The other lags and the volatilities stay as they were at each date, and the result is
+        averaged over dates. ``values`` defaults to the variable's range. ``structural`` leaves out
+        what passes through Q, which gives each equation's own f + g, around the series' mean.
+        """
+        column = position(variable, self._panel.names)
+        if whole_number("lag", lag) > self._panel.lags:
+            raise ValueError(f"The model has {self._panel.lags} lags, so there is no lag {lag}.")
+        points = None if values is None else finite_numbers("values", values)
+        samples, structural = whole_number("samples", samples), switch("structural", structural)
+        return trace_function(self._draws, column, lag, points, samples, structural)
+
+    def report(
+        self,
+        path: str | os.PathLike,
+        shock: str | Responses | None = None,
+        *,
+        forecast: Forecast | None = None,
+        variables: str | Sequence[str] | None = None,
+        title: str = "GP-VAR report",
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Path:
+        """Write one self-contained HTML page, and return its path.
+
+        Parameters
+        ----------
+        shock
+            The variable to shock, by default the first; or responses that you have simulated.
+        forecast
+            A forecast that you have made, in place of the default one.
+        variables
+            Those to show; by default the first 16.
+        """
+        from gpvar_pymc.api.reporting import write_report  # pyplot is slow to import
+
+        return write_report(self, path, shock, forecast, variables, title, random_seed, progressbar)
+
+    def save(self, path: str | os.PathLike) -> Path:
+        """Write the data, the specification and the draws to one netCDF file, for ``gv.load``.
+
+        A file of that name is replaced only once the new one is complete.
+        """
+        return save_fit(self.model, self.idata, path)
+
     @cached_property
     def _convergence(self) -> pd.DataFrame:
         stochastic = self.model._specification.stochastic
         return convergence.convergence_table(self._posterior, self._panel, stochastic)
 
-    def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
+    def _trouble(self, sweeps: int, tune: int) -> str:
+        """In plain words, what is wrong with the chains; empty if nothing is."""
         try:
             messages = [convergence.complaint(self._convergence, sweeps, tune)]
         except convergence.TooFewDraws as error:
             messages = [str(error)]
         messages.append(convergence.divergences(group(self.idata, "sample_stats")))
-        if message := "\n".join(filter(None, messages)):
+        return "\n".join(filter(None, messages))
+
+    def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
+        if message := self._trouble(sweeps, tune):
             notify(message, convergence.ConvergenceWarning)
         piles = grid_edges.on_chosen_ranges(self.grid_edges(), self.model._specification.grid)
         if len(piles):
             notify(grid_edges.note(piles))
+
+    def _repr_html_(self) -> str:
+        judged = self._posterior.sizes["draw"] >= convergence.MIN_DRAWS
+        return as_html(repr(self), self._convergence.round(3) if judged else pd.DataFrame())
 
     def __repr__(self) -> str:
         (chains, draws), piles = self._posterior["h"].shape[:2], self.grid_edges()

@@ -107,6 +107,7 @@ class GPVAR:
             mean=mean,
         )
         self.pymc_model, self._tables = build_model(self._panel, self._specification)
+        self._declared = set(self.pymc_model.named_vars)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -131,6 +132,8 @@ class GPVAR:
         progressbar: bool = True,
     ) -> Fit:
         """Sample the posterior, and warn of any equation that has not converged.
+
+        After Ctrl-C it returns the draws made so far, if tuning was over.
 
         Parameters
         ----------
@@ -170,7 +173,7 @@ class GPVAR:
             progressbar=progressbar,
         )
         fit = self.attach(trace)
-        fit._warn_of_trouble(draws * thin, tune)
+        fit._warn_of_trouble(fit._posterior.sizes["draw"] * thin, tune)
         return fit
 
     def attach(self, idata: Trace) -> Fit:

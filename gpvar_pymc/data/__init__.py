@@ -1,1 +1,1 @@
-"""Dates, checks, lags and the bundled data."""
+"""Reading and writing files, dates, transformations, checks, lags and the bundled data."""

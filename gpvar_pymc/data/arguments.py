@@ -1,6 +1,7 @@
 """Checks on the arguments of public functions."""
 
-from collections.abc import Collection
+import difflib
+from collections.abc import Collection, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +23,16 @@ def switch(name: str, value: object) -> bool:
     return bool(value)
 
 
+def finite_numbers(name: str, value: object) -> np.ndarray:
+    """One number or several distinct ones, as a vector."""
+    numbers = np.atleast_1d(np.asarray(value))
+    if numbers.dtype.kind not in "iuf" or numbers.ndim > 1 or not numbers.size:
+        raise ValueError(f"{name} must be a number or a list of numbers; got {value!r}.")
+    if not np.isfinite(numbers).all() or len(np.unique(numbers)) < len(numbers):
+        raise ValueError(f"Each of {name} must be finite and appear once; got {value!r}.")
+    return numbers.astype(float)
+
+
 def one_of(name: str, value: Any, choices: Collection[Any], otherwise: str = "") -> Any:
     """``value``, if it is among the ``choices``. ``otherwise`` names what else would do."""
     if not (isinstance(value, str | None) and value in choices):
@@ -34,3 +45,30 @@ def generator(random_seed: Seed) -> np.random.Generator:
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return np.random.default_rng(random_seed)
     return np.random.default_rng(whole_number("random_seed", random_seed, minimum=0))
+
+
+def position(name: object, names: Sequence[str], kind: str = "variable") -> int:
+    """Where a name stands among ``names``; a near miss gets a suggestion."""
+    if str(name) in names:
+        return names.index(str(name))
+    hint = suggestion(name, names)
+    raise ValueError(f"There is no {kind} {name!r}.{hint} Choose from {', '.join(names)}.")
+
+
+def suggestion(name: object, names: Sequence[str]) -> str:
+    """A sentence, after a space, that offers the nearest of ``names``; empty if none is near."""
+    folded = {known.casefold(): known for known in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def shared_names(wanted: Any, models: Sequence[Sequence[str]]) -> list[str]:
+    """The ``wanted`` variables, which every model must have; for None, all those that they do."""
+    shared = [name for name in models[0] if all(name in names for names in models)]
+    if not shared:
+        raise ValueError("The models have no variable in common, so there is nothing to compare.")
+    names = shared if wanted is None else np.atleast_1d(wanted).tolist()
+    if not names:
+        raise ValueError("The list of variables is empty. Name one, or leave it out for all.")
+    kind = "variable" if len(models) == 1 else "shared variable"
+    return list(dict.fromkeys(shared[position(name, shared, kind)] for name in names))

@@ -10,11 +10,18 @@ from gpvar_pymc.data.dates import as_dates, evenly_spaced, label, select
 from gpvar_pymc.data.notices import notify
 
 MIN_USABLE_ROWS = 10
+MAX_VARIABLES = 300
+MAX_ROWS = 100_000
 
 
 def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFrame:
     """A float copy of ``data``: sorted, trimmed, evenly spaced and fit for ``lags`` lags."""
     frame = as_frame(data)
+    if frame.shape[1] > MAX_VARIABLES or len(frame) > MAX_ROWS:
+        raise ValueError(
+            f"The data has {len(frame):,} rows and {frame.shape[1]:,} columns; the limits are "
+            f"{MAX_ROWS:,} and {MAX_VARIABLES}. Choose fewer; dates go in rows, series in columns."
+        )
     _check_length(frame, lags)
     frame.index = as_dates(frame.index)
     frame = frame.sort_index(kind="stable")

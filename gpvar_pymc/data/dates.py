@@ -79,7 +79,14 @@ def select(index: pd.Index, wanted: Any) -> np.ndarray:
     """Positions in a clean index of a date, a list or slice of dates, or a boolean Series."""
     positions = pd.Series(np.arange(len(index)), index)
     if isinstance(wanted, pd.Series) and wanted.dtype.kind == "b":
-        wanted = index.intersection(as_dates(wanted.index)[wanted.to_numpy(bool, na_value=False)])
+        wanted = index[_flags(index, wanted)]
+    elif isinstance(wanted, np.ndarray | list) and np.asarray(wanted).dtype.kind == "b":
+        if len(wanted) != len(index):
+            raise ValueError(
+                f"There are {len(wanted)} true-or-false values for {len(index)} dates. Pass a "
+                "boolean Series indexed by date."
+            )
+        wanted = index[wanted]
     span = f"The model's dates run from {label(index[0])} to {label(index[-1])}."
     found = [np.empty(0, np.int64)]
     for item in wanted if pd.api.types.is_list_like(wanted) else [wanted]:
@@ -90,6 +97,22 @@ def select(index: pd.Index, wanted: Any) -> np.ndarray:
     if not (chosen := np.unique(np.concatenate(found))).size:
         raise ValueError(f"No date of the sample was selected. {span}")
     return chosen
+
+
+def _flags(index: pd.Index, flags: pd.Series) -> np.ndarray:
+    """A boolean Series at these dates. A period with several of its rows takes their majority."""
+    own = flags.index if flags.index.dtype == index.dtype else as_dates(flags.index)
+    values = pd.Series(flags.to_numpy(bool, na_value=False), own)
+    if isinstance(own, pd.PeriodIndex) and isinstance(index, pd.DatetimeIndex):
+        return values.reindex(index.to_period(own.freq), fill_value=False).to_numpy()
+    if isinstance(index, pd.PeriodIndex) and own.dtype != index.dtype and own.dtype.kind != "i":
+        if isinstance(own, pd.PeriodIndex) and index.asfreq(own.freq).has_duplicates:
+            return values.reindex(index.asfreq(own.freq), fill_value=False).to_numpy()
+        periods = (
+            own.asfreq(index.freq) if isinstance(own, pd.PeriodIndex) else own.to_period(index.freq)
+        )
+        values = values.groupby(periods).mean() > 0.5
+    return values.reindex(index, fill_value=False).to_numpy(bool)
 
 
 def label(when: object) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.checks import as_frame, as_numbers
-from gpvar_pymc.data.dates import as_dates, label
+from gpvar_pymc.data.dates import as_dates, following, label
 
-_FUTURE = "Pass a value for every period ahead: forecast(horizon, exog=...)."
+_FUTURE = "Give the forecast a value for every period ahead, with its exog option."
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,11 @@ class Exog:
         """(dates, E), standardised. Past its last value a regressor stays there."""
         values = self.frame.reindex(dates).replace([np.inf, -np.inf], np.nan).ffill()
         return (values.to_numpy(float) - self.mean) / self.sd
+
+    def periods_after(self, dates: pd.Index, most: int) -> int:
+        """How far past these dates, up to ``most`` periods, the values go on."""
+        known = np.isfinite(self.frame.reindex(following(dates, most)).to_numpy(float)).all(axis=1)
+        return int(known.cumprod().sum())
 
     def future(self, dates: pd.Index, given: Any) -> np.ndarray:
         """(dates, E), standardised: the ``given`` values, or else the model's own later rows."""

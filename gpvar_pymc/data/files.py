@@ -26,7 +26,9 @@ def writable_file(file: str | os.PathLike) -> Path:
     if path.is_dir():
         raise OSError(f"Cannot write to {path}: it is a folder. Name a file.")
     if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
-        raise OSError(f"Cannot write to {path}: it is read-only, or no ordinary file. Name another.")
+        raise OSError(
+            f"Cannot write to {path}: it is read-only, or no ordinary file. Name another."
+        )
     if not path.parent.is_dir():
         raise OSError(f"Cannot write to {path}: there is no folder {path.parent}. Make it first.")
     writable_folder(path.parent)

@@ -1,6 +1,5 @@
 """A clean data set, standardised and lagged. M variables, T usable rows, p lags."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpvar_pymc.data.arguments import shared_names
 from gpvar_pymc.data.checks import clean, kept_rows
 from gpvar_pymc.data.collinearity import identity_noise
 from gpvar_pymc.data.dates import label, select
 from gpvar_pymc.data.exog import Exog
+
+MAX_LAGGED_VALUES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,11 @@ class Panel:
     ) -> "Panel":
         units = getattr(data, "attrs", {}).get("units")
         frame = clean(data, lags)
+        if frame.size * lags > MAX_LAGGED_VALUES:
+            raise ValueError(
+                f"{lags} lags of this data are {frame.size * lags:,} values; the limit is "
+                f"{MAX_LAGGED_VALUES:,}. Use fewer lags, rows or columns."
+            )
         kept, rows = kept_rows(frame, lags, exclude), getattr(data, "index", range(len(data)))
         regressors = Exog.from_data(exog, pd.Index(rows), frame.index[lags:], kept[lags:])
         if shared := sorted(set(regressors.names) & set(frame.columns)):
@@ -69,12 +76,7 @@ class Panel:
 
     def choose(self, variables: str | Sequence[str] | None) -> list[str]:
         """The named variables, checked; all of them for None."""
-        if variables is None:
-            return self.names
-        wanted = [variables] if np.isscalar(variables) else variables
-        if len(wanted) == 0:
-            raise ValueError("variables is empty. Name at least one, or leave it out for all.")
-        return list(dict.fromkeys(self.names[position(name, self.names)] for name in wanted))
+        return shared_names(variables, [self.names])
 
     def histories(self, wanted: Any) -> np.ndarray:
         """Positions of the ``wanted`` dates; for None, of all those in the likelihood."""
@@ -125,13 +127,3 @@ class Panel:
 
 def _windows(values: np.ndarray, length: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(values, length, axis=0)[:, :, ::-1].copy()
-
-
-def position(name: object, names: Sequence[str], kind: str = "variable") -> int:
-    """Where a name stands among ``names``; a near miss gets a suggestion."""
-    if str(name) in names:
-        return names.index(str(name))
-    folded = {known.casefold(): known for known in names}
-    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
-    raise ValueError(f"There is no {kind} {name!r}.{hint} Choose from {', '.join(names)}.")

@@ -27,8 +27,8 @@ def nonlinear_process(rows: int = 200, *, random_seed: Seed = None) -> Simulatio
     """Simulate the paper's Section 4: five lags, stochastic volatility, and three equations.
 
     The first is linear with Student t shocks, the second has a break half-way, and the third is
-    nonlinear in its own lags and in the others'. The coefficients are random, and often explosive:
-    a sample in which any value exceeds 10 is discarded, coefficients and all.
+    nonlinear in its own lags and in the others'. The coefficients are random, and now and then
+    explosive: a sample in which any value exceeds 10 is discarded, coefficients and all.
 
     Returns
     -------

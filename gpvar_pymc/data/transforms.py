@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from gpvar_pymc.data.arguments import position, suggestion
 from gpvar_pymc.data.dates import as_dates, evenly_spaced, label, period_name
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.panel import position
 
 Data = TypeVar("Data", pd.DataFrame, pd.Series)
 
@@ -110,9 +110,9 @@ def _resolve(request: object, column: str, codes: dict[str, int]) -> str:
     name = _CODES.get(str(request), str(request))
     if name not in _RECIPES:
         raise ValueError(
-            f"{request!r} is not a transformation. Choose from {', '.join(_RECIPES)}; or give a "
-            "code with its scheme, 'fred:1' to 'fred:7' or 'paper:1' to 'paper:4', since the two "
-            "number theirs differently."
+            f"{request!r} is not a transformation.{suggestion(name, list(_RECIPES))} Choose from "
+            f"{', '.join(_RECIPES)}; or give a code with its scheme, 'fred:1' to 'fred:7' or "
+            "'paper:1' to 'paper:4', since the two number theirs differently."
         )
     return name
 

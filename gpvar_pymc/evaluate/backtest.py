@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.arguments import Seed, generator, whole_number
+from gpvar_pymc.data.arguments import Seed, generator, shared_names, whole_number
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import label, select, to_record
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.panel import position
 from gpvar_pymc.evaluate.checkpoint import Checkpoint
 from gpvar_pymc.evaluate.fingerprint import fingerprint
 from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling
@@ -74,8 +73,7 @@ def backtest(
     frame = clean(data, lags=0)
     if not isinstance(models, Mapping) or not models:
         raise TypeError("models must be a dict by name, such as {'GP': {}, 'BVAR': {'gp': False}}.")
-    rows = pd.Index(getattr(data, "index", range(len(data))))
-    entries = {str(name): Entry.checked(name, x, frame, rows) for name, x in models.items()}
+    entries = {str(name): Entry.checked(name, x, frame, data) for name, x in models.items()}
     steps = sorted({whole_number("horizons", h) for h in np.atleast_1d(horizons).tolist()})
     if not steps:
         raise ValueError("horizons is empty. Give at least one, such as [1, 4].")
@@ -96,7 +94,7 @@ def backtest(
         "models": {name: [entry.columns, fingerprint(entry)] for name, entry in entries.items()},
         "origins": origins,
         "horizons": steps,
-        "focus": _focus(focus, entries),
+        "focus": shared_names(focus, [entry.columns for entry in entries.values()]),
         "window": window,
         "random_seed": earlier["random_seed"] if earlier and random_seed is None else seed,
         **asdict(sampling),
@@ -170,16 +168,6 @@ def _origins(dates: pd.Index, start: Any, end: Any, shortest: int, window: int |
             "Pass a later start or a shorter window."
         )
     return list(range(first, min(last, latest) + 1))
-
-
-def _focus(focus: str | Sequence[str] | None, entries: Mapping[str, Entry]) -> list[str]:
-    first, *others = (entry.columns for entry in entries.values())
-    shared = [name for name in first if all(name in columns for columns in others)]
-    wanted = shared if focus is None else np.atleast_1d(focus).tolist()
-    if not wanted:
-        raise ValueError("There is nothing to compare: focus is empty, or no column is in every model.")
-    kind = "variable that every model has called"
-    return list(dict.fromkeys(shared[position(name, shared, kind)] for name in wanted))
 
 
 def _try_out(name: str, entry: Entry, first: pd.DataFrame, last: pd.DataFrame) -> None:

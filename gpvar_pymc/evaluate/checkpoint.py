@@ -40,7 +40,10 @@ class Checkpoint:
                 raise ValueError(
                     f"{self.folder} holds other files and no backtest. Name a new or empty folder."
                 )
-            _write(self.folder / _SETTINGS, {"format": FORMAT, "version": VERSION, "settings": settings})
+            _write(
+                self.folder / _SETTINGS,
+                {"format": FORMAT, "version": VERSION, "settings": settings},
+            )
         elif changed := [key for key in settings if stored.get(key) != settings[key]]:
             raise ValueError(
                 f"{self.folder} holds a backtest with other {', '.join(changed)}. Restore those to "

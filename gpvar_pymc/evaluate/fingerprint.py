@@ -21,7 +21,11 @@ def _plain(value: Any, path: tuple[int, ...]) -> Any:
     """Nested lists of text. ``path`` holds the objects that this one is inside, against cycles."""
     if id(value) in path:
         return "itself"
-    return [_plain(part, (*path, id(value))) for part in parts] if (parts := _parts(value)) else _name(value)
+    return (
+        [_plain(part, (*path, id(value))) for part in parts]
+        if (parts := _parts(value))
+        else _name(value)
+    )
 
 
 def _name(value: Any) -> str:

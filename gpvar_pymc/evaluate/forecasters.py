@@ -10,8 +10,8 @@ import pandas as pd
 
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
+from gpvar_pymc.data.arguments import position
 from gpvar_pymc.data.checks import kept_rows
-from gpvar_pymc.data.panel import position
 from gpvar_pymc.evaluate.scores import Mixture
 from gpvar_pymc.numerics.diagnostics import MIN_DRAWS
 from gpvar_pymc.predict.simulator import Simulator
@@ -49,8 +49,8 @@ class Entry:
     forecaster: Forecaster | None = None
 
     @classmethod
-    def checked(cls, name: str, given: Any, data: pd.DataFrame, rows: pd.Index) -> "Entry":
-        """``rows`` are the row labels of the data as the user gave it, before it was cleaned."""
+    def checked(cls, name: str, given: Any, data: pd.DataFrame, raw: Any) -> "Entry":
+        """``raw`` is the data as the user gave it, before it was cleaned."""
         names = list(data.columns)
         if callable(given):
             return cls(names, {}, given)
@@ -64,8 +64,8 @@ class Entry:
         wanted = np.atleast_1d(options.pop("columns", names))
         if options.get("exclude") is not None:
             options["exclude"] = data.index[~kept_rows(data, 0, options["exclude"])]
-        if isinstance(exog := options.get("exog"), np.ndarray) and len(exog) == len(rows):
-            options["exog"] = pd.DataFrame(exog, rows)
+        if isinstance(exog := options.get("exog"), np.ndarray) and len(exog) == len(raw):
+            options["exog"] = pd.DataFrame(exog, getattr(raw, "index", None))
         return cls([names[position(column, names)] for column in wanted], options)
 
     def model(self, train: pd.DataFrame) -> GPVAR:
@@ -87,7 +87,7 @@ class Entry:
         if self.forecaster:
             result = self.forecaster(train.copy(), horizon, rng)
             return _user_mixtures(result, horizon, len(self.columns), chosen), {}
-        options = {"tune": sampling.tune, "chains": sampling.chains, "cores": 1}
+        options: dict[str, Any] = {"tune": sampling.tune, "chains": sampling.chains, "cores": 1}
         fit = self.model(train).fit(sampling.draws, random_seed=rng, progressbar=False, **options)
         diagnostics = {}
         if sampling.draws >= MIN_DRAWS:

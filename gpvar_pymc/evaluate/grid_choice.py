@@ -24,7 +24,7 @@ class GridChoice(Displayed):
     grid : Grid
         The best, for ``GPVAR(grid=...)``.
     table : DataFrame
-        ``c_kappa``, ``c_xi`` and the joint ``log_score`` summed over origins and horizons, best first.
+        ``c_kappa``, ``c_xi`` and the joint ``log_score`` over all origins and horizons, best first.
     backtest : Backtest
     """
 
@@ -52,12 +52,16 @@ def choose_grid(
     model = dict(model or {})
     if not model.get("gp", True):
         raise ValueError("A model with gp=False has no grid to choose.")
-    base, pairs = as_grid(model.get("grid")), product(*(np.ravel(x).tolist() for x in (c_kappa, c_xi)))
+    base, pairs = (
+        as_grid(model.get("grid")),
+        product(*(np.ravel(x).tolist() for x in (c_kappa, c_xi))),
+    )
     grids = {f"c_kappa={k}, c_xi={x}": replace(base, c_kappa=k, c_xi=x) for k, x in pairs}
     if not grids:
         raise ValueError("c_kappa and c_xi each need at least one value.")
     result = backtest(data, {name: model | {"grid": x} for name, x in grids.items()}, **options)
-    rows = result._comparable([], None)
+    rows = result._comparable(None, None)
+    rows = rows[rows["crps"].isna()]  # The joint scores.
     totals = rows.groupby("model", observed=True)["log_score"].sum().sort_values(ascending=False)
     table = [(grids[name].c_kappa, grids[name].c_xi, total) for name, total in totals.items()]
     columns = ["c_kappa", "c_xi", "log_score"]

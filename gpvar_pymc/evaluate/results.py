@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.arguments import one_of
+from gpvar_pymc.data.arguments import one_of, position, shared_names
 from gpvar_pymc.data.dates import coordinate, from_record, label, select
-from gpvar_pymc.data.panel import position
 from gpvar_pymc.evaluate.checkpoint import Checkpoint
 from gpvar_pymc.evaluate.diebold_mariano import diebold_mariano
 from gpvar_pymc.evaluate.scores import MEASURES
@@ -52,7 +51,8 @@ class Backtest(Displayed):
         errors: Mapping[tuple[str, int], str],
     ) -> None:
         self.focus, self._models = list(settings["focus"]), list(settings["models"])
-        self._dates, self._horizons = from_record(settings["dates"]), settings["horizons"]
+        self._dates = from_record(settings["dates"])
+        self._columns = [columns for columns, _ in settings["models"].values()]
         self._origins = self._dates[settings["origins"]]
         scores, joint, diagnostics, failures = [], [], [], []
         for model, (columns, _) in settings["models"].items():
@@ -71,13 +71,24 @@ class Backtest(Displayed):
         self.diagnostics = pd.DataFrame(diagnostics, columns=[*_KEYS[:2], "r_hat", "ess_bulk"])
         self.failures = pd.DataFrame(failures, columns=[*_KEYS[:2], "error"])
 
+    @classmethod
+    def load(cls, folder: str | os.PathLike) -> "Backtest":
+        """What a ``checkpoint`` folder holds so far. Unfinished fits are among the ``failures``."""
+        checkpoint = Checkpoint(folder)
+        if (settings := checkpoint.settings()) is None:
+            raise ValueError(f"{folder} holds no backtest. Name a backtest's checkpoint folder.")
+        keys = [(model, origin) for model in settings["models"] for origin in settings["origins"]]
+        return cls(settings, {key: x for key in keys if (x := checkpoint.read(*key))}, {})
+
     def summary(self, variables: Variables = None, *, dates: Any = None) -> pd.DataFrame:
         """By horizon, variable and model: mean log score and CRPS, RMSE, and bands' coverage."""
         rows = self._comparable(variables, dates)
         distance = (rows["pit"] - 0.5).abs()
         rows = rows.assign(rmse=rows["error"] ** 2)
         for share in (68, 90):
-            rows[f"coverage_{share}"] = (distance < share / 200).where(distance.notna()).astype(float)
+            rows[f"coverage_{share}"] = (
+                (distance < share / 200).where(distance.notna()).astype(float)
+            )
         groups = rows.groupby(["horizon", "variable", "model"], observed=True)
         table = groups[["log_score", "crps", "rmse", "coverage_68", "coverage_90"]].mean()
         return table.assign(rmse=np.sqrt(table["rmse"]), origins=groups.size()).reset_index()
@@ -112,47 +123,53 @@ class Backtest(Displayed):
         return pd.DataFrame(rows, columns=columns)
 
     def plot_bayes_factors(
-        self, benchmark: str, variables: Variables = None, *, dates: Any = None
+        self,
+        benchmark: str,
+        variables: Variables = None,
+        *,
+        models: Variables = None,
+        dates: Any = None,
     ) -> "Figure":
-        """Log predictive Bayes factors as they add up over the dates forecast."""
+        """Log predictive Bayes factors as they add up, for all ``models`` or the named ones."""
         from gpvar_pymc.plots.backtest import plot_cumulative  # pyplot is slow to import
 
-        gains = self._gains(benchmark, "log_score", variables, dates).drop(columns=benchmark)
+        gains = self._gains(benchmark, "log_score", variables, dates)[self._chosen(models)]
         curves = {}
         for (horizon, variable), group in gains.groupby(["horizon", "variable"], observed=True):
             forecast = self._dates.get_indexer(group.index.get_level_values("origin")) + horizon
             curves[horizon, variable] = group.cumsum().set_axis(coordinate(self._dates[forecast]))
         return plot_cumulative(curves, benchmark)
 
-    def plot_calibration(self, variables: Variables = None, *, dates: Any = None) -> "Figure":
+    def plot_calibration(
+        self, variables: Variables = None, *, models: Variables = None, dates: Any = None
+    ) -> "Figure":
         """The distribution of each model's PITs. A calibrated one follows the diagonal."""
         from gpvar_pymc.plots.backtest import plot_calibration
 
         rows = self._comparable(variables, dates).dropna(subset="pit")
         groups = rows.groupby(["horizon", "variable"], observed=True)
-        return plot_calibration(
-            {key: x.pivot(index="origin", columns="model", values="pit") for key, x in groups}
-        )
+        tables = {key: x.pivot(index="origin", columns="model", values="pit") for key, x in groups}
+        return plot_calibration({key: x[self._chosen(models)] for key, x in tables.items()})
+
+    def _chosen(self, models: Variables) -> list[str]:
+        names = self._models if models is None else np.atleast_1d(models).tolist()
+        return [self._models[position(name, self._models, "model")] for name in names]
 
     def _comparable(self, variables: Variables, dates: Any) -> pd.DataFrame:
         """The joint and the chosen marginal scores, where every model has them."""
-        counts = self.scores.groupby("variable", sort=False)["model"].nunique()
-        shared = counts.index[counts == len(self._models)].tolist()
-        if not shared:
-            raise ValueError("A model has no score at any origin. See .failures for the cause.")
-        wanted = self.focus if variables is None else np.atleast_1d(variables).tolist()
-        kind = "variable that every model has called"
-        chosen = list(dict.fromkeys(shared[position(name, shared, kind)] for name in wanted))
+        chosen = shared_names(self.focus if variables is None else variables, self._columns)
         joint = "joint" if "joint" not in chosen else "joint of the focus"
         parts = [self.joint_scores.assign(variable=joint), self.scores]
         rows = pd.concat(parts, ignore_index=True)
         rows = rows[rows["variable"].isin([joint, *chosen])]
         rows = rows[~rows["origin"].isin(self.failures["origin"])]
-        if dates is not None:
+        if dates is not None and len(rows):
             forecast = self._dates.get_indexer(rows["origin"]) + rows["horizon"]
             rows = rows[forecast.isin(select(self._dates, dates))]
         if rows.empty:
-            raise ValueError("No origin is left at which every model forecast one of those dates.")
+            raise ValueError(
+                "There is no origin at which every model has a score. Check dates, and .failures."
+            )
         kinds = {"model": self._models, "variable": [joint, *chosen]}
         return rows.astype({key: pd.CategoricalDtype(x) for key, x in kinds.items()})
 
@@ -167,7 +184,9 @@ class Backtest(Displayed):
         }
         rows = rows.assign(loss=losses[one_of("loss", loss, losses)])
         table = rows.pivot(index=["horizon", "variable", "origin"], columns="model", values="loss")
-        table = table.sort_index()[self._models].set_axis(pd.Index(self._models, name="model"), axis=1)
+        table = table.sort_index()[self._models].set_axis(
+            pd.Index(self._models, name="model"), axis=1
+        )
         return table.rsub(table[benchmark], axis=0)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -178,13 +197,3 @@ class Backtest(Displayed):
         scores = self.joint_scores[~self.joint_scores["origin"].isin(self.failures["origin"])]
         table = scores.pivot_table("log_score", "model", "horizon", "sum", sort=False)
         return f"{heading}\nSummed joint log scores of {', '.join(self.focus)}:", table.round(1)
-
-
-def load_backtest(folder: str | os.PathLike) -> Backtest:
-    """What a checkpoint folder holds so far."""
-    checkpoint = Checkpoint(folder)
-    settings = checkpoint.settings()
-    if settings is None:
-        raise ValueError(f"{folder} is a folder, but not a backtest's. Name a saved fit's file.")
-    keys = [(model, origin) for model in settings["models"] for origin in settings["origins"]]
-    return Backtest(settings, {key: x for key in keys if (x := checkpoint.read(*key))}, {})

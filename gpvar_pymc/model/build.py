@@ -40,7 +40,7 @@ def build_model(panel: Panel, spec: Specification) -> tuple[pm.Model, tuple[Kern
     # Not nested in whatever model the caller has open.
     with pm.Model(coords=coords, model=None) as model:
         terms = _parametric_terms(panel, spec, priors)
-        h = _log_volatility(*panel.observed.shape, spec.stochastic, priors)
+        h = _log_volatility(len(panel.names), len(panel.dates), spec.stochastic, priors)
         priors.refuse_unused()
         # Last, so that a mistake above is reported without the wait.
         tables = build_tables(panel, spec.components, spec.grid)

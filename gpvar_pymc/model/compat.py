@@ -1,6 +1,7 @@
 """The differences between PyMC 5 with ArviZ 0 (``InferenceData``) and PyMC 6 with ArviZ 1
 (``DataTree``) that this package has to know about."""
 
+from collections.abc import Mapping
 from functools import wraps
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 from gpvar_pymc.model.dims import VARIABLE
 
 Trace = Any  # arviz.InferenceData or xarray.DataTree
+_PYMC_6 = int(pm.__version__.partition(".")[0]) >= 6
 
 
 def group(trace: Trace, name: str) -> xr.Dataset | None:
@@ -18,6 +20,21 @@ def group(trace: Trace, name: str) -> xr.Dataset | None:
     if isinstance(found, xr.DataTree):
         return found.to_dataset()
     return found if isinstance(found, xr.Dataset) else None
+
+
+def groups(trace: Trace) -> dict[str, xr.Dataset]:
+    if isinstance(trace, xr.DataTree):
+        return {name: node.to_dataset() for name, node in trace.children.items()}
+    return dict(trace.items())
+
+
+def make_trace(datasets: Mapping[str, xr.Dataset]) -> Trace:
+    """The kind of trace that this PyMC returns."""
+    if _PYMC_6:
+        return xr.DataTree.from_dict(datasets)
+    import arviz as az
+
+    return az.InferenceData(**datasets)
 
 
 def set_group(trace: Trace, name: str, dataset: xr.Dataset) -> None:
@@ -35,7 +52,7 @@ def allow_a_dimension_named_variable() -> None:
     They call xarray methods that add a dimension of that very name by default, and then fail. This
     changes the default only where the name is taken, so no call that worked before is affected.
     """
-    if int(pm.__version__.partition(".")[0]) >= 6:
+    if _PYMC_6:
         _avoid_clash("to_stacked_array", keyword="variable_dim", position=2)
         _avoid_clash("to_array", keyword="dim", position=0)
         _avoid_clash("to_dataarray", keyword="dim", position=0)

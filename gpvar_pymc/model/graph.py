@@ -1,16 +1,23 @@
 """Reading a PyMC model's graph, and compiling parts of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 Point = dict[str, np.ndarray]
+
+# For graphs that run once or twice, and are not worth compiling.
+INTERPRETED = pytensor.compile.Mode(linker="py", optimizer=None)
+_CHECKS_AS_SWITCHES = in2out(local_check_parameter_to_ninf_switch)
 
 
 def mode() -> Any:
@@ -48,12 +55,22 @@ def log_density(model: pm.Model, terms: Sequence[Tensor], jacobian: bool = True)
     if not terms:
         return pt.constant(0.0, dtype="float64")
     graph = model.logp(list(terms), jacobian=jacobian)
-    return pytensor.graph.rewrite_graph(graph, (), custom_rewrite=_CHECKS_AS_SWITCHES, clone=False)
+    return rewrite_graph(graph, (), custom_rewrite=_CHECKS_AS_SWITCHES, clone=False)
 
 
-_CHECKS_AS_SWITCHES = pytensor.graph.rewriting.basic.in2out(
-    pm.logprob.utils.local_check_parameter_to_ninf_switch
-)
+def log_densities(model: pm.Model, draw: Mapping[Any, Any]) -> dict[str, float]:
+    """Each term of the joint logp, at a draw of the free variables on their own scales."""
+    given = {rv: pt.constant(np.asarray(draw[rv.name], rv.dtype)) for rv in model.free_RVs}
+    stored = {}
+    for rv, value in given.items():
+        transform = model.rvs_to_transforms[rv]
+        graph = transform.forward(value, *rv.owner.inputs) if transform else value
+        graph = graph_replace(graph, given, strict=False)
+        stored[model.rvs_to_values[rv]] = graph.astype(rv.dtype)
+    terms = [*model.basic_RVs, *model.potentials]
+    graphs = [graph.sum() for graph in model.logp(terms, jacobian=False, sum=False)]
+    function = pytensor.function([], graph_replace(graphs, stored, strict=False), mode=INTERPRETED)
+    return {term.name: float(value) for term, value in zip(terms, function(), strict=True)}
 
 
 def dependents(model: pm.Model, rv: Tensor) -> set[Tensor]:

@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import EQUATION, EXOGENOUS, LAG, PAIR, REGRESSOR, SERIES, TIME, VARIABLE
 from gpvar_pymc.model.priors import Priors
+from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.minnesota import first_lag_centres, shock_scales
 
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
@@ -34,7 +35,7 @@ def contemporaneous(names: Sequence[str], priors: Priors) -> Tensor:
         return pm.Normal(name, 0.0, local * overall[rows - 1], **layout)
 
     if len(rows):
-        pairs = zip(rows, columns, strict=True)
+        pairs = zip(rows.tolist(), columns.tolist(), strict=True)
         model.add_coord(PAIR, [f"{names[j]}, {names[k]}" for j, k in pairs])
         matrix = matrix[rows, columns].set(priors.declare("Q", (PAIR,), horseshoe, "Q_free"))
     return pm.Deterministic("Q", matrix, dims=(VARIABLE, REGRESSOR))
@@ -69,6 +70,11 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors) -> Tensor
         free = pm.Normal("B_free", 0.0, sd * decay, shape=(variables, order), dims=(VARIABLE, LAG))
         coefficients = own[:, :, None] * (free + np.outer(centres, first))[:, None]
     else:
+        require_memory(
+            32.0 * variables**3 * (order + 1) ** 2 + 8.0 * variables * panel.windows.size,
+            f"A linear VAR of {variables} variables and {order} lags",
+            "Use linear='own', or fewer lags or columns.",
+        )
         scales = shock_scales(panel)
         cross = pt.sqrt(tightness("cross_tightness")) * ((1 - own) * scales[:, None] / scales)
         sd = (sd * own + cross)[:, :, None] * decay

@@ -13,7 +13,7 @@ from pymc.logprob.abstract import MeasurableOp
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
-from gpvar_pymc.data.panel import position
+from gpvar_pymc.data.arguments import position
 
 _SV = "stochastic volatility"
 # What each can be given a prior for, and what a model needs to have it.

@@ -4,6 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from pytensor.tensor import TensorVariable
+
 from gpvar_pymc.data.arguments import one_of, switch
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
@@ -19,6 +22,8 @@ from gpvar_pymc.numerics.kernels import (
     squared_exponential,
 )
 from gpvar_pymc.numerics.lookup import check_kernel
+
+_CUSTOM = "custom"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +88,31 @@ class Specification:
             mean=mean,
         )
 
+    def as_options(self, panel: Panel) -> tuple[dict[str, Any], list[str]]:
+        """``GPVAR``'s options that give this variant; and, in words, those that are code."""
+        kernels: dict[str, str | None] = {x: None for x, no in _lacking(panel).items() if not no}
+        code = ["mean"] * (self.mean is not None)
+        for role, kernel in self.components:
+            if kernel is not None:
+                kernels[role] = _name(kernel)
+                code += [f"the {role} kernel"] * (kernels[role] == _CUSTOM)
+        priors = {}
+        for key, prior in sorted(self.priors.items()):
+            if callable(prior) or isinstance(prior, TensorVariable):
+                code.append(f"the prior on {key}")
+            else:
+                priors[key] = np.asarray(prior, float).tolist()
+        options = {
+            "linear": self.linear,
+            "volatility": "stochastic" if self.stochastic else "constant",
+            "grid": self.grid,
+            "kernels": kernels,
+            "persistence": any(role == PERSISTENCE for role, _ in self.components),
+            "intercept": self.intercept,
+            "priors": priors,
+        }
+        return options, code
+
     @property
     def departures(self) -> list[str]:
         """In a few words each, how this differs from the default model."""
@@ -98,9 +128,8 @@ class Specification:
             "custom mean": self.mean,
         }
         for role, kernel in self.components:
-            name = next((name for name, k in NAMED_KERNELS.items() if k is kernel), "custom")
             changed = role == EXOG or kernel is not squared_exponential
-            words[f"{role} kernel" + f" ({name})" * (kernel is not None)] = changed
+            words[f"{role} kernel" + f" ({_name(kernel)})" * (kernel is not None)] = changed
         return [word for word, applies in words.items() if applies]
 
 
@@ -112,12 +141,21 @@ def as_grid(grid: Grid | str | None) -> Grid:
     return NAMED_GRIDS[one_of("grid", grid, NAMED_GRIDS, "a gv.Grid")]
 
 
-def _components(panel: Panel, kernels: Any, persistence: bool) -> tuple[Component, ...]:
-    lacking = {
+def _name(kernel: Kernel | None) -> str:
+    return next((name for name, known in NAMED_KERNELS.items() if known is kernel), _CUSTOM)
+
+
+def _lacking(panel: Panel) -> dict[str, Any]:
+    """For each stationary kernel, why the model cannot have it; False if it can."""
+    return {
         OWN: not panel.lags and "lags=0",
         OTHER: (not panel.lags and "lags=0") or (len(panel.names) == 1 and "one variable"),
         EXOG: not panel.exog.names and "no exog",
     }
+
+
+def _components(panel: Panel, kernels: Any, persistence: bool) -> tuple[Component, ...]:
+    lacking = _lacking(panel)
     chosen = {role: squared_exponential for role in (OWN, OTHER) if not lacking[role]}
     if isinstance(kernels, Mapping):
         for role, kernel in kernels.items():

@@ -12,10 +12,11 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.random.type import RandomType
 
-from gpvar_pymc.data.panel import position
+from gpvar_pymc.data.arguments import position
 from gpvar_pymc.model.dims import SERIES
-from gpvar_pymc.model.graph import compile_graph
+from gpvar_pymc.model.graph import INTERPRETED, compile_graph
 
 NAME = "user_mean"
 _USAGE = "Return a dict such as {'RGDP': slope * lags['UNC', 1]}, or a (dates, variables) tensor."
@@ -24,8 +25,8 @@ _ROW_BY_ROW = (
     "dates that are not in the sample. Do not sum or average over dates, or index them; pass "
     "anything that varies by date as exog."
 )
-# For graphs that run once or twice, and are not worth compiling.
-_INTERPRETED = pytensor.compile.Mode(linker="py", optimizer=None)
+# A compiled PyTensor function keeps its inputs in itself while it runs.
+_LOCK = threading.Lock()
 
 
 class Lags:
@@ -106,16 +107,16 @@ class MeanFunction:
 
     def check(self, lags: np.ndarray) -> None:
         """Refuse a term that the simulator could not reproduce."""
-        if any(hasattr(node, "get_value") and _is_rng(node) for node in ancestors([self._output])):
+        if any(isinstance(node.type, RandomType) for node in ancestors([self._output])):
             raise ValueError(
                 "mean uses a distribution that is not in the model. Name it: write "
                 "pm.Normal('slope', 0, 1), not pm.Normal.dist(0, 1)."
             )
         points = [support_point(rv) for rv in self._variables]
-        values = pytensor.function([], points, mode=_INTERPRETED)() if points else []
+        values = pytensor.function([], points, mode=INTERPRETED)() if points else []
         # Away from zero, where a slope would hide what it multiplies.
         values = [x + np.asarray(0.01, x.dtype) if x.dtype.kind == "f" else x for x in values]
-        function = pytensor.function(self._inputs, self._output, mode=_INTERPRETED)
+        function = pytensor.function(self._inputs, self._output, mode=INTERPRETED)
         try:
             whole = function(lags, *values)
         except (AssertionError, IndexError, ValueError) as error:
@@ -128,11 +129,3 @@ class MeanFunction:
             same = False
         if not same:
             raise ValueError(_ROW_BY_ROW)
-
-
-# A compiled PyTensor function keeps its inputs in itself while it runs.
-_LOCK = threading.Lock()
-
-
-def _is_rng(shared: Any) -> bool:
-    return isinstance(shared.get_value(borrow=True), np.random.Generator)

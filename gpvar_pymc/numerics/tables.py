@@ -79,7 +79,7 @@ def build_tables(
     require_memory(
         8.0 * matrices * variables * dates**2,
         f"The kernel tables for {variables} variables, {dates} dates and {grid.n_kappa} kappas",
-        "Use a coarser grid, such as grid=gv.Grid(n_kappa=4), or fewer rows or columns.",
+        "Use a coarser grid, such as gv.Grid(n_kappa=4) or --n-kappa 4, or fewer rows or columns.",
     )
     return tuple(_build_table(panel, component, grid) for component in components)
 

@@ -4,17 +4,20 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from gpvar_pymc.model.dims import TIME, VARIABLE
-from gpvar_pymc.plots.layout import COLOURS, legend, panels
+from gpvar_pymc.plots.layout import COLOURS, date_axis, legend, panels
 
 
 def plot_forecast(
-    statistics: xr.Dataset, past: xr.DataArray, units: Mapping[str, str], title: str
+    statistics: xr.Dataset,
+    given: xr.DataArray | None,
+    past: xr.DataArray,
+    units: Mapping[str, str],
+    title: str,
 ) -> Figure:
-    """``statistics`` is by horizon and variable; ``past`` by time and variable."""
+    """``statistics`` and ``given`` are by horizon and variable; ``past`` by time and variable."""
     names = statistics[VARIABLE].values.tolist()
     figure, axes = panels(names, units, title)
     # The fan opens from the last observation.
@@ -28,8 +31,8 @@ def plot_forecast(
             ax.fill_between(
                 dates, fan[low], fan[high], color=COLOURS[0], alpha=alpha, lw=0, label=label
             )
-        if dates.dtype.kind == "M":
-            locator = AutoDateLocator(minticks=3, maxticks=6)
-            ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        if given is not None and (fixed := given.sel({VARIABLE: name})).notnull().any():
+            ax.plot(dates[1:], fixed, "D", color=COLOURS[1], markersize=4, label="given")
+        date_axis(ax, dates)
     legend(figure)
     return figure

@@ -14,7 +14,16 @@ class Displayed:
         return f"{heading}\n{table}"
 
     def _repr_html_(self) -> str:
-        heading, table = self._display()
-        lines = "<br>".join(map(escape, heading.splitlines()))
-        # The classes keep MathJax from reading a name with dollar signs as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table.to_html(max_rows=70)}</div>'
+        return as_html(*self._display())
+
+
+def significant(table: pd.DataFrame, digits: int = 4) -> pd.DataFrame:
+    """Rounded so as to suit any units."""
+    return table.map(lambda x: float(f"{x:.{digits}g}") if isinstance(x, float) else x)
+
+
+def as_html(heading: str, table: pd.DataFrame) -> str:
+    lines = "<br>".join(map(escape, heading.splitlines()))
+    # The classes keep MathJax from reading a name with dollar signs as a formula.
+    opening = '<div class="tex2jax_ignore mathjax_ignore">'
+    return f"{opening}<p>{lines}</p>{table.to_html(max_rows=70)}</div>"

@@ -1,30 +1,36 @@
 """Draws from the predictive distribution of the periods after the sample."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.data.arguments import Seed, generator
+from gpvar_pymc.data.arguments import Seed, finite_numbers, generator, position
 from gpvar_pymc.data.dates import coordinate, following, label
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, TIME, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
+from gpvar_pymc.predict.display import Displayed, significant
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.progress import progress_bar
+from gpvar_pymc.predict.scenario import filter_paths, read_scenario
 from gpvar_pymc.predict.simulator import Simulator
-from gpvar_pymc.predict.tables import statistics, tidy
+from gpvar_pymc.predict.tables import labelled, statistics, tidy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Bounds the working memory. Within a batch, samples with the same kappa share a matrix product.
 _SAMPLES_PER_BATCH = 4096
+# Fewer effective samples than this cannot place the end of a 90% band.
+RELIABLE = 100
 
 
-class Forecast:
+class Forecast(Displayed):
     """What ``Fit.forecast`` returns.
 
     Attributes
@@ -32,11 +38,19 @@ class Forecast:
     draws : xarray.DataArray
         Dimensions ``sample``, ``horizon`` (from 1) and ``variable``, in the data's units. The
         ``time`` coordinate gives each horizon's date.
+    effective_samples : float
+        For a conditional forecast, how many independent paths the samples are worth at horizon 1.
+        Otherwise, their number.
     """
 
-    def __init__(self, values: np.ndarray, panel: Panel) -> None:
-        self._panel = panel
-        self._dates = following(panel.dates, values.shape[1])
+    def __init__(
+        self,
+        values: np.ndarray,
+        panel: Panel,
+        scenario: np.ndarray | None = None,
+        effective_samples: float | None = None,
+    ) -> None:
+        self._panel, self._dates = panel, following(panel.dates, values.shape[1])
         coords = {
             SAMPLE: np.arange(len(values)),
             HORIZON: np.arange(1, values.shape[1] + 1),
@@ -44,31 +58,67 @@ class Forecast:
             TIME: (HORIZON, coordinate(self._dates)),
         }
         self.draws = xr.DataArray(values, coords, (SAMPLE, HORIZON, VARIABLE), name="forecast")
+        self.effective_samples = effective_samples or float(len(values))
+        self._given = None if scenario is None else self.draws[0].copy(data=scenario)
 
     def summary(self) -> pd.DataFrame:
         """One row per variable and horizon: date, mean, sd, median, and 68% and 90% bands."""
-        table = tidy(statistics(self.draws), VARIABLE, HORIZON)
-        table.insert(2, "date", self._dates[table[HORIZON].to_numpy() - 1])
-        return table
+        return self._dated(tidy(statistics(self.draws), VARIABLE, HORIZON))
+
+    def quantiles(self, q: float | Sequence[float] = 0.05) -> pd.DataFrame:
+        """One row per variable, horizon and ``quantile``. At 0.05, growth gives growth-at-risk."""
+        levels = finite_numbers("q", q)
+        if not 0 <= levels.min() <= levels.max() <= 1:
+            raise ValueError(f"q must lie between 0 and 1, such as 0.05; got {q!r}.")
+        values = self.draws.quantile(levels, SAMPLE, skipna=False).to_dataset(name="value")
+        return self._dated(tidy(values, VARIABLE, HORIZON, "quantile"))
+
+    def probability(
+        self, variable: str, *, below: float | None = None, above: float | None = None
+    ) -> pd.DataFrame:
+        """The chance that a variable is ``below`` or ``above`` a value or, given both, between.
+
+        One row per horizon: the ``probability`` in that period, and that the event has happened
+        ``at_least_once`` or ``throughout`` by then.
+        """
+        bounds = (-np.inf if above is None else above, np.inf if below is None else below)
+        if not all(isinstance(x, Real) for x in bounds) or np.isinf(bounds).all():
+            raise ValueError("Give the event as a number: below=0, above=4, or both for a range.")
+        if not bounds[0] < bounds[1]:
+            raise ValueError(
+                f"Nothing is both above {above} and below {below}. Ask for each apart."
+            )
+        paths = self.draws.values[:, :, column := position(variable, self._panel.names)]
+        event = (bounds[0] < paths) & (paths < bounds[1])
+        table = {VARIABLE: self._panel.names[column], HORIZON: self.draws[HORIZON].values}
+        table["probability"] = event.mean(axis=0)
+        table["at_least_once"] = np.logical_or.accumulate(event, axis=1).mean(axis=0)
+        table["throughout"] = np.logical_and.accumulate(event, axis=1).mean(axis=0)
+        return self._dated(pd.DataFrame(table))
 
     def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
         """Fan charts that continue the data, for all variables or the named ones."""
         from gpvar_pymc.plots.forecast import plot_forecast  # pyplot is slow to import
 
-        recent = self._panel.frame.iloc[-max(24, 3 * len(self._dates)) :]
-        past = xr.DataArray(
-            recent.to_numpy(), [(TIME, coordinate(recent.index)), (VARIABLE, self._panel.names)]
-        )
-        chosen = self.draws.sel({VARIABLE: self._panel.choose(variables)})
-        title = f"Forecast from {label(recent.index[-1])}"
-        return plot_forecast(statistics(chosen), past, self._panel.units, title)
+        past = labelled(self._panel.frame.iloc[-max(24, 3 * len(self._dates)) :])
+        chosen = statistics(self.draws.sel({VARIABLE: self._panel.choose(variables)}))
+        title = f"{self._kind} from {label(self._panel.dates[-1])}"
+        return plot_forecast(chosen, self._given, past, self._panel.units, title)
 
-    def __repr__(self) -> str:
+    @property
+    def _kind(self) -> str:
+        return "Forecast" if self._given is None else "Conditional forecast"
+
+    def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.insert(2, "date", self._dates[table[HORIZON].to_numpy() - 1])
+        return table
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
         medians = self.draws.median(SAMPLE).to_pandas().set_axis(self._dates)
-        return (
-            f"Forecast: medians of {self.draws.sizes[SAMPLE]:,} samples\n"
-            f"{medians.rename_axis(index=None, columns=None).round(2)}"
-        )
+        heading = f"{self._kind}: medians of {self.draws.sizes[SAMPLE]:,} samples"
+        if self._given is not None:
+            heading += f", worth {self.effective_samples:,.0f} independent ones"
+        return heading, significant(medians.rename_axis(index=None, columns=None))
 
 
 def simulate_forecast(
@@ -96,3 +146,35 @@ def simulate_forecast(
                 values[batch, step] = panel.mean + panel.sd * y[:, 0]
                 done()
     return Forecast(values, panel)
+
+
+def simulate_scenario(
+    draws: Draws,
+    given: Any,
+    *,
+    particles: int,
+    horizon: int,
+    samples: int,
+    exog: Any,
+    random_seed: Seed,
+    cores: int | None,
+    progressbar: bool,
+) -> Forecast:
+    panel, particles = draws.panel, max(particles, samples)
+    scenario = read_scenario(given, panel, following(panel.dates, horizon))
+    per_particle = horizon + 2 * panel.lags + 4 * (~np.isnan(scenario)).sum(axis=1).max() + 12
+    size = 8.0 * particles * len(panel.names) * per_particle
+    require_memory(size, "The conditional forecast", "Ask for fewer particles or samples.")
+    draws, chosen = draws.spread(particles)
+    simulator, rng = Simulator.ahead(draws, horizon, exog, cores), generator(random_seed)
+    with progress_bar("Conditional forecast", horizon, progressbar) as done:
+        standardised = (scenario - panel.mean) / panel.sd
+        values, effective = filter_paths(simulator, rng, chosen, standardised, samples, done)
+    if effective < min(RELIABLE, samples / 2):
+        notify(
+            f"This scenario is too unlikely under the model to be reliable: of {particles:,} "
+            f"particles, in effect {effective:.0f} survive it. Raise particles, or give values "
+            "closer to the unconditional forecast, or fewer of them."
+        )
+    values = np.where(np.isnan(scenario), panel.mean + panel.sd * values, scenario)
+    return Forecast(values, panel, scenario, effective)

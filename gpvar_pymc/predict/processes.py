@@ -16,6 +16,7 @@ from gpvar_pymc.numerics.kernels import (
     NUGGET,
     OTHER,
     OWN,
+    Kernel,
     correlation,
     squared_exponential,
 )
@@ -25,6 +26,8 @@ from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
 
 _SQUARED = "sqeuclidean"
+# Bounds the memory of the distances.
+_MOST_POINTS = 8192
 
 
 class Process:
@@ -95,7 +98,7 @@ class LagFunctions:
         # Padding, and a missing component, have weight zero.
         kappa = np.zeros((draws.size, variables, 2), np.float32)
         weights = aligned_zeros((*kappa.shape, padded if self.parts else 0), np.float32)
-        kernels = [squared_exponential] * 2
+        kernels: list[Kernel] = [squared_exponential] * 2
         for c, part in self.parts.items():
             kappa[:, :, c], kernels[c] = part.kappa, part.kernel
 
@@ -116,6 +119,9 @@ class LagFunctions:
         """(n, M): the variance of f + g at ``lags``, given their values in the sample."""
         if not self.parts:
             return np.zeros(lags.shape[:2])
+        if len(lags) > _MOST_POINTS:
+            halves = zip(np.array_split(lags, 2), np.array_split(draw, 2), strict=True)
+            return np.concatenate([self.remaining_variance(*half) for half in halves])
         inputs, sample = lags / self.panel.lag_sd, self.panel.inputs
         total = cdist(inputs.reshape(len(inputs), -1), sample.reshape(len(sample), -1), _SQUARED)
 

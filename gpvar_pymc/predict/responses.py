@@ -1,39 +1,34 @@
-"""Generalized impulse responses (Koop, Pesaran and Potter, 1996).
-
-At each date, the shock times a column of (I - Q)^-1 is added to the observed y. That state and the
-unshocked one are run forward on the same shocks and volatilities, and their mean gap is the
-response.
-"""
+"""Simulated impulse responses, and what can be read off them without simulating again."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.data.arguments import Seed, generator
-from gpvar_pymc.data.dates import coordinate, period_name
+from gpvar_pymc.data.dates import coordinate, label, period_name, select
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
-from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.threads import thread_map
-from gpvar_pymc.predict.draws import Draws
-from gpvar_pymc.predict.progress import progress_bar
+from gpvar_pymc.predict.contrast import Contrast
+from gpvar_pymc.predict.display import Displayed
+from gpvar_pymc.predict.groups import groups, others, regime_name
 from gpvar_pymc.predict.shock import Shock
-from gpvar_pymc.predict.simulator import Simulator
 from gpvar_pymc.predict.tables import statistics, tidy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Paths are simulated in batches of about this many states, which bounds the working memory.
-_STATES_PER_BATCH = 2048
+Variables = str | Sequence[str] | None
+_GROUP = "group"
 
 
-class Responses:
+class Responses(Displayed):
     """What ``Fit.girf`` returns.
+
+    Several methods take ``by``, which averages within groups of the shock's dates and not over all:
+    ``"date"``, ``"year"``, a boolean Series such as ``gv.datasets.recessions()``, or a dict of
+    named dates such as ``{"moderation": slice("1985", "2006")}``.
 
     Attributes
     ----------
@@ -42,118 +37,177 @@ class Responses:
         and ``variable``; float32, in the data's units. ``attrs`` has ``shock`` and ``scale``.
     """
 
-    def __init__(self, values: np.ndarray, panel: Panel, shock: Shock, dates: pd.Index) -> None:
-        self._panel, self._shock = panel, shock
-        self.draws = xr.DataArray(
-            values,
-            [
-                (SAMPLE, np.arange(len(values))),
-                (SIZE, shock.sizes),
-                (HISTORY, coordinate(dates)),
-                (HORIZON, np.arange(values.shape[3])),
-                (VARIABLE, panel.names),
-            ],
-            name="response",
-            attrs={"shock": shock.name, "scale": shock.scale},
+    def __init__(
+        self, draws: xr.DataArray, noise: xr.DataArray, panel: Panel, shock: Shock, dates: pd.Index
+    ) -> None:
+        self.draws, self._noise = draws, noise
+        self._panel, self._shock, self._dates = panel, shock, dates
+
+    @classmethod
+    def from_arrays(
+        cls, values: np.ndarray, noise: np.ndarray, panel: Panel, shock: Shock, dates: pd.Index
+    ) -> "Responses":
+        axes = [(SIZE, shock.sizes), (HISTORY, coordinate(dates))]
+        axes += [(HORIZON, np.arange(values.shape[3])), (VARIABLE, np.array(panel.names))]
+        attrs = {"shock": shock.name, "scale": shock.scale}
+        draws, probes = (
+            xr.DataArray(x, [(SAMPLE, np.arange(len(x))), *axes], name="response", attrs=attrs)
+            for x in (values, noise)
         )
+        return cls(draws, probes, panel, shock, dates)
 
-    @cached_property
-    def _statistics(self) -> xr.Dataset:
-        return statistics(self.draws.reduce(np.mean, HISTORY, dtype=np.float64))
+    def cumulative(self) -> "Responses":
+        """The responses summed up to each horizon: of a level, if the data is its difference."""
+        draws, noise = (x.copy(data=x.values.cumsum(axis=3)) for x in (self.draws, self._noise))
+        draws.name = "cumulative response"
+        return Responses(draws, noise, self._panel, self._shock, self._dates)
 
-    def summary(self) -> pd.DataFrame:
-        """The response averaged over histories: mean, sd, median, and 68% and 90% bands.
+    def summary(self, by: Any = None) -> pd.DataFrame:
+        """Mean, sd, median, and 68% and 90% bands, by size, variable and horizon.
 
-        One row per size, variable and horizon. ``shock`` and ``scale`` say what size 1 means.
+        ``shock`` and ``scale`` say what size 1 means. ``mc_sd`` is the part of ``sd`` that is
+        simulation noise, which more ``paths`` would shrink.
         """
-        table = tidy(self._statistics, SIZE, VARIABLE, HORIZON)
-        table.insert(0, "shock", self._shock.name)
-        table.insert(1, "scale", self._shock.scale)
-        return table
+        return self._table(statistics(*self._averages(by)), by, HORIZON)
 
-    def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
-        """The response averaged over histories, for all variables or the named ones."""
-        from gpvar_pymc.plots.responses import plot_responses  # pyplot is slow to import
+    def peaks(self, by: Any = None) -> pd.DataFrame:
+        """The posterior of each response's ``peak`` and of its ``horizon``, a row for each.
 
-        chosen = self._statistics.sel({VARIABLE: self._panel.choose(variables)})
-        return plot_responses(
-            chosen, self._panel.units, self._title, period_name(self._panel.dates)
+        A draw's peak is its extreme on the side of zero where the median response is largest.
+        """
+        draws = self._averages(by)[0]
+        median = draws.median(SAMPLE)
+        side = np.sign(median.isel({HORIZON: abs(median).argmax(HORIZON)}, drop=True))
+        when = (draws * side).argmax(HORIZON)
+        both = [draws.isel({HORIZON: when}, drop=True), when]
+        stacked = xr.concat(both, pd.Index(["peak", "horizon"], name="quantity", dtype=object))
+        return self._table(statistics(stacked), by, "quantity")
+
+    def sign_asymmetry(self, size: float = 1.0, *, histories: Any = None) -> Contrast:
+        """The response to ``size`` against the mirrored response to minus ``size``."""
+        return self._rescaled("Sign asymmetry", size, -size, histories)
+
+    def size_asymmetry(
+        self, large: float = 2.0, small: float = 1.0, *, histories: Any = None
+    ) -> Contrast:
+        """The response to ``large``, scaled down to ``small``, against that to ``small``."""
+        return self._rescaled("Size asymmetry", large, small, histories, unit=small)
+
+    def regime_difference(
+        self, first: Any, second: Any = None, *, size: float | None = None
+    ) -> Contrast:
+        """The response at the ``first`` dates against that at the ``second``, by default the rest.
+
+        Dates are chosen as in ``Fit.girf``. ``size`` defaults to the first that was simulated.
+        """
+        size, inside = self._size(size), select(self._dates, first)
+        outside = others(self._dates, inside) if second is None else select(self._dates, second)
+        names = [regime_name(first), "other dates" if second is None else regime_name(second)]
+        if names[0] == names[1]:
+            names = [f"first {names[0]}", f"second {names[1]}"]
+        sides = {name: (size, at, 1.0) for name, at in zip(names, (inside, outside), strict=True)}
+        return self._contrast(f"Size {size:+g} in two regimes", sides)
+
+    def plot(
+        self, variables: Variables = None, *, by: Any = None, size: float | None = None
+    ) -> "Figure":
+        """The responses of all variables or the named ones, to every size or to one.
+
+        By date or year it shows medians alone, for one ``size``: by default the first.
+        """
+        from gpvar_pymc.plots import responses as plots  # pyplot is slow to import
+
+        sizes = self._shock.sizes if size is None else [self._size(size)]
+        chosen = {VARIABLE: self._panel.choose(variables), SIZE: sizes}
+        table = statistics(self._averages(by)[0].sel(chosen))
+        title, units, period = self._title, self._panel.units, period_name(self._panel.dates)
+
+        def by_size(table: xr.Dataset) -> dict[str, xr.Dataset]:
+            return {f"size {x:+g}": table.sel({SIZE: x}) for x in sizes}
+
+        if by is None:
+            return plots.plot_curves(by_size(table), units, title, period)
+        kind, found = groups(self._dates, by)
+        parts = {name: table.isel({_GROUP: i}) for i, name in enumerate(found)}
+        if kind == "period" and len(sizes) > 1:
+            columns = {name: by_size(part) for name, part in parts.items()}
+            return plots.plot_columns(columns, units, title, period)
+        title = title.replace("a shock", f"a shock of size {sizes[0]:+g}", 1)
+        if kind == "period":
+            curves = {name: part.isel({SIZE: 0}) for name, part in parts.items()}
+            return plots.plot_curves(curves, units, title, period)
+        labels = [label(name) if kind == "date" else str(name) for name in found]
+        return plots.plot_over_time(table["median"].isel({SIZE: 0}), labels, units, title, period)
+
+    def _averages(self, by: Any) -> tuple[xr.DataArray, xr.DataArray]:
+        """The draws and their noise, over all histories or by group."""
+        if by is None:
+            return _average(self.draws, slice(None)), _average(self._noise, slice(None))
+        positions = groups(self._dates, by)[1].values()
+        draws, noise = (
+            xr.concat([_average(x, at) for at in positions], _GROUP)
+            for x in (self.draws, self._noise)
         )
+        return draws, noise
+
+    def _table(self, table: xr.Dataset, by: Any, last: str) -> pd.DataFrame:
+        rows = tidy(table, SIZE, *[_GROUP] * (by is not None), VARIABLE, last)
+        if by is not None:
+            kind, found = groups(self._dates, by)
+            rows[_GROUP] = pd.Index(list(found))[rows[_GROUP]]
+            rows = rows.rename(columns={_GROUP: kind})
+        rows.insert(0, "shock", self._shock.name)
+        rows.insert(1, "scale", self._shock.scale)
+        return rows
+
+    def _size(self, size: float | None) -> float:
+        sizes = self._shock.sizes.tolist()
+        if size is not None and size not in sizes:
+            wanted = ", ".join(f"{x:g}" for x in [*sizes, size])
+            raise ValueError(
+                f"Size {size:g} was not simulated. Call fit.girf({self._shock.name!r}, "
+                f"size=[{wanted}])."
+            )
+        return sizes[0] if size is None else size
+
+    def _rescaled(
+        self, kind: str, first: float, second: float, histories: Any, unit: float | None = None
+    ) -> Contrast:
+        """Two sizes' responses, each scaled as if it were to ``unit``, by default the first."""
+        if first == second or not first * second:
+            raise ValueError("An asymmetry compares two different sizes, and neither may be 0.")
+        at = slice(None) if histories is None else select(self._dates, histories)
+        factors = {self._size(size): (unit or first) / size for size in (first, second)}
+        return self._contrast(
+            kind,
+            {
+                f"size {size:+g}" + f" \N{MULTIPLICATION SIGN} {x:.3g}" * (x != 1): (size, at, x)
+                for size, x in factors.items()
+            },
+        )
+
+    def _contrast(self, kind: str, sides: dict[str, tuple[float, Any, float]]) -> Contrast:
+        """Each side is a size, positions among the histories, and a factor."""
+        pair, (first, second) = (
+            [k * _average(x.sel({SIZE: size}, drop=True), at) for size, at, k in sides.values()]
+            for x in (self.draws, self._noise)
+        )
+        title = f"{kind}: {self._title[0].lower()}{self._title[1:]}"
+        return Contrast(dict(zip(sides, pair, strict=True)), first - second, self._panel, title)
 
     @property
     def _title(self) -> str:
-        return f"Responses to a shock to {self._shock.name}\n{self._shock.meaning}"
+        what = f"{str(self.draws.name).capitalize()}s"
+        return f"{what} to a shock to {self._shock.name}\n{self._shock.meaning}"
 
-    def __repr__(self) -> str:
-        median = self._statistics["median"]
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        median = _average(self.draws, slice(None)).median(SAMPLE)
         peak = median.isel({HORIZON: abs(median).argmax(HORIZON)})
         cells = np.vectorize("{:+.3g} at {}".format)(peak, peak[HORIZON])
         columns = [f"size {size:+g}" for size in self._shock.sizes]
-        return (
-            f"{self._title}\nPeak of the median, and its horizon, over "
-            f"{self.draws.sizes[HISTORY]} histories:\n"
-            f"{pd.DataFrame(cells.T, self._panel.names, columns)}"
-        )
+        heading = f"Peak of the median, and its horizon, over {len(self._dates)} histories:"
+        return f"{self._title}\n{heading}", pd.DataFrame(cells.T, self._panel.names, columns)
 
 
-def simulate_responses(
-    draws: Draws,
-    shock: Shock,
-    *,
-    histories: np.ndarray,
-    horizon: int,
-    samples: int,
-    paths: int,
-    random_seed: Seed,
-    cores: int | None,
-    progressbar: bool,
-) -> Responses:
-    """``histories`` holds positions among the panel's dates."""
-    panel = draws.panel
-    shape = (samples, len(shock.sizes), len(histories), horizon + 1, len(panel.names))
-    require_memory(
-        4.0 * np.prod(shape, dtype=float),
-        "The responses",
-        "Ask for fewer samples, sizes or histories, or a shorter horizon.",
-    )
-    values = np.empty(shape, np.float32)
-    # A stream for each sample, so that the number of threads cannot change the result.
-    streams = generator(random_seed).spawn(samples)
-    draws, chosen = draws.spread(samples)
-    simulator = Simulator.within(draws, horizon, cores)
-
-    def work(i: int) -> None:
-        mean = _mean_response(simulator, chosen[i], shock, histories, horizon, paths, streams[i])
-        values[i] = (mean * panel.sd).transpose(2, 1, 0, 3)
-        done()
-
-    with progress_bar("Responses", samples, progressbar) as done:
-        thread_map(work, range(samples), cores)
-    return Responses(values, panel, shock, panel.dates[histories])
-
-
-def _mean_response(
-    simulator: Simulator,
-    draw: int,
-    shock: Shock,
-    histories: np.ndarray,
-    horizon: int,
-    paths: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """(horizon + 1, histories, sizes, M) for one posterior draw, in standardised units."""
-    h = simulator.draws["h"][draw].T[histories]
-    impact = shock.amounts(h)[:, :, None] * simulator.impact[draw, :, shock.equation]
-    response = np.zeros((horizon + 1, *impact.shape))
-    response[0] = impact
-    batch = max(1, _STATES_PER_BATCH // len(histories))
-    for done in range(0, paths, batch):
-        count = min(batch, paths - done)
-        after = np.tile(histories, count)
-        # Scenario 0 is the baseline, which every size shares.
-        states = simulator.start(rng, np.full(len(after), draw), after, 1 + len(shock.sizes))
-        states.lags[:, 1:, :, 0] += np.tile(impact, (count, 1, 1))
-        for step, y in enumerate(simulator.run(rng, states, horizon), start=1):
-            gap = y[:, 1:] - y[:, :1]
-            response[step] += gap.reshape(count, *impact.shape).sum(axis=0) / paths
-    return response
+def _average(draws: xr.DataArray, at: np.ndarray | slice) -> xr.DataArray:
+    return draws.isel({HISTORY: at}).reduce(np.mean, HISTORY, dtype=np.float64)

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from gpvar_pymc.data.panel import Panel, position
+from gpvar_pymc.data.arguments import finite_numbers, one_of, position
+from gpvar_pymc.data.panel import Panel
 
 Scale = Literal["series", "structural", "unit"]
 
@@ -22,14 +23,9 @@ class Shock(NamedTuple):
         cls, panel: Panel, name: str, size: float | Sequence[float], scale: Scale
     ) -> "Shock":
         equation = position(name, panel.names)
-        if scale not in get_args(Scale):
-            raise ValueError(f"scale must be 'series', 'structural' or 'unit'; got {scale!r}.")
-        sizes = np.atleast_1d(size)
-        if sizes.dtype.kind not in "iuf" or sizes.ndim > 1 or not sizes.size:
-            raise ValueError(f"size must be a number or a list of numbers; got {size!r}.")
-        if not np.isfinite(sizes).all() or len(np.unique(sizes)) < len(sizes):
-            raise ValueError(f"Each size must be finite and appear once; got {size!r}.")
-        return cls(panel.names[equation], equation, sizes.astype(float), scale, panel.sd[equation])
+        one_of("scale", scale, get_args(Scale))
+        sizes = finite_numbers("size", size)
+        return cls(panel.names[equation], equation, sizes, scale, panel.sd[equation])
 
     def amounts(self, log_volatility: np.ndarray) -> np.ndarray:
         """(histories, sizes): the shock in standardised units, given h (histories, M)."""

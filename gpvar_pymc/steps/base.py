@@ -37,7 +37,7 @@ class SweepStep(BlockedStep):
         self.structure = structure
         self.vars = [structure.model.rvs_to_values[rv] for rv in updates]
         self.stats_dtypes = [dict.fromkeys(self.stat_names, object)]
-        self.stats_dtypes_shapes = dict.fromkeys(self.stat_names, (object, None))
+        self.stats_dtypes_shapes: dict[str, tuple] = dict.fromkeys(self.stat_names, (object, None))
         self.set_rng(np.random.default_rng())
 
     def set_rng(self, rng: np.random.Generator) -> None:

@@ -52,7 +52,8 @@ class CoefficientStep(SweepStep):
         if self.with_q:
             draw_all_coefficients(rng, grams, prior_sd, coefficients)
             if scales:
-                alternate(rng, grams, coefficients, *scales, EXTRA_ROUNDS)
+                local, overall = scales
+                alternate(rng, grams, coefficients, local, overall, EXTRA_ROUNDS)
             values[structure.coefficients] = prior_mean + coefficients
             values |= {rv: scale[0] for rv, scale in zip(self.scales, scales, strict=True)}
         if linear:

@@ -6,6 +6,7 @@ later.
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, CompoundStep
@@ -28,7 +29,7 @@ from gpvar_pymc.steps.state_equation import StateEquationStep
 from gpvar_pymc.steps.user import Step, UserStep
 from gpvar_pymc.steps.volatility import VolatilityStep
 
-AnyStep = Step | BlockedStep | CompoundStep
+AnyStep: TypeAlias = Step | BlockedStep | CompoundStep
 
 
 def sweep(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from gpvar_pymc.data.panel import position
+from gpvar_pymc.data.arguments import position
 from gpvar_pymc.model.collapsed import CollapsedDensity
 from gpvar_pymc.model.graph import Point, PointFunction
 from gpvar_pymc.model.structure import Structure

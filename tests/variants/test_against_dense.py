@@ -53,7 +53,7 @@ def test_the_simulators_moments_at_every_step(variant, fit, point, rng):
 
 
 def test_one_step_responses(variant, fit, point):
-    """They differ from the dense ones only by the next date's volatility, which is averaged over."""
+    """The dense ones need only the mean of the next date's volatility, which is known."""
     after, last = 12, fit.model.attach(fit.idata.isel(draw=[-1], missing_dims="ignore"))
     options = {"horizon": 1, "samples": 1, "paths": 4000, "random_seed": 1, "progressbar": False}
     found = last.girf("A", -2, histories=DATA.index[2 + after], **options).draws[0, 0, 0, 1]

@@ -117,7 +117,7 @@ def test_future_exog_in_any_form(given):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        (None, r"no value of 'oil' for 1995Q3 and 3 later dates. .*forecast\(horizon, exog="),
+        (None, r"no value of 'oil' for 1995Q3 and 3 later dates. .*its exog option"),
         (EXOG[:-1], "no value of 'oil' for 1996Q2"),
         (EXOG["oil"], "must have the model's columns, oil, war; it has oil"),
         ({"oil": 1, "war": [0, 1]}, "no value of 'war' for 1996Q1"),

@@ -7,8 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from gpvar_pymc.data.arguments import whole_number
-from gpvar_pymc.data.panel import position
+from gpvar_pymc.data.arguments import position, whole_number
 from gpvar_pymc.data.reading.conventions import take_fred_codes, take_start, upright
 from gpvar_pymc.data.reading.date_forms import ORDERS
 from gpvar_pymc.data.reading.date_runs import read_dates

@@ -8,6 +8,7 @@ import pytest
 from gpvar_pymc.cli import main
 
 
+@pytest.mark.slow
 def test_the_demo_writes_plots_and_tables_and_prints_a_summary(tmp_path, capsys):
     folder = tmp_path / "new" / "results"
     assert main(["demo", "--out", str(folder), "--draws", "10"]) == 0
@@ -19,13 +20,14 @@ def test_the_demo_writes_plots_and_tables_and_prints_a_summary(tmp_path, capsys)
     assert "warning: The " in output.err
     responses = pd.read_csv(folder / "responses.csv")
     impact = responses.query("variable == 'UNC' and horizon == 0")
-    assert list(impact["size"]) == [1, -1]
-    assert impact["median"].sum() == 0
+    assert list(impact["size"]) == [1, -1, 2]
+    assert impact["median"][:2].sum() == 0
     assert len(pd.read_csv(folder / "forecast.csv")) == 7 * 8
     assert len(pd.read_csv(folder / "convergence.csv")) == 7
     assert pd.read_csv(folder / "parameters.csv")["parameter"][0] == "Q[RGDP, UNC]"
     for name in ("forecast.png", "responses.png"):
         assert plt.imread(folder / name).std() > 0.05
+    assert "Responses to a shock to UNC" in (folder / "report.html").read_text("utf-8")
 
 
 def test_an_unwritable_folder_is_refused_in_one_line(tmp_path, capsys):
@@ -36,11 +38,21 @@ def test_an_unwritable_folder_is_refused_in_one_line(tmp_path, capsys):
     assert (tmp_path / "taken").read_text() == "keep me"
 
 
-@pytest.mark.parametrize("arguments", [[], ["demo", "--draws", "few"], ["fitt"]])
-def test_wrong_usage(arguments, capsys):
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "required: COMMAND"),
+        (["demo", "--draws", "few"], "needs a whole number"),
+        (["fitt"], "Did you mean fit?"),
+        (["fit", "x.csv", "--out", "x.nc", "--lag", "2"], "Did you mean --lags?"),
+        (["fit", "x.csv", "--out", "x.nc", "--linear", "minesota"], "Did you mean minnesota?"),
+    ],
+)
+def test_wrong_usage(arguments, message, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(arguments)
-    assert "usage: gpvar-pymc" in capsys.readouterr().err
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line
 
 
 def test_help_does_not_load_pymc():

@@ -1,27 +1,26 @@
-"""The demo: the paper's small US model, from data to plots and tables."""
+"""The demo: the paper's small US model, from data to plots, tables and a report."""
 
 from pathlib import Path
 
-import matplotlib
-
 import gpvar_pymc as gv
+from gpvar_pymc.cli.outputs import write_figure, write_table
 
 
 def run_demo(folder: Path, draws: int, seed: int) -> None:
-    matplotlib.use("agg")
     model = gv.GPVAR(gv.datasets.us_macro(), lags=5)
     print(model, "Sampling. The first run also compiles the sampler.", sep="\n", flush=True)
     fit = model.fit(draws, tune=min(draws, 400), random_seed=seed)
     forecast = fit.forecast(horizon=8, random_seed=seed)
-    responses = fit.girf("UNC", size=[1, -1], samples=draws // 2, random_seed=seed)
+    responses = fit.girf("UNC", size=[1, -1, 2], samples=draws // 3, random_seed=seed)
 
     convergence = fit.convergence()
-    fit.summary().to_csv(folder / "parameters.csv", index_label="parameter")
-    convergence.to_csv(folder / "convergence.csv", float_format="%.5g")
+    write_table(fit.summary().rename_axis("parameter").reset_index(), folder / "parameters.csv")
+    write_table(convergence.reset_index(), folder / "convergence.csv")
     results: dict[str, gv.Forecast | gv.Responses] = {"forecast": forecast, "responses": responses}
     for name, result in results.items():
-        result.summary().to_csv(folder / f"{name}.csv", index=False, float_format="%.5g")
-        result.plot().savefig(folder / f"{name}.png", dpi=130)
+        write_table(result.summary(), folder / f"{name}.csv")
+        write_figure(result.plot(), folder / f"{name}.png")
+    fit.report(folder / "report.html", responses, forecast=forecast, title="US uncertainty shocks")
 
     print(
         f"\n{convergence['converged'].sum()} of {len(convergence)} equations have converged: "
@@ -29,6 +28,6 @@ def run_demo(folder: Path, draws: int, seed: int) -> None:
         f"fewest effective draws {convergence['ess_bulk'].min():.0f}.",
         forecast,
         responses,
-        f"Plots and tables are in {folder}",
+        f"Plots, tables and report.html are in {folder}",
         sep="\n\n",
     )

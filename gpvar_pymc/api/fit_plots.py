@@ -1,0 +1,98 @@
+"""A fit's in-sample figures."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from gpvar_pymc.data.dates import coordinate
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.dims import KERNEL, SAMPLE, TIME, VARIABLE
+from gpvar_pymc.numerics.tables import KernelTable
+from gpvar_pymc.predict.components import components
+from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.tables import labelled, statistics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Variables = str | Sequence[str] | None
+# Enough for the eye, and quick at 64 variables.
+_DRAWS_PLOTTED = 1000
+_HEADINGS = {
+    "f": "f: own lags",
+    "g": "g: other lags",
+    "u": "u: exog",
+    "trend": "Trend",
+    "linear": "Linear part",
+    "user_mean": "Your term",
+    "fitted": "Fitted mean",
+}
+
+
+class FitPlots:
+    """The plotting methods of ``Fit``. Each shows all variables or the named ones."""
+
+    _panel: Panel
+    _draws: Draws
+
+    def plot_components(self, variables: Variables = None) -> "Figure":
+        """f, g, any other part of the mean, and the whole fitted mean beside the data."""
+        from gpvar_pymc.plots.in_sample import plot_components  # pyplot is slow to import
+
+        panel, names, parts = self._panel, self._panel.choose(variables), components(self._few)
+        bands = {}
+        for name in filter(parts.__contains__, _HEADINGS):
+            values = parts[name] * panel.sd[:, None] + panel.mean[:, None] * (name == "fitted")
+            bands[_HEADINGS[name]] = self._over_time(values, names)
+        data = labelled(panel.frame[names].iloc[panel.lags :])
+        return plot_components(bands, data, panel.units)
+
+    def plot_volatility(self, variables: Variables = None) -> "Figure":
+        """The sd of each structural shock over time."""
+        from gpvar_pymc.plots.in_sample import plot_series
+
+        sd = np.exp(self._few["h"] / 2) * self._panel.sd[:, None]
+        series = {"sd of the structural shock": self._over_time(sd, self._panel.choose(variables))}
+        return plot_series(series, self._panel.units, "Volatility")
+
+    def plot_kernel_variance(self, variables: Variables = None) -> "Figure":
+        """exp(h) times each kernel's xi over time: how far each function is free to move."""
+        from gpvar_pymc.plots.in_sample import plot_series
+
+        draws, names = self._few, self._panel.choose(variables)
+        series = {
+            f"{table.component.role} kernel": self._over_time(
+                np.exp(draws["h"]) * draws["xi"][:, :, c, None], names
+            )
+            for c, table in enumerate(self._stationary)
+        }
+        units = dict.fromkeys(names, "share of the series' variance")
+        return plot_series(series, units, "Prior variance of the functions: exp(h) times xi")
+
+    def plot_kappa(self, variables: Variables = None) -> "Figure":
+        """The posterior of each kernel's kappa by equation, against its grid."""
+        from gpvar_pymc.plots.in_sample import plot_kappa
+
+        tables, names = self._stationary, self._panel.choose(variables)
+        coords = {VARIABLE: self._panel.names, KERNEL: [table.component.role for table in tables]}
+        kappa = xr.DataArray(self._draws["kappa"], coords, (SAMPLE, VARIABLE, KERNEL))
+        rows = [self._panel.names.index(name) for name in names]
+        ends = np.stack([table.kappa[rows][:, [0, -1]] for table in tables], axis=1)
+        return plot_kappa(statistics(kappa.sel({VARIABLE: names})), ends)
+
+    @property
+    def _few(self) -> Draws:
+        return self._draws.spread(min(_DRAWS_PLOTTED, self._draws.size))[0]
+
+    @property
+    def _stationary(self) -> list[KernelTable]:
+        if "kappa" not in self._draws:
+            raise ValueError("This model has no kernel with a kappa or a xi, so none to plot.")
+        return [table for table in self._draws.tables if table.component.kernel]
+
+    def _over_time(self, values: np.ndarray, names: list[str]) -> xr.Dataset:
+        coords = {VARIABLE: self._panel.names, TIME: coordinate(self._panel.dates)}
+        draws = xr.DataArray(values, coords, (SAMPLE, VARIABLE, TIME))
+        return statistics(draws.sel({VARIABLE: names}))

@@ -1,0 +1,169 @@
+"""What a fit's report says."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc import __version__
+from gpvar_pymc.api import convergence, grid_edges
+from gpvar_pymc.data.arguments import Seed, generator, position
+from gpvar_pymc.data.dates import label, period_name
+from gpvar_pymc.data.files import atomic_write, writable_file
+from gpvar_pymc.plots.in_sample import plot_data
+from gpvar_pymc.predict.contrast import Contrast
+from gpvar_pymc.predict.forecast import Forecast
+from gpvar_pymc.predict.responses import Responses
+from gpvar_pymc.predict.tables import labelled
+from gpvar_pymc.report.page import Page
+
+if TYPE_CHECKING:
+    from gpvar_pymc.api.fit import Fit
+
+MOST_VARIABLES = 16
+_SAMPLES, _HORIZON = 300, 8
+_CLEAR = 0.95
+
+
+def write_report(
+    fit: "Fit",
+    path: str | os.PathLike,
+    shock: str | Responses | None,
+    forecast: Forecast | None,
+    variables: str | Sequence[str] | None,
+    title: str,
+    random_seed: Seed,
+    progressbar: bool,
+) -> Path:
+    file, panel = writable_file(path), fit._panel
+    names = panel.names[:MOST_VARIABLES] if variables is None else panel.choose(variables)
+    if isinstance(shock, str):
+        position(shock, panel.names)
+    elif shock is not None and not (isinstance(shock, Responses) and shock._panel is panel):
+        raise ValueError("shock must be a variable's name, or the result of this fit's girf.")
+    if forecast is not None and not (isinstance(forecast, Forecast) and forecast._panel is panel):
+        raise ValueError("forecast must be the result of this fit's forecast, or be left out.")
+    options: dict[str, Any] = {"random_seed": generator(random_seed), "progressbar": progressbar}
+    if not isinstance(shock, Responses):
+        samples = min(_SAMPLES, fit._draws.size)
+        shock = fit.girf(shock or panel.names[0], [1, -1, 2], samples=samples, **options)
+
+    page = Page(title)
+    _data(page, fit, names)
+    _convergence(page, fit)
+    page.heading("Volatility")
+    page.text(
+        "The standard deviation of each variable's own shock. It also scales the Gaussian "
+        "processes, so it partly follows the level of a persistent series."
+        if fit._draws.tables
+        else "The standard deviation of each variable's own shock."
+    )
+    page.figure(fit.plot_volatility(names))
+    _forecast(page, fit, forecast, names, options)
+    _responses(page, shock, names)
+    _asymmetries(page, shock, names)
+    page.text(
+        f"Made with gpvar-pymc {__version__}. The model is that of Hauzenberger, Huber, Marcellino "
+        "and Petz, Gaussian Process Vector Autoregressions and Macroeconomic Uncertainty."
+    )
+    with atomic_write(file) as temporary:
+        temporary.write_text(page.html(), encoding="utf-8")
+    return file
+
+
+def _data(page: Page, fit: "Fit", names: list[str]) -> None:
+    panel = fit._panel
+    page.heading("Data and model")
+    page.text(f"{fit.model._description}.")
+    page.text(
+        "Shocks are identified by this order: within a period, a variable responds only to shocks "
+        "to itself and to those before it."
+    )
+    if len(names) < len(panel.names):
+        page.text(f"The figures show {len(names)} of the {len(panel.names)} variables.")
+    table = panel.frame[names].agg(["mean", "std", "min", "max"]).T.rename(columns={"std": "sd"})
+    if panel.units:
+        table["units"] = [panel.units.get(name, "") for name in names]
+    page.table(table)
+    page.figure(plot_data(labelled(panel.frame[names]), panel.units, "The data"))
+
+
+def _convergence(page: Page, fit: "Fit") -> None:
+    page.heading("Can the results be trusted?")
+    chains, draws = fit._posterior["h"].shape[:2]
+    if trouble := fit._trouble(draws, 0):
+        page.text(f"Not yet: treat what follows as provisional.\n{trouble}", warning=True)
+    else:
+        agree = "The chains agree with one another" if chains > 1 else "Its two halves agree"
+        page.text(
+            f"The sampler has converged in every equation. It ran {chains} "
+            f"chain{'s' * (chains > 1)} of {draws:,} draws. {agree} (no R-hat is above "
+            f"{convergence.MAX_R_HAT}), and every estimate rests on at least {convergence.MIN_ESS} "
+            "effectively independent draws. This vouches for the computation, not for the model."
+        )
+    if draws >= convergence.MIN_DRAWS:
+        table = fit.convergence()
+        table["converged"] = np.where(table["converged"], "yes", "no")
+        table["r_hat"] = table["r_hat"].map("{:.3f}".format)
+        page.table(table.set_axis(["converged", "worst R-hat", "of", "fewest draws", "of"], axis=1))
+    if len(piles := fit.grid_edges()):
+        page.text(grid_edges.note(piles))
+
+
+def _forecast(
+    page: Page, fit: "Fit", forecast: Forecast | None, names: list[str], options: dict[str, Any]
+) -> None:
+    page.heading("Forecasts")
+    if forecast is None:
+        if not (horizon := fit._panel.exog.periods_after(fit._panel.dates, _HORIZON)):
+            page.text("None: the exogenous regressors have no values after the sample.")
+            return
+        forecast = fit.forecast(horizon, **options)
+    page.text("The bands hold 68% and 90% of the outcomes that the model expects.")
+    page.figure(forecast.plot(names))
+    page.text("Medians:")
+    page.table(forecast._display()[1][names].rename(index=label))
+
+
+def _responses(page: Page, responses: Responses, names: list[str]) -> None:
+    shock, period = responses._shock, period_name(responses._panel.dates)
+    page.heading(f"Responses to a shock to {shock.name}")
+    page.text(
+        f"Averaged over {responses.draws.sizes['history']} dates at which the shock could strike; "
+        f"{shock.meaning}."
+    )
+    page.figure(responses.plot(names))
+    page.text(
+        f"The peak of the median response, and the {period}s after the shock at which it comes:"
+    )
+    page.table(responses._display()[1].loc[names])
+
+
+def _asymmetries(page: Page, responses: Responses, names: list[str]) -> None:
+    page.heading("Asymmetries")
+    positive = sorted(size for size in responses._shock.sizes.tolist() if size > 0)
+    mirrored = [size for size in positive if -size in responses._shock.sizes]
+    if not mirrored and len(positive) < 2:
+        page.text("None can be shown: that takes responses to both signs, or to two sizes.")
+    if mirrored:
+        question = "Does a rise have another effect than a fall, once that is mirrored?"
+        _contrast(page, question, responses.sign_asymmetry(mirrored[0]), names)
+    if len(positive) > 1:
+        question = "Does a large shock have another effect than a small one, in proportion?"
+        _contrast(page, question, responses.size_asymmetry(positive[-1], positive[0]), names)
+
+
+def _contrast(page: Page, question: str, contrast: Contrast, names: list[str]) -> None:
+    table: pd.DataFrame = contrast._display()[1].loc[names]
+    clear = table.index[(table["probability"] - 0.5).abs() >= _CLEAR - 0.5]
+    answer = f"Yes for {', '.join(clear)}" if len(clear) else "Not clearly for any variable"
+    page.text(
+        f"{question} {answer}. Clear means that, at the horizon where the difference is largest, "
+        f"its sign has a probability of {_CLEAR:.0%} or more."
+    )
+    columns = ["horizon", "difference", "5% quantile", "95% quantile", "probability above 0"]
+    page.table(table.set_axis(columns, axis=1))
+    page.figure(contrast.plot(names))

@@ -1,0 +1,154 @@
+"""What each command does. Paths and files are checked before PyMC, which is slow, is loaded."""
+
+from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import pandas as pd
+
+import gpvar_pymc as gv
+from gpvar_pymc.cli import inputs
+from gpvar_pymc.cli.demo import run_demo
+from gpvar_pymc.cli.outputs import FIGURES, TABLES, check, write_figure, write_table
+from gpvar_pymc.cli.parser import PRESETS
+from gpvar_pymc.data.files import writable_folder
+
+if TYPE_CHECKING:
+    from gpvar_pymc import Fit
+
+
+def run(arguments: Namespace) -> int:
+    matplotlib.use("agg")
+    if arguments.command == "demo":
+        run_demo(writable_folder(arguments.out), arguments.draws, arguments.seed)
+        return 0
+    check(arguments.out, arguments.file, () if arguments.command in ("fit", "report") else TABLES)
+    check(getattr(arguments, "plot", None), arguments.file, FIGURES)
+    with pd.option_context(
+        "display.max_rows", None, "display.max_columns", None, "display.width", 110
+    ):
+        return _COMMANDS[arguments.command](arguments) or 0
+
+
+def _chosen(arguments: Namespace, *keys: str) -> dict[str, Any]:
+    """These arguments, with the seed and whether to show progress."""
+    options = {key: getattr(arguments, key) for key in keys}
+    return options | {"random_seed": arguments.seed, "progressbar": not arguments.quiet}
+
+
+def _fit(arguments: Namespace) -> int:
+    data, options = inputs.data_and_options(arguments)
+    model = gv.GPVAR(data, **options)
+    print(model, flush=True)
+    fit = model.fit(**_chosen(arguments, "draws", "tune", "chains", "thin", "cores"))
+    fit.save(arguments.out)
+    print(fit, f"Saved as {arguments.out}", sep="\n")
+    interrupted = fit._posterior["h"].shape[:2] != (arguments.chains, arguments.draws)
+    return 130 if interrupted else 0
+
+
+def _summary(arguments: Namespace) -> None:
+    fit = gv.load(arguments.file)
+    table = fit.summary(arguments.parameters)
+    if arguments.out:
+        write_table(table.rename_axis("parameter").reset_index(), arguments.out)
+    print(fit, table, sep="\n\n")
+    draws = fit._posterior.sizes["draw"]
+    print(f"\n{fit._trouble(draws, 0) or 'Every equation has converged.'}")
+
+
+def _open(arguments: Namespace) -> tuple["Fit", list[str] | None]:
+    fit = gv.load(arguments.file)
+    return fit, inputs.names(arguments.variables, list(fit.model.data))
+
+
+def _forecast(arguments: Namespace) -> None:
+    paths: dict[str, Any] = {
+        key: inputs.paths(getattr(arguments, key)) for key in ("given", "exog")
+    }
+    fit, variables = _open(arguments)
+    forecast = fit.forecast(**paths, **_chosen(arguments, "horizon", "samples", "particles"))
+    if arguments.out:
+        write_table(forecast.summary(), arguments.out)
+    if arguments.plot:
+        write_figure(forecast.plot(variables), arguments.plot)
+    print(forecast)
+
+
+def _girf(arguments: Namespace) -> None:
+    fit, variables = _open(arguments)
+    histories = inputs.dates(arguments.histories, fit.model.data.index)
+    options = _chosen(arguments, "shock", "scale", "horizon", "samples", "paths")
+    responses = fit.girf(size=arguments.size or 1, histories=histories, **options)
+    responses = responses.cumulative() if arguments.cumulative else responses
+    by = arguments.by
+    if by == "recession":
+        by = gv.datasets.recessions("Q" if fit.model.data.index.dtype == "period[Q-DEC]" else "M")
+    if arguments.out:
+        write_table(responses.summary(by), arguments.out)
+    if arguments.plot:
+        write_figure(responses.plot(variables, by=by), arguments.plot)
+    print(responses)
+    if by is not None and not (arguments.out or arguments.plot):
+        peaks = responses.peaks(by).drop(columns=["shock", "scale"])
+        print(peaks.to_string(index=False, float_format="{:.3g}".format))
+
+
+def _report(arguments: Namespace) -> None:
+    fit, variables = _open(arguments)
+    path = fit.report(arguments.out, variables=variables, **_chosen(arguments, "shock", "title"))
+    print(f"Wrote {path}")
+
+
+def _backtest(arguments: Namespace) -> int:
+    data, options = inputs.data_and_options(arguments)
+    if options["linear"] or not options["gp"]:
+        raise ValueError("In a backtest, --models takes the place of --linear and --no-gp.")
+    chosen = list(dict.fromkeys(arguments.models or ["bvar", "gp", "linear-gp"]))
+    no_kernels = {"grid": None, "kernels": None, "persistence": False}
+    models = {x: options | PRESETS[x] | (no_kernels if x == "bvar" else {}) for x in chosen}
+    if arguments.plot and len(models) < 2:
+        raise ValueError("--plot compares models, so name at least two with --models.")
+    with _cluster(arguments.scheduler) as executor:
+        result = gv.backtest(
+            data,
+            models,
+            start=inputs.date(arguments.first_origin, data.index),
+            end=inputs.date(arguments.last_origin, data.index),
+            horizons=arguments.horizons or (1, 4),
+            focus=inputs.names(arguments.focus, list(data)),
+            executor=executor,
+            **_chosen(arguments, "window", "checkpoint", "draws", "tune", "chains", "cores"),
+        )
+    if arguments.out:
+        write_table(result.scores, arguments.out)
+    if arguments.plot:
+        write_figure(result.plot_bayes_factors(chosen[0]), arguments.plot)
+    print(result)
+    if len(models) > 1:
+        factors = result.bayes_factors(chosen[0]).round(1)
+        print(f"\nLog predictive Bayes factors against {chosen[0]}:\n{factors}")
+    return int(len(result.failures) > 0)
+
+
+def _cluster(address: str | None) -> AbstractContextManager:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs Dask. Install gpvar-pymc with its dask extra."
+        ) from None
+    return Client(address)
+
+
+_COMMANDS: dict[str, Any] = {
+    "fit": _fit,
+    "summary": _summary,
+    "forecast": _forecast,
+    "girf": _girf,
+    "report": _report,
+    "backtest": _backtest,
+}

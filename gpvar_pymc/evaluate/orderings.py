@@ -1,0 +1,138 @@
+"""How much responses depend on the order of the columns (the paper's Appendix C.2)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpvar_pymc.data.arguments import Seed, generator, position, shared_names, whole_number
+from gpvar_pymc.data.checks import clean
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.evaluate.forecasters import Entry
+from gpvar_pymc.evaluate.tasks import Failure, one_off_models, run_tasks
+from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
+from gpvar_pymc.predict.display import Displayed
+from gpvar_pymc.predict.shock import Shock
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ORDERING = "ordering"
+
+
+class OrderingStudy(Displayed):
+    """What ``ordering_study`` returns. Ordering 0 is the data's own.
+
+    Attributes
+    ----------
+    orderings : list of list of str
+    medians : xarray.DataArray
+        The median response, averaged over dates, by ``ordering``, ``horizon`` and ``variable``.
+    correlations : xarray.DataArray
+        Of those over the horizons, by ``variable``, ``ordering`` and ``other``.
+    """
+
+    def __init__(self, shock: str, orderings: list[list[str]], medians: xr.DataArray) -> None:
+        self._shock, self.orderings, self.medians = shock, orderings, medians
+        pairs = xr.corr(medians, medians.rename({_ORDERING: "other"}), HORIZON)
+        self.correlations = pairs.transpose(VARIABLE, _ORDERING, "other").rename("correlation")
+
+    def summary(self) -> pd.DataFrame:
+        """By variable, the lowest and the median correlation between two orderings."""
+        first, second = np.triu_indices(self.medians.sizes[_ORDERING], 1)
+        pairs = self.correlations.values[:, first, second]
+        columns = {"lowest": pairs.min(axis=1), "median": np.median(pairs, axis=1)}
+        return pd.DataFrame({VARIABLE: self.medians[VARIABLE].values, **columns})
+
+    def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
+        """A heat map of the correlations, for all variables or the named ones."""
+        from gpvar_pymc.plots.shares import plot_correlations  # pyplot is slow to import
+
+        chosen = self.correlations.sel({VARIABLE: shared_names(variables, self.orderings[:1])})
+        return plot_correlations(chosen, self._title)
+
+    @property
+    def _title(self) -> str:
+        return f"Responses to a shock to {self._shock} across {len(self.orderings)} orderings"
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return f"{self._title}; correlations:", self.summary().set_index(VARIABLE).round(3)
+
+
+def ordering_study(
+    data: pd.DataFrame | np.ndarray,
+    shock: str,
+    model: Mapping[str, Any] | None = None,
+    *,
+    orderings: int = 25,
+    size: float = 1.0,
+    horizon: int = 16,
+    draws: int = 500,
+    tune: int = 150,
+    samples: int = 200,
+    executor: Any = None,
+    cores: int | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> OrderingStudy:
+    """Fit the model under random orderings, and compare its responses to one shock.
+
+    The shocked variable keeps its place, and the others their side of it, so that every ordering
+    identifies the same shock. ``model`` holds ``GPVAR``'s keyword arguments. The other arguments
+    are those of ``Fit.girf`` and of ``backtest``.
+    """
+    frame, rng = clean(data, lags=0), generator(random_seed)
+    entry = Entry.checked("model", dict(model or {}), frame, data)
+    with one_off_models():  # A mistake shows now, and not in every fit.
+        shocked = Shock.checked(entry.model(frame)._panel, shock, size, "series")
+    if len(shocked.sizes) > 1:
+        raise ValueError(f"size must be one number here; got {size!r}.")
+    count = whole_number("orderings", orderings, minimum=2)
+    chosen = _orderings(entry.columns, position(shock, entry.columns), count, rng)
+    fitting = {"draws": whole_number("draws", draws), "tune": whole_number("tune", tune, 0)}
+    tracing = {"shock": shock, "size": size, "horizon": whole_number("horizon", horizon, 2)}
+    tracing["samples"] = whole_number("samples", samples)
+    tasks = {
+        i: partial(_median, Entry(columns, entry.options), frame, fitting, tracing, stream)
+        for i, (columns, stream) in enumerate(zip(chosen, rng.spawn(len(chosen)), strict=True))
+    }
+    results = dict(sorted(run_tasks(tasks, "Orderings", executor, cores, progressbar)))
+    if failed := {i: x.error for i, x in results.items() if isinstance(x, Failure)}:
+        message = (
+            f"{len(failed)} of {len(chosen)} orderings failed, first with {failed[min(failed)]}"
+        )
+        if len(chosen) - len(failed) < 2:
+            raise RuntimeError(message)
+        notify(message)
+    medians = [x.sel({VARIABLE: entry.columns}) for i, x in results.items() if i not in failed]
+    stacked = xr.concat(medians, pd.RangeIndex(len(medians), name=_ORDERING))
+    return OrderingStudy(
+        shocked.name, [x for i, x in enumerate(chosen) if i not in failed], stacked
+    )
+
+
+def _orderings(names: list[str], at: int, count: int, rng: np.random.Generator) -> list[list[str]]:
+    before, after = names[:at], names[at + 1 :]
+    possible = math.factorial(len(before)) * math.factorial(len(after))
+    if possible == 1:
+        raise ValueError(
+            f"No two variables lie on the same side of {names[at]}, so there is no other ordering."
+        )
+    found = [names]
+    while len(found) < min(count, possible):
+        order = [*rng.permutation(before).tolist(), names[at], *rng.permutation(after).tolist()]
+        found += [order] * (order not in found)
+    return found
+
+
+def _median(
+    entry: Entry, data: pd.DataFrame, fitting: dict, tracing: dict, rng: np.random.Generator
+) -> xr.DataArray:
+    quiet: dict[str, Any] = {"cores": 1, "random_seed": rng, "progressbar": False}
+    fit = entry.model(data).fit(chains=1, **fitting, **quiet)
+    averages, _ = fit.girf(paths=1, **tracing, **quiet)._averages(None)
+    return averages.isel({SIZE: 0}, drop=True).median(SAMPLE)

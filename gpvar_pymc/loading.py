@@ -1,0 +1,66 @@
+"""Opening what was saved."""
+
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+
+from gpvar_pymc.api.fit import Fit
+from gpvar_pymc.api.gpvar import GPVAR
+from gpvar_pymc.api.saving import Saved, densities, describe, read_fit
+from gpvar_pymc.model.compat import groups
+
+
+def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
+    """Open a file written by ``Fit.save``.
+
+    A file holds no code. If the model had your own mean, kernel or prior distributions, declare it
+    again and pass it as ``model``. It is checked against the file.
+    """
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise IsADirectoryError(f"{file} is a folder. For a backtest's, use gv.Backtest.load.")
+    if not file.exists():
+        raise FileNotFoundError(f"There is no file {file}. Check the name and the folder.")
+    if not isinstance(model, GPVAR | None):
+        raise TypeError(f"model must be a gv.GPVAR; got {model!r}.")
+    saved = read_fit(file)
+    if model is not None:
+        _check(model, saved, file)
+    elif parts := saved.record["user_parts"]:
+        raise ValueError(
+            f"{file} was fitted with code of yours, which a file cannot hold: {'; '.join(parts)}. "
+            "Declare the same gv.GPVAR in Python, and call gv.load(path, model=that)."
+        )
+    return (model or GPVAR(saved.data, **saved.options)).attach(saved.trace)
+
+
+def _check(model: GPVAR, saved: Saved, file: Path) -> None:
+    record, stored = describe(model), saved.record
+    differs = [key for key in record if key != "options" and record[key] != stored[key]]
+    differs += [key for key, x in record["options"].items() if x != stored["options"][key]]
+    if not differs and not _same(model.data, saved.data):
+        differs = ["data"]
+    if not differs and record["exog"]:
+        dates = model._panel.dates
+        if not _same(model._panel.exog.frame.loc[dates], saved.options["exog"].loc[dates]):
+            differs = ["exog"]
+    if not differs and record["user_parts"]:
+        posterior, then = groups(saved.trace)["posterior"], stored["densities"]
+        terms = [*model.pymc_model.basic_RVs, *model.pymc_model.potentials]
+        differs = sorted({term.name for term in terms} ^ set(then))
+        if not differs:
+            now = densities(model, posterior)
+            changed = (k for k in then if not math.isclose(now[k], then[k], abs_tol=1e-3))
+            differs = ["mean" if name == "y" else f"prior of {name}" for name in changed]
+    if differs:
+        raise ValueError(
+            f"This model is not the one that {file} was fitted with. They differ in: "
+            f"{', '.join(name.replace('_parts', '-written parts') for name in differs)}."
+        )
+
+
+def _same(first: object, second: object) -> bool:
+    """Up to the rounding of a trip through a text file."""
+    return np.allclose(np.asarray(first), np.asarray(second), rtol=1e-12, atol=0)

@@ -1,0 +1,41 @@
+"""The responses of several fits in one figure."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from gpvar_pymc.data.arguments import shared_names
+from gpvar_pymc.data.dates import period_name
+from gpvar_pymc.model.dims import SIZE, VARIABLE
+from gpvar_pymc.predict.responses import Responses, Variables
+from gpvar_pymc.predict.tables import statistics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_responses(
+    responses: Mapping[str, Responses], variables: Variables = None, *, size: float | None = None
+) -> "Figure":
+    """Overlay the responses of several fits, by name: ``{"GP-VAR": first, "BVAR": second}``.
+
+    By default it shows the variables that all the fits have, and the first one's first ``size``.
+    """
+    from gpvar_pymc.plots.responses import plot_curves  # pyplot is slow to import
+
+    results = list(responses.values()) if isinstance(responses, Mapping) else []
+    if not results or not all(isinstance(result, Responses) for result in results):
+        raise TypeError("Pass the results of fit.girf by name: {'GP-VAR': first, 'BVAR': second}.")
+    kinds = {(x._shock.name, x._shock.scale, x.draws.name) for x in results}
+    if len(kinds) > 1:
+        found = "; ".join(
+            f"{what} to {name}, scale {scale!r}" for name, scale, what in sorted(kinds)
+        )
+        raise ValueError(f"These are not comparable ({found}). Use one shock and one scale.")
+    first = results[0]
+    names, size = shared_names(variables, [x._panel.names for x in results]), first._size(size)
+    curves = {
+        str(name): statistics(x._averages(None)[0].sel({VARIABLE: names, SIZE: x._size(size)}))
+        for name, x in responses.items()
+    }
+    title = first._title.replace("a shock", f"a shock of size {size:+g}", 1)
+    return plot_curves(curves, first._panel.units, title, period_name(first._panel.dates))

@@ -1,0 +1,117 @@
+"""Forecasts given the paths of some variables, by a fully adapted particle filter.
+
+Given a particle's past and its next volatility, y is Gaussian. So the particle is weighted by the
+exact density of that period's given values, and its other values are drawn from their exact
+conditional. Resampling whole paths lets a later condition inform earlier periods, the volatilities
+and the parameters.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.arguments import position
+from gpvar_pymc.data.dates import as_dates, label
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.predict.simulator import Simulator
+
+_USAGE = "Write given={'FFR': [2, 2, 2, 2]}, with None for a period that is left free."
+
+
+def read_scenario(given: Any, panel: Panel, dates: pd.Index) -> np.ndarray:
+    """(horizon, M) in the data's units: NaN where a value is free."""
+    if not isinstance(given, Mapping | pd.DataFrame):
+        raise TypeError(f"given must be a dict or a DataFrame; got {given!r}. {_USAGE}")
+    scenario = np.full((len(dates), len(panel.names)), np.nan)
+    for name, path in given.items():
+        column = position(name, panel.names)
+        if isinstance(path, Mapping | pd.Series):
+            path = _by_date(name, pd.Series(path), dates)
+        try:
+            values = np.array([path] * len(dates) if np.ndim(path) == 0 else path, float)
+        except (TypeError, ValueError):
+            values = np.array(np.inf)
+        if values.ndim != 1 or np.isinf(values).any():
+            raise ValueError(f"The path given for {name} is not a list of numbers. {_USAGE}")
+        if len(values) > len(dates):
+            raise ValueError(
+                f"The path given for {name} has {len(values)} periods. Raise horizon to match."
+            )
+        scenario[: len(values), column] = values
+    if np.isnan(scenario).all():
+        raise ValueError(f"given holds no value. {_USAGE}")
+    return scenario
+
+
+def _by_date(name: str, path: pd.Series, dates: pd.Index) -> pd.Series:
+    if path.index.equals(pd.RangeIndex(len(path))):
+        return path
+    index = path.index if path.index.dtype == dates.dtype else as_dates(path.index)
+    if isinstance(index, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
+        index = index.to_period(dates.freq)
+    if len(outside := index[~index.isin(dates) | index.duplicated()]):
+        raise ValueError(
+            f"{name} is given at {label(outside[0])}, which is repeated or not a date of the "
+            f"forecast: {label(dates[0])} to {label(dates[-1])}. Correct it, or raise horizon."
+        )
+    return path.set_axis(index).reindex(dates)
+
+
+def filter_paths(
+    simulator: Simulator,
+    rng: np.random.Generator,
+    draw: np.ndarray,
+    scenario: np.ndarray,
+    samples: int,
+    done: Callable[[], None],
+) -> tuple[np.ndarray, float]:
+    """(samples, horizon, M) paths, and the effective number of particles that they descend from.
+
+    ``draw`` holds each particle's posterior draw. Everything is in standardised units.
+    """
+    paths, origin = simulator.start(rng, draw), np.arange(len(draw))
+    values, parents = [], []
+    last = np.flatnonzero(~np.isnan(scenario).all(axis=1))[-1]
+    for step, target in enumerate(scenario):
+        means, sd = simulator.open_period(rng, paths)
+        fixed, kept = np.flatnonzero(~np.isnan(target)), np.arange(len(sd))
+        if len(fixed):
+            loadings = simulator.impact[:, fixed][paths.draw]
+            gap = target[fixed, None] - loadings @ means[:, 0, :, None]
+            root = loadings * sd[:, None]
+            kept = _resample(rng, _log_density(root, gap), samples if step == last else len(sd))
+            paths, means, sd, origin = paths.take(kept), means[kept], sd[kept], origin[kept]
+        noise = rng.standard_normal(sd.shape)
+        if len(fixed):
+            noise = _conditioned(noise, root[kept], gap[kept])
+        values.append(simulator.close_period(paths, means, sd * noise)[:, 0].copy())
+        parents.append(kept)
+        done()
+
+    rows = np.arange(samples)
+    for step in reversed(range(len(scenario))):
+        values[step], rows = values[step][rows], parents[step][rows]
+    return np.stack(values, axis=1), float(samples**2 / (np.bincount(origin) ** 2).sum())
+
+
+def _log_density(root: np.ndarray, gap: np.ndarray) -> np.ndarray:
+    """Of ``gap`` under N(0, root root'), up to a constant."""
+    factor = np.linalg.cholesky(root @ root.transpose(0, 2, 1))
+    squares = (np.linalg.solve(factor, gap) ** 2).sum(axis=(1, 2))
+    return -0.5 * squares - np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+
+def _conditioned(noise: np.ndarray, root: np.ndarray, gap: np.ndarray) -> np.ndarray:
+    """Standard normal ``noise``, given that ``root`` times it is ``gap`` (Matheron's rule)."""
+    transposed = root.transpose(0, 2, 1)
+    shortfall = gap - root @ noise[:, :, None]
+    return noise + (transposed @ np.linalg.solve(root @ transposed, shortfall))[..., 0]
+
+
+def _resample(rng: np.random.Generator, log_weights: np.ndarray, count: int) -> np.ndarray:
+    """Systematic resampling, which keeps every particle if the weights are equal."""
+    edges = np.exp(log_weights - log_weights.max()).cumsum()
+    points = (np.arange(count) + rng.random()) / count * edges[-1]
+    return np.searchsorted(edges, points).clip(max=len(edges) - 1)

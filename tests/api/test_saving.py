@@ -1,0 +1,214 @@
+import copy
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+
+import gpvar_pymc as gv
+from gpvar_pymc.model.compat import groups
+from tests.dense_variants import DATA, EXOG, GRID, Variant, kink
+
+pytestmark = pytest.mark.usefixtures("interpreted")
+
+QUIET = {"random_seed": 1, "progressbar": False}
+KEPT = Path(__file__).parents[1] / "saved"
+
+
+def results(fit):
+    shock = fit.model.data.columns[0]
+    return fit.forecast(3, **QUIET).draws, fit.girf(shock, horizon=2, samples=3, **QUIET).draws
+
+
+def assert_same(fit, loaded):
+    for first, second in zip(results(fit), results(loaded), strict=True):
+        xr.testing.assert_identical(first, second)
+    found = groups(loaded.idata)
+    for name, dataset in groups(fit.idata).items():
+        xr.testing.assert_equal(dataset, found[name])
+    pd.testing.assert_frame_equal(fit.model.data, loaded.model.data)
+    assert repr(fit) == repr(loaded)
+
+
+@pytest.fixture(scope="module")
+def saved(model, short_fit, tmp_path_factory):
+    return short_fit(model).save(tmp_path_factory.mktemp("saved") / "fit.nc")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"linear": "own", "persistence": True, "exog": EXOG, "exclude": "1991", "grid": GRID},
+        {"gp": False, "volatility": "constant", "priors": {"h_mean": [0, -1, 0]}},
+        {"lags": 0, "exog": EXOG, "kernels": {"exog": "matern32"}, "grid": GRID},
+        {
+            "data": DATA.set_axis(["a/b", "é =1", "time"], axis=1).reset_index(drop=True),
+            "gp": False,
+        },
+        {"data": DATA.set_axis(pd.bdate_range("2020", periods=len(DATA))), "gp": False},
+    ],
+    ids=["rich", "bvar", "regression", "undated", "weekdays"],
+)
+def test_a_loaded_fit_is_the_saved_one(short_fit, tmp_path, options):
+    fit = short_fit(gv.GPVAR(**{"data": DATA, "lags": 1, **options}), 5, tune=2)
+    fit.log_likelihood()
+    assert_same(fit, gv.load(fit.save(tmp_path / "fit.nc")))
+
+
+def test_arviz_opens_the_file(saved):
+    assert az.from_netcdf(saved).posterior["h"].shape == (1, 10, 3, 18)
+    assert b"pickle" not in saved.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["fit-1-pymc5", "fit-1-pymc6"])
+def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
+    fit = gv.load(KEPT / f"{name}.nc")
+    assert "linear part" in repr(fit)
+    expected = np.load(KEPT / f"{name}.npz")
+    for found, key in zip(results(fit), ("forecast", "responses"), strict=True):
+        np.testing.assert_allclose(found, expected[key], rtol=1e-3, atol=1e-3)
+
+
+def test_a_backtest_of_an_earlier_release_opens():
+    result = gv.Backtest.load(KEPT / "backtest-1")
+    expected = pd.read_csv(KEPT / "backtest-1.csv")
+    assert result.failures.empty
+    np.testing.assert_allclose(result.scores.iloc[:, 4:], expected.iloc[:, 4:])
+    assert result.scores["origin"].astype(str).tolist() == expected["origin"].tolist()
+
+
+def test_a_fit_with_the_users_code_needs_the_same_model(short_fit, tmp_path):
+    variant = Variant("custom")
+    fit = short_fit(variant.model(), 3, tune=2)
+    path = fit.save(tmp_path / "fit.nc")
+    with pytest.raises(ValueError, match="mean; the prior on Q; the prior on sigma2.*model="):
+        gv.load(path)
+    assert_same(fit, gv.load(path, variant.model()))
+
+    priors = variant.options["priors"]
+    for change, message in [
+        ({"mean": lambda lags: {"B": 2 * kink(lags)["B"]}}, "differ in: mean"),
+        ({"mean": lambda lags: {"B": pm.Normal("other") * lags["A", 1]}}, "other, slope"),
+        ({"priors": priors | {"sigma2": pm.HalfNormal.dist(0.4)}}, "prior of sigma2"),
+        ({"kernels": "matern32"}, "kernels"),
+        ({"mean": None}, "user-written parts"),
+    ]:
+        other = copy.copy(variant)
+        other.options = variant.options | change
+        with pytest.raises(ValueError, match=message):
+            gv.load(path, other.model())
+
+
+def test_a_term_added_by_hand_counts_as_the_users_code(short_fit, tmp_path):
+    model = gv.GPVAR(DATA, 1, gp=False)
+    with model.pymc_model as graph:
+        pm.Potential("view", -(graph["Q_free"].sum() ** 2))
+    with pytest.raises(ValueError, match="view in pymc_model"):
+        gv.load(short_fit(model, 2, tune=0).save(tmp_path / "fit.nc"))
+
+
+def test_other_data_is_refused(saved, new_model, data):
+    with pytest.raises(ValueError, match="differ in: data"):
+        gv.load(saved, new_model(data * 2))
+
+
+def test_files_that_cannot_be_read_say_why(saved, tmp_path):
+    path, content = tmp_path / "bad.nc", saved.read_bytes()
+    with h5py.File(saved) as file:
+        at = file["posterior/h"].id.get_chunk_info(0).byte_offset + 9
+    flipped = content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+    for damaged, message in [
+        (content[: len(content) // 2], "cut short or damaged"),
+        (flipped, "cut short or damaged"),
+        (b"", "not a saved fit"),
+        (b"date,x\n", "not a saved fit"),
+    ]:
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match=message):
+            gv.load(path)
+    xr.Dataset({"x": ("t", [1.0])}).to_netcdf(other := tmp_path / "other.nc", engine="h5netcdf")
+    with pytest.raises(ValueError, match="not a saved fit"):
+        gv.load(other)
+    (newer := tmp_path / "newer.nc").write_bytes(content)
+    with h5py.File(newer, "r+") as file:
+        file["gpvar"].attrs["format_version"] = 2
+    with pytest.raises(ValueError, match="format version 2.*Upgrade"):
+        gv.load(newer)
+    with pytest.raises(FileNotFoundError, match="no file"):
+        gv.load(tmp_path / "none.nc")
+
+
+def test_a_failed_save_leaves_the_old_file(saved, tmp_path, monkeypatch):
+    fit, path, write = gv.load(saved), tmp_path / "fit.nc", xr.Dataset.to_netcdf
+
+    def full_disk(dataset, *arguments, **options):
+        if options.get("group") == "sample_stats":
+            raise OSError("No space left on device")
+        return write(dataset, *arguments, **options)
+
+    path.write_text("old")
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        fit.save(path)
+    assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("fit.nc", "old")]
+
+
+def ctrl_c_at(sweep):
+    """A step that sends this process a real SIGINT, from whichever process runs the first chain."""
+    done, target = [], os.getpid()
+
+    def draw(value, logp, rng):
+        done.append(None)
+        if len(done) == sweep + 1:  # One sweep runs before sampling starts.
+            os.kill(target, signal.SIGINT)
+        return value
+
+    return [gv.Step("h_mean", draw)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_ctrl_c_keeps_the_draws_so_far(short_fit):
+    model = gv.GPVAR(DATA, 1, gp=False)
+    with pytest.warns(
+        UserWarning, match="Interrupted. The fit keeps 12 draws from each of 1 chain"
+    ):
+        cut = short_fit(model, 50, chains=3, cores=1, steps=ctrl_c_at(22))
+    whole = short_fit(model, 12, chains=3, cores=1, steps=ctrl_c_at(-5))
+    np.testing.assert_array_equal(cut.idata.posterior["h"][0], whole.idata.posterior["h"][0])
+    with pytest.raises(KeyboardInterrupt, match="no draws"):
+        short_fit(model, 50, chains=2, cores=1, steps=ctrl_c_at(3))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+def test_under_a_memory_cap_work_is_refused_with_its_lever():
+    script = """if True:
+        import resource, numpy, psutil, gpvar_pymc as gv
+        make = gv.GPVAR
+        cap = psutil.Process().memory_info().vms + 10**9
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+        make(numpy.random.default_rng(0).standard_normal((700, 8)))
+    """
+    result = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        cwd=KEPT.parents[1],
+        check=False,
+    )
+    assert "would take 2.1 GB, and there is room for 0.7 GB. Use a coarser grid" in result.stderr
+
+
+@pytest.mark.parametrize(("shape", "lags"), [((20, 301), 1), ((100_001, 1), 1), ((50_000, 2), 201)])
+def test_data_past_the_limits_is_refused(rng, shape, lags):
+    with pytest.raises(ValueError, match="the limit"):
+        gv.GPVAR(rng.standard_normal(shape), lags)

@@ -1,0 +1,155 @@
+"""Workers, clusters and checkpoints, with processes that are really killed."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from distributed import Client, LocalCluster
+
+import gpvar_pymc as gv
+from gpvar_pymc.evaluate.fingerprint import fingerprint
+from tests.dense import simulated_data
+
+DATA = simulated_data(26, 2)
+QUICK = {
+    "start": "1995Q1",
+    "horizons": 1,
+    "draws": 8,
+    "tune": 2,
+    "samples": 50,
+    "progressbar": False,
+}
+GP = {"lags": 1, "grid": gv.Grid(n_kappa=2)}
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+
+
+def recording(folder):
+    """A forecaster that logs each call, and kills what a file named ``kill`` there says, once."""
+
+    def forecaster(train, horizon, rng):
+        if len(train) == 23 and (order := Path(folder, "kill")).exists():
+            victim = order.read_text()
+            if victim != "always":
+                order.unlink()
+            os.kill(os.getppid() if victim == "parent" else os.getpid(), signal.SIGKILL)
+            time.sleep(60)
+        with Path(folder, "calls").open("a") as log:
+            print(len(train), file=log)
+        return rng.standard_normal((horizon, 2)), np.tile(train.cov(), (horizon, 1, 1))
+
+    return forecaster
+
+
+def calls(folder):
+    return sorted(map(int, Path(folder, "calls").read_text().split()))
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    models = {"gp": GP, "mine": recording(tmp_path_factory.mktemp("alone"))}
+    return gv.backtest(DATA, models, cores=1, random_seed=1, **QUICK).scores
+
+
+@posix
+def test_local_workers_give_the_same_scores_though_one_is_killed(alone, tmp_path):
+    (tmp_path / "kill").write_text("self")
+    models = {"gp": GP, "mine": recording(tmp_path)}
+    result = gv.backtest(DATA, models, cores=2, random_seed=1, **QUICK)
+    assert not (tmp_path / "kill").exists()
+    pd.testing.assert_frame_equal(result.scores, alone, check_exact=True)
+
+
+@posix
+def test_a_task_that_always_kills_its_worker_is_one_failure(tmp_path):
+    (tmp_path / "kill").write_text("always")
+    with pytest.warns(UserWarning, match="1 of 5 fits failed.*worker process died"):
+        gv.backtest(DATA, {"mine": recording(tmp_path)}, cores=2, **QUICK)
+    assert calls(tmp_path) == [21, 22, 24, 25]
+
+
+@posix
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_scores_though_a_worker_is_killed(alone, tmp_path):
+    (tmp_path / "kill").write_text("self")
+    models = {"gp": GP, "mine": recording(tmp_path)}
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=2, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        result = gv.backtest(DATA, models, executor=client, random_seed=1, **QUICK)
+    assert not (tmp_path / "kill").exists()
+    pd.testing.assert_frame_equal(result.scores, alone, check_exact=True)
+
+
+def resumable(folder, **options):
+    models = {"mine": recording(str(folder))}
+    return gv.backtest(DATA, models, checkpoint=Path(folder, "kept"), **QUICK | options)
+
+
+@posix
+@pytest.mark.slow
+def test_a_killed_run_resumes_without_repeating_or_losing_an_origin(alone, tmp_path):
+    (tmp_path / "kill").write_text("self")
+    script = (
+        f"from {__name__} import resumable; resumable({str(tmp_path)!r}, cores=1, random_seed=1)"
+    )
+    killed = subprocess.run(
+        [sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=False
+    )
+    assert killed.returncode == -signal.SIGKILL
+    so_far = gv.Backtest.load(tmp_path / "kept")
+    assert 0 < len(so_far.joint_scores) == len(calls(tmp_path)) == 5 - len(so_far.failures) < 5
+
+    result = resumable(tmp_path, cores=2, random_seed=1)
+    assert calls(tmp_path) == [21, 22, 23, 24, 25]
+    expected = alone.query("model == 'mine'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(result.scores, expected, check_exact=True)
+
+
+def test_a_checkpoint_keeps_its_seed_and_refuses_other_settings(tmp_path):
+    first = resumable(tmp_path, cores=1)
+    damaged = next((tmp_path / "kept").glob("*-22.json"))
+    damaged.write_text(damaged.read_text()[:20])
+    pd.testing.assert_frame_equal(resumable(tmp_path, cores=1).scores, first.scores)
+    assert calls(tmp_path) == [21, 22, 23, 23, 24, 25]
+
+    for options, name in [({"draws": 9}, "draws"), ({"random_seed": 4}, "random_seed")]:
+        with pytest.raises(ValueError, match=f"with other {name}"):
+            resumable(tmp_path, **options)
+    run = partial(gv.backtest, checkpoint=tmp_path / "kept", **QUICK)
+    with pytest.raises(ValueError, match="with other data"):
+        run(DATA + 1e-9, {"mine": recording(str(tmp_path))})
+    with pytest.raises(ValueError, match="with other models"):
+        run(DATA, {"mine": recording("elsewhere")})
+    with pytest.raises(ValueError, match="holds other files"):
+        run(DATA, {"mine": recording(tmp_path)}, checkpoint=tmp_path)
+
+
+def test_fingerprints_tell_settings_apart_and_not_their_copies():
+    def settings():
+        slope = 2.0
+        return [
+            *({"lags": n} for n in (1, 2)),
+            *(pm.Normal.dist(0, sd) for sd in (1, 2)),
+            pm.Laplace.dist(0, 1),
+            *(gv.Grid(c_xi=c) for c in (1, 2)),
+            lambda r: np.exp(-r),
+            lambda r: np.exp(-r / 2),
+            lambda r: np.cos(-r),
+            lambda r: np.exp(-r / slope),
+            *(partial(np.power, x) for x in (1, 2)),
+            *(np.eye(40) * k for k in (1, 1 + 1e-12)),
+        ]
+
+    first, second = (list(map(fingerprint, settings())) for _ in range(2))
+    assert first == second
+    assert len(set(first)) == len(first)
