@@ -8,7 +8,7 @@ PIN ?=
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo test test-slow lint clean
+.PHONY: demo test test-slow lint docs notebooks clean
 
 demo: $(VENV)/.has-test
 	$(BIN)/gpvar-pymc demo --out "$(OUT)"
@@ -23,10 +23,19 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site
+	@echo "Open build/site/docs/index.html"
+
+# Drawing the model's graph needs Graphviz's dot program.
+notebooks: $(VENV)/.has-docs
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 clean:
 	rm -rf build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
-	find gpvar_pymc tests benchmarks -name __pycache__ -prune -exec rm -rf {} +
+	find gpvar_pymc tests benchmarks replication -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \

@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from gpvar_pymc.api.convergence import ConvergenceWarning
     from gpvar_pymc.api.fit import Fit
     from gpvar_pymc.api.gpvar import GPVAR
+    from gpvar_pymc.api.loading import load
     from gpvar_pymc.data.reading import read_data
     from gpvar_pymc.data.transforms import transform
     from gpvar_pymc.evaluate.backtest import backtest
@@ -18,7 +19,6 @@ if _TYPE_CHECKING:
     from gpvar_pymc.evaluate.grid_choice import GridChoice, choose_grid
     from gpvar_pymc.evaluate.orderings import OrderingStudy, ordering_study
     from gpvar_pymc.evaluate.results import Backtest
-    from gpvar_pymc.loading import load
     from gpvar_pymc.model.user_mean import Lags
     from gpvar_pymc.numerics.grid import Grid
     from gpvar_pymc.predict.contrast import Contrast
@@ -78,7 +78,7 @@ _HOMES = {
     "VarianceShares": "predict.variance_shares",
     "backtest": "evaluate.backtest",
     "choose_grid": "evaluate.grid_choice",
-    "load": "loading",
+    "load": "api.loading",
     "ordering_study": "evaluate.orderings",
     "plot_responses": "predict.overlay",
     "read_data": "data.reading",

@@ -12,7 +12,6 @@ MODELS = {
         "naive": {"grid": "naive"},
         "constant volatility": {"volatility": "constant"},
         "own lags + GP": {"linear": "own"},
-        "Minnesota + GP": {"linear": "minnesota"},
     },
     16: {"semi-automatic": {}, "own lags + GP": {"linear": "own"}},
 }

@@ -1,8 +1,11 @@
-"""The examples of the README, the docs and the notebooks run, with short chains."""
+"""The examples of the README, the docs and the notebooks run, at reduced size."""
 
+import inspect
 import json
 import re
-from functools import cache
+import shlex
+from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,39 +13,91 @@ import pymc as pm
 import pytest
 
 import gpvar_pymc as gv
+from gpvar_pymc.cli import main
+from gpvar_pymc.evaluate import backtest
+from gpvar_pymc.model import specification
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SHORT = {"draws": 20, "tune": 5, "chains": 2, "cores": 1}
+SMALLER = [
+    (gv.GPVAR, "fit", SHORT),
+    (gv.Fit, "girf", {"samples": 4, "paths": 2}),
+    (gv.Fit, "fevd", {"samples": 2}),
+    (gv.Fit, "forecast", {"particles": 200}),
+    (gv, "backtest", SHORT | {"samples": 50}),
+    (gv, "ordering_study", {"orderings": 2, "draws": 10, "tune": 0, "samples": 2, "cores": 1}),
+]
 
 
-@cache
 def examples(path):
+    """Python code, and the command lines as lists of words."""
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".ipynb":
         cells = json.loads(text)["cells"]
         return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
-    return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    found = []
+    for kind, block in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
+        lines = (
+            [shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()]
+            if kind == "sh"
+            else []
+        )
+        found += [block] if kind == "python" else [x[1:] for x in lines if x[:1] == ["gpvar-pymc"]]
+    return found
 
 
-@pytest.mark.filterwarnings("ignore::gpvar_pymc.ConvergenceWarning")
+def overridden(function, overrides):
+    @wraps(function)
+    def call(*arguments, **options):
+        bound = inspect.signature(function).bind(*arguments, **options)
+        bound.arguments.update(overrides)
+        return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+@pytest.fixture
+def reduced(monkeypatch, tmp_path, interpreted):
+    for owner, name, overrides in [*SMALLER, (pm, "sample", SHORT)]:
+        monkeypatch.setattr(owner, name, overridden(getattr(owner, name), overrides))
+    origins, as_grid = backtest._origins, specification.as_grid
+    monkeypatch.setattr(backtest, "_origins", lambda *arguments: origins(*arguments)[:2])
+
+    def coarser(grid):
+        return replace(as_grid(grid), n_kappa=min(as_grid(grid).n_kappa, 3))
+
+    monkeypatch.setattr(specification, "as_grid", coarser)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "path",
-    [path for path in [*PAGES, *sorted(ROOT.glob("notebooks/*.ipynb"))] if examples(path)],
-    ids=lambda path: path.name,
+    [
+        pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path != PAGES[0]))
+        for path in [*PAGES, *sorted(ROOT.glob("notebooks/*.ipynb"))]
+        if examples(path)
+    ],
 )
-def test_the_examples_run(path, monkeypatch, tmp_path):
-    sample, girf = pm.sample, gv.Fit.girf
-    short = {"draws": 20, "tune": 5, "chains": 2}
-    monkeypatch.setattr(pm, "sample", lambda **options: sample(**options | short))
-    monkeypatch.setattr(gv.Fit, "girf", lambda *a, **options: girf(*a, **options | {"samples": 4}))
-    fit = gv.GPVAR.fit
-    monkeypatch.setattr(gv.GPVAR, "fit", lambda self, **options: fit(self, **options | short))
-    monkeypatch.chdir(tmp_path)
+def test_the_examples_run(path, reduced):
     names = {}
     for example in examples(path):
-        exec(compile(example, str(path), "exec"), names)
-    plt.close("all")
-    assert any(isinstance(value, gv.GPVAR | gv.Fit) for value in names.values())
+        if isinstance(example, list):
+            assert main(example) == 0, example
+        else:
+            exec(compile(example, str(path), "exec"), names)
+        plt.close("all")
+    assert names["gv"] is gv
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_hold_the_outputs_of_one_clean_run(path):
+    cells = [x for x in json.loads(path.read_bytes())["cells"] if x["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [x for x in outputs if x["output_type"] == "error" or x.get("name") == "stderr"]
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

@@ -105,7 +105,7 @@ def _backtest(arguments: Namespace) -> int:
     data, options = inputs.data_and_options(arguments)
     if options["linear"] or not options["gp"]:
         raise ValueError("In a backtest, --models takes the place of --linear and --no-gp.")
-    chosen = list(dict.fromkeys(arguments.models or ["bvar", "gp", "linear-gp"]))
+    chosen = list(dict.fromkeys(arguments.models or ["bvar", "gp", "own-gp"]))
     no_kernels = {"grid": None, "kernels": None, "persistence": False}
     models = {x: options | PRESETS[x] | (no_kernels if x == "bvar" else {}) for x in chosen}
     if arguments.plot and len(models) < 2:

@@ -13,7 +13,7 @@ from gpvar_pymc import __version__
 PRESETS: dict[str, dict[str, Any]] = {
     "bvar": {"gp": False},
     "gp": {"linear": None},
-    "linear-gp": {"linear": "minnesota"},
+    "minnesota-gp": {"linear": "minnesota"},
     "own-gp": {"linear": "own"},
 }
 _EXAMPLE = """example:
@@ -207,7 +207,7 @@ def _backtest(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--first-origin", required=True, metavar="DATE", help="end of the first training sample")
     add("--last-origin", metavar="DATE", help="end of the last (default: as late as can be scored)")
-    text = f"from {', '.join(PRESETS)}; the first is the benchmark (default: bvar gp linear-gp)"
+    text = f"from {', '.join(PRESETS)}; the first is the benchmark (default: bvar gp own-gp)"
     _several(command, "--models", "MODEL", text, choices=PRESETS)
     _several(command, "--horizons", "N", "periods ahead (default: 1 4)", type=_at_least(1))
     _several(command, "--focus", "NAME", "the variables to compare (default: all)")

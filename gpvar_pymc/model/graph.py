@@ -41,7 +41,7 @@ class PointFunction:
         self.function = compile_graph([*inputs, *extra], outputs, trust_input=True)
 
     def __call__(self, point: Point, *extra: np.ndarray) -> list[np.ndarray]:
-        return self.function(*[point[key] for key in self._keys], *extra)
+        return self.function(*[np.asarray(point[key]) for key in self._keys], *extra)
 
 
 def values_in(model: pm.Model, outputs: Sequence[Tensor]) -> list[Tensor]:

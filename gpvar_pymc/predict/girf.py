@@ -6,8 +6,11 @@ response.
 """
 
 import numpy as np
+import xarray as xr
 
 from gpvar_pymc.data.arguments import Seed, generator
+from gpvar_pymc.data.dates import coordinate
+from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
@@ -63,7 +66,15 @@ def simulate_responses(
         thread_map(work, range(samples), cores)
     if paths == 1:
         noise[:, :, :, 1:] = np.nan
-    return Responses.from_arrays(values, noise, panel, shock, panel.dates[histories])
+    dates = panel.dates[histories]
+    axes = [(SIZE, shock.sizes), (HISTORY, coordinate(dates))]
+    axes += [(HORIZON, np.arange(horizon + 1)), (VARIABLE, np.array(panel.names))]
+    attrs = {"shock": shock.name, "scale": shock.scale}
+    responses, errors = (
+        xr.DataArray(x, [(SAMPLE, np.arange(len(x))), *axes], name="response", attrs=attrs)
+        for x in (values, noise)
+    )
+    return Responses(responses, errors, panel, shock, dates)
 
 
 def _path_weights(paths: int) -> np.ndarray:

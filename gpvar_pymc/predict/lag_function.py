@@ -39,6 +39,7 @@ class LagFunction(Displayed):
         return tidy(statistics(self.draws), VARIABLE, VALUE)
 
     def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
+        """The function with its bands, for all variables or the named ones."""
         from gpvar_pymc.plots.in_sample import plot_function  # pyplot is slow to import
 
         panel, name = self._panel, self._name

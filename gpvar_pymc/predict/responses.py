@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.data.dates import coordinate, label, period_name, select
+from gpvar_pymc.data.dates import label, period_name, select
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.predict.contrast import Contrast
@@ -42,19 +42,6 @@ class Responses(Displayed):
     ) -> None:
         self.draws, self._noise = draws, noise
         self._panel, self._shock, self._dates = panel, shock, dates
-
-    @classmethod
-    def from_arrays(
-        cls, values: np.ndarray, noise: np.ndarray, panel: Panel, shock: Shock, dates: pd.Index
-    ) -> "Responses":
-        axes = [(SIZE, shock.sizes), (HISTORY, coordinate(dates))]
-        axes += [(HORIZON, np.arange(values.shape[3])), (VARIABLE, np.array(panel.names))]
-        attrs = {"shock": shock.name, "scale": shock.scale}
-        draws, probes = (
-            xr.DataArray(x, [(SAMPLE, np.arange(len(x))), *axes], name="response", attrs=attrs)
-            for x in (values, noise)
-        )
-        return cls(draws, probes, panel, shock, dates)
 
     def cumulative(self) -> "Responses":
         """The responses summed up to each horizon: of a level, if the data is its difference."""

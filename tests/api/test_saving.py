@@ -89,7 +89,7 @@ def test_a_fit_with_the_users_code_needs_the_same_model(short_fit, tmp_path):
     variant = Variant("custom")
     fit = short_fit(variant.model(), 3, tune=2)
     path = fit.save(tmp_path / "fit.nc")
-    with pytest.raises(ValueError, match="mean; the prior on Q; the prior on sigma2.*model="):
+    with pytest.raises(ValueError, match=r"mean; the prior on Q; the prior on sigma2.*model="):
         gv.load(path)
     assert_same(fit, gv.load(path, variant.model()))
 
@@ -140,7 +140,7 @@ def test_files_that_cannot_be_read_say_why(saved, tmp_path):
     (newer := tmp_path / "newer.nc").write_bytes(content)
     with h5py.File(newer, "r+") as file:
         file["gpvar"].attrs["format_version"] = 2
-    with pytest.raises(ValueError, match="format version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
         gv.load(newer)
     with pytest.raises(FileNotFoundError, match="no file"):
         gv.load(tmp_path / "none.nc")

@@ -10,7 +10,7 @@ from gpvar_pymc.steps import coefficients
 from tests.dense import from_pymc, to_pymc
 from tests.dense_variants import ROLES, VARIANTS, Variant
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_c")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
 ROUNDS = 2
 # Among about 400 statistics in all, correct sweeps pass this with probability 0.99.
@@ -97,13 +97,13 @@ def excluded_dates_counted_in_the_jump(patch):
 
 
 @pytest.mark.parametrize(
-    ("name", "fault"),
+    ("name", "fault", "replications"),
     [
-        ("linear", no_determinant_for_the_tightness),
-        ("linear", no_anchor_in_the_regressors),
-        ("constant", excluded_dates_counted_in_the_jump),
+        ("linear", no_determinant_for_the_tightness, 150),
+        ("linear", no_anchor_in_the_regressors, 600),
+        ("constant", excluded_dates_counted_in_the_jump, 150),
     ],
 )
-def test_a_broken_sweep_drifts(name, fault, monkeypatch):
+def test_a_broken_sweep_drifts(name, fault, replications, monkeypatch):
     fault(monkeypatch)
-    assert largest_drift(name, 200)[0] > LIMIT + 1
+    assert largest_drift(name, replications)[0] > LIMIT + 1

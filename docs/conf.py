@@ -1,0 +1,32 @@
+"""Sphinx settings. The source folder is the checkout, so that links also work unbuilt."""
+
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
+
+from gpvar_pymc import __version__
+
+project, release = "gpvar-pymc", __version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "docs/index"
+include_patterns = ["docs/*.md", "notebooks/*.ipynb"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+nb_execution_mode = "off"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+html_theme, html_title = "furo", project
+html_show_copyright = False
+html_math_renderer = "mathml"
+
+
+def _formula(translator: HTML5Translator, node: nodes.Element) -> None:
+    translator.body.append(tex2mathml(node.astext(), isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    # Browsers draw MathML themselves, so the site needs no script and works offline.
+    app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
