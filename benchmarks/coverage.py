@@ -57,7 +57,7 @@ def replicate(process: str, model: str, seed: int) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--replications", type=int, default=50)
+    parser.add_argument("--replications", type=int, default=40)
     seeds = range(parser.parse_args().replications)
     keys = [(process, model, seed) for process in EFFECTS for model in MODELS for seed in seeds]
     tasks = {key: partial(replicate, *key) for key in keys}

@@ -1,7 +1,6 @@
 """Does every variant converge on the bundled data, with the default chains?"""
 
 import argparse
-import resource
 import warnings
 
 import pymc as pm
@@ -41,27 +40,19 @@ VARIANTS = {
 }
 
 
-def processor_seconds() -> float:
-    usage = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return sum(part.ru_utime for part in usage)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of: {'; '.join(VARIANTS)}")
     warnings.simplefilter("ignore", gv.ConvergenceWarning)
-    unit = None
     for name in parser.parse_args().names or VARIANTS:
         model = gv.GPVAR(**{"data": US, **VARIANTS[name]})
         options = {"whole_path": name == "whole path", "random_seed": 1, "progressbar": False}
-        model.fit(8, tune=0, chains=1, **options)  # Compiles.
-        start = processor_seconds()
         fit = model.fit(**options)
-        seconds, table = processor_seconds() - start, fit.convergence()
-        unit, worst = unit or seconds, table["ess_bulk"].idxmin()
+        table = fit.convergence()
+        worst = table["ess_bulk"].idxmin()
         growth = fit.forecast(4, random_seed=1, progressbar=False).draws.sel(variable="RGDP")[:, -1]
         print(
-            f"{name}: cost {seconds / unit:.2f}, {table['converged'].sum()} of {len(table)} "
+            f"{name}: {table['converged'].sum()} of {len(table)} "
             f"converged, R-hat {table['r_hat'].max():.3f}, ESS {table['ess_bulk'].min():.0f} "
             f"({worst}, {table['ess_bulk_of'][worst]}); GDP growth a year on, 90% band: "
             f"{growth.quantile([0.05, 0.5, 0.95]).values.round(1)}",

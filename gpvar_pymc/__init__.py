@@ -4,9 +4,9 @@ The names in ``__all__`` are the public API. The subpackages are internal.
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:
     from gpvar_pymc import datasets
     from gpvar_pymc.api.convergence import ConvergenceWarning
     from gpvar_pymc.api.fit import Fit
@@ -91,7 +91,7 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-if not _TYPE_CHECKING:
+if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name == "datasets":

@@ -4,6 +4,7 @@ import argparse
 import difflib
 import re
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -82,7 +83,12 @@ def parser() -> argparse.ArgumentParser:
         ("demo", "fit, forecast and shock the bundled US data", _demo),
     ]:
         description = f"{text[0].upper()}{text[1:]}."
-        fill(commands.add_parser(name, help=text, description=description, allow_abbrev=False))
+        command = commands.add_parser(name, help=text, description=description, allow_abbrev=False)
+        fill(command)
+        needed = [
+            [*x.option_strings[:1], x.metavar or "FILE"] for x in command._actions if x.required
+        ]
+        command.usage = " ".join(["%(prog)s", *map(str, chain(*needed)), "[options]"])
     return top
 
 
@@ -119,10 +125,19 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     _count(model, "--lags", 5, "number of lags", minimum=0)
     add("--linear", choices=["own", "minnesota"], help="add a linear VAR on own lags or on all")
     add("--no-gp", dest="gp", action="store_false", help="the linear VAR alone")
-    add("--volatility", choices=["stochastic", "constant"], default="stochastic")
+    add(
+        "--volatility",
+        choices=["stochastic", "constant"],
+        default="stochastic",
+        help="default: stochastic",
+    )
     add("--grid", choices=["semi-automatic", "fixed-xi", "naive"], help="of kappa and xi")
     _count(model, "--n-kappa", None, "values of kappa; fewer save memory (default: 32)", minimum=2)
-    add("--kernels", choices=["squared_exponential", "matern32", "matern52"])
+    add(
+        "--kernels",
+        choices=["squared_exponential", "matern32", "matern52"],
+        help="default: the first",
+    )
     add("--persistence", action="store_true", help="add a random walk to each equation")
     add("--intercept", action="store_true", help="add a constant to each equation")
     add("--h-mean", type=float, metavar="X", help="fix the mean log-volatility; the paper has 0")

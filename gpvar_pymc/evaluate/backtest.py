@@ -87,11 +87,12 @@ def backtest(
 
     folder = None if checkpoint is None else Checkpoint(checkpoint)
     earlier = folder.settings() if folder else None
+    digest = fingerprint if folder else lambda _: ""
     seed = int(generator(random_seed).integers(2**63))
     settings: dict[str, Any] = {
-        "data": fingerprint(frame),
+        "data": digest(frame),
         "dates": to_record(frame.index),
-        "models": {name: [entry.columns, fingerprint(entry)] for name, entry in entries.items()},
+        "models": {name: [entry.columns, digest(entry)] for name, entry in entries.items()},
         "origins": origins,
         "horizons": steps,
         "focus": shared_names(focus, [entry.columns for entry in entries.values()]),

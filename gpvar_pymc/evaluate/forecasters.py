@@ -8,13 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.data.arguments import position
 from gpvar_pymc.data.checks import kept_rows
+from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
 from gpvar_pymc.numerics.diagnostics import MIN_DRAWS
-from gpvar_pymc.predict.simulator import Simulator
 
 _SHAPES = "means of shape (horizon, variables) and covariances (horizon, variables, variables)"
 
@@ -94,22 +93,6 @@ class Entry:
             table = fit.convergence()
             diagnostics = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
         return mixtures(fit, horizon, chosen, sampling.samples, rng), diagnostics
-
-
-def mixtures(
-    fit: Fit, horizon: int, focus: np.ndarray, samples: int, rng: np.random.Generator
-) -> Iterator[Mixture]:
-    """Each simulated path's Gaussian for its next period, given all that it has drawn so far."""
-    panel, (draws, chosen) = fit._panel, fit._draws.spread(samples)
-    simulator = Simulator.ahead(draws, horizon, None, cores=1)
-    paths, impact = simulator.start(rng, chosen), panel.sd[:, None] * simulator.impact[chosen]
-    for _ in range(horizon):
-        means, sd = simulator.open_period(rng, paths)
-        root = impact * sd[:, None]
-        covariances = root[:, focus] @ root[:, focus].transpose(0, 2, 1)
-        centres = panel.mean + (impact @ means[:, 0, :, None])[..., 0]
-        yield Mixture(centres, (root**2).sum(axis=2), focus, covariances)
-        simulator.close_period(paths, means, sd * rng.standard_normal(sd.shape))
 
 
 def _user_mixtures(result: Any, horizon: int, size: int, focus: np.ndarray) -> Iterator[Mixture]:

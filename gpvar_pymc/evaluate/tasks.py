@@ -112,7 +112,11 @@ def _on_local_processes(parcels: Mapping[Key, bytes], workers: int) -> Iterator[
         while waiting or running:
             while waiting and idle:
                 key, pool = waiting.pop(), idle.pop()
-                running[pool.submit(_open_and_attempt, parcels[key])] = key, pool
+                try:
+                    future = pool.submit(_open_and_attempt, parcels[key])
+                except BrokenProcessPool as error:  # It died between two tasks.
+                    (future := Future()).set_exception(error)
+                running[future] = key, pool
             future = next(as_completed(running))
             key, pool = running.pop(future)
             if died := isinstance(future.exception(), BrokenProcessPool):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.panel import Panel
@@ -19,6 +20,8 @@ from gpvar_pymc.numerics.minnesota import first_lag_centres, shock_scales
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
 TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
 TIGHTNESS_SPREAD = 1.5
+# Time grows with their cube. This allows 64 variables with 13 lags.
+MAX_COEFFICIENTS = 850
 
 _STANDARD_NORMAL = partial(pm.Normal, mu=0.0, sigma=1.0)
 
@@ -70,10 +73,16 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors) -> Tensor
         free = pm.Normal("B_free", 0.0, sd * decay, shape=(variables, order), dims=(VARIABLE, LAG))
         coefficients = own[:, :, None] * (free + np.outer(centres, first))[:, None]
     else:
+        if variables * order > MAX_COEFFICIENTS:
+            raise ValueError(
+                f"A linear VAR of {variables} variables and {order} lags has {variables * order:,} "
+                f"coefficients in each equation; the limit is {MAX_COEFFICIENTS}. Use fewer "
+                "columns or lags, or linear='own'."
+            )
         require_memory(
             32.0 * variables**3 * (order + 1) ** 2 + 8.0 * variables * panel.windows.size,
             f"A linear VAR of {variables} variables and {order} lags",
-            "Use linear='own', or fewer lags or columns.",
+            "Use fewer columns or lags, or linear='own'.",
         )
         scales = shock_scales(panel)
         cross = pt.sqrt(tightness("cross_tightness")) * ((1 - own) * scales[:, None] / scales)
@@ -110,9 +119,8 @@ def design(model: pm.Model, rv: Tensor) -> np.ndarray:
     return np.broadcast_to(columns, (variables, *columns.shape))
 
 
-def q_regressors(model: pm.Model) -> np.ndarray:
-    """(M, T): what Q multiplies, with ``B_free`` held fixed."""
-    series = model["series"].get_value(borrow=True)
-    if "anchor" in model.named_vars and "B_free" in model.named_vars:
-        return series - model["anchor"].get_value(borrow=True)
-    return series
+def anchor(model: pm.Model) -> np.ndarray | float:
+    """What to take from the series to get Q's regressors, with ``B_free`` held fixed."""
+    if "anchor" in model.named_vars and model["Q"] in set(ancestors([model["B"]])):
+        return model["anchor"].get_value()
+    return 0.0

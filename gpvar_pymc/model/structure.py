@@ -112,7 +112,9 @@ class Structure:
         self.tightness = [
             rv
             for rv in map(named, TIGHTNESS)
-            if rv in self.model.free_RVs and dependents(self.model, rv) <= set(self.linear)
+            if self.linear
+            and rv in self.model.free_RVs
+            and dependents(self.model, rv) <= set(self.linear)
         ]
 
     def residual(self, without: Sequence[Process]) -> Tensor:
@@ -188,8 +190,12 @@ class Structure:
         return point
 
     def _is_coefficient(self, rv: Tensor | None) -> bool:
-        """Has it a normal prior, and no role but in the mean?"""
-        return self._owns(rv, pm.Normal, self.y) and self.model.rvs_to_transforms[rv] is None
+        """Has it a normal prior, and a role in the mean and nowhere else?"""
+        return (
+            self._owns(rv, pm.Normal, self.y)
+            and self.model.rvs_to_transforms[rv] is None
+            and bool(dependents(self.model, rv))  # pm.do may have fixed Q or B itself.
+        )
 
     def _owns(self, rv: Tensor | None, prior: type, *allowed: Tensor) -> bool:
         return (

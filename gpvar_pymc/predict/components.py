@@ -4,11 +4,14 @@ import numpy as np
 
 from gpvar_pymc.model.user_mean import NAME
 from gpvar_pymc.numerics.kernels import OTHER
+from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.predict.draws import Draws
 
 
 def components(draws: Draws) -> dict[str, np.ndarray]:
     """Each term of the mean, their sum with Q's as ``fitted``, and ``volatility``; (n, M, T)."""
+    size = draws["h"].nbytes * (len(draws.tables) + 5)
+    require_memory(size, "The components", "Fit with fewer draws, and raise thin.")
     parts = {table.component.name: draws[table.component.name].copy() for table in draws.tables}
     if "f" in parts and "g" in parts:
         _identify(draws, parts["f"], parts["g"])

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics.covariance import MarginalCovariance
+from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
 
@@ -18,6 +19,7 @@ _DRAWS_PER_TASK = 100
 def leave_one_out(draws: Draws, cores: int | None) -> np.ndarray:
     """(n, M, included dates): log densities, in standardised units."""
     panel, h = draws.panel, draws["h"]
+    require_memory(6.0 * h.nbytes, "The log likelihood", "Fit with fewer draws, and raise thin.")
     pz = (panel.observed - draws.parametric_mean()) * np.exp(-h / 2) * panel.included
     diagonal = np.ones(h.shape)
 

@@ -12,6 +12,7 @@ def progress_bar(description: str, total: int, show: bool) -> Iterator[Callable[
     if not show:
         yield lambda: None
         return
-    with Progress() as progress:
+    # By default the time left is judged by the last half minute, in which no fit may have ended.
+    with Progress(speed_estimate_period=3600) as progress:
         task = progress.add_task(description, total=total)
         yield lambda: progress.advance(task)

@@ -15,6 +15,7 @@ import pandas as pd
 from gpvar_pymc.data.arguments import position
 from gpvar_pymc.data.dates import as_dates, label
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.numerics.particles import log_normal, resample
 from gpvar_pymc.predict.simulator import Simulator
 
 _USAGE = "Write given={'FFR': [2, 2, 2, 2]}, with None for a period that is left free."
@@ -81,7 +82,8 @@ def filter_paths(
             loadings = simulator.impact[:, fixed][paths.draw]
             gap = target[fixed, None] - loadings @ means[:, 0, :, None]
             root = loadings * sd[:, None]
-            kept = _resample(rng, _log_density(root, gap), samples if step == last else len(sd))
+            weights = log_normal(gap[..., 0], root @ root.transpose(0, 2, 1))
+            kept = resample(rng, weights, samples if step == last else len(sd))
             paths, means, sd, origin = paths.take(kept), means[kept], sd[kept], origin[kept]
         noise = rng.standard_normal(sd.shape)
         if len(fixed):
@@ -96,22 +98,8 @@ def filter_paths(
     return np.stack(values, axis=1), float(samples**2 / (np.bincount(origin) ** 2).sum())
 
 
-def _log_density(root: np.ndarray, gap: np.ndarray) -> np.ndarray:
-    """Of ``gap`` under N(0, root root'), up to a constant."""
-    factor = np.linalg.cholesky(root @ root.transpose(0, 2, 1))
-    squares = (np.linalg.solve(factor, gap) ** 2).sum(axis=(1, 2))
-    return -0.5 * squares - np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1)
-
-
 def _conditioned(noise: np.ndarray, root: np.ndarray, gap: np.ndarray) -> np.ndarray:
     """Standard normal ``noise``, given that ``root`` times it is ``gap`` (Matheron's rule)."""
     transposed = root.transpose(0, 2, 1)
     shortfall = gap - root @ noise[:, :, None]
     return noise + (transposed @ np.linalg.solve(root @ transposed, shortfall))[..., 0]
-
-
-def _resample(rng: np.random.Generator, log_weights: np.ndarray, count: int) -> np.ndarray:
-    """Systematic resampling, which keeps every particle if the weights are equal."""
-    edges = np.exp(log_weights - log_weights.max()).cumsum()
-    points = (np.arange(count) + rng.random()) / count * edges[-1]
-    return np.searchsorted(edges, points).clip(max=len(edges) - 1)

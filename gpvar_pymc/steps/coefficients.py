@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpvar_pymc.model.graph import Point
-from gpvar_pymc.model.linear import q_regressors
+from gpvar_pymc.model.linear import anchor
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.covariance import Covariance
 from gpvar_pymc.numerics.horseshoe import alternate, draw_all_coefficients
@@ -29,6 +29,7 @@ class CoefficientStep(SweepStep):
         self.covariance, self.with_q = covariance, structure.coefficients_are_ours
         self.scales = structure.scales if structure.scales_are_ours else []
         self.linear = LinearPart(structure) if structure.linear else None
+        self.anchor = anchor(structure.model)
         self.below_diagonal = np.tril_indices(structure.variables, -1)
         updates = [structure.coefficients, *self.scales] if self.with_q else []
         super().__init__(structure, [*updates, *structure.linear, *structure.tightness])
@@ -70,7 +71,8 @@ class CoefficientStep(SweepStep):
         """Of each equation's whitened columns: X, Q's regressors, and what they all explain."""
         structure = self.structure
         residual, h, points = structure.read_collapsed(point)
-        series, scale = q_regressors(structure.model), np.exp(-h / 2) * structure.included
+        series = structure.model["series"].get_value(borrow=True) - self.anchor
+        scale = np.exp(-h / 2) * structure.included
         target = residual + series - self._weights(coefficients) @ series
         design = np.empty((len(h), 0, structure.dates))
         if self.linear:

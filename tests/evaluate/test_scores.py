@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from gpvar_pymc.evaluate.diebold_mariano import diebold_mariano
-from gpvar_pymc.evaluate.forecasters import mixtures
+from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture, joint_log_score, marginal_scores
 from tests.linear import fit_at, predictive
 
@@ -40,6 +40,20 @@ def test_the_simulators_mixtures_are_a_linear_vars_predictive_densities(rng):
         assert joint_log_score(mixture, actual) == pytest.approx(
             joint.logpdf(actual[focus]), abs=tolerance
         )
+
+
+def test_far_in_the_tails_steered_paths_find_the_density_that_plain_ones_miss():
+    (mean, covariance), last = predictive(4), slice(9, 12)
+    law = stats.multivariate_normal(mean[last], covariance[last, last])
+    actual = mean[last] + np.linalg.cholesky(law.cov) @ [4, -3, 2]
+    errors = []
+    for seed in range(8):
+        *_, mixture = mixtures(fit_at(), 4, np.arange(3), 3000, np.random.default_rng(seed))
+        scores = [joint_log_score(x, actual) for x in (mixture, mixture._replace(steered=None))]
+        errors.append(scores - law.logpdf(actual))
+    steered, plain = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert steered < 0.8
+    assert plain > 3 * steered
 
 
 def test_diebold_mariano_is_a_t_test_at_horizon_one_and_a_hac_test_beyond(rng):

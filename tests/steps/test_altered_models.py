@@ -37,3 +37,13 @@ def test_fixed_parameters_stay_fixed(model):
     assert (posterior["xi"].sel(kernel="other").std("draw") < 1e-12).all()
     # The data wants h near -1, which so low a mean allows only if h is very persistent.
     assert posterior["rho"].mean() > 0.8
+
+
+@pytest.mark.parametrize(("name", "anchored"), [("Q", True), ("B", False), ("B_free", True)])
+def test_fixing_a_matrix_takes_its_free_elements_out_of_the_regression(data, name, anchored):
+    model = gv.GPVAR(data, 1, gp=False).pymc_model
+    with pm.do(model, {name: np.zeros((3, 3) if name == "Q" else (3, 3, 1))}):
+        step = gv.sweep().methods[0]
+    drawn = {value.name for value in step.vars} & {"Q_free", "B_free"}
+    assert drawn == ({"B_free"} if name == "Q" else {"Q_free"})
+    assert isinstance(step.anchor, np.ndarray) == anchored

@@ -88,7 +88,7 @@ def no_determinant_for_the_tightness(patch):
 
 
 def no_anchor_in_the_regressors(patch):
-    patch.setattr(coefficients, "q_regressors", lambda model: model["series"].get_value())
+    patch.setattr(coefficients, "anchor", lambda model: 0.0)
 
 
 def excluded_dates_counted_in_the_jump(patch):

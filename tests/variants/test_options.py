@@ -75,6 +75,11 @@ def test_bad_options(options, message):
         gv.GPVAR(DATA, **{"lags": 2, **options})
 
 
+def test_a_linear_var_too_large_to_finish_is_refused(rng):
+    with pytest.raises(ValueError, match="900 coefficients in each equation"):
+        gv.GPVAR(rng.standard_normal((60, 30)), 30, gp=False)
+
+
 def test_the_repr_names_the_variant():
     model = gv.GPVAR(
         DATA, 1, linear="own", kernels={"own": "matern32"}, grid="naive", exclude="1991"

@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from gpvar_pymc.data.arguments import position, whole_number
+from gpvar_pymc.data.arguments import one_of, position, whole_number
 from gpvar_pymc.data.reading.conventions import take_fred_codes, take_start, upright
 from gpvar_pymc.data.reading.date_forms import ORDERS
 from gpvar_pymc.data.reading.date_runs import read_dates
@@ -73,10 +73,10 @@ def read_data(
         weekdays. ``attrs["fred_codes"]`` holds the codes of a FRED-QD or FRED-MD file.
     """
     file, limits, marks = _path(path), Limits(limit_factor), Missing(missing)
-    _check_choice("date_order", date_order, (None, *ORDERS))
-    _check_choice("gaps", gaps, ("error", "fill", "keep"))
-    _check_choice("repeats", repeats, ("error", "first", "last"))
-    _check_choice("decimal", decimal, (None, ".", ","))
+    one_of("date_order", date_order, (None, *ORDERS))
+    one_of("gaps", gaps, ("error", "fill", "keep"))
+    one_of("repeats", repeats, ("error", "first", "last"))
+    one_of("decimal", decimal, (None, ".", ","))
     if header is not None and header is not False:
         whole_number("header (a line of the file, or False for none)", header)
     if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
@@ -117,11 +117,6 @@ def _path(path: object) -> Path:
     if "://" in str(path):
         raise ValueError(f"{path} is a web address. Download the file, and pass its path.")
     return Path(path).expanduser()
-
-
-def _check_choice(name: str, value: object, choices: tuple[str | None, ...]) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
 def _names(option: str, value: object) -> list[str] | None:

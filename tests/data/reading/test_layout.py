@@ -192,7 +192,7 @@ def test_options_overrule_what_is_inferred(read):
         (CLEAN, {"header": 9}, "empty row"),
         (CLEAN, {"sheet": "Data"}, "not a workbook"),
         (CLEAN, {"sep": r"\s+"}, "one character"),
-        (CLEAN, {"gaps": "drop"}, "gaps must be one of"),
+        (CLEAN, {"gaps": "drop"}, "gaps must be .error., .fill. or .keep."),
         (CLEAN, {"limit_factor": 0}, "positive"),
     ],
 )
