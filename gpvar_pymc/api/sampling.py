@@ -47,6 +47,7 @@ def sample(
             raise KeyboardInterrupt("Interrupted while tuning: there are no draws.") from None
         raise
     if interrupt.happened:
+        trace.posterior.attrs["interrupted"] = 1
         chains, draws = trace.posterior["h"].shape[:2]
         notify(
             f"Interrupted. The fit keeps {draws:,} draws from each of {chains} "

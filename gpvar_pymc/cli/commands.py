@@ -44,8 +44,7 @@ def _fit(arguments: Namespace) -> int:
     fit = model.fit(**_chosen(arguments, "draws", "tune", "chains", "thin", "cores"))
     fit.save(arguments.out)
     print(fit, f"Saved as {arguments.out}", sep="\n")
-    interrupted = fit._posterior["h"].shape[:2] != (arguments.chains, arguments.draws)
-    return 130 if interrupted else 0
+    return 130 if "interrupted" in fit.idata.posterior.attrs else 0
 
 
 def _summary(arguments: Namespace) -> None:

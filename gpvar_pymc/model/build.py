@@ -18,8 +18,15 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model import linear
+from gpvar_pymc.model.compat import protect_from_posterior_predictive
 from gpvar_pymc.model.dims import INCLUDED, KERNEL, REGRESSOR, SERIES, TIME, VARIABLE
-from gpvar_pymc.model.distributions import GridPoint, ScaledGP, StationaryAR1, SymmetricBeta
+from gpvar_pymc.model.distributions import (
+    GridPoint,
+    GridPointRV,
+    ScaledGP,
+    StationaryAR1,
+    SymmetricBeta,
+)
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.model.user_mean import declare_mean
@@ -46,8 +53,9 @@ def build_model(panel: Panel, spec: Specification) -> tuple[pm.Model, tuple[Kern
         tables = build_tables(panel, spec.components, spec.grid)
         first, *others = terms + _components(h, tables)
         _observe(panel, sum(others, start=first), pt.exp(h / 2))
+    protect_from_posterior_predictive(model)
     for variable in model.free_RVs:
-        if variable.name in RESERVED or variable.dtype == "float64":
+        if variable.dtype == "float64" or isinstance(variable.owner.op, GridPointRV):
             variable.tag.in_gpvar = True  # How a bare pm.sample() finds the sweep.
     return model, tables
 

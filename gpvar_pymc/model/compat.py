@@ -46,6 +46,17 @@ def set_group(trace: Trace, name: str, dataset: xr.Dataset) -> None:
         setattr(trace, name, dataset)
 
 
+def protect_from_posterior_predictive(model: pm.Model) -> None:
+    """PyMC 5.28's ``sample_posterior_predictive`` adds y to the model again, with ``+=``."""
+    if not _PYMC_6:
+        model.observed_RVs = _NotAddedInPlace(model.observed_RVs)
+
+
+class _NotAddedInPlace(list):
+    def __iadd__(self, others: Any) -> list:  # type: ignore[misc, override]
+        return [*self, *others]
+
+
 def allow_a_dimension_named_variable() -> None:
     """Let ArviZ 1's ``summary`` and ``plot_rank`` take draws that have a ``variable`` dimension.
 

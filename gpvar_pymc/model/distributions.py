@@ -15,6 +15,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.utils import normalize_size_param
 
+from gpvar_pymc.model.dims import VARIABLE
 from gpvar_pymc.model.ops import kernel_power, stationary_path
 from gpvar_pymc.numerics.tables import KernelTable
 
@@ -183,5 +184,9 @@ class ScaledGP(Continuous):
 
 
 def borrowed(array: np.ndarray) -> Tensor:
-    """A graph input that refers to ``array`` without copying it."""
-    return pytensor.shared(array, borrow=True, shape=array.shape)
+    """A graph input that refers to ``array`` without copying it.
+
+    PyMC 5 takes a shared variable to have changed since sampling unless it is named after data or
+    a dimension. Its posterior predictive would then draw f and g from their prior.
+    """
+    return pytensor.shared(array, VARIABLE, borrow=True, shape=array.shape)

@@ -115,6 +115,13 @@ class TimesPrecision(CompiledOp):
 
     function = staticmethod(likelihood.times_precision)
 
+    def pullback(
+        self, inputs: Sequence[TensorVariable], outputs: Sequence, cotangents: Sequence
+    ) -> list[TensorVariable]:
+        return [self(cotangents[0], inputs[1]), grad_not_implemented(self, 1, inputs[1])]
+
+    L_op = pullback
+
 
 kernel_power = KernelPower()
 conditional_draw = ConditionalDraw()

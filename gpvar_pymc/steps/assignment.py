@@ -12,17 +12,12 @@ from gpvar_pymc.steps.sweep import sweep
 
 
 class AssignedSweep(BlockedStep):
-    """Bids for every variable that ``GPVAR`` declared; building it gives the whole sweep."""
+    """Bids for the variables that the sweep updates; building it gives the whole sweep."""
 
     name = "gpvar"
 
     def __new__(cls, vars: Sequence[TensorVariable], model: pm.Model, **_: Any) -> CompoundStep:
-        compound = sweep(model)
-        if left := [
-            value for value in vars if value not in compound.vars
-        ]:  # They have no gradient.
-            return CompoundStep([compound, pm.Slice(left, model=model)])
-        return compound
+        return sweep(model)
 
     @staticmethod
     def competence(var: TensorVariable, has_grad: bool) -> Competence:

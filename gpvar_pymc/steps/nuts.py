@@ -72,6 +72,7 @@ class _Sampler:
         self.density = CollapsedDensity(structure, variables)
         graph = self.density.given_h() if given_h else self.density.given_innovations()
         given = {v: start[v.name] for v in values_in(self.model, [graph]) if v not in self.values}
+        self.keys = [value.name for value in (*self.values, *given)]
         self.function = ValueGradFunction(
             [graph], self.values, given, initial_point=start, ravel_inputs=True, mode=mode()
         )
@@ -95,8 +96,8 @@ class _Sampler:
             point = self._jittered(point)
         self.nuts.tune = tune
         with np.errstate(over="ignore", invalid="ignore"):  # NUTS counts these as divergences.
-            point, [stats] = self.nuts.step(point)
-        return point, np.array([stats["diverging"], stats["tree_size"]], np.int64)
+            moved, [stats] = self.nuts.step({key: point[key] for key in self.keys})
+        return point | moved, np.array([stats["diverging"], stats["tree_size"]], np.int64)
 
     def _jittered(self, point: Point) -> Point:
         """Chains must start apart for R-hat to mean anything. PyMC does this for its own NUTS."""

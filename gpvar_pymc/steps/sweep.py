@@ -11,11 +11,13 @@ from typing import TypeAlias
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 from pytensor.gradient import NullTypeGradError
+from pytensor.tensor import TensorVariable
 
 from gpvar_pymc.data.arguments import switch, whole_number
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
-from gpvar_pymc.numerics.covariance import Covariance, IdentityCovariance, MarginalCovariance
+from gpvar_pymc.numerics.covariance import IdentityCovariance, MarginalCovariance
 from gpvar_pymc.numerics.threads import single_blas_thread
 from gpvar_pymc.steps.base import Stats, SweepStep
 from gpvar_pymc.steps.coefficients import CoefficientStep
@@ -42,7 +44,7 @@ def sweep(
     """The GP-VAR's collapsed sampler, for ``pm.sample(step=gv.sweep())``.
 
     A step with nothing to update is left out. Continuous variables that no step recognises go to
-    NUTS, with the Gaussian processes integrated out; PyMC assigns a method to any that remain.
+    NUTS, with the Gaussian processes integrated out; PyMC assigns a method to discrete ones.
 
     Parameters
     ----------
@@ -83,7 +85,13 @@ def sweep(
         later.append(HorseshoeStep(structure))  # 8: the scales of Q's prior
     later += [step for step in steps if not isinstance(step, Step)]
 
-    collapsed += _nuts_for_the_rest(structure, covariance, collapsed + later, start)
+    if rest := _unclaimed(structure.model, collapsed + later):
+        try:
+            collapsed.append(CollapsedNUTSStep(structure, covariance, rest, start))
+        except (NullTypeGradError, NotImplementedError) as error:
+            names = ", ".join(rv.name for rv in rest)
+            notify(f"{names} will mix slowly, by slice sampling: NUTS found no gradient. {error}")
+            later.append(pm.Slice(rest, model=structure.model))
     return Sweep(collapsed + later, structure, thin, start)
 
 
@@ -96,16 +104,9 @@ def _check(structure: Structure, whole_path: bool, steps: Sequence[AnyStep]) -> 
         )
 
 
-def _nuts_for_the_rest(
-    structure: Structure, covariance: Covariance, steps: Sequence[BlockedStep], start: Point
-) -> list[BlockedStep]:
-    model = structure.model
+def _unclaimed(model: pm.Model, steps: Sequence[BlockedStep]) -> list[TensorVariable]:
     left = set(model.continuous_value_vars) - {value for step in steps for value in step.vars}
-    variables = [rv for rv in model.free_RVs if model.rvs_to_values[rv] in left]
-    try:
-        return [CollapsedNUTSStep(structure, covariance, variables, start)] if variables else []
-    except (NullTypeGradError, NotImplementedError):
-        return []  # There is no gradient, so PyMC will choose another method.
+    return [rv for rv in model.free_RVs if model.rvs_to_values[rv] in left]
 
 
 class Sweep(CompoundStep):

@@ -18,6 +18,8 @@ import gpvar_pymc as gv
 from gpvar_pymc.evaluate.fingerprint import fingerprint
 from tests.dense import simulated_data
 
+pytestmark = pytest.mark.slow
+
 DATA = simulated_data(26, 2)
 QUICK = {
     "start": "1995Q1",
@@ -76,7 +78,6 @@ def test_a_task_that_always_kills_its_worker_is_one_failure(tmp_path):
 
 
 @posix
-@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_scores_though_a_worker_is_killed(alone, tmp_path):
     (tmp_path / "kill").write_text("self")
     models = {"gp": GP, "mine": recording(tmp_path)}
@@ -96,7 +97,6 @@ def resumable(folder, **options):
 
 
 @posix
-@pytest.mark.slow
 def test_a_killed_run_resumes_without_repeating_or_losing_an_origin(alone, tmp_path):
     (tmp_path / "kill").write_text("self")
     script = (

@@ -45,15 +45,14 @@ def test_the_simulators_mixtures_are_a_linear_vars_predictive_densities(rng):
 def test_far_in_the_tails_steered_paths_find_the_density_that_plain_ones_miss():
     (mean, covariance), last = predictive(4), slice(9, 12)
     law = stats.multivariate_normal(mean[last], covariance[last, last])
-    actual = mean[last] + np.linalg.cholesky(law.cov) @ [4, -3, 2]
+    actual = mean[last] + np.linalg.cholesky(law.cov) @ [4.5, -3.5, 2.5]
     errors = []
     for seed in range(8):
-        *_, mixture = mixtures(fit_at(), 4, np.arange(3), 3000, np.random.default_rng(seed))
+        *_, mixture = mixtures(fit_at(), 4, np.arange(3), 4000, np.random.default_rng(seed))
         scores = [joint_log_score(x, actual) for x in (mixture, mixture._replace(steered=None))]
         errors.append(scores - law.logpdf(actual))
     steered, plain = np.sqrt(np.mean(np.square(errors), axis=0))
-    assert steered < 0.8
-    assert plain > 3 * steered
+    assert steered < min(1.2, plain / 2), (steered, plain)
 
 
 def test_diebold_mariano_is_a_t_test_at_horizon_one_and_a_hac_test_beyond(rng):

@@ -105,7 +105,7 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(tuned, dense):
     ("fault", "replications"),
     [
         (broken.f_given_the_stale_g, 1200),
-        (broken.no_proposal_density, 150),
+        (broken.no_proposal_density, 500),
         (broken.no_importance_weights, 150),
         (broken.g_not_drawn_after_its_grid_point, 100),
         (broken.volatility_after_the_components, 150),

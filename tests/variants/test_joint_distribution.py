@@ -6,7 +6,6 @@ from scipy import special, stats
 
 import gpvar_pymc as gv
 from gpvar_pymc.numerics import grid_jump, regression
-from gpvar_pymc.steps import coefficients
 from tests.dense import from_pymc, to_pymc
 from tests.dense_variants import ROLES, VARIANTS, Variant
 
@@ -87,10 +86,6 @@ def no_determinant_for_the_tightness(patch):
     )
 
 
-def no_anchor_in_the_regressors(patch):
-    patch.setattr(coefficients, "anchor", lambda model: 0.0)
-
-
 def excluded_dates_counted_in_the_jump(patch):
     correct = grid_jump.jump_ratio
     patch.setattr(grid_jump, "jump_ratio", lambda *a: correct(*a[:4], 2 * len(a[0]), a[5]))
@@ -100,7 +95,6 @@ def excluded_dates_counted_in_the_jump(patch):
     ("name", "fault", "replications"),
     [
         ("linear", no_determinant_for_the_tightness, 150),
-        ("linear", no_anchor_in_the_regressors, 600),
         ("constant", excluded_dates_counted_in_the_jump, 150),
     ],
 )

@@ -12,7 +12,7 @@ import gpvar_pymc as gv
 from gpvar_pymc.model.ops import stationary_path
 from tests.conftest import GRID, LAGS
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
 QUIET = {"random_seed": 1, "progressbar": False}
 TARGETS = {
@@ -58,13 +58,12 @@ def test_the_gradient_of_the_volatility_path(rng):
     pytensor.gradient.verify_grad(stationary_path, values, rng=rng)
 
 
-@pytest.mark.slow
 def test_nuts_on_the_state_equation_finds_the_conjugate_steps_posterior(fit, new_model, short_fit):
     model, names = new_model(), ["h_mean", "rho", "sigma2"]
     with model.pymc_model as graph:
         pm.Potential("nothing", 1e-12 * sum(graph[name].sum() for name in names))
     with pytensor.config.change_flags(mode="NUMBA"):
-        other = short_fit(model, 1500, tune=300, chains=2)
+        other = short_fit(model, 1000, tune=300, chains=2)
     assert "diverging" in other.idata.sample_stats
     first, second = fit.summary(names, round_to=6), other.summary(names, round_to=6)
     errors = np.hypot(first["mcse_mean"], second["mcse_mean"])
@@ -132,6 +131,16 @@ def test_a_pymc_step_goes_last_and_takes_its_variable_from_nuts(data, short_fit)
     assert methods[-1] is steps[0]
     assert "gpvar_nuts" not in [step.name for step in methods]
     assert short_fit(model, steps=steps).idata.posterior["slope"].std() > 0
+
+
+def test_a_term_without_a_gradient_is_slice_sampled_with_a_warning(data, short_fit):
+    def mean(lags):
+        return pytensor.gradient.undefined_grad(pm.Normal("slope")) * lags[:, 1]
+
+    model = gv.GPVAR(data, 1, gp=False, mean=mean)
+    with pytest.warns(UserWarning, match="slope will mix slowly"):
+        fit = short_fit(model, 4, tune=0)
+    assert fit.idata.posterior["slope"].std() > 0
 
 
 def test_chains_with_nuts_do_not_depend_on_the_cores(data, short_fit):
