@@ -44,7 +44,8 @@ def mixtures(
         Simulator.ahead(draws, horizon, None, cores=1),
         np.arange(draws["Q"].shape[1]),
     )
-    paths, past = simulator.start(rng, chosen), []
+    paths = simulator.start(rng, chosen)
+    past: list[tuple[np.ndarray, np.ndarray]] = []
     for _ in range(horizon):
         period = _advance(simulator, rng, paths)
         root, sd = period.root[:, focus], period.sd(everything)

@@ -55,6 +55,7 @@ def run_tasks(
             f"{executor!r}. Leave it out to use this machine's cores."
         )
     workers = min(core_count(cores), len(tasks))
+    results: Iterator[tuple[Key, Any]]
     if executor is None and workers <= 1:
         results = ((key, _attempt(task)) for key, task in tasks.items())
     else:

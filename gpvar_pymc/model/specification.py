@@ -156,7 +156,7 @@ def _lacking(panel: Panel) -> dict[str, Any]:
 
 def _components(panel: Panel, kernels: Any, persistence: bool) -> tuple[Component, ...]:
     lacking = _lacking(panel)
-    chosen = {role: squared_exponential for role in (OWN, OTHER) if not lacking[role]}
+    chosen: dict[str, Kernel] = {x: squared_exponential for x in (OWN, OTHER) if not lacking[x]}
     if isinstance(kernels, Mapping):
         for role, kernel in kernels.items():
             if reason := lacking[one_of("A key of kernels", role, lacking)]:
