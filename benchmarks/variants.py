@@ -36,7 +36,6 @@ VARIANTS = {
     "Student t h_mean": {"priors": {"h_mean": pm.StudentT.dist(4, sigma=3)}},
     "Laplace Q": {"priors": {"Q": pm.Laplace.dist(0, 0.2)}},
     "smooth transition": {"mean": smooth_transition},
-    "whole path": {},
 }
 
 
@@ -46,8 +45,7 @@ def main() -> None:
     warnings.simplefilter("ignore", gv.ConvergenceWarning)
     for name in parser.parse_args().names or VARIANTS:
         model = gv.GPVAR(**{"data": US, **VARIANTS[name]})
-        options = {"whole_path": name == "whole path", "random_seed": 1, "progressbar": False}
-        fit = model.fit(**options)
+        fit = model.fit(random_seed=1, progressbar=False)
         table = fit.convergence()
         worst = table["ess_bulk"].idxmin()
         growth = fit.forecast(4, random_seed=1, progressbar=False).draws.sel(variable="RGDP")[:, -1]

@@ -23,7 +23,9 @@ html_math_renderer = "mathml"
 
 
 def _formula(translator: HTML5Translator, node: nodes.Element) -> None:
-    translator.body.append(tex2mathml(node.astext(), isinstance(node, nodes.math_block)))
+    formula = tex2mathml(node.astext(), block := isinstance(node, nodes.math_block))
+    formula = formula.replace("<math", '<math style="overflow-y: hidden; padding: 0.2em 0"', 1)
+    translator.body.append(f"<p>{formula}</p>" if block else formula)
     raise nodes.SkipNode
 
 

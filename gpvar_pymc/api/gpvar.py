@@ -111,11 +111,12 @@ class GPVAR:
 
     @property
     def data(self) -> pd.DataFrame:
-        """A copy of the data as the model has it: sorted and trimmed, in the user's units."""
+        """A copy of the data, sorted and trimmed as the model has it, in the user's units."""
         return self._panel.frame.copy()
 
     @property
     def lags(self) -> int:
+        """The number of lags."""
         return self._panel.lags
 
     def fit(
