@@ -16,9 +16,9 @@ def diebold_mariano(gains: np.ndarray, horizon: int) -> tuple[float, float]:
     if size <= horizon or not centred.any():
         return math.nan, math.nan
     first, *later = (centred[lag:] @ centred[: size - lag] / size for lag in range(horizon))
-    variance = first + 2 * sum(later)
-    if variance <= 0:  # Bartlett's weights cannot give this.
-        variance = first + 2 * sum((1 - k / horizon) * x for k, x in enumerate(later, start=1))
+    # The plain sum can come out near zero or below it; with Bartlett's weights it cannot.
+    bartlett = sum((1 - lag / horizon) * x for lag, x in enumerate(later, start=1))
+    variance = first + 2 * max(sum(later), bartlett)
     correction = (size + 1 - 2 * horizon + horizon * (horizon - 1) / size) / size
     statistic = float(gains.mean() * math.sqrt(correction * size / variance))
     return statistic, float(2 * stats.t.sf(abs(statistic), size - 1))

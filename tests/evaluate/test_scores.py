@@ -61,5 +61,8 @@ def test_diebold_mariano_is_a_t_test_at_horizon_one_and_a_hac_test_beyond(rng):
     options = {"maxlags": 3, "kernel": "uniform", "use_correction": False}
     hac = sm.OLS(gains, np.ones(60)).fit(cov_type="HAC", cov_kwds=options).tvalues[0]
     assert diebold_mariano(gains, 4)[0] == pytest.approx(hac * np.sqrt((60 - 7 + 12 / 60) / 60))
-    assert np.isfinite(diebold_mariano(np.resize([1.0, -0.9], 20), 2)).all()
+    zigzag = np.resize([1.0, -0.9], 20)
+    options = {"maxlags": 1, "use_correction": False}
+    hac = sm.OLS(zigzag, np.ones(20)).fit(cov_type="HAC", cov_kwds=options).tvalues[0]
+    assert diebold_mariano(zigzag, 2)[0] == pytest.approx(hac * np.sqrt((20 - 3 + 2 / 20) / 20))
     assert np.isnan(diebold_mariano(gains[:3], 4)).all()

@@ -133,9 +133,16 @@ def test_a_pymc_step_goes_last_and_takes_its_variable_from_nuts(data, short_fit)
     assert short_fit(model, steps=steps).idata.posterior["slope"].std() > 0
 
 
+class Opaque(pytensor.graph.Op):
+    itypes = otypes = (pt.dscalar,)
+
+    def perform(self, node, inputs, outputs):
+        outputs[0][0] = np.asarray(np.tanh(inputs[0]))
+
+
 def test_a_term_without_a_gradient_is_slice_sampled_with_a_warning(data, short_fit):
     def mean(lags):
-        return pytensor.gradient.undefined_grad(pm.Normal("slope")) * lags[:, 1]
+        return Opaque()(pm.Normal("slope")) * lags[:, 1]
 
     model = gv.GPVAR(data, 1, gp=False, mean=mean)
     with pytest.warns(UserWarning, match="slope will mix slowly"):
