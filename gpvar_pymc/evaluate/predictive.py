@@ -40,11 +40,8 @@ def mixtures(
 ) -> Iterator[Mixture]:
     """The predictive distribution at each horizon from 1 on."""
     draws, chosen = fit._draws.spread(samples)
-    simulator, everything = (
-        Simulator.ahead(draws, horizon, None, cores=1),
-        np.arange(draws["Q"].shape[1]),
-    )
-    paths = simulator.start(rng, chosen)
+    simulator = Simulator.ahead(draws, horizon, None, cores=1)
+    paths, everything = simulator.start(rng, chosen), np.arange(len(draws.panel.names))
     past: list[tuple[np.ndarray, np.ndarray]] = []
     for _ in range(horizon):
         period = _advance(simulator, rng, paths)
@@ -62,9 +59,8 @@ def _advance(simulator: Simulator, rng: np.random.Generator, paths: Paths) -> _P
     means, sd = simulator.open_period(rng, paths)
     simulator.close_period(paths, means, sd * rng.standard_normal(sd.shape))
     features = np.column_stack([np.ones(len(sd)), paths.lags.reshape(len(sd), -1)])
-    return _Period(
-        panel.mean + (impact @ means[:, 0, :, None])[..., 0], impact * sd[:, None], features
-    )
+    centres = panel.mean + (impact @ means[:, 0, :, None])[..., 0]
+    return _Period(centres, impact * sd[:, None], features)
 
 
 def _steered(
@@ -86,9 +82,8 @@ def _steered(
     for features, sd in past:
         slopes = np.linalg.lstsq(features, last_means[:, columns])[0]
         errors = last_means[:, columns] - features @ slopes
-        covariance = errors.T @ errors / len(errors) + np.diag(
-            (last_sd[:, columns] ** 2).mean(axis=0)
-        )
+        last_step = np.diag((last_sd[:, columns] ** 2).mean(axis=0))
+        covariance = errors.T @ errors / len(errors) + last_step
 
         period = _advance(simulator, rng, paths)
         # A path with a high volatility can still go far.

@@ -71,15 +71,10 @@ def declare_mean(mean: Callable, lagged: Tensor, names: Sequence[str]) -> Tensor
                 raise ValueError(f"mean's term for {name} has more than one dimension. {_USAGE}")
             columns[position(name, names)] = zeros[:, 0] + term
         terms = pt.stack(columns, axis=1)
-    if (
-        not isinstance(terms, Tensor)
-        or terms.ndim != 2
-        or terms.type.shape[1] not in (None, variables)
-    ):
-        found = (
-            f"a tensor of shape {terms.type.shape}" if isinstance(terms, Tensor) else repr(terms)
-        )
-        raise ValueError(f"mean returned {found}. {_USAGE}")
+    if not isinstance(terms, Tensor):
+        raise ValueError(f"mean returned {terms!r}. {_USAGE}")
+    if terms.ndim != 2 or terms.type.shape[1] not in (None, variables):
+        raise ValueError(f"mean returned a tensor of shape {terms.type.shape}. {_USAGE}")
     term = pm.Deterministic(NAME, (zeros + terms).T, dims=SERIES)
     MeanFunction(model).check(lagged.get_value())
     return term
