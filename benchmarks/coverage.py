@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import gpvar_pymc as gv
-from gpvar_pymc.evaluate.tasks import run_tasks
+from gpvar_pymc.api.tasks import run_tasks
 
 EFFECTS = {"nonlinear": lambda a: np.logaddexp(0, 2 * a) / 2, "linear": lambda a: a / 2}
 MODELS = {"default": {}, "linear='own'": {"linear": "own"}}

@@ -11,7 +11,17 @@ import xarray as xr
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.build import RESERVED
-from gpvar_pymc.model.dims import EXOGENOUS, KERNEL, LAG, REGRESSOR, TIME, VARIABLE
+from gpvar_pymc.model.dims import (
+    EXOGENOUS,
+    FUNCTION,
+    KERNEL,
+    LAG,
+    LATER_LAG,
+    REGRESSOR,
+    TIME,
+    VARIABLE,
+)
+from gpvar_pymc.model.sparse import SLOT_NAMES
 from gpvar_pymc.numerics.diagnostics import MIN_DRAWS, r_hat_and_ess
 from gpvar_pymc.numerics.threads import thread_map
 
@@ -24,7 +34,14 @@ _PARAMETERS = (
     *("Q", "B", "exog", "intercept", "own_tightness", "cross_tightness"),
     *("kappa", "xi", "r", "h_mean", "rho", "sigma2"),
 )
-_PHRASES = {REGRESSOR: "on {}", EXOGENOUS: "on {}", LAG: "lag {}", KERNEL: "of the {} kernel"}
+_OF_LAGS = ("B", "block_scale")
+_PHRASES = {
+    REGRESSOR: "on {}",
+    EXOGENOUS: "on {}",
+    LAG: "lag {}",
+    LATER_LAG: "lag {}",
+    KERNEL: "of the {} kernel",
+}
 _COLUMNS = ["converged", "r_hat", "r_hat_of", "ess_bulk", "ess_bulk_of"]
 
 
@@ -43,6 +60,8 @@ def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> p
             "Fit again with the default draws."
         )
     judged = [posterior[name] for name in parameter_names(posterior, with_lags=True)]
+    if _is_sparse(posterior):
+        judged.append(posterior["s"])
     judged += [posterior["h"]] * h_is_free
     dates = [label(date) for date in panel.dates]
 
@@ -73,9 +92,15 @@ def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> p
 
 def parameter_names(posterior: xr.Dataset, with_lags: bool) -> list[str]:
     """The model's parameters and the user's: no series, and nothing that another stands for."""
-    known = [name for name in _PARAMETERS if name in posterior and (with_lags or name != "B")]
-    names = map(str, posterior.data_vars)
-    return known + [x for x in names if x not in RESERVED and TIME not in posterior[x].dims]
+    sparse, names = _is_sparse(posterior), map(str, posterior.data_vars)
+    hidden = RESERVED.union([*SLOT_NAMES, "grid_gamma"] * sparse)
+    found = [name for name in _PARAMETERS if name in posterior]
+    found += [x for x in names if x not in hidden and TIME not in posterior[x].dims]
+    return [x for x in found if with_lags or x not in _OF_LAGS[: 1 + sparse]]
+
+
+def _is_sparse(posterior: xr.Dataset) -> bool:
+    return "curve_weights" in posterior and FUNCTION in posterior["curve_weights"].dims
 
 
 def _labels(block: xr.DataArray, dates: Sequence[str]) -> list[str]:

@@ -47,7 +47,7 @@ class Fit(FitPlots):
         self.model, self.idata = model, idata
         self._panel = model._panel
         self._posterior, self._draws = read_trace(
-            idata, model.pymc_model, self._panel, model._tables
+            idata, model.pymc_model, self._panel, model._specification, model._tables, model._terms
         )
 
     def summary(self, var_names: str | Sequence[str] | None = None, **kwargs: Any) -> pd.DataFrame:

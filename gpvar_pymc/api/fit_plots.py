@@ -26,6 +26,7 @@ _HEADINGS = {
     "u": "u: exog",
     "trend": "Trend",
     "linear": "Linear part",
+    "s": "s: curves",
     "user_mean": "Your term",
     "fitted": "Fitted mean",
 }
@@ -53,7 +54,7 @@ class FitPlots:
         """The sd of each structural shock over time."""
         from gpvar_pymc.plots.in_sample import plot_series
 
-        sd = np.exp(self._few["h"] / 2) * self._panel.sd[:, None]
+        sd = np.exp(self._few.log_variance() / 2) * self._panel.sd[:, None]
         series = {"sd of the structural shock": self._over_time(sd, self._panel.choose(variables))}
         return plot_series(series, self._panel.units, "Volatility")
 

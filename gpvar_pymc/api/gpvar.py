@@ -42,7 +42,13 @@ class GPVAR:
         Adds a linear VAR with a Minnesota prior, so that the Gaussian processes model only the
         departure from it: ``"minnesota"`` on all lags, ``"own"`` on each variable's own.
     gp
-        ``False`` leaves the linear VAR alone, by default ``"minnesota"``.
+        ``True`` gives the paper's two processes in each equation. ``"sparse"`` gives a linear VAR
+        with learned shrinkage, and only those curves that the data asks for; its responses are
+        much nearer the truth. ``False`` leaves the linear VAR alone. With those two, ``linear`` is
+        by default ``"minnesota"``.
+    errors
+        ``"normal"``, or ``"student"`` with each equation's degrees of freedom learned. The default
+        is ``"student"`` for ``gp="sparse"``, and otherwise ``"normal"``.
     volatility
         ``"stochastic"`` or ``"constant"``.
     grid
@@ -52,6 +58,8 @@ class GPVAR:
         ``"squared_exponential"`` (the default), ``"matern32"``, ``"matern52"``, or a function from
         an array of scaled distances to correlations. A dict sets ``"own"`` and ``"other"`` apart,
         drops one with ``None``, or adds a process on ``"exog"`` in place of its linear term.
+    lag_decay
+        Inside those kernels, lag l is divided by ``l ** lag_decay``, so near lags count for more.
     persistence
         Adds a random walk to each equation, as a further Gaussian process.
     intercept
@@ -63,9 +71,10 @@ class GPVAR:
         serve as lags, and h runs through them.
     priors
         Replaces the priors of ``"Q"``, ``"h_mean"``, ``"rho"``, ``"sigma2"``, ``"intercept"``,
-        ``"exog"``, ``"own_tightness"`` or ``"cross_tightness"``. Give a number to fix one, a
-        distribution such as ``pm.Normal.dist(0, 1)``, or a function of ``(name, dims)`` that
-        declares it.
+        ``"exog"``, ``"own_tightness"``, ``"cross_tightness"`` or ``"nu"``; and in the sparse model
+        of ``"curve_share"``, ``"gamma"``, ``"block_scale"``, ``"own_lag_scale"`` or
+        ``"cross_lag_scale"``. Give a number to fix one, a distribution such as
+        ``pm.Normal.dist(0, 1)``, or a function of ``(name, dims)`` that declares it.
     mean
         A function of ``Lags`` that returns a further term of the mean, as a dict by variable or a
         (dates, variables) tensor. It is called inside the PyMC model and may declare variables.
@@ -82,10 +91,12 @@ class GPVAR:
         lags: int = 5,
         *,
         linear: Literal["own", "minnesota"] | None = None,
-        gp: bool = True,
+        gp: bool | Literal["sparse"] = True,
+        errors: Literal["normal", "student"] | None = None,
         volatility: Literal["stochastic", "constant"] = "stochastic",
         grid: Grid | str | None = None,
         kernels: str | Kernel | Mapping[str, str | Kernel | None] | None = None,
+        lag_decay: float = 0,
         persistence: bool = False,
         intercept: bool = False,
         exog: pd.DataFrame | pd.Series | np.ndarray | None = None,
@@ -93,20 +104,23 @@ class GPVAR:
         priors: Mapping[str, Any] | None = None,
         mean: Callable[[Lags], Any] | None = None,
     ) -> None:
-        self._panel = Panel.from_data(data, whole_number("lags", lags, minimum=0), exog, exclude)
-        self._specification = Specification.checked(
-            self._panel,
-            linear=linear,
-            gp=gp,
-            volatility=volatility,
-            grid=grid,
-            kernels=kernels,
-            persistence=persistence,
-            intercept=intercept,
-            priors=priors,
-            mean=mean,
-        )
-        self.pymc_model, self._tables = build_model(self._panel, self._specification)
+        lags = whole_number("lags", lags, minimum=0)
+        self._panel = Panel.from_data(data, lags, exog, exclude, lag_decay)
+        options: dict[str, Any] = {
+            "linear": linear,
+            "gp": gp,
+            "errors": errors,
+            "volatility": volatility,
+            "grid": grid,
+            "kernels": kernels,
+            "persistence": persistence,
+            "intercept": intercept,
+            "priors": priors,
+            "mean": mean,
+        }
+        self._specification = Specification.checked(self._panel, **options)
+        self._options = options | {"lag_decay": lag_decay}
+        self.pymc_model, self._tables, self._terms = build_model(self._panel, self._specification)
         self._declared = set(self.pymc_model.named_vars)
 
     @property
@@ -186,8 +200,9 @@ class GPVAR:
     @property
     def _bytes_per_draw(self) -> float:
         variables, dates = self._panel.observed.shape
-        series = 1 + len(self._tables) + (self._specification.mean is not None)
-        coefficients = 2 * variables * self.lags * bool(self._specification.linear)
+        spec = self._specification
+        series = 1 + len(self._tables) + (spec.mean is not None) + spec.sparse + spec.student
+        coefficients = 2 * variables * self.lags * bool(spec.linear)
         return 8.0 * variables * (series * dates + coefficients)
 
     @property

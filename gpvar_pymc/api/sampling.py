@@ -22,10 +22,11 @@ from gpvar_pymc.steps.sweep import Sweep
 def sample(
     model: pm.Model, step: Sweep, *, tune: int, random_seed: np.random.Generator, **options: Any
 ) -> Trace:
-    """Run the sweep. Each chain starts from its own prior draw of the kernels, rho and sigma2."""
+    """Run the sweep. Each chain starts from its own prior draw of the grid points and state."""
     structure = step.structure
     state = [rv for i, rv in structure.own_state.items() if i != H_MEAN]
     from_prior = [rv.name for rv in (*state, *structure.own_points.values())]
+    from_prior += structure.index_ranges
     interrupt = _Interrupt(deferred=options["cores"] == 1)
     try:
         with single_blas_thread(), _quiet_pymc(), interrupt.listening():

@@ -7,33 +7,44 @@ import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.build import RESERVED
+from gpvar_pymc.model.build import reserved_names
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import VARIABLE
+from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.model.user_mean import NAME, MeanFunction
+from gpvar_pymc.numerics.processes.basis import TermTable
 from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.steps.volatility import VolatilityStep
 
 # Nothing is computed from these, so a trace may leave them out.
-_OPTIONAL = {"Q_free", "Q_local", "Q_global", "B_free", "own_tightness", "cross_tightness"}
+_OPTIONAL = {
+    *("Q_free", "Q_local", "Q_global", "B_free", "own_tightness", "cross_tightness"),
+    *("curve_share", "grid_gamma", "block_scale", "own_lag_scale", "cross_lag_scale"),
+}
 _CURE = "Attach the result of pm.sample() inside this model's `with model.pymc_model:`."
 
 
 def read_trace(
-    trace: Trace, model: pm.Model, panel: Panel, tables: tuple[KernelTable, ...]
+    trace: Trace,
+    model: pm.Model,
+    panel: Panel,
+    spec: Specification,
+    tables: tuple[KernelTable, ...],
+    terms: TermTable | None,
 ) -> tuple[xr.Dataset, Draws]:
     """The posterior group, and its draws as arrays."""
     posterior = group(trace, "posterior")
     if posterior is None:
         raise TypeError(f"This {type(trace).__name__} has no posterior group. {_CURE}")
     function = MeanFunction(model) if NAME in model.named_vars else None
-    ours = {*RESERVED, NAME} - _OPTIONAL
+    ours = {*reserved_names(spec), NAME} - _OPTIONAL.difference(["B_free"] * spec.sparse)
     needed = [v.name for v in (*model.free_RVs, *model.deterministics) if v.name in ours]
     needed += function.parameters if function else []
     if missing := [name for name in needed if name not in posterior]:
         raise ValueError(f"The posterior lacks {', '.join(missing)}; keep every variable. {_CURE}")
-    if extra := sorted(ours & set(posterior.data_vars) - set(needed)):
+    marks = ours | {"omega", "curve_term"}.difference(model.named_vars)
+    if extra := sorted(marks & set(posterior.data_vars) - set(model.named_vars)):
         raise ValueError(f"These draws are of another variant, with {', '.join(extra)}. {_CURE}")
     if posterior["h"].dims[:2] != ("chain", "draw") or not posterior["h"].size:
         raise ValueError(f"The posterior needs draws along `chain` and `draw`. {_CURE}")
@@ -42,7 +53,9 @@ def read_trace(
     arrays = {name: posterior[name].values for name in needed}
     arrays = {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
     _check_grids(arrays, tables)
-    return posterior, Draws(panel, tables, arrays, function)
+    if terms and arrays["curve_term"].max() >= len(terms.prior):
+        raise ValueError(f"These draws were made with other lags. {_CURE}")
+    return posterior, Draws(panel, tables, arrays, function, terms, spec.student)
 
 
 def _check_data(trace: Trace, posterior: xr.Dataset, panel: Panel) -> None:

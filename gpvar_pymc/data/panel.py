@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Panel:
     noise: np.ndarray  # See ``identity_noise``.
     kept: np.ndarray  # (T + p,): False at the excluded dates
     exog: Exog  # It may have no columns.
+    lag_decay: float = 0.0
 
     @classmethod
     def from_data(
@@ -35,7 +37,14 @@ class Panel:
         lags: int,
         exog: Any = None,
         exclude: Any = None,
+        lag_decay: float = 0.0,
     ) -> "Panel":
+        if isinstance(lag_decay, bool) or not (
+            isinstance(lag_decay, Real) and 0 <= lag_decay <= 10
+        ):
+            raise ValueError(
+                f"lag_decay must be a number from 0 to 10, such as 1; got {lag_decay!r}."
+            )
         units = getattr(data, "attrs", {}).get("units")
         frame = clean(data, lags)
         if frame.size * lags > MAX_LAGGED_VALUES:
@@ -51,7 +60,7 @@ class Panel:
                 "it if it is another series, such as a lag."
             )
         units = dict(units) if isinstance(units, dict) else {}
-        return cls(frame, lags, units, identity_noise(frame), kept, regressors)
+        return cls(frame, lags, units, identity_noise(frame), kept, regressors, float(lag_decay))
 
     @property
     def names(self) -> list[str]:
@@ -115,9 +124,14 @@ class Panel:
         return np.nanstd(_windows(values, self.lags)[:-1], axis=0, ddof=1)
 
     @cached_property
+    def lag_unit(self) -> np.ndarray:
+        """(M, p): what counts as a distance of one in each lag, for the paper's kernels."""
+        return self.lag_sd * np.arange(1.0, self.lag_sd.shape[1] + 1) ** self.lag_decay
+
+    @cached_property
     def inputs(self) -> np.ndarray:
         """(T, M, p): the lags in the units in which kernels measure distance."""
-        return self.windows[:-1] / self.lag_sd
+        return self.windows[:-1] / self.lag_unit
 
     @cached_property
     def exogenous(self) -> np.ndarray:

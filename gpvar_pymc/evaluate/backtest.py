@@ -18,7 +18,7 @@ from gpvar_pymc.evaluate.fingerprint import fingerprint
 from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
-from gpvar_pymc.evaluate.tasks import Failure, one_off_models, run_tasks
+from gpvar_pymc.api.tasks import Failure, one_off_models, run_tasks
 
 
 def backtest(

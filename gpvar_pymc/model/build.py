@@ -3,7 +3,8 @@
     y_j = sum_{k<j} Q_jk y_k + f_j + g_j + e_j,        e_j ~ N(0, diag(exp h_j))
 
 with f_j a Gaussian process on the equation's own lags and g_j one on all the other lags.
-A variant adds terms to that mean, or takes some away.
+A variant adds terms to that mean, or takes some away. Student-t errors have their variance
+multiplied by omega, which is InverseGamma(nu / 2, nu / 2) at each date.
 """
 
 import math
@@ -17,19 +18,21 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model import linear
+from gpvar_pymc.model import linear, sparse
 from gpvar_pymc.model.compat import protect_from_posterior_predictive
 from gpvar_pymc.model.dims import INCLUDED, KERNEL, REGRESSOR, SERIES, TIME, VARIABLE
 from gpvar_pymc.model.distributions import (
     GridPoint,
     GridPointRV,
     ScaledGP,
+    ShiftedGamma,
     StationaryAR1,
     SymmetricBeta,
 )
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.model.user_mean import declare_mean
+from gpvar_pymc.numerics.processes.basis import TermTable, build_terms
 from gpvar_pymc.numerics.tables import KernelTable, build_tables
 
 # A user's variable must not take one of these, even in a variant that does not use it.
@@ -41,23 +44,36 @@ RESERVED = {
 }
 
 
-def build_model(panel: Panel, spec: Specification) -> tuple[pm.Model, tuple[KernelTable, ...]]:
+def reserved_names(spec: Specification) -> set[str]:
+    """Those of the sparse model and of Student-t errors are free for users of any other."""
+    return RESERVED.union(sparse.NAMES if spec.sparse else (), ("nu", "omega") * spec.student)
+
+
+def build_model(
+    panel: Panel, spec: Specification
+) -> tuple[pm.Model, tuple[KernelTable, ...], TermTable | None]:
     coords = {VARIABLE: panel.names, REGRESSOR: panel.names, TIME: coordinate(panel.dates)}
-    priors = Priors(spec.priors)
+    priors, curves = Priors(spec.priors), None
     # Not nested in whatever model the caller has open.
     with pm.Model(coords=coords, model=None) as model:
         terms = _parametric_terms(panel, spec, priors)
         h = _log_volatility(len(panel.names), len(panel.dates), spec.stochastic, priors)
+        sd = pt.exp(h / 2)
+        if spec.student:
+            sd *= pt.sqrt(_error_variances(panel, priors))
+        if spec.sparse:
+            curves = build_terms(panel)
+            terms.append(sparse.declare(curves, h, spec.stochastic, priors))
         priors.refuse_unused()
         # Last, so that a mistake above is reported without the wait.
         tables = build_tables(panel, spec.components, spec.grid)
         first, *others = terms + _components(h, tables)
-        _observe(panel, sum(others, start=first), pt.exp(h / 2))
+        _observe(panel, sum(others, start=first), sd)
     protect_from_posterior_predictive(model)
     for variable in model.free_RVs:
         if variable.dtype == "float64" or isinstance(variable.owner.op, GridPointRV):
             variable.tag.in_gpvar = True  # How a bare pm.sample() finds the sweep.
-    return model, tables
+    return model, tables, curves
 
 
 def _parametric_terms(panel: Panel, spec: Specification, priors: Priors) -> list[Tensor]:
@@ -65,13 +81,13 @@ def _parametric_terms(panel: Panel, spec: Specification, priors: Priors) -> list
     # First, so that it cannot use a variable whose step takes the mean to be linear in it.
     if spec.mean is not None:
         terms.append(declare_mean(spec.mean, linear.lagged(panel), panel.names))
-        for name in sorted(RESERVED & set(pm.modelcontext(None).named_vars)):
+        for name in sorted(reserved_names(spec) & set(pm.modelcontext(None).named_vars)):
             raise ValueError(f"The model keeps the name {name!r} for itself. Rename it in mean.")
     series = pm.Data("series", panel.observed, dims=SERIES)
     q = linear.contemporaneous(panel.names, priors)
     terms.append(q @ series)
     if spec.linear:
-        terms.append(linear.autoregression(panel, spec.linear, q, priors))
+        terms.append(linear.autoregression(panel, spec.linear, q, priors, learned=spec.sparse))
     if spec.linear_exog:
         terms.append(linear.exogenous(panel, priors))
     if spec.intercept:
@@ -87,6 +103,13 @@ def _log_volatility(variables: int, dates: int, stochastic: bool, priors: Priors
     rho = priors.declare("rho", dims, partial(SymmetricBeta, alpha=25 * ones, beta=5 * ones))
     sigma2 = priors.declare("sigma2", dims, partial(pm.InverseGamma, alpha=3 * ones, beta=ones / 5))
     return StationaryAR1("h", h_mean, rho, sigma2, dates, shape=(variables, dates), dims=SERIES)
+
+
+def _error_variances(panel: Panel, priors: Priors) -> Tensor:
+    ones = np.ones(len(panel.names))
+    nu = priors.declare("nu", (VARIABLE,), partial(ShiftedGamma, alpha=2 * ones, beta=ones / 10))
+    half = nu[:, None] / 2
+    return pm.InverseGamma("omega", half, half, shape=panel.observed.shape, dims=SERIES)
 
 
 def _components(h: Tensor, tables: Sequence[KernelTable]) -> list[Tensor]:

@@ -1,6 +1,6 @@
 """The model's log density with every Gaussian process integrated out, as a differentiable graph.
 
-The grid points are held fixed, so S^-1 is an input and log det S a constant that is left out.
+The grid points and omega are held fixed, so S^-1 is an input and log det S a constant that is left out.
 """
 
 from collections.abc import Sequence
@@ -50,6 +50,8 @@ class CollapsedDensity:
     def _likelihood(self) -> Tensor:
         structure = self.structure
         graphs = [structure.residual(structure.processes), structure.h]
+        if structure.omega is not None and not structure.processes:  # Otherwise it is in S.
+            graphs[0] /= pt.sqrt(structure.omega)
         residual, h = structure.model.replace_rvs_by_values(graphs)
         z = residual * pt.exp(-h / 2)
         # z' P z and its gradient 2 P z, from one product with P.

@@ -12,6 +12,10 @@ SERIES = (VARIABLE, TIME)
 # The free elements of Q, row by row, and the equations that have any.
 PAIR = "pair"
 EQUATION = "equation"
+# In the sparse model: the lags from the second on, the places for curves, and their eigenfunctions.
+LATER_LAG = "later_lag"
+SLOT = "slot"
+FUNCTION = "eigenfunction"
 
 SAMPLE = "sample"
 SIZE = "size"

@@ -1,4 +1,4 @@
-"""The distributions of a GP-VAR that PyMC lacks. Each has one batch dimension, the equation."""
+"""The distributions of a GP-VAR that PyMC lacks. Each has a row for every equation."""
 
 import math
 from typing import Any
@@ -73,6 +73,39 @@ SYMMETRIC_INTERVAL = Interval(-1.0, 1.0)
 _default_transform.register(SymmetricBetaRV)(lambda op, rv: SYMMETRIC_INTERVAL)
 
 
+class ShiftedGammaRV(_PerEquationRV):
+    name = "shifted_gamma"
+    extended_signature = "[rng],[size],(),()->[rng],()"
+    _print_name = ("ShiftedGamma", "\\operatorname{ShiftedGamma}")
+
+    @staticmethod
+    def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
+        alpha, beta = parameters
+        draws = pm.Gamma.dist(alpha, beta, rng=rng)
+        return draws.owner.outputs[0], 2 + draws
+
+
+class ShiftedGamma(Continuous):
+    """x above 2, with x - 2 ~ Gamma(alpha, rate beta): degrees of freedom with a variance."""
+
+    rv_type = ShiftedGammaRV
+    rv_op = ShiftedGammaRV.rv_op
+
+    @classmethod
+    def dist(cls, alpha: Any, beta: Any, **kwargs: Any) -> Tensor:
+        return super().dist([alpha, beta], **kwargs)
+
+    def support_point(rv: Any, size: Any, alpha: Tensor, beta: Tensor) -> Tensor:
+        return 2 + alpha / beta
+
+    def logp(value: Any, alpha: Tensor, beta: Tensor) -> Tensor:
+        return pm.logp(pm.Gamma.dist(alpha, beta), value - 2)
+
+
+_ABOVE_TWO = Interval(2.0, None)
+_default_transform.register(ShiftedGammaRV)(lambda op, rv: _ABOVE_TWO)
+
+
 class StationaryAR1RV(_PerEquationRV):
     name = "stationary_ar1"
     extended_signature = "[rng],[size],(),(),(),(t)->[rng],(t)"
@@ -137,6 +170,46 @@ class GridPoint(Discrete):
         flat = log_prior.flatten(2)
         inside = pt.clip(value, 0, flat.shape[1] - 1)
         return pt.switch(pt.eq(value, inside), flat[pt.arange(flat.shape[0]), inside], -np.inf)
+
+
+class CurveTermsRV(_PerEquationRV):
+    name = "curve_terms"
+    extended_signature = "[rng],[size],(),(n),(m,s)->[rng],(m,s)"
+    _print_name = ("CurveTerms", "\\operatorname{CurveTerms}")
+
+    @staticmethod
+    def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
+        share, urn, zeros = parameters
+        rng, weights = pm.Gamma.dist(urn[1:], 1.0, rng=rng).owner.outputs
+        chances = pt.concatenate([(1 - share)[None], share * weights / weights.sum()])
+        return pt.random.categorical.make_node(rng, None, chances + zeros[:, :, None]).outputs
+
+
+class CurveTerms(Discrete):
+    """Each slot's term: 0, for none, or with the chance ``share`` a draw from a Polya urn.
+
+    The urn starts with the weight ``urn[k]`` on term k, and each draw adds 1 to the term drawn.
+    """
+
+    rv_type = CurveTermsRV
+    rv_op = CurveTermsRV.rv_op
+
+    @classmethod
+    def dist(cls, share: Any, urn: Any, slots: tuple[int, int], **kwargs: Any) -> Tensor:
+        return super().dist([share, urn, np.zeros(slots)], **kwargs)
+
+    def support_point(rv: Any, size: Any, share: Tensor, urn: Tensor, zeros: Tensor) -> Tensor:
+        return zeros.astype("int64")
+
+    def logp(value: Any, share: Tensor, urn: Tensor, zeros: Tensor) -> Tensor:
+        inside = pt.clip(value, 0, urn.shape[0] - 1)
+        counts = pt.zeros_like(urn)[inside.ravel()].inc(1.0)
+        empty, held, start = counts[0], counts[1:], urn[1:]
+        log_mass = empty * pt.log1p(-share) + held.sum() * pt.log(share)
+        log_mass += pt.sum(pt.gammaln(start + held) - pt.gammaln(start))
+        log_mass -= pt.gammaln(start.sum() + held.sum()) - pt.gammaln(start.sum())
+        log_mass = pt.switch(pt.all(pt.eq(value, inside)), log_mass, -np.inf)
+        return check_parameters(log_mass, share > 0, share < 1, msg="0 < share < 1")
 
 
 class ScaledGPRV(_PerEquationRV):

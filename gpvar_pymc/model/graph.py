@@ -22,7 +22,11 @@ _CHECKS_AS_SWITCHES = in2out(local_check_parameter_to_ninf_switch)
 
 def mode() -> Any:
     # A plain dot goes to NumPy's BLAS; PyTensor's own is missing from pip installs.
-    return pytensor.compile.get_default_mode().excluding("BlasOpt")
+    default = pytensor.compile.get_default_mode().excluding("BlasOpt")
+    if pytensor.config.mode != "FAST_COMPILE":
+        return default
+    # These make sums and products of three or more arrays, which run in Python, element by element.
+    return default.excluding("local_add_canonizer", "local_mul_canonizer", "flatten_nested_add_mul")
 
 
 def compile_graph(inputs: Sequence[Tensor], outputs: Sequence[Tensor], **options: Any) -> Any:
@@ -79,6 +83,11 @@ def dependents(model: pm.Model, rv: Tensor) -> set[Tensor]:
     terms = {term: term.owner.inputs for term in random}
     terms |= {term: [term] for term in model.potentials}
     return {term for term, inputs in terms.items() if rv in set(ancestors(inputs, random))}
+
+
+def constant(graph: Tensor) -> np.ndarray:
+    """The value of a graph that has no inputs."""
+    return pytensor.function([], graph, mode=INTERPRETED)()
 
 
 def parameters(rv: Tensor) -> list[Tensor]:

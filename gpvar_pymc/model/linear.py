@@ -12,7 +12,17 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.dims import EQUATION, EXOGENOUS, LAG, PAIR, REGRESSOR, SERIES, TIME, VARIABLE
+from gpvar_pymc.model.dims import (
+    EQUATION,
+    EXOGENOUS,
+    LAG,
+    LATER_LAG,
+    PAIR,
+    REGRESSOR,
+    SERIES,
+    TIME,
+    VARIABLE,
+)
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.minnesota import first_lag_centres, shock_scales
@@ -24,6 +34,7 @@ TIGHTNESS_SPREAD = 1.5
 MAX_COEFFICIENTS = 850
 
 _STANDARD_NORMAL = partial(pm.Normal, mu=0.0, sigma=1.0)
+_HALF_CAUCHY = partial(pm.HalfCauchy, beta=1.0)
 
 
 def contemporaneous(names: Sequence[str], priors: Priors) -> Tensor:
@@ -53,12 +64,15 @@ def lagged(panel: Panel) -> Tensor:
     return model["lagged"]
 
 
-def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors) -> Tensor:
+def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: bool) -> Tensor:
     """(M, T): B times the lags. ``B_free`` is B less its prior mean.
 
     The first own lag is centred on d, 0.8 or 0. With all lags in the model, B's first lag is
     centred on (I - Q) diag(d), so that it is the reduced form that shrinks to separate
     autoregressions. Q then multiplies the series less their ``anchor``, d times the first lag.
+
+    With ``learned`` scales, the prior sd is also multiplied by a scale for each later lag, own and
+    other apart, and by one for each variable's block of lags in each equation.
     """
     x, (_, variables, order) = lagged(panel), panel.windows.shape
     own, centres = np.eye(variables), first_lag_centres(panel)
@@ -68,9 +82,16 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors) -> Tensor
         prior = partial(pm.LogNormal, mu=math.log(TIGHTNESS[key]), sigma=TIGHTNESS_SPREAD)
         return priors.declare(key, (), prior)
 
+    def by_lag(key: str) -> Tensor | float:
+        if not learned or order == 1:
+            return 1.0
+        pm.modelcontext(None).add_coord(LATER_LAG, np.arange(2, order + 1))
+        return pt.concatenate([np.ones(1), priors.declare(key, (LATER_LAG,), _HALF_CAUCHY)])
+
     dims, sd = (VARIABLE, REGRESSOR, LAG), pt.sqrt(tightness("own_tightness"))
     if kind == "own" or variables == 1:
-        free = pm.Normal("B_free", 0.0, sd * decay, shape=(variables, order), dims=(VARIABLE, LAG))
+        sd = sd * (decay * by_lag("own_lag_scale"))
+        free = pm.Normal("B_free", 0.0, sd, shape=(variables, order), dims=(VARIABLE, LAG))
         coefficients = own[:, :, None] * (free + np.outer(centres, first))[:, None]
     else:
         if variables * order > MAX_COEFFICIENTS:
@@ -87,6 +108,9 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors) -> Tensor
         scales = shock_scales(panel)
         cross = pt.sqrt(tightness("cross_tightness")) * ((1 - own) * scales[:, None] / scales)
         sd = (sd * own + cross)[:, :, None] * decay
+        if learned:
+            sd *= priors.declare("block_scale", dims[:2], _HALF_CAUCHY)[:, :, None]
+            sd *= pt.switch(own[:, :, None], by_lag("own_lag_scale"), by_lag("cross_lag_scale"))
         free = pm.Normal("B_free", 0.0, sd, shape=(variables, variables, order), dims=dims)
         coefficients = free + ((own - q) * centres)[:, :, None] * first
         pm.Data("anchor", (centres * panel.windows[:-1, :, 0]).T.copy(), dims=SERIES)

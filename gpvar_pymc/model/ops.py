@@ -8,6 +8,8 @@ tables are ordinary inputs, so the Ops are pure and their compiled code serves e
 import inspect
 import zlib
 from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +21,11 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from pytensor.tensor import TensorVariable
 
 from gpvar_pymc.numerics import conjugate, likelihood, state_equation
+from gpvar_pymc.numerics.processes import choices, paths
+from gpvar_pymc.numerics.processes.regressions import Regressions
+from gpvar_pymc.numerics.shrinkage import gram
+
+_INTEGERS = ("points", "current")
 
 
 class CompiledOp(Op):
@@ -27,13 +34,17 @@ class CompiledOp(Op):
     __props__ = ()
     function: ClassVar[Any]
 
+    @property
+    def names(self) -> list[str]:
+        return list(inspect.signature(self.function.py_func).parameters)
+
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(value) for value in inputs]
-        names = list(inspect.signature(self.function.py_func).parameters)
+        names = self.names
         if len(tensors) != len(names):
             raise TypeError(f"{self} takes {', '.join(names)}; got {len(tensors)} inputs.")
         cast = [
-            tensor.astype("int64" if name == "points" else "float64")
+            tensor.astype("int64" if name in _INTEGERS else "float64")
             for name, tensor in zip(names, tensors, strict=True)
         ]
         return Apply(self, cast, [self.output_like(cast[0])])
@@ -90,6 +101,74 @@ class GridPointDraw(CompiledOp):
         return pt.vector(dtype="int64", shape=first.type.shape[:1])
 
 
+class SparseOp(CompiledOp):
+    """A draw of the sparse model. A last argument ``*arrays`` stands for a ``Regressions``."""
+
+    dimensions: ClassVar[tuple[int, ...]]
+
+    @property
+    def names(self) -> list[str]:
+        *first, last = super().names
+        return [*first, *(Regressions._fields if last == "arrays" else [last])]
+
+    def inputs(self) -> list[TensorVariable]:
+        """Fresh inputs of any shape, so that one compiled graph serves every model."""
+        kinds = ["int64" if name in _INTEGERS else "float64" for name in self.names]
+        return [
+            pt.tensor(name, dtype=kind, shape=(None,) * ndim)
+            for name, kind, ndim in zip(self.names, kinds, self.dimensions, strict=True)
+        ]
+
+
+_OF_REGRESSIONS = (2, 2, 2, 2, 2, 2, 2, 3, 3, 1)
+
+
+class GammaDraw(SparseOp):
+    """gamma's grid point, with every coefficient integrated out."""
+
+    function = staticmethod(choices.gamma_draw)
+    dimensions = (1, 2, 1, 2, 3, *_OF_REGRESSIONS)
+
+
+class CurveDraw(SparseOp):
+    """Each slot's term and grid point, with every coefficient integrated out."""
+
+    function = staticmethod(choices.curve_draw)
+    dimensions = (3, 3, 2, 1, 1, 1, 1, 1, *_OF_REGRESSIONS)
+
+
+class RegressionDraw(SparseOp):
+    """All of each equation's coefficients, the curves' weights among them."""
+
+    function = staticmethod(gram.regression_draw)
+    dimensions = (2, 2, 3)
+
+
+class CurveSums(CompiledOp):
+    """Each equation's curves in the sample, added up."""
+
+    function = staticmethod(paths.curve_sums)
+
+    def output_like(self, first: TensorVariable) -> TensorVariable:
+        return pt.dmatrix()
+
+    def infer_shape(self, *arguments: Any) -> list[tuple]:
+        coefficients, _, columns = arguments[-1]
+        return [(coefficients[0], columns[2])]
+
+    def pullback(
+        self, inputs: Sequence[TensorVariable], outputs: Sequence, cotangents: Sequence
+    ) -> list[TensorVariable]:
+        _, points, columns = inputs
+        return [
+            (columns[points] * cotangents[0][:, None, None]).sum(axis=3),
+            grad_undefined(self, 1, points),
+            grad_not_implemented(self, 2, columns),
+        ]
+
+    L_op = pullback
+
+
 class StationaryPath(CompiledOp):
     """AR(1) paths from their innovations."""
 
@@ -127,6 +206,10 @@ kernel_power = KernelPower()
 conditional_draw = ConditionalDraw()
 marginal_draw = MarginalDraw()
 grid_point_draw = GridPointDraw()
+gamma_draw = GammaDraw()
+curve_draw = CurveDraw()
+regression_draw = RegressionDraw()
+curve_sums = CurveSums()
 stationary_path = StationaryPath()
 times_precision = TimesPrecision()
 
@@ -152,5 +235,11 @@ def _for_numba(op: CompiledOp, node: Apply, **_: Any) -> tuple[Callable, int]:
         return function(*_contiguous(arrays))
 
     # PyTensor caches the linked code under this number, so it must change when the source does.
-    with open(inspect.getfile(function.py_func), "rb") as source:
-        return call, zlib.crc32(source.read())
+    return call, _source_digest()
+
+
+@cache
+def _source_digest() -> int:
+    """Of all the arithmetic, since a function takes in those that it calls from other files."""
+    files = sorted(Path(inspect.getfile(conjugate)).parent.rglob("*.py"))
+    return zlib.crc32(b"".join(map(Path.read_bytes, files)))

@@ -15,7 +15,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from gpvar_pymc.data.arguments import position
 
-_SV = "stochastic volatility"
+_SV, _SPARSE = "stochastic volatility", "gp='sparse'"
 # What each can be given a prior for, and what a model needs to have it.
 _NEEDS = {
     "Q": "two or more variables",
@@ -26,11 +26,20 @@ _NEEDS = {
     "exog": "exog, entering linearly",
     "own_tightness": "a linear part",
     "cross_tightness": "linear='minnesota' and two or more variables",
+    "nu": "errors='student'",
+    "curve_share": _SPARSE,
+    "gamma": f"{_SPARSE} and {_SV}",
+    "block_scale": f"{_SPARSE}, linear='minnesota' and two or more variables",
+    "own_lag_scale": f"{_SPARSE} and two or more lags",
+    "cross_lag_scale": f"{_SPARSE}, linear='minnesota', and two or more variables and lags",
 }
 _POSITIVE = (0.0, math.inf)
 _BOUNDS = {
     "rho": (-1.0, 1.0),
+    "nu": (2.0, math.inf),
+    "curve_share": (0.0, 1.0),
     **dict.fromkeys(["sigma2", "own_tightness", "cross_tightness"], _POSITIVE),
+    **dict.fromkeys(["block_scale", "own_lag_scale", "cross_lag_scale"], _POSITIVE),
 }
 _FORMS = (
     "Give a number to fix it, a distribution such as pm.Normal.dist(0, 1), or a function of "
@@ -99,8 +108,9 @@ def _distribution(key: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
         (low, high), transform = _BOUNDS[key], _default_transform(rv.owner.op, rv)
         if transform is None:
             return pm.Truncated.dist(rv, low, high if high < math.inf else None, shape=shape)
-        if transform is pm.distributions.transforms.log and high < math.inf:
-            return pm.Truncated.dist(rv, 0.0, high, shape=shape)
+        if transform is pm.distributions.transforms.log and (low > 0 or high < math.inf):
+            ends = (max(low, 0.0), high if high < math.inf else None)
+            return pm.Truncated.dist(rv, *ends, shape=shape)
     return rv
 
 

@@ -24,6 +24,7 @@ from gpvar_pymc.numerics.kernels import (
 from gpvar_pymc.numerics.lookup import check_kernel
 
 _CUSTOM = "custom"
+_SWITCH = (bool, np.bool_)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class Specification:
     intercept: bool
     linear_exog: bool  # There are exogenous regressors, and no kernel for them.
     stochastic: bool
+    sparse: bool
+    student: bool
+    lag_decay: float
     components: tuple[Component, ...]
     grid: Grid
     priors: Mapping[str, Any]
@@ -43,7 +47,8 @@ class Specification:
         panel: Panel,
         *,
         linear: str | None,
-        gp: bool,
+        gp: bool | str,
+        errors: str | None,
         volatility: str,
         grid: Grid | str | None,
         kernels: Any,
@@ -54,6 +59,10 @@ class Specification:
     ) -> "Specification":
         one_of("linear", linear, (None, "own", "minnesota"))
         one_of("volatility", volatility, ("stochastic", "constant"))
+        if errors is not None:
+            one_of("errors", errors, ("normal", "student"))
+        if not (sparse := isinstance(gp, str) and gp == "sparse") and not isinstance(gp, _SWITCH):
+            raise ValueError(f"gp must be True or False, or 'sparse'; got {gp!r}.")
         if not isinstance(priors, Mapping | None):
             raise TypeError(
                 "priors must be a dict, such as {'h_mean': 0, 'Q': pm.Normal.dist(0, 1)}; "
@@ -63,7 +72,10 @@ class Specification:
             raise TypeError(f"mean must be a function of the lags; got {mean!r}.")
 
         components = _components(panel, kernels, switch("persistence", persistence))
-        if not switch("gp", gp):
+        if sparse:
+            _refuse_for_sparse(panel, grid=grid, kernels=kernels, persistence=persistence)
+            components, linear = (), linear or "minnesota"
+        elif not gp:
             if kernels is not None or persistence:
                 raise ValueError(
                     "gp=False leaves no Gaussian process for kernels or persistence to describe. "
@@ -77,11 +89,19 @@ class Specification:
                 "lags must be a whole number, 1 or more, unless the model is a regression on exog "
                 "or a trend alone: lags=0 with kernels={'exog': ...} or persistence=True."
             )
+        if panel.lag_decay and not any(role in (OWN, OTHER) for role, _ in components):
+            raise ValueError(
+                "lag_decay weighs the lags inside the paper's kernels, and this model has no "
+                "kernel on lags. Drop it."
+            )
         return cls(
             linear=linear,
             intercept=switch("intercept", intercept),
             linear_exog=bool(panel.exog.names) and all(c.role != EXOG for c in components),
             stochastic=volatility == "stochastic",
+            sparse=sparse,
+            student=sparse if errors is None else errors == "student",
+            lag_decay=panel.lag_decay,
             components=components,
             grid=as_grid(grid),
             priors=dict(priors or {}),
@@ -102,7 +122,7 @@ class Specification:
                 code.append(f"the prior on {key}")
             else:
                 priors[key] = np.asarray(prior, float).tolist()
-        options = {
+        options: dict[str, Any] = {
             "linear": self.linear,
             "volatility": "stochastic" if self.stochastic else "constant",
             "grid": self.grid,
@@ -111,6 +131,13 @@ class Specification:
             "intercept": self.intercept,
             "priors": priors,
         }
+        # Only where they are needed, so that any other model is saved as it was in format 1.
+        if self.sparse:
+            options |= {"gp": "sparse", "grid": None, "kernels": None}
+        if self.sparse or self.student:
+            options["errors"] = "student" if self.student else "normal"
+        if self.lag_decay:
+            options["lag_decay"] = self.lag_decay
         return options, code
 
     @property
@@ -119,7 +146,10 @@ class Specification:
         grids = {grid: f"{name} grid" for name, grid in NAMED_GRIDS.items()}
         words = {
             f"{self.linear} linear part": self.linear,
-            "no Gaussian process": not self.components,
+            "sparse curves": self.sparse,
+            "no Gaussian process": not (self.components or self.sparse),
+            f"lag decay {self.lag_decay:g}": self.lag_decay,
+            "Student-t errors": self.student,
             "intercept": self.intercept,
             "exog": self.linear_exog,
             "constant volatility": not self.stochastic,
@@ -139,6 +169,18 @@ def as_grid(grid: Grid | str | None) -> Grid:
     if not isinstance(grid, str):
         raise TypeError(f"grid must be a gv.Grid, such as gv.Grid(n_kappa=8); got {grid!r}.")
     return NAMED_GRIDS[one_of("grid", grid, NAMED_GRIDS, "a gv.Grid")]
+
+
+def _refuse_for_sparse(panel: Panel, **options: Any) -> None:
+    options["lag_decay"] = panel.lag_decay
+    for name, value in options.items():
+        if value is not None if name in ("grid", "kernels") else value:
+            raise ValueError(
+                f"{name} describes the paper's processes, which gp='sparse' does not have: it "
+                "learns each curve's lag, length scale and size. Drop one or the other."
+            )
+    if not panel.lags:
+        raise ValueError("gp='sparse' bends the effects of lags, so lags must be 1 or more.")
 
 
 def _name(kernel: Kernel | None) -> str:

@@ -36,6 +36,7 @@ _USAGE = "Call it inside `with model.pymc_model:`, where model = gv.GPVAR(data).
 _TO_POINT: dict[Any, Callable[[np.ndarray], np.ndarray]] = {
     None: lambda x: x,
     pm.distributions.transforms.log: np.log,
+    pm.distributions.transforms.logodds: lambda x: np.log(x) - np.log1p(-x),
     SYMMETRIC_INTERVAL: lambda x: 2 * np.arctanh(x),
 }
 
@@ -65,15 +66,18 @@ class Structure:
         self.included = np.isin(dates, np.array(model.coords.get(INCLUDED, dates))).astype(float)
         transforms = model.rvs_to_transforms
         self._to_point = {rv: _TO_POINT[t] for rv, t in transforms.items() if t in _TO_POINT}
+        # How many values each further variable has that compiled loops use as an index.
+        self.index_ranges: dict[str, int] = {}
         self._find_processes()
         self._find_volatility()
         self._find_coefficients()
+        self._find_errors()
 
     def _find_processes(self) -> None:
         model = self.model
         self.processes = [_process(rv) for rv in model.free_RVs if _is(rv, ScaledGPRV)]
         for process in self.processes:
-            self._require(process.rv, ScaledGPRV, self.y)
+            self.require(process.rv, ScaledGPRV, self.y)
         # pm.do may have fixed a grid point.
         self.own_points = {
             c: process.points
@@ -81,22 +85,22 @@ class Structure:
             if process.points in model.free_RVs
         }
         for c, points in self.own_points.items():
-            self._require(points, GridPointRV, self.processes[c].rv)
+            self.require(points, GridPointRV, self.processes[c].rv)
 
     def _find_volatility(self) -> None:
         scaled = (self.y, *(process.rv for process in self.processes))
         self.stochastic = self.h in self.model.free_RVs
         if self.stochastic:
-            self._require(self.h, StationaryAR1RV, *scaled)
+            self.require(self.h, StationaryAR1RV, *scaled)
             self.state = parameters(self.h)[:3]
             priors = (pm.Normal, SymmetricBetaRV, pm.InverseGamma)
-            ours = [self._owns(*pair, self.h) for pair in zip(self.state, priors, strict=True)]
+            ours = [self.owns(*pair, self.h) for pair in zip(self.state, priors, strict=True)]
         else:
             h_mean = self.model["h_mean"]
             self.state = [h_mean, 0.0, 1.0]
             # pm.do may have fixed h itself.
             is_level = h_mean in set(ancestors([self.h]))
-            ours = [is_level and self._owns(h_mean, pm.Normal, *scaled), False, False]
+            ours = [is_level and self.owns(h_mean, pm.Normal, *scaled), False, False]
         self.state_is_ours = np.array(ours)
         self.own_state = {i: rv for i, rv in enumerate(self.state) if ours[i]}
 
@@ -105,7 +109,7 @@ class Structure:
         self.coefficients, self.scales = named("Q_free"), [named("Q_local"), named("Q_global")]
         self.coefficients_are_ours = self._is_coefficient(self.coefficients)
         self.scales_are_ours = self.coefficients_are_ours and all(
-            self._owns(scale, pm.HalfCauchy, self.coefficients) for scale in self.scales
+            self.owns(scale, pm.HalfCauchy, self.coefficients) for scale in self.scales
         )
         self.linear = [rv for rv in map(named, _LINEAR) if self._is_coefficient(rv)]
         # A Metropolis step moves these, so any prior will do.
@@ -117,12 +121,33 @@ class Structure:
             and dependents(self.model, rv) <= set(self.linear)
         ]
 
+    def _find_errors(self) -> None:
+        """A user's own variable may be called omega, but it cannot be in the errors' sd."""
+        omega = self.model.named_vars.get("omega")
+        in_sd = omega in ancestors(parameters(self.y)[1:], self.model.free_RVs)
+        self.omega = omega if in_sd else None
+        if in_sd:
+            self.require(omega, pm.InverseGamma, self.y)
+
+    def noise(self, point: Point) -> np.ndarray:
+        """(M, T): omega, in a model with Student-t errors."""
+        return np.exp(self.logarithm(point, self.omega))
+
+    def logarithm(self, point: Point, rv: Tensor) -> np.ndarray:
+        """Of a positive variable that a step owns."""
+        stored = np.asarray(point[self.model.rvs_to_values[rv].name])
+        return stored if self.model.rvs_to_transforms[rv] else np.log(stored)
+
     def residual(self, without: Sequence[Process]) -> Tensor:
         """(M, T): y minus its mean, with these processes left out; zero at excluded dates."""
         zeros = pt.zeros((self.variables, self.dates))
-        mean = parameters(self.y)[0]
-        if without:
-            mean = graph_replace(mean, dict.fromkeys((process.rv for process in without), zeros))
+        return self.residual_with(dict.fromkeys((process.rv for process in without), zeros))
+
+    def residual_with(self, swaps: dict[Tensor, Tensor]) -> Tensor:
+        """Likewise, with some parts of the mean replaced."""
+        zeros, mean = pt.zeros((self.variables, self.dates)), parameters(self.y)[0]
+        if swaps:
+            mean = graph_replace(mean, swaps)
         residual = self.model.rvs_to_values[self.y] - mean
         if self.included.all():
             return residual
@@ -141,7 +166,9 @@ class Structure:
 
     def points(self, point: Point) -> np.ndarray:
         """The grid points alone."""
-        if len(self.own_points) < len(self.processes) or not self.processes:
+        if not self.processes:
+            return np.zeros((self.variables, 0), np.int64)
+        if len(self.own_points) < len(self.processes):
             return self.read_collapsed(point)[2]
         return np.column_stack([point[rv.name] for rv in self.own_points.values()])
 
@@ -176,6 +203,9 @@ class Structure:
             points = point.get(name := process.points.name)
             if points is not None and not 0 <= min(points) <= max(points) < process.table.size:
                 raise ValueError(f"Cannot sample: {name} lies outside the grid. {_CHECK_START}")
+        for name, size in self.index_ranges.items():
+            if not 0 <= point[name].min() <= point[name].max() < size:
+                raise ValueError(f"Cannot sample: {name} lies outside its range. {_CHECK_START}")
 
     def write(self, point: Point, values: Mapping[Tensor | str, np.ndarray]) -> Point:
         """A new point with these variables changed. The order of its keys is kept.
@@ -192,12 +222,12 @@ class Structure:
     def _is_coefficient(self, rv: Tensor | None) -> bool:
         """Has it a normal prior, and a role in the mean and nowhere else?"""
         return (
-            self._owns(rv, pm.Normal, self.y)
+            self.owns(rv, pm.Normal, self.y)
             and self.model.rvs_to_transforms[rv] is None
             and bool(dependents(self.model, rv))  # pm.do may have fixed Q or B itself.
         )
 
-    def _owns(self, rv: Tensor | None, prior: type, *allowed: Tensor) -> bool:
+    def owns(self, rv: Tensor | None, prior: type, *allowed: Tensor) -> bool:
         return (
             rv is not None
             and rv in self.model.free_RVs
@@ -206,8 +236,8 @@ class Structure:
             and dependents(self.model, rv) <= set(allowed)
         )
 
-    def _require(self, rv: Tensor, prior: type, *allowed: Tensor) -> None:
-        if not self._owns(rv, prior, *allowed):
+    def require(self, rv: Tensor, prior: type, *allowed: Tensor) -> None:
+        if not self.owns(rv, prior, *allowed):
             extra = sorted(term.name for term in dependents(self.model, rv) - set(allowed))
             cause = f"{', '.join(extra)} depends on it" if extra else "its prior has been changed"
             raise ValueError(

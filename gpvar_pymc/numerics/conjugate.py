@@ -108,7 +108,7 @@ def grid_point_draw(
     """Draw grid points with the component integrated out, so that z is N(0, I + C).
 
     A point's probability is its posterior times ``kappa_weights`` (M, n_kappa). Weights of one give
-    the exact conditional; a kappa of weight zero costs nothing.
+    the exact conditional; a kappa of weight zero costs nothing. An empty ``log_det`` is worked out.
     """
     variables, n_kappa, n_xi = log_prior.shape
     points = np.empty(variables, np.int64)
@@ -123,10 +123,21 @@ def grid_point_draw(
                     misfit = 0.0
                     for i in range(len(spectrum)):
                         misfit += coordinates[i] * coordinates[i] / (1 + xi[x] * spectrum[i])
-                    log_mass[k * n_xi + x] = log_prior[j, k, x] - 0.5 * (log_det[j, k, x] + misfit)
+                    misfit += log_det[j, k, x] if len(log_det) else _log_det(xi[x], spectrum)
+                    log_mass[k * n_xi + x] = log_prior[j, k, x] - 0.5 * misfit
                     log_mass[k * n_xi + x] += math.log(kappa_weights[j, k])
-        points[j] = _pick(log_mass, uniform[j])
+        points[j] = pick(log_mass, uniform[j])
     return points
+
+
+@jit
+def _log_det(xi: float, spectrum: np.ndarray) -> float:
+    total, product = 0.0, 1.0
+    for value in spectrum:
+        product *= 1 + xi * value
+        if product > 1e100:  # One logarithm serves many values.
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @jit
@@ -151,7 +162,7 @@ def _write(out: np.ndarray, x: np.ndarray) -> None:
 
 
 @jit
-def _pick(log_mass: np.ndarray, uniform: float) -> int:
+def pick(log_mass: np.ndarray, uniform: float) -> int:
     """Inverse transform sampling; overwrites ``log_mass`` with running sums."""
     top = -np.inf
     for value in log_mass:

@@ -1,9 +1,11 @@
 """S = I + the sum of the scaled kernels: the covariance left when f and g are integrated out.
 
+With Student-t errors, diag(omega) takes the place of I.
+
 At an excluded date S has the row of the identity. The residual is zero there, so that row is idle.
 
 Factoring S is the dearest part of a sweep, so steps 1 to 3 share one ``MarginalCovariance``. What
-it returns depends on the grid points alone; its memory only saves time.
+it returns depends on the grid points and omega alone; its memory only saves time.
 """
 
 from collections.abc import Sequence
@@ -29,6 +31,7 @@ class MarginalCovariance:
         )
         self._scratch = (first, second)
         self._precision = np.empty((variables, self.dates, self.dates))
+        self._noise = np.ones((variables, self.dates))
         self._factored_at: dict[int, list[int]] = {}
         self._inverted_at: dict[int, list[int]] = {}
         # The kernels behind each factor, by (component, kappa index).
@@ -38,6 +41,11 @@ class MarginalCovariance:
     def __reduce__(self) -> tuple:
         # A chain's process needs none of the memory, and unpickled buffers would be misaligned.
         return type(self), (self.tables,)
+
+    def set_noise(self, omega: np.ndarray) -> None:
+        """The (M, T) variances of the errors over exp(h), for the calls that follow."""
+        if not np.array_equal(omega, self._noise):
+            self._noise, self._factored_at, self._inverted_at = omega.copy(), {}, {}
 
     def factor(self, equation: int, points: np.ndarray) -> np.ndarray:
         """The padded Cholesky factor of S; valid until this equation's points change."""
@@ -57,7 +65,8 @@ class MarginalCovariance:
                 kernel = table.triangle(equation, kappa_index)
             self._trial_kernels[c, kappa_index], weights[c] = kernel, table.xi[xi_index]
         kernels = tuple(self._trial_kernels.values())
-        _assemble(self._trial, weights, self._diagonals, kernels, self._excluded)
+        noise = self._noise[equation]
+        _assemble(self._trial, noise, weights, self._diagonals, kernels, self._excluded)
         cholesky.factorise(self._trial)
         return self._trial
 
@@ -85,16 +94,22 @@ class MarginalCovariance:
 
 
 class IdentityCovariance:
-    """S in a model with no Gaussian process, where nothing is T x T."""
+    """S in a model with no process to integrate out, where nothing is T x T."""
+
+    _noise: np.ndarray | None = None
+
+    def set_noise(self, omega: np.ndarray) -> None:
+        self._noise = omega
 
     def whiten(self, equation: int, points: np.ndarray, series: np.ndarray) -> np.ndarray:
-        return series.T
+        return (series if self._noise is None else series / np.sqrt(self._noise[equation])).T
 
     def misfit(self, equation: int, points: np.ndarray, z: np.ndarray) -> float:
-        return z @ z
+        white = self.whiten(equation, points, z)
+        return white @ white
 
     def precision(self, points: np.ndarray) -> np.ndarray:
-        """Empty, as ``Likelihood`` has the identity."""
+        """Empty, as ``Likelihood`` has the identity. Its callers see to omega themselves."""
         return np.empty((len(points), 0, 0))
 
 
@@ -104,6 +119,7 @@ Covariance = MarginalCovariance | IdentityCovariance
 @jit
 def _assemble(
     matrix: np.ndarray,
+    noise: np.ndarray,
     weights: np.ndarray,
     diagonals: np.ndarray,
     kernels: tuple,
@@ -113,7 +129,7 @@ def _assemble(
     start, dates = 0, diagonals.shape[1]
     for i in range(dates):
         matrix[i, max(i - 8, 0) : dates] = 0.0  # Also the scratch space that tiles touch.
-        matrix[i, i] = 1.0
+        matrix[i, i] = noise[i]
         row = matrix[i, i + 1 : dates]
         for component in range(len(weights)):
             weight, source = weights[component], kernels[component][start:]

@@ -40,21 +40,11 @@ def move_path(
     current = misfit(likelihood, h)
     proposed = np.empty(dates)
 
-    # Random walks on atanh(rho) and on log(sigma2).
     for parameter in range(RHO, SIGMA2 + 1):
         if not free[parameter]:
             continue
-        rho, sigma2 = state[RHO], state[SIGMA2]
         step = step_sizes[parameter] * rng.standard_normal()
-        if parameter == RHO:
-            rho = math.tanh(math.atanh(rho) + step)
-            log_ratio = log_prior_rho(rho, prior) - log_prior_rho(state[RHO], prior)
-            log_ratio += math.log((1 - rho**2) / (1 - state[RHO] ** 2))
-        else:
-            sigma2 *= math.exp(step)
-            log_ratio = log_prior_sigma2(sigma2, prior) - log_prior_sigma2(state[SIGMA2], prior)
-            log_ratio += step
-        _rebuild(h, state, rho, sigma2, proposed)
+        rho, sigma2, log_ratio = propose_state(h, state, prior, parameter, step, proposed)
         rise = np.dot(likelihood.included, proposed) - np.dot(likelihood.included, h)
         proposed_misfit = misfit(likelihood, proposed)
         if math.log(rng.random()) < log_ratio - 0.5 * (rise + proposed_misfit - current):
@@ -70,6 +60,32 @@ def move_path(
         accepted[H_MEAN] += 1
         for t in range(dates):
             h[t] += shift
+
+
+@jit
+def propose_state(
+    h: np.ndarray,
+    state: np.ndarray,
+    prior: np.ndarray,
+    parameter: int,
+    step: float,
+    out: np.ndarray,
+) -> tuple[float, float, float]:
+    """A ``step`` in atanh(rho) or log(sigma2): both values, and the log ratio of the priors.
+
+    The path that goes with them is left in ``out``.
+    """
+    rho, sigma2 = state[RHO], state[SIGMA2]
+    if parameter == RHO:
+        rho = math.tanh(math.atanh(rho) + step)
+        log_ratio = log_prior_rho(rho, prior) - log_prior_rho(state[RHO], prior)
+        log_ratio += math.log((1 - rho**2) / (1 - state[RHO] ** 2))
+    else:
+        sigma2 *= math.exp(step)
+        log_ratio = log_prior_sigma2(sigma2, prior) - log_prior_sigma2(state[SIGMA2], prior)
+        log_ratio += step
+    _rebuild(h, state, rho, sigma2, out)
+    return rho, sigma2, log_ratio
 
 
 @jit

@@ -48,15 +48,26 @@ def make_block(
     state: np.ndarray,
 ) -> Block:
     """Condition on the rest of the path. ``z`` must be zero inside the block."""
-    h_mean, rho, sigma2 = state[0], state[1], state[2]
-    size, last = stop - start, len(h) - 1
     residual, precision, included = likelihood
-    width = size if len(precision) else 0
-    inside, diagonal, shift = np.empty((width, width)), np.empty(size), np.empty(size)
+    width = stop - start if len(precision) else 0
+    inside = np.empty((width, width))
     for i in range(width):
         row = precision[start + i, start:stop]
         for k in range(width):
             inside[i, k] = row[k]
+    outside = precision[start:stop] @ z if width else np.zeros(stop - start)
+    diagonal, off, shift = block_prior(start, stop, h, state)
+    return Block(residual[start:stop], inside, included[start:stop], outside, diagonal, off, shift)
+
+
+@jit
+def block_prior(
+    start: int, stop: int, h: np.ndarray, state: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The AR(1) prior given the block's neighbours, as the last three fields of ``Block``."""
+    h_mean, rho, sigma2 = state[0], state[1], state[2]
+    size, last = stop - start, len(h) - 1
+    diagonal, shift = np.empty(size), np.empty(size)
     for i in range(size):
         at_end = start + i == 0 or start + i == last
         diagonal[i] = (1.0 if at_end else 1 + rho * rho) / sigma2
@@ -65,9 +76,7 @@ def make_block(
         shift[0] += rho * h[start - 1] / sigma2
     if stop <= last:
         shift[size - 1] += rho * h[stop] / sigma2
-    outside = precision[start:stop] @ z if width else np.zeros(size)
-    residual, included = residual[start:stop], included[start:stop]
-    return Block(residual, inside, included, outside, diagonal, -rho / sigma2, shift)
+    return diagonal, -rho / sigma2, shift
 
 
 @jit

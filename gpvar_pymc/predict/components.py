@@ -10,7 +10,7 @@ from gpvar_pymc.predict.draws import Draws
 
 def components(draws: Draws) -> dict[str, np.ndarray]:
     """Each term of the mean, their sum with Q's as ``fitted``, and ``volatility``; (n, M, T)."""
-    size = draws["h"].nbytes * (len(draws.tables) + 5)
+    size = draws["h"].nbytes * (len(draws.tables) + 5 + 2 * bool(draws.terms))
     require_memory(size, "The components", "Fit with fewer draws, and raise thin.")
     parts = {table.component.name: draws[table.component.name].copy() for table in draws.tables}
     if "f" in parts and "g" in parts:
@@ -20,16 +20,18 @@ def components(draws: Draws) -> dict[str, np.ndarray]:
     fitted = sum(parts.values(), start=draws.parametric_mean())
     if (linear := draws.linear_terms()) is not None:
         parts["linear"] = linear
+    if draws.terms:
+        parts["s"] = draws.scaling() * draws["s"]
     if NAME in draws:
         parts[NAME] = draws[NAME].copy()
-    return parts | {"fitted": fitted, "volatility": np.exp(draws["h"] / 2)}
+    return parts | {"fitted": fitted, "volatility": np.exp(draws.log_variance() / 2)}
 
 
 def _identify(draws: Draws, own: np.ndarray, other: np.ndarray) -> None:
     """Project g to mean zero and hand the difference to f, in place.
 
-    The projection is g - V 1 (1' V 1)^-1 1' g, with V the covariance of g given f. It stays out of
-    the chain because step 2 integrates over an unrestricted g.
+    The projection is g - V 1 (1' V 1)^-1 1' g, with V the covariance of g given f under normal
+    errors. It stays out of the chain because step 2 integrates over an unrestricted g.
     """
     [table] = (table for table in draws.tables if table.component.role == OTHER)
     points = draws[table.component.grid_name]

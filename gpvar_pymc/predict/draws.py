@@ -7,6 +7,8 @@ import numpy as np
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.user_mean import NAME, MeanFunction
+from gpvar_pymc.numerics.processes.basis import TermTable
+from gpvar_pymc.numerics.processes.paths import Curves
 from gpvar_pymc.numerics.tables import KernelTable
 
 
@@ -18,6 +20,8 @@ class Draws:
     tables: tuple[KernelTable, ...]
     arrays: Mapping[str, np.ndarray]
     user_mean: MeanFunction | None = None
+    terms: TermTable | None = None  # In a sparse model.
+    student: bool = False
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.arrays[name]
@@ -55,11 +59,40 @@ class Draws:
         }
         shape = (self.size, len(panel.names), -1)
         terms = [self[name].reshape(shape) @ x for name, x in regressors.items() if name in self]
+        if self.terms and (cross := self.curves().cross).size:
+            terms.append((self.scaling() - 1) * (cross @ regressors["B"]))
         return sum(terms[1:], start=terms[0]) if terms else None
 
+    def curves(self) -> Curves:
+        """The sparse model's terms, for the simulator."""
+        assert self.terms is not None
+        slots, variables = self["curve_term"], len(self.panel.names)
+        coefficients = self.terms.coefficients(slots, self["curve_grid"], self["curve_weights"])
+        gamma, cross = np.zeros(slots.shape[:2]), np.empty((self.size, variables, 0))
+        if "gamma" in self:
+            gamma = self["gamma"]
+            if self["B_free"].ndim == 4:
+                cross = self["B_free"] * (1 - np.eye(variables))[:, :, None]
+        arrays = (slots, coefficients, gamma, cross.reshape(*gamma.shape, -1), self.terms.reference)
+        return Curves(*map(np.ascontiguousarray, arrays))
+
+    def scaling(self) -> np.ndarray:
+        """(n, M, T): the sparse model's v."""
+        assert self.terms is not None
+        gamma = self["gamma"][:, :, None] if "gamma" in self else 0.0
+        return np.exp(gamma * (self["h"] - self.terms.reference[:, None]) / 2)
+
+    def log_variance(self, draw: int | slice = slice(None)) -> np.ndarray:
+        """(n, M, T), or one draw of it: of the structural shocks. With normal errors it is h."""
+        if not self.student:
+            return self["h"][draw]
+        return self["h"][draw] - np.log1p(-2 / self["nu"][draw])[..., None]
+
     def parametric_mean(self) -> np.ndarray:
-        """(n, M, T): all of the sample's conditional mean but the Gaussian processes."""
+        """(n, M, T): all of the sample's conditional mean but the paper's processes."""
         mean = self["Q"] @ self.panel.observed
+        if self.terms:
+            mean += self.scaling() * self["s"]
         for term in (self.linear_terms(), self.arrays.get(NAME)):
             if term is not None:
                 mean += term

@@ -53,7 +53,7 @@ def simulate_responses(
     simulator = Simulator.within(draws, horizon, cores)
 
     def work(i: int) -> None:
-        amounts = shock.amounts(draws["h"][chosen[i]].T[histories])
+        amounts = shock.amounts(draws.log_variance(chosen[i]).T[histories])
         impact = amounts[:, :, None] * simulator.impact[chosen[i], :, shock.equation]
         weights = _path_weights(paths)[: 1 + (i in probe_of)]
         gaps = weighted_gaps(simulator, chosen[i], histories, impact, horizon, weights, streams[i])

@@ -91,7 +91,7 @@ class LagFunctions:
         dates, variables, order = self.panel.inputs.shape
         padded = -(-dates // PADDING) * PADDING
         scale = np.zeros((variables, -(-order // LAG_GROUP) * LAG_GROUP), np.float32)
-        scale[:, :order] = 1 / self.panel.lag_sd[:, ::-1]
+        scale[:, :order] = 1 / self.panel.lag_unit[:, ::-1]
         series = np.zeros((variables, padded + scale.shape[1]), np.float32)
         series[:, : dates + order] = self.panel.standardised.T
 
@@ -122,7 +122,7 @@ class LagFunctions:
         if len(lags) > _MOST_POINTS:
             halves = zip(np.array_split(lags, 2), np.array_split(draw, 2), strict=True)
             return np.concatenate([self.remaining_variance(*half) for half in halves])
-        inputs, sample = lags / self.panel.lag_sd, self.panel.inputs
+        inputs, sample = lags / self.panel.lag_unit, self.panel.inputs
         total = cdist(inputs.reshape(len(inputs), -1), sample.reshape(len(sample), -1), _SQUARED)
 
         def in_equation(j: int) -> np.ndarray:

@@ -28,7 +28,7 @@ class Shock(NamedTuple):
         return cls(panel.names[equation], equation, sizes, scale, panel.sd[equation])
 
     def amounts(self, log_volatility: np.ndarray) -> np.ndarray:
-        """(histories, sizes): the shock in standardised units, given h (histories, M)."""
+        """(histories, sizes): the shock in standardised units, given its log variance by date."""
         h = log_volatility[:, self.equation]
         if self.scale == "structural":
             return np.outer(np.exp(h / 2), self.sizes)

@@ -12,6 +12,7 @@ import numpy as np
 from gpvar_pymc.data.dates import following
 from gpvar_pymc.numerics.advance import lag_means, push
 from gpvar_pymc.numerics.aligned import aligned_zeros
+from gpvar_pymc.numerics.processes.paths import add_curves
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.processes import LagFunctions, exog_function
 
@@ -44,6 +45,7 @@ class Simulator:
         self.function_variance = function_variance
         self.functions, self.impact = LagFunctions(draws, cores), draws.impact()
         self.of_exog = exog_function(draws, exog)
+        self.curves = draws.curves() if draws.terms else None
 
     @classmethod
     def ahead(cls, draws: Draws, horizon: int, exog: Any, cores: int | None) -> "Simulator":
@@ -89,7 +91,7 @@ class Simulator:
             yield self.close_period(paths, means, sd * rng.standard_normal(sd.shape))
 
     def open_period(self, rng: np.random.Generator, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
-        """Draw the next date's h and trend. (I - Q) y is then Gaussian: return its means and sd."""
+        """Draw the next h, omega and trend. (I - Q) y is then Gaussian: return its means and sd."""
         draws, draw = self.draws, paths.draw
         paths.date = paths.date + 1
         if "rho" in draws:
@@ -103,9 +105,10 @@ class Simulator:
 
         volatility = np.exp(paths.h / 2)
         means = self.means(paths, volatility)
+        omega = draws["nu"][draw] / rng.chisquare(draws["nu"][draw]) if draws.student else 1.0
         if not self.function_variance:
-            return means, volatility
-        variance = 1 + self.functions.remaining_variance(paths.lags[:, 0], draw)
+            return means, volatility * np.sqrt(omega)
+        variance = omega + self.functions.remaining_variance(paths.lags[:, 0], draw)
         if self.of_exog:
             variance += self.of_exog[1][draw, paths.date - self.first]
         return means, volatility * np.sqrt(variance)
@@ -121,6 +124,8 @@ class Simulator:
         functions = self.functions.arrays
         scratch = aligned_zeros((len(functions.scale) + 1, functions.weights.shape[3]), np.float32)
         means = lag_means(paths.lags, draw, volatility, functions, scratch[1:], scratch[0])
+        if draws.terms and self.curves:
+            add_curves(means, paths.lags, draw, paths.h, draws.terms.shapes, self.curves)
         if "intercept" in draws:
             means += draws["intercept"][draw, None]
         if "exog" in draws:

@@ -89,7 +89,7 @@ def simulate_shares(
         # gives the usual decomposition exactly.
         sizes = streams[i].standard_normal(len(histories))
         sizes = np.copysign(np.abs(sizes).clip(min=_SMALLEST_SHOCK), sizes)
-        amounts = sizes[:, None] * np.exp(draws["h"][chosen[i]].T[histories] / 2)
+        amounts = sizes[:, None] * np.exp(draws.log_variance(chosen[i]).T[histories] / 2)
         impact = amounts[:, :, None] * simulator.impact[chosen[i]].T
         [gaps] = weighted_gaps(
             simulator, chosen[i], histories, impact, horizon - 1, weights, streams[i]

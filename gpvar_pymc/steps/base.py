@@ -25,6 +25,8 @@ class SweepStep(BlockedStep):
     _state_class = StepMethodState
     # Statistics with one value per equation.
     stat_names: ClassVar[tuple[str, ...]] = ()
+    # S, in a step that uses it.
+    covariance: Any = None
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "SweepStep":
         # BlockedStep.__new__ expects a list of variables; these steps find their own.
@@ -54,6 +56,8 @@ class SweepStep(BlockedStep):
         """Forget what tuning has learned."""
 
     def step(self, point: Point) -> tuple[Point, list[Stats]]:
+        if self.covariance is not None and self.structure.omega is not None:
+            self.covariance.set_noise(self.structure.noise(point))
         values, stats = self.update(point)
         return self.structure.write(point, values), [stats]
 

@@ -1,6 +1,8 @@
 """Steps 5 and 6: a component's grid point, and then the component again."""
 
+import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions import borrowed
 from gpvar_pymc.model.graph import Point, PointFunction, parameters
@@ -20,6 +22,9 @@ class GridPointStep(SweepStep):
 
     Every xi is weighed, for the current kappa and a few more. The component was integrated out,
     so it is then drawn again. (The paper conditions on it, through a singular kernel's inverse.)
+
+    That needs errors of equal variance. A Student-t error is therefore split into one of variance
+    c, the equation's least omega, and a remainder, which is drawn and taken from z.
     """
 
     name = "gpvar_grid_point"
@@ -28,11 +33,18 @@ class GridPointStep(SweepStep):
         self.process = process
         super().__init__(structure, [process.points, process.rv])
         uniform, weights, noise = pt.dvector("uniform"), pt.dmatrix("weights"), pt.dmatrix("noise")
-        given = (structure.residual(without=[process]), structure.h)
-        grid = (*parameters(process.points), borrowed(process.table.log_det))
-        points = grid_point_draw(*given, uniform, weights, *grid, *process.arrays)
-        draw = conditional_draw(*given, noise, points, *process.arrays)
-        self.draw = PointFunction(structure.model, [points, draw], [uniform, weights, noise])
+        residual, h = structure.residual(without=[process]), structure.h
+        (vectors, values, xi), log_det = process.arrays, process.table.log_det
+        self.splits = [] if structure.omega is None else [pt.dmatrix("split")]
+        if self.splits:
+            least, remainder = _split_errors(structure, *self.splits)
+            residual, h = residual - remainder, h + pt.log(least)
+            values, log_det = values / least[:, :, None], np.empty((0, 0, 0))
+        grid = (*parameters(process.points), borrowed(log_det))
+        points = grid_point_draw(residual, h, uniform, weights, *grid, vectors, values, xi)
+        draw = conditional_draw(residual, h, noise, points, vectors, values, xi)
+        inputs = [uniform, weights, noise, *self.splits]
+        self.draw = PointFunction(structure.model, [points, draw], inputs)
 
     def start_chain(self) -> None:
         self.proposal = GridProposal(self.process.table.log_prior.shape)
@@ -40,7 +52,16 @@ class GridPointStep(SweepStep):
     def update(self, point: Point) -> Update:
         current = point[self.vars[0].name]
         weights = self.proposal.kappa_weights(self.rng, current, EXTRA_KAPPAS)
-        points, draw = self.draw(point, self.rng.random(len(current)), weights, self.normal())
+        uniform, noise = self.rng.random(len(current)), self.normal(1 + len(self.splits))
+        points, draw = self.draw(point, uniform, weights, *noise)
         if self.tune:
             self.proposal.learn(points)
         return {self.process.points: points, self.process.rv: draw}, {}
+
+
+def _split_errors(structure: Structure, noise: Tensor) -> tuple[Tensor, Tensor]:
+    """c, as (M, 1); and a draw of each error's part that has the variance exp(h) (omega - c)."""
+    least = structure.omega[:, np.flatnonzero(structure.included)].min(axis=1, keepdims=True)
+    share = pt.maximum(1 - least / structure.omega, 0.0)
+    spread = pt.sqrt(least * share * pt.exp(structure.h))
+    return least, share * structure.residual([]) + spread * noise

@@ -18,13 +18,14 @@ class MarginalProcessStep(SweepStep):
     point is stale, and a chain that used it would have the wrong stationary law.
 
     With more than two processes, all but the last are drawn here, jointly: they share their noise.
+    With Student-t errors the last is too, as step 4 needs errors of equal variance.
     """
 
     name = "gpvar_marginal_process"
 
     def __init__(self, structure: Structure, covariance: MarginalCovariance) -> None:
         processes = structure.processes
-        self.drawn = processes[:-1] or processes
+        self.drawn = (structure.omega is None and processes[:-1]) or processes
         super().__init__(structure, [process.rv for process in self.drawn])
         self.covariance = covariance
 
@@ -33,6 +34,8 @@ class MarginalProcessStep(SweepStep):
         precision, given = pt.dtensor3("precision"), (structure.residual(processes), structure.h)
         kernels = [(process.points, *process.arrays) for process in processes]
         priors = [kernel_power(x, [0.5], *kernel) for x, kernel in zip(noise, kernels, strict=True)]
+        if structure.omega is not None:
+            error = error * pt.sqrt(structure.omega)
         draws = []
         for c in range(len(self.drawn)):
             rest = sum(priors[:c] + priors[c + 1 :], start=error)

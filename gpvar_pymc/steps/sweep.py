@@ -3,6 +3,9 @@
 The order matters. The steps before the third integrate f and g out, which leaves the ones in the
 point stale until steps 3 and 4 have drawn them again. Any step that conditions on them must come
 later.
+
+The sparse model has no f or g. Its first step draws all of the mean, and so does the work of steps
+3 to 6 and 8 as well.
 """
 
 from collections.abc import Sequence
@@ -16,6 +19,7 @@ from pytensor.tensor import TensorVariable
 from gpvar_pymc.data.arguments import switch, whole_number
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.sparse_structure import SparseStructure, find_product
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.covariance import IdentityCovariance, MarginalCovariance
 from gpvar_pymc.numerics.threads import single_blas_thread
@@ -25,9 +29,12 @@ from gpvar_pymc.steps.conditional_process import ConditionalProcessStep
 from gpvar_pymc.steps.constant_volatility import ConstantVolatilityStep
 from gpvar_pymc.steps.grid_point import GridPointStep
 from gpvar_pymc.steps.horseshoe import HorseshoeStep
+from gpvar_pymc.steps.independent_volatility import IndependentVolatilityStep
 from gpvar_pymc.steps.marginal_process import MarginalProcessStep
 from gpvar_pymc.steps.nuts import CollapsedNUTSStep
+from gpvar_pymc.steps.sparse_mean import SparseMeanStep
 from gpvar_pymc.steps.state_equation import StateEquationStep
+from gpvar_pymc.steps.student import StudentStep
 from gpvar_pymc.steps.user import Step, UserStep
 from gpvar_pymc.steps.volatility import VolatilityStep
 
@@ -64,24 +71,33 @@ def sweep(
     covariance = MarginalCovariance(tables) if tables else IdentityCovariance()
 
     collapsed: list[BlockedStep] = []
-    if structure.coefficients_are_ours or structure.linear:
+    product, student = find_product(structure), structure.omega is not None
+    if product is not None:
+        collapsed.append(SparseMeanStep(SparseStructure(structure, product)))  # 1: the mean
+    elif structure.coefficients_are_ours or structure.linear:
         collapsed.append(CoefficientStep(structure, covariance))  # 1: Q, and a linear part
     if structure.stochastic:
-        collapsed.append(VolatilityStep(structure, covariance, whole_path))  # 2: h
+        independent = not processes and (student or product is not None)
+        kind = IndependentVolatilityStep if independent else VolatilityStep
+        collapsed.append(kind(structure, covariance, whole_path))  # 2: h
     elif structure.own_state or structure.own_points:
         collapsed.append(ConstantVolatilityStep(structure, covariance))
+    if student and not processes:
+        collapsed.append(StudentStep(structure))  # At once, since step 2 left omega stale.
     collapsed += [UserStep(structure, covariance, s) for s in steps if isinstance(s, Step)]
 
     later: list[BlockedStep] = []
     if isinstance(covariance, MarginalCovariance):
         later.append(MarginalProcessStep(structure, covariance))  # 3: f
-    if len(processes) > 1:
+    if len(processes) > 1 and not student:
         later.append(ConditionalProcessStep(structure, processes[-1]))  # 4: g
     for c in structure.own_points:
         later.append(GridPointStep(structure, processes[c]))  # 5 and 6: kappa and xi
+    if student and processes:
+        later.append(StudentStep(structure))  # nu and omega
     if structure.stochastic and structure.own_state:
         later.append(StateEquationStep(structure))  # 7: h_mean, rho and sigma2
-    if structure.scales_are_ours:
+    if structure.scales_are_ours and product is None:
         later.append(HorseshoeStep(structure))  # 8: the scales of Q's prior
     later += [step for step in steps if not isinstance(step, Step)]
 

@@ -47,6 +47,11 @@ class UserStep(SweepStep):
                 f"A gv.Step cannot update {rv.name!r}: its logp has the Gaussian processes "
                 "integrated out at fixed grid points. Pass a PyMC step method instead."
             )
+        if rv is structure.omega:
+            raise ValueError(
+                "A gv.Step cannot update 'omega': its logp holds the errors' variances fixed. "
+                "Pass a PyMC step method instead."
+            )
         super().__init__(structure, [rv])
         self.density = CollapsedDensity(structure, [rv])
         self.read_logp = PointFunction(model, [self.density.given_h(jacobian=False)])

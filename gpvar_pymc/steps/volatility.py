@@ -14,9 +14,9 @@ BLOCK_LENGTHS = (2, 48)
 BLOCK_ACCEPTANCE = 0.8
 MOVE_ACCEPTANCE = 0.4
 # One factorisation of S serves several passes over h. Short blocks mark a path whose dates are
-# tightly tied, so an equation gets EFFORT / block length of them, within these bounds.
+# tightly tied, so an equation gets EFFORT / block length of them, up to this many.
 EFFORT = 80
-PASSES = (2, 8)
+MOST_PASSES = 8
 
 
 class VolatilityStep(SweepStep):
@@ -29,6 +29,7 @@ class VolatilityStep(SweepStep):
 
     name = "gpvar_volatility"
     stat_names = ("h_acceptance", "newton_iterations", "block_length", "grid_jumps")
+    fewest_passes = 2
 
     def __init__(self, structure: Structure, covariance: Covariance, whole_path: bool) -> None:
         self.covariance, self.whole_path = covariance, whole_path
@@ -44,20 +45,13 @@ class VolatilityStep(SweepStep):
         self.jumps = Jumps(structure, self.covariance)
 
     def update(self, point: Point) -> Update:
-        structure, rng = self.structure, self.rng
-        residual, h, points = structure.read_collapsed(point)
+        structure = self.structure
         state, prior = structure.state_and_prior(point)
         lengths = np.rint(self.block_length).astype(np.int64)
-        passes = np.ceil(EFFORT / lengths).clip(*PASSES).astype(np.int64)
+        passes = np.ceil(EFFORT / lengths).clip(self.fewest_passes, MOST_PASSES).astype(np.int64)
         if self.whole_path:
-            passes[:] = PASSES[1]
-        jumped = self.jumps.attempt(rng, passes - 1, residual, h, points, state, prior)
-
-        likelihood = (residual, self.covariance.precision(points), structure.included)
-        free = structure.state_is_ours
-        counts, moved = run_passes(
-            rng, h, *likelihood, state, prior, free, lengths, self.step_sizes, passes
-        )
+            passes[:] = MOST_PASSES
+        h, points, jumped, counts, moved = self.move(point, state, prior, lengths, passes)
         acceptance, iterations = counts[:, 1] / counts[:, 0], counts[:, 2] / counts[:, 0]
         if self.tune:
             self._adapt(acceptance, moved / passes[:, None], points)
@@ -67,6 +61,25 @@ class VolatilityStep(SweepStep):
         values |= {rv: points[:, c] for c, rv in structure.own_points.items()}
         stats = (acceptance, iterations, lengths, jumped)
         return values, dict(zip(self.stat_names, stats, strict=True))
+
+    def move(
+        self,
+        point: Point,
+        state: np.ndarray,
+        prior: np.ndarray,
+        lengths: np.ndarray,
+        passes: np.ndarray,
+    ) -> tuple[np.ndarray, ...]:
+        """Update ``state``; return h, the grid points, their jumps, and ``run_passes``' counts."""
+        structure, rng = self.structure, self.rng
+        residual, h, points = structure.read_collapsed(point)
+        jumped = self.jumps.attempt(rng, passes - 1, residual, h, points, state, prior)
+        likelihood = (residual, self.covariance.precision(points), structure.included)
+        free = structure.state_is_ours
+        counts, moved = run_passes(
+            rng, h, *likelihood, state, prior, free, lengths, self.step_sizes, passes
+        )
+        return h, points, jumped, counts, moved
 
     def _adapt(self, acceptance: np.ndarray, moved: np.ndarray, points: np.ndarray) -> None:
         """Robbins-Monro steps towards the target acceptance rates."""

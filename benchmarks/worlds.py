@@ -1,0 +1,116 @@
+"""Simulated economies whose true responses are known.
+
+Each is a VAR(2) fitted to real series, with its structural shocks resampled under stochastic
+volatility. A nonlinear effect of the first variable is added to the second and third equations.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+HORIZON, SIZES = 12, (1, -1)
+BURN_IN, FUTURES, DATES = 100, 200, 53
+
+# From (..., variables, 2) lags to what is added to the second equation.
+Effect = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    series: pd.DataFrame
+    effect: Effect | None
+    stream: int
+    rows: int = 220
+    loadings: tuple[float, float] = (1.0, 0.4)
+
+    @cached_property
+    def _var(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Slopes (variables, 2, equations), the unit-diagonal impact matrix, and the shocks."""
+        y = ((self.series - self.series.mean()) / self.series.std()).to_numpy()
+        x = np.stack([y[1:-1], y[:-2]], axis=2).reshape(len(y) - 2, -1)
+        slopes = np.linalg.lstsq(x, y[2:])[0]
+        errors = y[2:] - x @ slopes
+        root = np.linalg.cholesky(np.cov(errors.T))
+        impact = root / root.diagonal()
+        shocks = errors @ np.linalg.inv(impact).T
+        return slopes, impact, (shocks - shocks.mean(0)) * root.diagonal() / shocks.std(0)
+
+    @property
+    def dates(self) -> np.ndarray:
+        """The rows at which the shock strikes."""
+        return np.arange(8, self.rows, max(1, round((self.rows - 8) / DATES)))
+
+    def _run(
+        self, lags: np.ndarray, h: np.ndarray, periods: int, rng: np.random.Generator
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        slopes, impact, shocks = self._var
+        for _ in range(periods):
+            h = 0.9 * h + 0.25 * rng.standard_normal(h.shape)
+            drawn = shocks[rng.integers(len(shocks), size=h.shape), np.arange(len(impact))]
+            y = lags.reshape(*lags.shape[:-2], -1) @ slopes
+            y = y + (drawn * np.exp(h / 2 - 0.08)) @ impact.T
+            if self.effect:
+                y[..., 1:3] += self.effect(lags)[..., None] * self.loadings
+            lags = np.stack([y, lags[..., 0]], axis=-1)
+            yield y, h
+
+    def sample(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """The series and their log-volatilities, each (rows, variables)."""
+        rng, size = np.random.default_rng([seed, self.stream]), self.series.shape[1]
+        path = self._run(np.zeros((size, 2)), np.zeros(size), BURN_IN + self.rows, rng)
+        y, h = np.array(list(path))[BURN_IN:].transpose(1, 0, 2)
+        return y, h
+
+    def responses(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
+        """(size, date, horizon, variable): to one sample sd of the first variable, from horizon 1."""
+        at = np.tile(self.dates, FUTURES)
+        lags = np.tile(np.stack([y[at], y[at - 1]], axis=-1), (1 + len(SIZES), 1, 1, 1))
+        lags[1:, :, :, 0] += np.outer(SIZES, self._var[1][:, 0] * y[:, 0].std(ddof=1))[:, None]
+        paths = np.array([x for x, _ in self._run(lags, h[at], HORIZON, np.random.default_rng(0))])
+        gaps = (paths[:, 1:] - paths[:, :1]).reshape(HORIZON, len(SIZES), FUTURES, -1, y.shape[1])
+        return gaps.mean(axis=2).transpose(1, 2, 0, 3)
+
+
+def threshold(lags: np.ndarray, lag: int = 0) -> np.ndarray:
+    """A rise hurts more than a fall helps."""
+    return -0.25 * (np.hypot(lags[..., 0, lag], 0.5) - 0.9)
+
+
+def state(lags: np.ndarray, of: int = 1) -> np.ndarray:
+    """The first variable bites harder when another is low."""
+    return -0.8 * np.tanh(lags[..., 0, 0] / 2) * (expit(-3 * lags[..., of, 0]) - 0.5) - 0.08
+
+
+def kink(lags: np.ndarray) -> np.ndarray:
+    """Nothing happens until the first variable passes half an sd."""
+    return -0.4 * (np.maximum(lags[..., 0, 0] - 0.5, 0) - 0.2)
+
+
+def smooth(lags: np.ndarray) -> np.ndarray:
+    return -0.6 * (expit(1.5 * (lags[..., 0, 0] - 1.5)) - 0.15) * 2
+
+
+def worlds(panel: pd.DataFrame, uk: pd.DataFrame, canada: pd.DataFrame) -> dict[str, World]:
+    """The first five chose the sparse model's priors. The others played no part in that."""
+    us = panel.iloc[:, 1:8]
+    return {
+        "linear": World(us, None, 6),
+        "threshold": World(us, threshold, 9),
+        "state": World(us, state, 5, loadings=(1.0, 0.375)),
+        "Canada, linear": World(canada, None, 11),
+        "Canada, kinked": World(canada, kink, 12),
+        "second lag": World(us, lambda lags: threshold(lags, 1), 13),
+        "smooth": World(us, smooth, 14),
+        "kinked": World(us, kink, 15),
+        "third variable's state": World(us, lambda lags: state(lags, 2), 16),
+        "UK, linear": World(uk, None, 17),
+        "UK, threshold": World(uk, threshold, 18),
+        "3 variables": World(us.iloc[:, :3], threshold, 19),
+        "16 variables": World(panel.iloc[:, 1:17], threshold, 20),
+        "120 dates": World(us, threshold, 21, rows=120),
+        "600 dates": World(us, threshold, 22, rows=600),
+    }

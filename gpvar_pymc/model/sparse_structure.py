@@ -1,0 +1,183 @@
+"""What the sparse model's steps learn from its graph, as ``structure`` has it for the rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
+
+from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
+from gpvar_pymc.model.graph import Point, PointFunction, dependents, parameters, stack
+from gpvar_pymc.model.linear import anchor, design
+from gpvar_pymc.model.sparse import GAMMAS, PRODUCT
+from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.numerics.processes.basis import TermTable
+from gpvar_pymc.numerics.processes.regressions import Regressions
+from gpvar_pymc.numerics.shrinkage.scales import HALF_CAUCHY, LOG_NORMAL, Groups
+
+
+class Reading(NamedTuple):
+    """A point, as step 1 needs it."""
+
+    regressions: Regressions
+    prior_mean: np.ndarray  # (M, P)
+    gamma: np.ndarray  # (M,)
+    share: np.ndarray  # (3,): curve_share, and the shapes of its Beta prior
+    scales: np.ndarray  # (3, n): as ``update_scales`` has them
+
+
+def find_product(structure: Structure) -> Tensor | None:
+    """The node of the mean that is v times what it scales; None unless the model is sparse."""
+    nodes = ancestors(parameters(structure.y)[:1], structure.model.free_RVs)
+    return next((node for node in nodes if node.name == PRODUCT), None)
+
+
+def split_residual(structure: Structure) -> list[Tensor]:
+    """y less the terms that volatility leaves alone; the others, over v; gamma; and h less its
+    reference."""
+    if (product := find_product(structure)) is None:
+        zeros = pt.zeros((structure.variables, structure.dates))
+        return [structure.residual([]), zeros, zeros[:, 0], structure.h]
+    plain = structure.residual_with({product: pt.zeros_like(product.owner.inputs[1])})
+    gamma = structure.model["gamma"] if _has_gamma(product) else pt.zeros(structure.variables)
+    reference = term_table(product).reference[:, None]
+    return [plain, product.owner.inputs[1] * structure.included, gamma, structure.h - reference]
+
+
+def term_table(graph: Tensor) -> TermTable:
+    for node in ancestors([graph]):
+        if hasattr(node.tag, "terms"):
+            return node.tag.terms
+    raise ValueError("The GP-VAR sweep cannot run with s fixed. For no curves, use gp=False.")
+
+
+def _has_gamma(product: Tensor) -> bool:
+    return product.owner.inputs[0].owner is not None
+
+
+class SparseStructure:
+    """The slots, the linear coefficients with normal priors, and the scales of those priors.
+
+    All equations share P linear columns: the lags, any exog and intercept, and Q's regressors.
+    """
+
+    def __init__(self, structure: Structure, product: Tensor) -> None:
+        self.structure, model = structure, structure.model
+        self.table, named = term_table(product), model.named_vars.get
+        self.terms, self.grid, self.weights = map(
+            model.__getitem__, ("curve_term", "curve_grid", "curve_weights")
+        )
+        structure.require(self.terms, CurveTermsRV, structure.y)
+        structure.require(self.grid, pm.Categorical, structure.y)
+        structure.require(self.weights, pm.Normal, structure.y)
+        if model["B_free"] in model.free_RVs and model["B_free"] not in ancestors([model["B"]]):
+            raise ValueError("The GP-VAR sweep cannot run a sparse model with B fixed. Fix B_free.")
+
+        points = named("grid_gamma")
+        self.gamma = points if points in model.free_RVs and dependents(model, points) else None
+        if self.gamma is not None:
+            structure.require(self.gamma, GridPointRV, structure.y)
+            structure.index_ranges[self.gamma.name] = len(GAMMAS)
+        structure.index_ranges[self.terms.name] = len(self.table.sd)
+        structure.index_ranges[self.grid.name] = self.table.sd.shape[1]
+        share = model["curve_share"]
+        self.share = share if structure.owns(share, pm.Beta, self.terms) else None
+        self._lay_out_columns()
+        self._find_scales()
+        self._read = PointFunction(model, self._graphs())
+
+    def _lay_out_columns(self) -> None:
+        """``places`` says where each variable's elements lie among the (M, P) coefficients."""
+        structure, model = self.structure, self.structure.model
+        _, variables, order = model["lagged"].get_value(borrow=True).shape
+        blocks = [model["lagged"].get_value().reshape(structure.dates, -1).T]
+        extras = [rv for rv in structure.linear if rv.name != "B_free"]
+        blocks += [design(model, rv)[0] for rv in extras]
+        self._fixed_columns, self._anchor = np.concatenate(blocks), anchor(model)
+        edges = np.cumsum([len(block) for block in blocks])
+        flat = np.arange(variables * (edges[-1] + variables)).reshape(variables, -1)
+        of_lags, *of_extras, of_q = np.split(flat, edges, axis=1)
+
+        own, of_lags = np.eye(variables, dtype=bool), of_lags.reshape(variables, variables, order)
+        self.places = dict(zip(extras, of_extras, strict=True))
+        if "intercept" in (rv.name for rv in extras):
+            self.places[model["intercept"]] = self.places[model["intercept"]][:, 0]
+        if (free := model["B_free"]) in structure.linear:
+            self.places[free] = of_lags if free.ndim == 3 else of_lags[own]
+        if structure.coefficients_are_ours:
+            self.places[structure.coefficients] = of_q[np.tril_indices(variables, -1)]
+        self._scaled = np.isin(flat, of_lags[~own]).astype(float)
+
+        # What each element of a scale governs.
+        self._members = {
+            "own_tightness": [of_lags[own]],
+            "cross_tightness": [of_lags[~own]],
+            "own_lag_scale": list(of_lags[own].T[1:]),
+            "cross_lag_scale": list(of_lags[~own].T[1:]),
+            "block_scale": list(of_lags.reshape(-1, order)),
+            "Q_local": list(of_q[np.tril_indices(variables, -1)]),
+            "Q_global": [row[:j] for j, row in enumerate(of_q) if j],
+        }
+
+    def _find_scales(self) -> None:
+        structure, model = self.structure, self.structure.model
+        self.scales: dict[Tensor, int] = {}
+        members, power, family = [], [], []
+        for name, groups in self._members.items():
+            scale = model.named_vars.get(name)
+            scaled = structure.coefficients if name.startswith("Q") else model["B_free"]
+            if scaled not in self.places or (
+                name.startswith("Q") and not structure.scales_are_ours
+            ):
+                continue
+            for prior, kind in [(pm.HalfCauchy, HALF_CAUCHY), (pm.LogNormal, LOG_NORMAL)]:
+                if structure.owns(scale, prior, scaled) and dependents(model, scale):
+                    self.scales[scale] = kind
+                    members += map(np.ravel, groups)
+                    power += [0.5 if name.endswith("tightness") else 1.0] * len(groups)
+                    family += [kind] * len(groups)
+        places = np.concatenate([np.empty(0, np.int64), *members])
+        self.groups = Groups(
+            np.cumsum([0, *map(len, members)]),
+            *np.divmod(places, self._scaled.shape[1]),
+            np.array(power, float),
+            np.array(family, np.int64),
+        )
+
+    def _graphs(self) -> list[Tensor]:
+        structure, model = self.structure, self.structure.model
+        priors = {rv: stack(parameters(rv), *places.shape) for rv, places in self.places.items()}
+        # The regression is of what is left with its own coefficients at their prior means.
+        swaps = {rv: rv.type.filter_variable(prior[0]) for rv, prior in priors.items()}
+        swaps[model["s"]] = pt.constant(np.zeros((structure.variables, structure.dates)))
+        plain, rest, gamma, excess = split_residual(structure)
+        plain, rest = graph_replace([plain, rest], swaps, strict=False)
+
+        shapes = parameters(self.share) if self.share is not None else [1.0, 1.0]
+        outputs = [plain, rest, gamma, excess, stack([model["curve_share"], *shapes])]
+        return [*outputs, *priors.values(), *(x for rv in self.scales for x in parameters(rv))]
+
+    def read(self, point: Point) -> Reading:
+        structure, table = self.structure, self.table
+        plain, rest, gamma, excess, share, *others = self._read(point)
+        mean, sd = np.zeros((2, *self._scaled.shape))
+        for places in self.places.values():
+            mean.flat[places], sd.flat[places] = others.pop(0)
+        scales = [np.empty((3, 0))]
+        for rv, kind in self.scales.items():
+            logs = structure.logarithm(point, rv)
+            centre, spread = others.pop(0), 1.0 if kind == HALF_CAUCHY else others.pop(0)
+            rows = (logs, np.log(centre) if kind == HALF_CAUCHY else centre, spread)
+            scales.append(np.reshape(np.broadcast_arrays(*rows), (3, -1)))
+
+        series = structure.model["series"].get_value(borrow=True) - self._anchor
+        weight = structure.included * np.exp(-(excess + table.reference[:, None]) / 2)
+        if structure.omega is not None:
+            weight /= np.sqrt(structure.noise(point))
+        columns = np.concatenate([self._fixed_columns, series])
+        arrays = (columns, sd, self._scaled, plain, rest, weight, excess / 2)
+        regressions = Regressions(*arrays, table.columns, table.sd, table.unit)
+        return Reading(regressions, mean, gamma, share, np.hstack(scales))

@@ -1,0 +1,1 @@
+"""Volatility and Student-t errors where the dates are independent given the mean."""

@@ -1,0 +1,108 @@
+"""Passes over every volatility path where the dates are independent, as ``volatility_passes``."""
+
+import math
+
+import numpy as np
+
+from gpvar_pymc.numerics import tridiagonal
+from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.state_equation import (
+    H_MEAN,
+    RHO,
+    SIGMA2,
+    log_prior_of_shift,
+    update_state,
+)
+from gpvar_pymc.numerics.volatility.proposal import Dates, expand, log_density, newton
+from gpvar_pymc.numerics.volatility_moves import propose_state
+from gpvar_pymc.numerics.volatility_proposal import block_prior
+
+
+@jit
+def run_passes(
+    rng: np.random.Generator,
+    h: np.ndarray,
+    likelihood: tuple,
+    state: np.ndarray,
+    prior: np.ndarray,
+    free: np.ndarray,
+    lengths: np.ndarray,
+    step_sizes: np.ndarray,
+    passes: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """``likelihood`` has the fields of ``Dates``, each but ``included`` for every equation."""
+    plain, scaled, included, gamma, nu = likelihood
+    counts, moved = np.zeros((len(h), 3)), np.zeros((len(h), 3))
+    for j in range(len(h)):
+        dates = Dates(plain[j], scaled[j], included, gamma[j], nu[j])
+        for _ in range(passes[j]):
+            update_blocks(rng, h[j], dates, state[j], lengths[j], counts[j])
+            move_path(rng, h[j], dates, state[j], prior[j], free, step_sizes[j], moved[j])
+            update_state(rng, h[j], state[j], prior[j], free)
+    return counts, moved
+
+
+@jit
+def update_blocks(
+    rng: np.random.Generator,
+    h: np.ndarray,
+    dates: Dates,
+    state: np.ndarray,
+    length: int,
+    counts: np.ndarray,
+) -> None:
+    """Update ``h`` in place; add blocks, accepted blocks and Newton iterations to ``counts``."""
+    work = np.empty((3, len(h)))
+    start, stop = 0, (len(h) if length >= len(h) else 1 + int(rng.random() * length))
+    while start < len(h):
+        prior, current = block_prior(start, stop, h, state), h[start:stop]
+        mode, pivots, off, iterations = newton(dates, start, prior)
+        proposed = work[0, : stop - start]
+        for i in range(len(proposed)):
+            proposed[i] = rng.standard_normal()
+        tridiagonal.colour(pivots, off, mode, proposed)
+
+        log_ratio = log_density(dates, start, prior, proposed, work[1], work[2])
+        log_ratio -= log_density(dates, start, prior, current, work[1], work[2])
+        log_ratio += tridiagonal.log_kernel(pivots, off, mode, current)
+        log_ratio -= tridiagonal.log_kernel(pivots, off, mode, proposed)
+        if math.log(rng.random()) < log_ratio:
+            counts[1] += 1
+            for i in range(len(proposed)):
+                current[i] = proposed[i]
+        counts[0], counts[2] = counts[0] + 1, counts[2] + iterations
+        start, stop = stop, min(stop + length, len(h))
+
+
+@jit
+def move_path(
+    rng: np.random.Generator,
+    h: np.ndarray,
+    dates: Dates,
+    state: np.ndarray,
+    prior: np.ndarray,
+    free: np.ndarray,
+    step_sizes: np.ndarray,
+    accepted: np.ndarray,
+) -> None:
+    """As ``volatility_moves.move_path``, but the shift is a random walk too."""
+    work = np.empty((3, len(h)))
+    proposed, current = work[0], expand(dates, 0, h, work[1], work[2])
+    for parameter in range(3):
+        step = step_sizes[parameter] * rng.standard_normal()
+        h_mean, rho, sigma2 = state[H_MEAN], state[RHO], state[SIGMA2]
+        if parameter == H_MEAN:
+            log_ratio = log_prior_of_shift(h, state, prior, free[H_MEAN], step)
+            h_mean += step * free[H_MEAN]
+            for t in range(len(h)):
+                proposed[t] = h[t] + step
+        elif free[parameter]:
+            rho, sigma2, log_ratio = propose_state(h, state, prior, parameter, step, proposed)
+        else:
+            continue
+        height = expand(dates, 0, proposed, work[1], work[2])
+        if math.log(rng.random()) < log_ratio + height - current:
+            state[H_MEAN], state[RHO], state[SIGMA2], current = h_mean, rho, sigma2, height
+            accepted[parameter] += 1
+            for t in range(len(h)):
+                h[t] = proposed[t]
