@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from gpvar_pymc.predict.overlay import plot_responses
     from gpvar_pymc.predict.responses import Responses
     from gpvar_pymc.predict.variance_shares import VarianceShares
+    from gpvar_pymc.results.findings import compare_findings
+    from gpvar_pymc.results.placebo import Placebo
     from gpvar_pymc.steps.sweep import sweep
     from gpvar_pymc.steps.user import Step
 
@@ -45,11 +47,13 @@ __all__ = [
     "LagFunction",
     "Lags",
     "OrderingStudy",
+    "Placebo",
     "Responses",
     "Step",
     "VarianceShares",
     "backtest",
     "choose_grid",
+    "compare_findings",
     "datasets",
     "load",
     "ordering_study",
@@ -73,11 +77,13 @@ _HOMES = {
     "LagFunction": "predict.lag_function",
     "Lags": "model.user_mean",
     "OrderingStudy": "evaluate.orderings",
+    "Placebo": "results.placebo",
     "Responses": "predict.responses",
     "Step": "steps.user",
     "VarianceShares": "predict.variance_shares",
     "backtest": "evaluate.backtest",
     "choose_grid": "evaluate.grid_choice",
+    "compare_findings": "results.findings",
     "load": "api.loading",
     "ordering_study": "evaluate.orderings",
     "plot_responses": "predict.overlay",

@@ -1,7 +1,7 @@
 """A fitted model, and what can be asked of it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,22 @@ import xarray as xr
 
 from gpvar_pymc.api import convergence, grid_edges
 from gpvar_pymc.api.fit_plots import FitPlots
+from gpvar_pymc.api.placebo import run_placebo
 from gpvar_pymc.api.saving import save_fit
 from gpvar_pymc.api.trace import read_trace
-from gpvar_pymc.data.arguments import Seed, finite_numbers, position, switch, whole_number
+from gpvar_pymc.data.arguments import (
+    Seed,
+    finite_numbers,
+    generator,
+    position,
+    switch,
+    whole_number,
+)
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import TIME
+from gpvar_pymc.numerics.threads import core_count
 from gpvar_pymc.predict.components import components
 from gpvar_pymc.predict.display import as_html
 from gpvar_pymc.predict.forecast import Forecast, simulate_forecast, simulate_scenario
@@ -28,6 +37,8 @@ from gpvar_pymc.predict.leave_one_out import leave_one_out
 from gpvar_pymc.predict.responses import Responses
 from gpvar_pymc.predict.shock import Scale, Shock
 from gpvar_pymc.predict.variance_shares import VarianceShares, simulate_shares
+from gpvar_pymc.results.nonlinearities import nonlinearities
+from gpvar_pymc.results.placebo import Placebo
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
@@ -102,7 +113,8 @@ class Fit(FitPlots):
         """Draws of the parts of each equation, by ``chain``, ``draw``, ``variable`` and ``time``.
 
         ``f`` and ``g`` are the own-lag and other-lag functions, identified by a ``g`` of mean zero.
-        A variant may have ``u`` (the process on exog), ``trend``, ``linear`` and ``user_mean``.
+        A variant may have ``u`` (the process on exog), ``trend``, ``linear``, ``user_mean`` and
+        ``s`` (the sparse model's curves).
         ``fitted`` adds them all to the contemporaneous terms and the series' mean. ``volatility``
         is the sd of the structural shock. All are in the data's units, unless ``standardized``.
         The processes are NaN at excluded dates.
@@ -260,12 +272,60 @@ class Fit(FitPlots):
         samples, structural = whole_number("samples", samples), switch("structural", structural)
         return trace_function(self._draws, column, lag, points, samples, structural)
 
+    def nonlinearities(self) -> pd.DataFrame:
+        """Which variable bends which equation of a sparse model, strongest first.
+
+        A ``term`` is a variable, at any of its lags, or a pair of them. ``probability`` is the
+        posterior probability that the ``equation`` has a curve in it. ``size`` is the posterior
+        mean of that curve's root mean square over the sample, as a share of the sd of the errors
+        of the series' own autoregression. The equations are the structural ones.
+        """
+        return nonlinearities(self._draws)
+
+    def placebo(
+        self,
+        shock: str,
+        size: float = 1.0,
+        *,
+        horizon: int = 16,
+        replications: int = 40,
+        draws: int = 300,
+        tune: int = 100,
+        executor: Any = None,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Placebo:
+        """How often does this model find as large a sign asymmetry in an economy that has none?
+
+        It fits a linear VAR to the data, draws samples from that, and fits this model to each.
+
+        Parameters
+        ----------
+        shock, size, horizon
+            As in ``girf``. The response to ``size`` is set against that to minus ``size``.
+        replications
+            Number of samples.
+        draws, tune
+            Of each fit, which has one chain.
+        executor, cores, random_seed, progressbar
+            As in ``backtest``.
+        """
+        checked = Shock.checked(self._panel, shock, size, "series")
+        if len(checked.sizes) > 1 or not checked.sizes[0] > 0:
+            raise ValueError(f"size must be one positive number here; got {size!r}.")
+        fitting = {"draws": whole_number("draws", draws), "tune": whole_number("tune", tune, 0)}
+        counts = (whole_number("horizon", horizon), whole_number("replications", replications))
+        running = (generator(random_seed), executor, core_count(cores), progressbar)
+        return run_placebo(self, checked.name, checked.sizes[0], *counts, fitting, *running)
+
     def report(
         self,
         path: str | os.PathLike,
         shock: str | Responses | None = None,
         *,
         forecast: Forecast | None = None,
+        compare: Mapping[str, Responses] | None = None,
         variables: str | Sequence[str] | None = None,
         title: str = "GP-VAR report",
         random_seed: Seed = None,
@@ -279,12 +339,17 @@ class Fit(FitPlots):
             The variable to shock, by default the first; or responses that you have simulated.
         forecast
             A forecast that you have made, in place of the default one.
+        compare
+            Other fits' responses to the same shock, by name. The page sets them beside this fit's,
+            and says which findings hold under all. To name this fit's too, include ``shock``.
         variables
             Those to show; by default the first 16.
         """
         from gpvar_pymc.api.reporting import write_report  # pyplot is slow to import
 
-        return write_report(self, path, shock, forecast, variables, title, random_seed, progressbar)
+        return write_report(
+            self, path, shock, forecast, compare, variables, title, random_seed, progressbar
+        )
 
     def save(self, path: str | os.PathLike) -> Path:
         """Write the data, the specification and the draws to one netCDF file, for ``gv.load``.

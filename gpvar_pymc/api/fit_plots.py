@@ -1,6 +1,7 @@
 """A fit's in-sample figures."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.predict.components import components
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.tables import labelled, statistics
+from gpvar_pymc.results.nonlinearities import STRONG, plot_nonlinearities
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +60,14 @@ class FitPlots:
         series = {"sd of the structural shock": self._over_time(sd, self._panel.choose(variables))}
         return plot_series(series, self._panel.units, "Volatility")
 
+    def plot_nonlinearities(
+        self, variables: Variables = None, *, probability: float = STRONG
+    ) -> "Figure":
+        """A sparse model's curves of at least this probability, with their bands, over the data."""
+        if not (isinstance(probability, Real) and 0 <= probability <= 1):
+            raise ValueError(f"probability must lie between 0 and 1; got {probability!r}.")
+        return plot_nonlinearities(self._draws, self._panel.choose(variables), probability)
+
     def plot_kernel_variance(self, variables: Variables = None) -> "Figure":
         """exp(h) times each kernel's xi over time: how far each function is free to move."""
         from gpvar_pymc.plots.in_sample import plot_series
@@ -90,7 +100,10 @@ class FitPlots:
     @property
     def _stationary(self) -> list[KernelTable]:
         if "kappa" not in self._draws:
-            raise ValueError("This model has no kernel with a kappa or a xi, so none to plot.")
+            instead = " See fit.plot_nonlinearities()." * bool(self._draws.terms)
+            raise ValueError(
+                f"This model has no kernel with a kappa or a xi, so none to plot.{instead}"
+            )
         return [table for table in self._draws.tables if table.component.kernel]
 
     def _over_time(self, values: np.ndarray, names: list[str]) -> xr.Dataset:

@@ -39,7 +39,8 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
 def _check(model: GPVAR, saved: Saved, file: Path) -> None:
     record, stored = describe(model), saved.record
     differs = [key for key in record if key != "options" and record[key] != stored[key]]
-    differs += [key for key, x in record["options"].items() if x != stored["options"][key]]
+    ours, theirs = record["options"], stored["options"]
+    differs += [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
     if not differs and not _same(model.data, saved.data):
         differs = ["data"]
     if not differs and record["exog"]:

@@ -1,7 +1,7 @@
 """What a fit's report says."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,16 +16,18 @@ from gpvar_pymc.data.files import atomic_write, writable_file
 from gpvar_pymc.plots.in_sample import plot_data
 from gpvar_pymc.predict.contrast import Contrast
 from gpvar_pymc.predict.forecast import Forecast
+from gpvar_pymc.predict.overlay import comparable
 from gpvar_pymc.predict.responses import Responses
 from gpvar_pymc.predict.tables import labelled
+from gpvar_pymc.report.findings import write_comparison, write_curves
 from gpvar_pymc.report.page import Page
+from gpvar_pymc.results.findings import CLEAR
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.fit import Fit
 
 MOST_VARIABLES = 16
 _SAMPLES, _HORIZON = 300, 8
-_CLEAR = 0.95
 
 
 def write_report(
@@ -33,6 +35,7 @@ def write_report(
     path: str | os.PathLike,
     shock: str | Responses | None,
     forecast: Forecast | None,
+    compare: Mapping[str, Responses] | None,
     variables: str | Sequence[str] | None,
     title: str,
     random_seed: Seed,
@@ -46,10 +49,17 @@ def write_report(
         raise ValueError("shock must be a variable's name, or the result of this fit's girf.")
     if forecast is not None and not (isinstance(forecast, Forecast) and forecast._panel is panel):
         raise ValueError("forecast must be the result of this fit's forecast, or be left out.")
+    if compare is not None:
+        shock = shock or comparable(compare)[0]._shock.name
     options: dict[str, Any] = {"random_seed": generator(random_seed), "progressbar": progressbar}
     if not isinstance(shock, Responses):
         samples = min(_SAMPLES, fit._draws.size)
         shock = fit.girf(shock or panel.names[0], [1, -1, 2], samples=samples, **options)
+
+    if compare is not None:
+        comparable(compare)
+        named = any(other is shock for other in compare.values())
+        comparable(compare := {**({} if named else {"this model": shock}), **compare})
 
     page = Page(title)
     _data(page, fit, names)
@@ -62,11 +72,15 @@ def write_report(
         else "The standard deviation of each variable's own shock."
     )
     page.figure(fit.plot_volatility(names))
+    if fit._draws.terms:
+        write_curves(page, fit.nonlinearities(), fit.plot_nonlinearities(names), names)
     _forecast(page, fit, forecast, names, options)
-    _responses(page, shock, names)
+    _responses(page, shock, names, bool(fit._draws.tables))
     _asymmetries(page, shock, names)
+    if compare is not None:
+        write_comparison(page, compare, names)
     page.text(
-        f"Made with gpvar-pymc {__version__}. The model is that of Hauzenberger, Huber, Marcellino "
+        f"Made with gpvar-pymc {__version__}, after Hauzenberger, Huber, Marcellino "
         "and Petz, Gaussian Process Vector Autoregressions and Macroeconomic Uncertainty."
     )
     with atomic_write(file) as temporary:
@@ -128,13 +142,21 @@ def _forecast(
     page.table(forecast._display()[1][names].rename(index=label))
 
 
-def _responses(page: Page, responses: Responses, names: list[str]) -> None:
+def _responses(page: Page, responses: Responses, names: list[str], with_kernels: bool) -> None:
     shock, period = responses._shock, period_name(responses._panel.dates)
     page.heading(f"Responses to a shock to {shock.name}")
     page.text(
         f"Averaged over {responses.draws.sizes['history']} dates at which the shock could strike; "
         f"{shock.meaning}."
     )
+    if with_kernels:
+        page.text(
+            "In simulated economies, the paper's processes give responses that are too small and "
+            "bands that are too narrow. Check these against the sparse model's.",
+            warning=True,
+        )
+    for note in responses.notes:
+        page.text(note, warning=True)
     page.figure(responses.plot(names))
     page.text(
         f"The peak of the median response, and the {period}s after the shock at which it comes:"
@@ -158,11 +180,11 @@ def _asymmetries(page: Page, responses: Responses, names: list[str]) -> None:
 
 def _contrast(page: Page, question: str, contrast: Contrast, names: list[str]) -> None:
     table: pd.DataFrame = contrast._display()[1].loc[names]
-    clear = table.index[(table["probability"] - 0.5).abs() >= _CLEAR - 0.5]
+    clear = table.index[(table["probability"] - 0.5).abs() >= CLEAR - 0.5]
     answer = f"Yes for {', '.join(clear)}" if len(clear) else "Not clearly for any variable"
     page.text(
         f"{question} {answer}. Clear means that, at the horizon where the difference is largest, "
-        f"its sign has a probability of {_CLEAR:.0%} or more."
+        f"its sign has a probability of {CLEAR:.0%} or more."
     )
     columns = ["horizon", "difference", "5% quantile", "95% quantile", "probability above 0"]
     page.table(table.set_axis(columns, axis=1))

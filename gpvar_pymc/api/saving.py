@@ -22,7 +22,9 @@ from gpvar_pymc.numerics.memory import require_memory
 if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
 
-FORMAT, VERSION = "gpvar-pymc fit", 1
+FORMAT, VERSION = "gpvar-pymc fit", 2
+# A fit with none of these options is written as version 1, which older releases open too.
+_SINCE_2 = {"gp", "errors", "lag_decay"}
 _GROUP = "gpvar"
 _ENGINE: Final = "h5netcdf"
 # Rows of exog after the sample that are kept, for forecasts.
@@ -50,7 +52,7 @@ def describe(model: "GPVAR") -> dict[str, Any]:
         "lags": panel.lags,
         "exog": panel.exog.names,
         "exclude": np.flatnonzero(~panel.kept).tolist(),
-        "options": options | {"grid": asdict(options["grid"])},
+        "options": options | {"grid": options["grid"] and asdict(options["grid"])},
         "user_parts": user_parts,
     }
     return json.loads(json.dumps(record))  # Tuples become lists, as they will in the file.
@@ -66,7 +68,8 @@ def save_fit(model: "GPVAR", trace: Trace, path: str | os.PathLike) -> Path:
     if record["user_parts"]:
         record["densities"] = densities(model, found["posterior"])
     record["units"] = {str(name): str(unit) for name, unit in panel.units.items()}
-    attrs = {"format": FORMAT, "format_version": VERSION, "written_by": __version__}
+    version = VERSION if _SINCE_2 & set(record["options"]) else 1
+    attrs = {"format": FORMAT, "format_version": version, "written_by": __version__}
     arrays = {"values": (("row", "column"), panel.frame.to_numpy())}
     if panel.exog.names:
         arrays["exog"] = (("exog_row", "exog_column"), _exog_values(panel))
@@ -91,7 +94,7 @@ def read_fit(path: Path) -> Saved:
     data = pd.DataFrame(own["values"].values, dates, record["columns"])
     data.attrs["units"] = record["units"]
     options = record["options"] | {"lags": record["lags"], "exclude": dates[record["exclude"]]}
-    options["grid"] = Grid(**options["grid"])
+    options["grid"] = options["grid"] and Grid(**options["grid"])
     if record["exog"]:
         values, explained = own["exog"].values, dates[record["lags"] :]
         rows = explained.append(following(dates, len(values) - len(explained)))

@@ -43,10 +43,7 @@ def one_off_models() -> Iterator[None]:
         yield
 
 
-def run_tasks(
-    tasks: Mapping[Key, Task], description: str, executor: Any, cores: int | None, progressbar: bool
-) -> Iterator[tuple[Key, Any]]:
-    """Yield each task's key with its result or its ``Failure``, as they finish."""
+def check_executor(executor: Any) -> Executor | None:
     if hasattr(executor, "get_executor"):  # A Dask client.
         executor = executor.get_executor(pure=False)
     if not isinstance(executor, Executor | None):
@@ -54,6 +51,14 @@ def run_tasks(
             "executor must be a dask.distributed.Client or a concurrent.futures.Executor; got "
             f"{executor!r}. Leave it out to use this machine's cores."
         )
+    return executor
+
+
+def run_tasks(
+    tasks: Mapping[Key, Task], description: str, executor: Any, cores: int | None, progressbar: bool
+) -> Iterator[tuple[Key, Any]]:
+    """Yield each task's key with its result or its ``Failure``, as they finish."""
+    executor = check_executor(executor)
     workers = min(core_count(cores), len(tasks))
     results: Iterator[tuple[Key, Any]]
     if executor is None and workers <= 1:

@@ -17,6 +17,8 @@ from gpvar_pymc.data.files import writable_folder
 if TYPE_CHECKING:
     from gpvar_pymc import Fit
 
+_STRONGEST = 15
+
 
 def run(arguments: Namespace) -> int:
     matplotlib.use("agg")
@@ -94,6 +96,31 @@ def _girf(arguments: Namespace) -> None:
         print(peaks.to_string(index=False, float_format="{:.3g}".format))
 
 
+def _nonlinearities(arguments: Namespace) -> None:
+    fit, variables = _open(arguments)
+    if not fit._draws.terms:
+        raise ValueError(f"{arguments.file} is not a sparse fit. Fit it again with --gp sparse.")
+    table = fit.nonlinearities()
+    table = table[table["equation"].isin(fit._panel.choose(variables))]
+    if arguments.out:
+        write_table(table, arguments.out)
+    if arguments.plot:
+        write_figure(fit.plot_nonlinearities(variables), arguments.plot)
+    print(table.head(_STRONGEST).to_string(index=False, float_format="{:.2f}".format))
+
+
+def _placebo(arguments: Namespace) -> None:
+    fit, variables = _open(arguments)
+    options = _chosen(arguments, "shock", "size", "horizon", "replications", "draws", "tune")
+    with _cluster(arguments.scheduler) as executor:
+        result = fit.placebo(executor=executor, cores=arguments.cores, **options)
+    if arguments.out:
+        write_table(result.summary(), arguments.out)
+    if arguments.plot:
+        write_figure(result.plot(variables), arguments.plot)
+    print(result)
+
+
 def _report(arguments: Namespace) -> None:
     fit, variables = _open(arguments)
     path = fit.report(arguments.out, variables=variables, **_chosen(arguments, "shock", "title"))
@@ -102,11 +129,11 @@ def _report(arguments: Namespace) -> None:
 
 def _backtest(arguments: Namespace) -> int:
     data, options = inputs.data_and_options(arguments)
-    if options["linear"] or not options["gp"]:
-        raise ValueError("In a backtest, --models takes the place of --linear and --no-gp.")
+    if options["linear"] or options["gp"] is not True:
+        raise ValueError("In a backtest, --models takes the place of --linear, --gp and --no-gp.")
     chosen = list(dict.fromkeys(arguments.models or ["bvar", "gp", "own-gp"]))
-    no_kernels = {"grid": None, "kernels": None, "persistence": False}
-    models = {x: options | PRESETS[x] | (no_kernels if x == "bvar" else {}) for x in chosen}
+    no_kernels = {"grid": None, "kernels": None, "persistence": False, "lag_decay": 0}
+    models = {x: options | PRESETS[x] | (no_kernels if "gp" in PRESETS[x] else {}) for x in chosen}
     if arguments.plot and len(models) < 2:
         raise ValueError("--plot compares models, so name at least two with --models.")
     with _cluster(arguments.scheduler) as executor:
@@ -148,6 +175,8 @@ _COMMANDS: dict[str, Any] = {
     "summary": _summary,
     "forecast": _forecast,
     "girf": _girf,
+    "nonlinearities": _nonlinearities,
+    "placebo": _placebo,
     "report": _report,
     "backtest": _backtest,
 }

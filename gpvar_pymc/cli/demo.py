@@ -1,33 +1,57 @@
-"""The demo: the paper's small US model, from data to plots, tables and a report."""
+"""The demo: the sparse model and the paper's on US data, to plots, tables and a report."""
 
 from pathlib import Path
 
 import gpvar_pymc as gv
 from gpvar_pymc.cli.outputs import write_figure, write_table
 
+SPARSE, PAPER = "the sparse model", "the paper's model"
+
 
 def run_demo(folder: Path, draws: int, seed: int) -> None:
-    model = gv.GPVAR(gv.datasets.us_macro(), lags=5)
-    print(model, "Sampling. The first run also compiles the sampler.", sep="\n", flush=True)
-    fit = model.fit(draws, tune=min(draws, 400), random_seed=seed)
-    forecast = fit.forecast(horizon=8, random_seed=seed)
-    responses = fit.girf("UNC", size=[1, -1, 2], samples=draws // 3, random_seed=seed)
+    from gpvar_pymc.report.findings import in_words  # It loads PyMC, which is slow.
 
-    convergence = fit.convergence()
-    write_table(fit.summary().rename_axis("parameter").reset_index(), folder / "parameters.csv")
-    write_table(convergence.reset_index(), folder / "convergence.csv")
-    results: dict[str, gv.Forecast | gv.Responses] = {"forecast": forecast, "responses": responses}
-    for name, result in results.items():
-        write_table(result.summary(), folder / f"{name}.csv")
-        write_figure(result.plot(), folder / f"{name}.png")
-    fit.report(folder / "report.html", responses, forecast=forecast, title="US uncertainty shocks")
+    data, fits, both = gv.datasets.us_macro(), {}, {}
+    print("Fitting two models. The first run also compiles the sampler.", flush=True)
+    for name in (SPARSE, PAPER):
+        model = gv.GPVAR(data, lags=5, gp="sparse" if name == SPARSE else True)
+        print(model, flush=True)
+        fits[name] = model.fit(draws, tune=min(draws, 400), random_seed=seed)
+        both[name] = fits[name].girf("UNC", [1, -1, 2], samples=draws // 3, random_seed=seed)
+    fit, responses = fits[SPARSE], both[SPARSE]
+    forecast, findings = fit.forecast(horizon=8, random_seed=seed), gv.compare_findings(both)
+
+    tables = {
+        "parameters": fit.summary().rename_axis("parameter").reset_index(),
+        "convergence": fit.convergence().reset_index(),
+        "nonlinearities": fit.nonlinearities(),
+        "forecast": forecast.summary(),
+        "responses": responses.summary(),
+        "paper_responses": both[PAPER].summary(),
+        "findings": findings,
+    }
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
+    write_figure(forecast.plot(), folder / "forecast.png")
+    write_figure(responses.plot(), folder / "responses.png")
+    write_figure(gv.plot_responses(both), folder / "comparison.png")
+    title = "US uncertainty shocks"
+    fit.report(folder / "report.html", responses, forecast=forecast, compare=both, title=title)
 
     print(
-        f"\n{convergence['converged'].sum()} of {len(convergence)} equations have converged: "
-        f"worst R-hat {convergence['r_hat'].max():.3f}, "
-        f"fewest effective draws {convergence['ess_bulk'].min():.0f}.",
+        "\n" + "\n".join(_converged(*pair) for pair in fits.items()),
+        f"Under {SPARSE}:",
         forecast,
         responses,
+        "\n".join(in_words(findings)),
         f"Plots, tables and report.html are in {folder}",
         sep="\n\n",
+    )
+
+
+def _converged(name: str, fit: "gv.Fit") -> str:
+    table = fit.convergence()
+    return (
+        f"In {name}, {table['converged'].sum()} of {len(table)} equations have converged: worst "
+        f"R-hat {table['r_hat'].max():.3f}, fewest effective draws {table['ess_bulk'].min():.0f}."
     )

@@ -40,7 +40,9 @@ def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]
     data = frame[columns].iloc[select(frame.index, span)]
 
     keys = ("lags", "linear", "gp", "volatility", "grid", "kernels", "persistence", "intercept")
-    options = {key: getattr(arguments, key) for key in keys}
+    options = {key: getattr(arguments, key) for key in (*keys, "errors", "lag_decay")}
+    if options["gp"] == "paper":
+        options["gp"] = True
     if arguments.n_kappa:
         grid = NAMED_GRIDS[arguments.grid or "semi-automatic"]
         options["grid"] = replace(grid, n_kappa=arguments.n_kappa)

@@ -16,9 +16,11 @@ PRESETS: dict[str, dict[str, Any]] = {
     "gp": {"linear": None},
     "minnesota-gp": {"linear": "minnesota"},
     "own-gp": {"linear": "own"},
+    "sparse": {"gp": "sparse"},
 }
 _EXAMPLE = """example:
-  gpvar-pymc fit us.csv --columns GDP CPI RATE --transform GDP=growth CPI=growth --out fit.nc
+  gpvar-pymc fit us.csv --columns GDP CPI RATE --transform GDP=growth CPI=growth \\
+      --gp sparse --out fit.nc
   gpvar-pymc girf fit.nc --shock RATE --size 1 -1 --plot responses.png
   gpvar-pymc report fit.nc --out report.html"""
 
@@ -78,6 +80,8 @@ def parser() -> argparse.ArgumentParser:
         ("summary", "show a saved fit's convergence and parameters", _summary),
         ("forecast", "forecast from a saved fit", _forecast),
         ("girf", "trace a shock through a saved fit", _girf),
+        ("nonlinearities", "show which variable bends which equation of a sparse fit", _curves),
+        ("placebo", "count how often linear economies show a fit's sign asymmetry", _placebo),
         ("report", "write a saved fit's report as one HTML page", _report),
         ("backtest", "compare models' forecasts out of sample", _backtest),
         ("demo", "fit, forecast and shock the bundled US data", _demo),
@@ -124,7 +128,11 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     add = model.add_argument
     _count(model, "--lags", 5, "number of lags", minimum=0)
     add("--linear", choices=["own", "minnesota"], help="add a linear VAR on own lags or on all")
-    add("--no-gp", dest="gp", action="store_false", help="the linear VAR alone")
+    either = model.add_mutually_exclusive_group().add_argument
+    text = "sparse: a linear VAR with the few curves that the data asks for (default: paper)"
+    either("--gp", choices=["paper", "sparse"], default=True, help=text)
+    either("--no-gp", dest="gp", action="store_false", help="the linear VAR alone")
+    add("--errors", choices=["normal", "student"], help="default: student if sparse, else normal")
     add(
         "--volatility",
         choices=["stochastic", "constant"],
@@ -138,6 +146,8 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
         choices=["squared_exponential", "matern32", "matern52"],
         help="default: the first",
     )
+    text = "in the paper's kernels, divide lag l by l to this power"
+    add("--lag-decay", type=float, default=0, metavar="X", help=text)
     add("--persistence", action="store_true", help="add a random walk to each equation")
     add("--intercept", action="store_true", help="add a constant to each equation")
     add("--h-mean", type=float, metavar="X", help="fix the mean log-volatility; the paper has 0")
@@ -205,6 +215,25 @@ def _girf(command: argparse.ArgumentParser) -> None:
     _several(command, "--histories", "DATE[..DATE]", "dates of the shock (default: all)")
     add("--by", choices=["date", "year", "recession"], help="average within these groups of dates")
     add("--cumulative", action="store_true", help="sum the responses up to each horizon")
+    _saved_fit(command, plot=True)
+
+
+def _curves(command: argparse.ArgumentParser) -> None:
+    _saved_fit(command, plot=False)
+    command.add_argument("--plot", type=Path, metavar="FILE", help=".png, .pdf or .svg")
+    _several(command, "--variables", "NAME", "the equations to show (default: all)")
+
+
+def _placebo(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--shock", required=True, metavar="NAME", help="the variable to shock")
+    add("--size", type=float, default=1.0, metavar="X", help="in sds of the series (default: 1)")
+    _count(command, "--horizon", 16, "last period after the shock")
+    _count(command, "--replications", 40, "linear economies to fit")
+    _count(command, "--draws", 300, "draws of each fit")
+    _count(command, "--tune", 100, "sweeps to discard first", minimum=0)
+    _count(command, "--cores", None, "cores to use (default: all)")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     _saved_fit(command, plot=True)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpvar_pymc.api.tasks import Failure, one_off_models, run_tasks
 from gpvar_pymc.data.arguments import Seed, generator, shared_names, whole_number
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import label, select, to_record
@@ -18,7 +19,6 @@ from gpvar_pymc.evaluate.fingerprint import fingerprint
 from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
-from gpvar_pymc.api.tasks import Failure, one_off_models, run_tasks
 
 
 def backtest(

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpvar_pymc.api.tasks import Failure, one_off_models, run_tasks
 from gpvar_pymc.data.arguments import Seed, generator, position, shared_names, whole_number
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.evaluate.forecasters import Entry
-from gpvar_pymc.api.tasks import Failure, one_off_models, run_tasks
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.predict.display import Displayed
 from gpvar_pymc.predict.shock import Shock

@@ -25,13 +25,14 @@ from gpvar_pymc.model.dims import (
 )
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.minnesota import first_lag_centres, shock_scales
+from gpvar_pymc.numerics.minnesota import first_lag_centres, rough_var, shock_scales
 
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
 TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
 TIGHTNESS_SPREAD = 1.5
 # Time grows with their cube. This allows 64 variables with 13 lags.
 MAX_COEFFICIENTS = 850
+GUIDE = True
 
 _STANDARD_NORMAL = partial(pm.Normal, mu=0.0, sigma=1.0)
 _HALF_CAUCHY = partial(pm.HalfCauchy, beta=1.0)
@@ -112,8 +113,10 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
             sd *= priors.declare("block_scale", dims[:2], _HALF_CAUCHY)[:, :, None]
             sd *= pt.switch(own[:, :, None], by_lag("own_lag_scale"), by_lag("cross_lag_scale"))
         free = pm.Normal("B_free", 0.0, sd, shape=(variables, variables, order), dims=dims)
-        coefficients = free + ((own - q) * centres)[:, :, None] * first
-        pm.Data("anchor", (centres * panel.windows[:-1, :, 0]).T.copy(), dims=SERIES)
+        centre = (own * centres)[:, :, None] * first
+        guide = rough_var(panel) if learned and GUIDE else centre
+        coefficients = free + centre - (q @ guide.reshape(variables, -1)).reshape(guide.shape)
+        pm.Data("anchor", np.einsum("jkl,tkl->jt", guide, panel.windows[:-1]).copy(), dims=SERIES)
     b = pm.Deterministic("B", coefficients, dims=dims)
     return b.reshape((variables, -1)) @ x.reshape((-1, variables * order)).T
 

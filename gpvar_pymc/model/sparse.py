@@ -73,7 +73,9 @@ def _curves(table: TermTable, priors: Priors) -> Tensor:
     # Their own densities rule out values beyond these ends.
     term, point = pt.clip(term, 0, terms - 1), pt.clip(point, 0, points - 1)
     coefficients = weights * sd[term, point] * table.unit[:, None, None]
-    curves = pt.specify_shape(curve_sums(coefficients, term, columns), (len(table.unit), table.columns.shape[2]))
+    curves = pt.specify_shape(
+        curve_sums(coefficients, term, columns), (len(table.unit), table.columns.shape[2])
+    )
     return pm.Deterministic("s", curves, dims=SERIES)
 
 

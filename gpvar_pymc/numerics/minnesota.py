@@ -26,3 +26,23 @@ def shock_scales(panel: Panel) -> np.ndarray:
         errors = series - x @ np.linalg.lstsq(x, series)[0]
         scales[j] = np.sqrt(errors @ errors / (len(series) - x.shape[1]))
     return scales.clip(min=1e-3)
+
+
+CROSS = 0.0
+
+
+def rough_var(panel: Panel) -> np.ndarray:
+    """(M, M, p): a ridge regression of each series on the lags."""
+    y, lags = panel.observed[:, panel.included], panel.windows[:-1][panel.included]
+    (count, order), x = lags.shape[1:], lags.reshape(len(lags), -1)
+    scales, out = shock_scales(panel), np.zeros((count, count, order))
+    out[:, :, 0], gram = np.diag(first_lag_centres(panel)), x.T @ x
+    for j in range(count):
+        sd = np.sqrt(CROSS) / scales
+        sd[j] = 1 / scales[j]
+        sd = (sd[:, None] / np.arange(1, order + 1)).ravel()
+        target = sd * (x.T @ (y[j] - x @ out[j].ravel()))
+        out[j] += (sd * np.linalg.solve(np.eye(len(sd)) + gram * np.outer(sd, sd), target)).reshape(
+            count, order
+        )
+    return out

@@ -30,7 +30,11 @@ class Contrast(Displayed):
     ----------
     draws : xarray.DataArray
         The first response less the second, by ``sample``, ``horizon`` and ``variable``.
+    notes : list of str
+        Those of the responses, for the sizes compared.
     """
+
+    _caution = ""
 
     def __init__(
         self, pair: Mapping[str, xr.DataArray], noise: xr.DataArray, panel: Panel, title: str
@@ -57,7 +61,7 @@ class Contrast(Displayed):
         panel, chosen = self._panel, {VARIABLE: self._panel.choose(variables)}
         curves = {label: statistics(draws.sel(chosen)) for label, draws in self._pair.items()}
         difference, period = self._statistics.sel(chosen), period_name(panel.dates)
-        return plot_contrast(curves, difference, panel.units, self._title, period)
+        return plot_contrast(curves, difference, panel.units, self._title + self._caution, period)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         table = self._statistics

@@ -1,20 +1,24 @@
 """How results show themselves: a heading and a small table, as text or in a notebook."""
 
+from collections.abc import Sequence
 from html import escape
 
 import pandas as pd
 
 
 class Displayed:
+    # Sentences that follow the table.
+    notes: Sequence[str] = ()
+
     def _display(self) -> tuple[str, pd.DataFrame]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
         heading, table = self._display()
-        return f"{heading}\n{table}"
+        return "\n".join([heading, str(table), *self.notes])
 
     def _repr_html_(self) -> str:
-        return as_html(*self._display())
+        return as_html(*self._display(), self.notes)
 
 
 def significant(table: pd.DataFrame, digits: int = 4) -> pd.DataFrame:
@@ -22,8 +26,9 @@ def significant(table: pd.DataFrame, digits: int = 4) -> pd.DataFrame:
     return table.map(lambda x: float(f"{x:.{digits}g}") if isinstance(x, float) else x)
 
 
-def as_html(heading: str, table: pd.DataFrame) -> str:
+def as_html(heading: str, table: pd.DataFrame, notes: Sequence[str] = ()) -> str:
     lines = "<br>".join(map(escape, heading.splitlines()))
     # The classes keep MathJax from reading a name with dollar signs as a formula.
     opening = '<div class="tex2jax_ignore mathjax_ignore">'
-    return f"{opening}<p>{lines}</p>{table.to_html(max_rows=70)}</div>"
+    after = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return f"{opening}<p>{lines}</p>{table.to_html(max_rows=70)}{after}</div>"

@@ -38,8 +38,10 @@ class Draws:
         chosen = np.arange(samples) * self.size // samples
         if samples >= self.size:
             return self, chosen
-        fewer = {name: array[chosen] for name, array in self.arrays.items()}
-        return replace(self, arrays=fewer), np.arange(samples)
+        return self.take(chosen), np.arange(samples)
+
+    def take(self, chosen: np.ndarray | list[int]) -> "Draws":
+        return replace(self, arrays={name: array[chosen] for name, array in self.arrays.items()})
 
     def impact(self) -> np.ndarray:
         """(n, M, M): (I - Q)^-1, by substitution so that its ones and zeros are exact."""

@@ -10,18 +10,20 @@ import xarray as xr
 
 from gpvar_pymc.data.arguments import Seed, generator
 from gpvar_pymc.data.dates import coordinate
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.progress import progress_bar
+from gpvar_pymc.predict.reach import WARNED, Reach, notes
 from gpvar_pymc.predict.responses import Responses
 from gpvar_pymc.predict.shock import Shock
 from gpvar_pymc.predict.simulator import Simulator
 
 # Paths are simulated in batches of about this many values, which bounds the working memory.
 _VALUES_PER_BATCH = 2**19
-# This many of the samples also measure their own simulation noise.
+# This many of the samples also measure their own simulation noise, and how far their paths go.
 _NOISE_SAMPLES = 100
 
 
@@ -47,6 +49,7 @@ def simulate_responses(
     )
     values, noise = (np.empty((count, *shape), np.float32) for count in (samples, probes))
     probe_of = {k * samples // probes: k for k in range(probes)}
+    reaches = [Reach(panel, horizon, len(shock.sizes)) for _ in range(probes)]
     # A stream for each sample, so that the number of threads cannot change the result.
     streams = generator(random_seed).spawn(samples)
     draws, chosen = draws.spread(samples)
@@ -56,7 +59,10 @@ def simulate_responses(
         amounts = shock.amounts(draws.log_variance(chosen[i]).T[histories])
         impact = amounts[:, :, None] * simulator.impact[chosen[i], :, shock.equation]
         weights = _path_weights(paths)[: 1 + (i in probe_of)]
-        gaps = weighted_gaps(simulator, chosen[i], histories, impact, horizon, weights, streams[i])
+        reach = reaches[probe_of[i]] if i in probe_of else None
+        gaps = weighted_gaps(
+            simulator, chosen[i], histories, impact, horizon, weights, streams[i], reach
+        )
         values[i], *extra = (gaps * panel.sd).transpose(0, 3, 2, 1, 4)
         if extra:
             noise[probe_of[i]] = extra[0]
@@ -74,7 +80,11 @@ def simulate_responses(
         xr.DataArray(x, [(SAMPLE, np.arange(len(x))), *axes], name="response", attrs=attrs)
         for x in (values, noise)
     )
-    return Responses(responses, errors, panel, shock, dates)
+    outside = np.mean([reach.outside for reach in reaches], axis=0) / (paths * len(histories))
+    found = notes(outside, shock.sizes, panel.names)
+    if far := shock.sizes[outside.max(axis=(0, 2)) >= WARNED].tolist():
+        notify("\n".join(found[size] for size in far))
+    return Responses(responses, errors, panel, shock, dates, found)
 
 
 def _path_weights(paths: int) -> np.ndarray:
@@ -96,6 +106,7 @@ def weighted_gaps(
     horizon: int,
     weights: np.ndarray,
     rng: np.random.Generator,
+    reach: Reach | None = None,
 ) -> np.ndarray:
     """Shocked less baseline paths under one draw, summed with each row of ``weights`` (k, paths).
 
@@ -111,7 +122,11 @@ def weighted_gaps(
         # Scenario 0 is the baseline, which every shock shares.
         paths = simulator.start(rng, np.full(len(after), draw), after, 1 + impact.shape[1])
         paths.lags[:, 1:, :, 0] += np.tile(impact, (part.shape[1], 1, 1))
+        if reach:
+            reach.count(0, paths.lags[:, 1:, :, 0])
         for step, y in enumerate(simulator.run(rng, paths, horizon), start=1):
+            if reach:
+                reach.count(step, y[:, 1:])
             gap = (y[:, 1:] - y[:, :1]).reshape(part.shape[1], -1)
             gaps[:, step] += (part @ gap).reshape(-1, *impact.shape)
     return gaps

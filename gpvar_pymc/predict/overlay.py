@@ -22,6 +22,20 @@ def plot_responses(
     """
     from gpvar_pymc.plots.responses import plot_curves  # pyplot is slow to import
 
+    results = comparable(responses)
+    first = results[0]
+    names, size = shared_names(variables, [x._panel.names for x in results]), first._size(size)
+    curves = {
+        str(name): statistics(x._averages(None)[0].sel({VARIABLE: names, SIZE: x._size(size)}))
+        for name, x in responses.items()
+    }
+    title = first._title.replace("a shock", f"a shock of size {size:+g}", 1)
+    title += max(x._caution([size]) for x in results)
+    return plot_curves(curves, first._panel.units, title, period_name(first._panel.dates))
+
+
+def comparable(responses: Mapping[str, Responses]) -> list[Responses]:
+    """The responses, once they are known to be to one shock on one scale."""
     results = list(responses.values()) if isinstance(responses, Mapping) else []
     if not results or not all(isinstance(result, Responses) for result in results):
         raise TypeError("Pass the results of fit.girf by name: {'GP-VAR': first, 'BVAR': second}.")
@@ -31,11 +45,4 @@ def plot_responses(
             f"{what} to {name}, scale {scale!r}" for name, scale, what in sorted(kinds)
         )
         raise ValueError(f"These are not comparable ({found}). Use one shock and one scale.")
-    first = results[0]
-    names, size = shared_names(variables, [x._panel.names for x in results]), first._size(size)
-    curves = {
-        str(name): statistics(x._averages(None)[0].sel({VARIABLE: names, SIZE: x._size(size)}))
-        for name, x in responses.items()
-    }
-    title = first._title.replace("a shock", f"a shock of size {size:+g}", 1)
-    return plot_curves(curves, first._panel.units, title, period_name(first._panel.dates))
+    return results

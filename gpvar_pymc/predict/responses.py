@@ -1,6 +1,6 @@
 """Simulated impulse responses, and what can be read off them without simulating again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,19 +35,29 @@ class Responses(Displayed):
     draws : xarray.DataArray
         Dimensions ``sample``, ``size``, ``history`` (the date of the shock), ``horizon`` (from 0)
         and ``variable``; float32, in the data's units. ``attrs`` has ``shock`` and ``scale``.
+    notes : list of str
+        A sentence for each size whose paths leave the range of the data.
     """
 
     def __init__(
-        self, draws: xr.DataArray, noise: xr.DataArray, panel: Panel, shock: Shock, dates: pd.Index
+        self,
+        draws: xr.DataArray,
+        noise: xr.DataArray,
+        panel: Panel,
+        shock: Shock,
+        dates: pd.Index,
+        notes: Mapping[float, str] | None = None,
     ) -> None:
         self.draws, self._noise = draws, noise
         self._panel, self._shock, self._dates = panel, shock, dates
+        self._notes = dict(notes or {})
+        self.notes = list(self._notes.values())
 
     def cumulative(self) -> "Responses":
         """The responses summed up to each horizon: of a level, if the data is its difference."""
         draws, noise = (x.copy(data=x.values.cumsum(axis=3)) for x in (self.draws, self._noise))
         draws.name = "cumulative response"
-        return Responses(draws, noise, self._panel, self._shock, self._dates)
+        return Responses(draws, noise, self._panel, self._shock, self._dates, self._notes)
 
     def summary(self, by: Any = None) -> pd.DataFrame:
         """Mean, sd, median, and 68% and 90% bands, by size, variable and horizon.
@@ -107,7 +117,8 @@ class Responses(Displayed):
         sizes = self._shock.sizes if size is None else [self._size(size)]
         chosen = {VARIABLE: self._panel.choose(variables), SIZE: sizes}
         table = statistics(self._averages(by)[0].sel(chosen))
-        title, units, period = self._title, self._panel.units, period_name(self._panel.dates)
+        title = self._title + self._caution(sizes)
+        units, period = self._panel.units, period_name(self._panel.dates)
 
         def by_size(table: xr.Dataset) -> dict[str, xr.Dataset]:
             return {f"size {x:+g}": table.sel({SIZE: x}) for x in sizes}
@@ -180,7 +191,16 @@ class Responses(Displayed):
             for x in (self.draws, self._noise)
         )
         title = f"{kind}: {self._title[0].lower()}{self._title[1:]}"
-        return Contrast(dict(zip(sides, pair, strict=True)), first - second, self._panel, title)
+        contrast = Contrast(dict(zip(sides, pair, strict=True)), first - second, self._panel, title)
+        sizes = dict.fromkeys(size for size, _, _ in sides.values())
+        contrast.notes = [self._notes[size] for size in sizes if size in self._notes]
+        contrast._caution = self._caution(sizes)
+        return contrast
+
+    def _caution(self, sizes: Iterable[float]) -> str:
+        """The notes on these sizes, as a further line of a figure's title."""
+        named = ", ".join(f"{size:+g}" for size in sizes if size in self._notes)
+        return named and f"\nPaths leave the range of the data after size {named}"
 
     @property
     def _title(self) -> str:

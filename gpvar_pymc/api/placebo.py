@@ -1,0 +1,145 @@
+"""The placebo: fit the same model to economies that are linear, and otherwise like the data.
+
+Each economy is one posterior draw of a linear VAR. It starts from the data's first rows and keeps
+that draw's volatilities. Its shocks are that draw's own, drawn again with replacement, so they are
+as skewed and as fat-tailed as the data's: that is what a model might mistake for an asymmetry.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpvar_pymc.api.tasks import Failure, check_executor, one_off_models, run_tasks
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.model.dims import HORIZON, SAMPLE, VARIABLE
+from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.progress import progress_bar
+from gpvar_pymc.results.placebo import Placebo
+
+if TYPE_CHECKING:
+    from gpvar_pymc.api.fit import Fit
+
+_LINEAR_DRAWS = 400
+# Every fit's responses are traced alike, so that all have the same simulation noise.
+_SAMPLES, _MOST_HISTORIES = 150, 60
+
+
+def run_placebo(
+    fit: "Fit",
+    shock: str,
+    size: float,
+    horizon: int,
+    replications: int,
+    fitting: dict[str, Any],
+    rng: np.random.Generator,
+    executor: Any,
+    cores: int | None,
+    progressbar: bool,
+) -> Placebo:
+    model, panel, spec = fit.model, fit._panel, fit.model._specification
+    _check(fit)
+    executor = check_executor(executor)
+    shared: dict[str, Any] = {"lags": panel.lags, "exclude": panel.frame.index[~panel.kept]}
+    shared["exog"] = panel.exog.frame if panel.exog.names else None
+    declare = partial(type(model), **shared, **model._options)
+    kept = np.flatnonzero(panel.included)
+    histories = list(panel.dates[kept[:: -(-len(kept) // _MOST_HISTORIES)]])
+    measure = partial(_asymmetry, shock=shock, size=size, horizon=horizon, histories=histories)
+
+    like = {key: model._options[key] for key in ("volatility", "intercept")}
+    like["errors"] = "student" if spec.student else "normal"
+    with progress_bar("Linear model", 1, progressbar) as done, one_off_models():
+        observed = measure(fit, rng)
+        linear = type(model)(panel.frame, gp=False, **shared, **like)
+        draws = _fit(linear, {"draws": _LINEAR_DRAWS, "tune": fitting["tune"]}, rng)._draws
+        done()
+    tasks = {
+        i: partial(
+            _replicate, declare, linear_sample(draws, draw, stream), fitting, measure, stream
+        )
+        for i, (draw, stream) in enumerate(
+            zip(_stable(draws, replications), rng.spawn(replications), strict=True)
+        )
+    }
+    results = dict(sorted(run_tasks(tasks, "Placebo", executor, cores, progressbar)))
+    if failed := [x.error for x in results.values() if isinstance(x, Failure)]:
+        message = f"{len(failed)} of {replications} placebo fits failed, first with {failed[0]}"
+        if len(failed) == replications:
+            raise RuntimeError(message)
+        notify(message)
+    found = np.array([x for x in results.values() if not isinstance(x, Failure)]) * panel.sd
+    names = (VARIABLE, np.array(panel.names))
+    return Placebo(
+        xr.DataArray(observed * panel.sd, [names], name="asymmetry"),
+        xr.DataArray(found, [(SAMPLE, np.arange(len(found))), names], name="asymmetry"),
+        panel,
+        shock,
+    )
+
+
+def _check(fit: "Fit") -> None:
+    model, spec = fit.model, fit.model._specification
+    if not (spec.sparse or spec.mean or (model.lags and spec.components)):
+        raise ValueError(
+            "This model is linear in its lags, so it finds no asymmetry in any sample. Run the "
+            "placebo on a nonlinear one, such as the sparse model."
+        )
+    if added := sorted(set(model.pymc_model.named_vars) - model._declared):
+        raise ValueError(
+            f"The placebo declares the model again on other data, and would lose {', '.join(added)}"
+            ", which you added to pymc_model. Declare them through priors or mean."
+        )
+
+
+def linear_sample(draws: Draws, draw: int, rng: np.random.Generator) -> pd.DataFrame:
+    """A sample of the data's length from one draw of a linear model, in the data's units."""
+    one, panel = draws.take([draw]), draws.panel
+    [slopes], [impact], sd = one["B"], one.impact(), np.exp(one["h"][0] / 2)
+    errors, included = panel.observed - one.parametric_mean()[0], panel.included
+    pool = (errors / sd)[:, included]
+    pool -= pool.mean(axis=1, keepdims=True)
+    shocks = sd * np.take_along_axis(pool, rng.integers(pool.shape[1], size=sd.shape), axis=1)
+    # All but the lags' part: exog and the intercept, and at an excluded date the actual error.
+    pushes = panel.observed - one["Q"][0] @ panel.observed + included * (shocks - errors)
+    pushes -= np.einsum("jkl,tkl->jt", slopes, panel.windows[:-1])
+    y, order = panel.standardised.copy(), panel.lags
+    for t, push in enumerate(pushes.T):
+        y[t + order] = impact @ (np.einsum("jkl,lk->j", slopes, y[t : t + order][::-1]) + push)
+    return pd.DataFrame(panel.mean + panel.sd * y, panel.frame.index, panel.names)
+
+
+def _stable(draws: Draws, count: int) -> np.ndarray:
+    """Draws that do not explode, spread over the chain; or else those that do so most slowly."""
+    tried = np.linspace(0, draws.size - 1, min(draws.size, 4 * count)).astype(int)
+    some = draws.take(tried)
+    top = some.impact() @ some["B"].transpose(0, 1, 3, 2).reshape(*some["Q"].shape[:2], -1)
+    below = np.eye(top.shape[2])[: top.shape[2] - top.shape[1]]
+    radii = np.array([np.abs(np.linalg.eigvals(np.vstack([rows, below]))).max() for rows in top])
+    usable = tried[radii <= max(1.0, np.quantile(radii, 0.25))]
+    return usable[np.arange(count) * len(usable) // count]
+
+
+def _fit(model: Any, fitting: dict[str, Any], rng: np.random.Generator) -> "Fit":
+    return model.fit(chains=1, cores=1, random_seed=rng, progressbar=False, **fitting)
+
+
+def _replicate(
+    declare: Callable,
+    data: pd.DataFrame,
+    fitting: dict,
+    measure: Callable,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    return measure(_fit(declare(data), fitting, rng), rng)
+
+
+def _asymmetry(fit: "Fit", rng: np.random.Generator, size: float, **tracing: Any) -> np.ndarray:
+    """(M,): in sds of the fit's own data."""
+    quiet: dict[str, Any] = {"cores": 1, "random_seed": rng, "progressbar": False}
+    responses = fit.girf(size=[size, -size], samples=_SAMPLES, paths=2, **tracing, **quiet)
+    median = responses.sign_asymmetry(size).draws.median(SAMPLE)
+    return median.isel({HORIZON: abs(median).argmax(HORIZON)}).values / fit._panel.sd

@@ -1,0 +1,41 @@
+"""How far shocked paths go beyond the data, where a model can only extrapolate."""
+
+import numpy as np
+
+from gpvar_pymc.data.panel import Panel
+
+# A size earns a note if, at some horizon, this share of its paths has a variable out of range.
+NOTED = 0.2
+# And a warning as well, if this share does.
+WARNED = 0.75
+_MOST_NAMED = 4
+
+
+class Reach:
+    """Counts one sample's values outside the range of the data, by horizon, size and variable."""
+
+    def __init__(self, panel: Panel, horizon: int, sizes: int) -> None:
+        seen = panel.standardised[-len(panel.kept) :][panel.kept]
+        self.low, self.high = seen.min(axis=0) - 1e-9, seen.max(axis=0) + 1e-9
+        self.outside = np.zeros((horizon + 1, sizes, len(panel.names)))
+
+    def count(self, step: int, values: np.ndarray) -> None:
+        """``values`` is (paths, sizes, M), in standardised units."""
+        self.outside[step] += ((values < self.low) | (values > self.high)).sum(axis=0)
+
+
+def notes(shares: np.ndarray, sizes: np.ndarray, names: list[str]) -> dict[float, str]:
+    """By size, a sentence on the variables that leave; ``shares`` is laid out as ``Reach``'s."""
+    found = {}
+    for size, by_horizon in zip(sizes.tolist(), shares.transpose(1, 0, 2), strict=True):
+        worst = by_horizon.max(axis=0)
+        leaving = [k for k in np.argsort(-worst, kind="stable") if worst[k] >= NOTED]
+        named = [f"{names[k]} on up to {worst[k]:.0%}" for k in leaving[:_MOST_NAMED]]
+        more = f", and {len(leaving) - len(named)} more variables" * (len(leaving) > len(named))
+        if leaving:
+            found[size] = (
+                f"After a shock of size {size:+g}, paths leave the range of the data: "
+                f"{', '.join(named)} of them{more}. There the response comes from the model's "
+                "form, and not from anything observed."
+            )
+    return found

@@ -1,0 +1,1 @@
+"""What users hold: results that read draws or other results, and simulate nothing."""
