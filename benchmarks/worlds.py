@@ -66,7 +66,7 @@ class World:
         return y, h
 
     def responses(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
-        """(size, date, horizon, variable): to one sample sd of the first variable, from horizon 1."""
+        """(size, date, horizon, variable): from horizon 1, to one sample sd of the first."""
         at = np.tile(self.dates, FUTURES)
         lags = np.tile(np.stack([y[at], y[at - 1]], axis=-1), (1 + len(SIZES), 1, 1, 1))
         lags[1:, :, :, 0] += np.outer(SIZES, self._var[1][:, 0] * y[:, 0].std(ddof=1))[:, None]

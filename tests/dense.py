@@ -1,8 +1,10 @@
 """The model written out with dense matrices and SciPy. It shares no arithmetic with the package."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 NUGGET = 1e-6
 KERNELS = {"f": "own", "g": "other"}
@@ -163,15 +165,29 @@ def log_normal(x, covariance):
     return -0.5 * (quadratic + np.linalg.slogdet(2 * np.pi * covariance)[1])
 
 
-_TRANSFORMS = {
-    "log": (np.log, np.exp),
-    "interval": (lambda x: np.log((1 + x) / (1 - x)), lambda x: np.tanh(x / 2)),
+def _between(low, high):
+    return lambda x: np.log((x - low) / (high - x)), lambda x: low + (high - low) * special.expit(x)
+
+
+_TRANSFORMS = {"log": (np.log, np.exp), "logodds": _between(0, 1)}
+_INTERVALS = {
+    "symmetric_beta": _between(-1, 1),
+    "shifted_gamma": (lambda x: np.log(x - 2), lambda x: 2 + np.exp(x)),
 }
 
 
 def _transform(model, rv, direction):
-    transform = model.rvs_to_transforms[rv]
-    return np.array if transform is None else _TRANSFORMS[transform.name][direction]
+    transform, kind = model.rvs_to_transforms[rv], rv.owner.op.name
+    if transform is None:
+        return np.array
+    if kind == "uniform":
+        return _uniform(rv)[direction]
+    return (_INTERVALS.get(kind) or _TRANSFORMS[transform.name])[direction]
+
+
+@cache
+def _uniform(rv):
+    return _between(*(end.eval(mode="FAST_COMPILE").item() for end in rv.owner.inputs[2:]))
 
 
 def to_pymc(model, point):

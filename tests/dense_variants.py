@@ -75,6 +75,8 @@ VARIANTS = {
 
 
 class Variant:
+    decay = 0
+
     def __init__(self, name):
         self.name, (self.options, self.kernels) = name, VARIANTS[name]
         self.linear = "minnesota" if name == "linear" else self.options.get("linear")
@@ -105,7 +107,7 @@ class Variant:
         """From new points, with lags ``x`` at these positions, to the dates in the likelihood."""
         if name == "u":
             return np.linalg.norm(self.exog[dates, None] - self.exog[: self.T][self.used], axis=2)
-        gap = (x[:, None] - self.x[:-1][self.used]) / self.lag_sd
+        gap = (x[:, None] - self.x[:-1][self.used]) / (self.lag_sd * [1, 2**self.decay])
         return np.sqrt((gap[:, :, (np.arange(self.M) == j) == (name == "f")] ** 2).sum(axis=(2, 3)))
 
     def _grid(self, name, j):
@@ -124,8 +126,11 @@ class Variant:
     def at_grid_point(self, point, name, j):
         return [column[point[f"grid_{ROLES[name]}"][j]] for column in self.grids[name, j]]
 
+    def omega(self, point):
+        return point.get("omega", np.ones((self.M, self.T)))[:, self.used]
+
     def marginal(self, point, j):
-        return np.eye(self.used.sum()) + sum(
+        return np.diag(self.omega(point)[j]) + sum(
             self.at_grid_point(point, n, j)[1] for n in self.kernels
         )
 
@@ -210,13 +215,14 @@ class Variant:
                 _, covariance, prior = self.at_grid_point(point, name, j)
                 total += np.log(prior) + log_normal(self.scaled(point, name)[j], covariance)
                 z[j] -= self.scaled(point, name)[j]
-            total += log_normal(z[j], self.marginal(point, j) if collapsed else np.eye(len(z[j])))
+            errors = np.diag(self.omega(point)[j])
+            total += log_normal(z[j], self.marginal(point, j) if collapsed else errors)
         return total + jacobian * (1 if collapsed else 1 + len(self.kernels))
 
     def prior_draw(self, rng):
         point = {}
         for name, law in self.priors(point):
-            point[name] = np.asarray(law.rvs(random_state=rng))
+            point[name] = np.reshape(law.rvs(random_state=rng), np.shape(law.support()[0]))
 
         def normal(mean, covariance):
             return mean + np.linalg.cholesky(covariance) @ rng.standard_normal(len(covariance))
@@ -235,6 +241,7 @@ class Variant:
     def data_draw(self, point, rng):
         """New left-hand sides, with the lags held fixed."""
         right = np.exp(self.h(point) / 2) * rng.standard_normal((self.M, self.T))
+        right *= np.sqrt(point.get("omega", 1))
         right += sum(point[name] for name in self.kernels)
         right += self.parametric(point, self.x[:-1], np.arange(self.T))
         return np.linalg.solve(self.structural(point), right)

@@ -139,7 +139,7 @@ class GPVAR:
         *,
         tune: int = 400,
         chains: int = 4,
-        thin: int = 1,
+        thin: int | None = None,
         whole_path: bool = False,
         steps: Sequence[AnyStep] = (),
         cores: int | None = None,
@@ -159,7 +159,8 @@ class GPVAR:
         chains
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
-            Sweeps per kept draw. Raise it to run longer without using more memory.
+            Sweeps per kept draw: by default 1, or 4 of the sparse model's cheaper ones. Raise it to
+            run longer without using more memory.
         whole_path, steps
             As in ``sweep``.
         cores
@@ -172,6 +173,7 @@ class GPVAR:
         """
         draws, chains = whole_number("draws", draws), whole_number("chains", chains)
         tune, cores = whole_number("tune", tune, minimum=0), min(core_count(cores), chains)
+        thin = self._default_thin if thin is None else thin
         require_memory(
             2 * self._bytes_per_draw * chains * draws,  # PyMC copies the draws once.
             "The draws",
@@ -196,6 +198,11 @@ class GPVAR:
         fit = Fit(self, idata)
         label_statistics(idata, self._panel.names)
         return fit
+
+    @property
+    def _default_thin(self) -> int:
+        """A curve that fits as well as another gives way to it only every few sweeps."""
+        return 4 if self._specification.sparse else 1
 
     @property
     def _bytes_per_draw(self) -> float:

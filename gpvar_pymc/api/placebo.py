@@ -124,7 +124,7 @@ def _stable(draws: Draws, count: int) -> np.ndarray:
 
 
 def _fit(model: Any, fitting: dict[str, Any], rng: np.random.Generator) -> "Fit":
-    return model.fit(chains=1, cores=1, random_seed=rng, progressbar=False, **fitting)
+    return model.fit(chains=1, thin=1, cores=1, random_seed=rng, progressbar=False, **fitting)
 
 
 def _replicate(

@@ -108,7 +108,7 @@ def _data(page: Page, fit: "Fit", names: list[str]) -> None:
 def _convergence(page: Page, fit: "Fit") -> None:
     page.heading("Can the results be trusted?")
     chains, draws = fit._posterior["h"].shape[:2]
-    if trouble := fit._trouble(draws, 0):
+    if trouble := fit._trouble(draws * fit.model._default_thin, 0):
         page.text(f"Not yet: treat what follows as provisional.\n{trouble}", warning=True)
     else:
         agree = "The chains agree with one another" if chains > 1 else "Its two halves agree"

@@ -55,8 +55,8 @@ def _summary(arguments: Namespace) -> None:
     if arguments.out:
         write_table(table.rename_axis("parameter").reset_index(), arguments.out)
     print(fit, table, sep="\n\n")
-    draws = fit._posterior.sizes["draw"]
-    print(f"\n{fit._trouble(draws, 0) or 'Every equation has converged.'}")
+    sweeps = fit._posterior.sizes["draw"] * fit.model._default_thin
+    print(f"\n{fit._trouble(sweeps, 0) or 'Every equation has converged.'}")
 
 
 def _open(arguments: Namespace) -> tuple["Fit", list[str] | None]:

@@ -87,7 +87,9 @@ class Entry:
             result = self.forecaster(train.copy(), horizon, rng)
             return _user_mixtures(result, horizon, len(self.columns), chosen), {}
         options: dict[str, Any] = {"tune": sampling.tune, "chains": sampling.chains, "cores": 1}
-        fit = self.model(train).fit(sampling.draws, random_seed=rng, progressbar=False, **options)
+        fit = self.model(train).fit(
+            sampling.draws, thin=1, random_seed=rng, progressbar=False, **options
+        )
         diagnostics = {}
         if sampling.draws >= MIN_DRAWS:
             table = fit.convergence()

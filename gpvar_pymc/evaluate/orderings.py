@@ -133,6 +133,6 @@ def _median(
     entry: Entry, data: pd.DataFrame, fitting: dict, tracing: dict, rng: np.random.Generator
 ) -> xr.DataArray:
     quiet: dict[str, Any] = {"cores": 1, "random_seed": rng, "progressbar": False}
-    fit = entry.model(data).fit(chains=1, **fitting, **quiet)
+    fit = entry.model(data).fit(chains=1, thin=1, **fitting, **quiet)
     averages, _ = fit.girf(paths=1, **tracing, **quiet)._averages(None)
     return averages.isel({SIZE: 0}, drop=True).median(SAMPLE)

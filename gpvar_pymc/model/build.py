@@ -84,7 +84,7 @@ def _parametric_terms(panel: Panel, spec: Specification, priors: Priors) -> list
         for name in sorted(reserved_names(spec) & set(pm.modelcontext(None).named_vars)):
             raise ValueError(f"The model keeps the name {name!r} for itself. Rename it in mean.")
     series = pm.Data("series", panel.observed, dims=SERIES)
-    q = linear.contemporaneous(panel.names, priors)
+    q = linear.contemporaneous(panel, priors, learned=spec.sparse)
     terms.append(q @ series)
     if spec.linear:
         terms.append(linear.autoregression(panel, spec.linear, q, priors, learned=spec.sparse))

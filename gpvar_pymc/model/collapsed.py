@@ -1,6 +1,7 @@
 """The model's log density with every Gaussian process integrated out, as a differentiable graph.
 
-The grid points and omega are held fixed, so S^-1 is an input and log det S a constant that is left out.
+The grid points and omega are held fixed, so S^-1 is an input and log det S a constant that is
+left out.
 """
 
 from collections.abc import Sequence

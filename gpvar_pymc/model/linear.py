@@ -1,7 +1,6 @@
 """The linear terms of the mean: Q, a VAR with a Minnesota prior, exog and an intercept."""
 
 import math
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -25,22 +24,28 @@ from gpvar_pymc.model.dims import (
 )
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.minnesota import first_lag_centres, rough_var, shock_scales
+from gpvar_pymc.numerics.minnesota import first_lag_centres, quiet_scales, rough_var, shock_scales
 
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
 TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
 TIGHTNESS_SPREAD = 1.5
+# In the sparse model: the median of a row of Q's scale; and the sd of its log, and of a block's.
+Q_SCALE = 0.7
+SCALE_SPREAD = 0.7
 # Time grows with their cube. This allows 64 variables with 13 lags.
 MAX_COEFFICIENTS = 850
-GUIDE = True
 
 _STANDARD_NORMAL = partial(pm.Normal, mu=0.0, sigma=1.0)
 _HALF_CAUCHY = partial(pm.HalfCauchy, beta=1.0)
 
 
-def contemporaneous(names: Sequence[str], priors: Priors) -> Tensor:
-    """Q: strictly lower triangular, by default with a horseshoe prior on each row."""
-    model, matrix = pm.modelcontext(None), pt.constant(np.zeros((len(names), len(names))))
+def contemporaneous(panel: Panel, priors: Priors, learned: bool) -> Tensor:
+    """Q: strictly lower triangular, by default with a horseshoe prior on each row.
+
+    With ``learned`` scales a row has one alone: zeros in Q would make the bands too narrow.
+    """
+    model, names = pm.modelcontext(None), panel.names
+    matrix = pt.constant(np.zeros((len(names), len(names))))
     rows, columns = np.tril_indices(len(names), -1)
 
     def horseshoe(name: str, **layout: Any) -> Tensor:
@@ -49,10 +54,19 @@ def contemporaneous(names: Sequence[str], priors: Priors) -> Tensor:
         local = pm.HalfCauchy("Q_local", 1.0, **layout)
         return pm.Normal(name, 0.0, local * overall[rows - 1], **layout)
 
+    def normal(name: str, **layout: Any) -> Tensor:
+        model.add_coord(EQUATION, names[1:])
+        scale = pm.LogNormal(
+            "Q_scale", math.log(Q_SCALE), SCALE_SPREAD, shape=len(names) - 1, dims=EQUATION
+        )
+        units = shock_scales(panel)
+        return pm.Normal(name, 0.0, scale[rows - 1] * (units[rows] / units[columns]), **layout)
+
     if len(rows):
         pairs = zip(rows.tolist(), columns.tolist(), strict=True)
         model.add_coord(PAIR, [f"{names[j]}, {names[k]}" for j, k in pairs])
-        matrix = matrix[rows, columns].set(priors.declare("Q", (PAIR,), horseshoe, "Q_free"))
+        free = priors.declare("Q", (PAIR,), normal if learned else horseshoe, "Q_free")
+        matrix = matrix[rows, columns].set(free)
     return pm.Deterministic("Q", matrix, dims=(VARIABLE, REGRESSOR))
 
 
@@ -107,14 +121,16 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
             "Use fewer columns or lags, or linear='own'.",
         )
         scales = shock_scales(panel)
-        cross = pt.sqrt(tightness("cross_tightness")) * ((1 - own) * scales[:, None] / scales)
+        ratios = (1 - own) * (quiet_scales(panel) if learned else scales)[:, None] / scales
+        cross = pt.sqrt(tightness("cross_tightness")) * ratios
         sd = (sd * own + cross)[:, :, None] * decay
         if learned:
-            sd *= priors.declare("block_scale", dims[:2], _HALF_CAUCHY)[:, :, None]
+            block = partial(pm.LogNormal, mu=0.0, sigma=SCALE_SPREAD)
+            sd *= priors.declare("block_scale", dims[:2], block)[:, :, None]
             sd *= pt.switch(own[:, :, None], by_lag("own_lag_scale"), by_lag("cross_lag_scale"))
         free = pm.Normal("B_free", 0.0, sd, shape=(variables, variables, order), dims=dims)
         centre = (own * centres)[:, :, None] * first
-        guide = rough_var(panel) if learned and GUIDE else centre
+        guide = rough_var(panel) if learned else centre
         coefficients = free + centre - (q @ guide.reshape(variables, -1)).reshape(guide.shape)
         pm.Data("anchor", np.einsum("jkl,tkl->jt", guide, panel.windows[:-1]).copy(), dims=SERIES)
     b = pm.Deterministic("B", coefficients, dims=dims)

@@ -25,8 +25,6 @@ from gpvar_pymc.numerics.processes import choices, paths
 from gpvar_pymc.numerics.processes.regressions import Regressions
 from gpvar_pymc.numerics.shrinkage import gram
 
-_INTEGERS = ("points", "current")
-
 
 class CompiledOp(Op):
     """An Op whose one output has the shape of its first input, or one entry per row of it."""
@@ -44,7 +42,7 @@ class CompiledOp(Op):
         if len(tensors) != len(names):
             raise TypeError(f"{self} takes {', '.join(names)}; got {len(tensors)} inputs.")
         cast = [
-            tensor.astype("int64" if name in _INTEGERS else "float64")
+            tensor.astype("int64" if name == "points" else "float64")
             for name, tensor in zip(names, tensors, strict=True)
         ]
         return Apply(self, cast, [self.output_like(cast[0])])
@@ -113,7 +111,7 @@ class SparseOp(CompiledOp):
 
     def inputs(self) -> list[TensorVariable]:
         """Fresh inputs of any shape, so that one compiled graph serves every model."""
-        kinds = ["int64" if name in _INTEGERS else "float64" for name in self.names]
+        kinds = ["int64" if name == "points" else "float64" for name in self.names]
         return [
             pt.tensor(name, dtype=kind, shape=(None,) * ndim)
             for name, kind, ndim in zip(self.names, kinds, self.dimensions, strict=True)
@@ -127,7 +125,10 @@ class GammaDraw(SparseOp):
     """gamma's grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.gamma_draw)
-    dimensions = (1, 2, 1, 2, 3, *_OF_REGRESSIONS)
+    dimensions = (1, 1, 2, 3, *_OF_REGRESSIONS)
+
+    def output_like(self, first: TensorVariable) -> TensorVariable:
+        return pt.lvector()
 
 
 class CurveDraw(SparseOp):

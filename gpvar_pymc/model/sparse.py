@@ -21,13 +21,13 @@ from gpvar_pymc.model.ops import curve_sums
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.processes.basis import RANK, TermTable
 
-SLOTS = 4
+SLOTS = 5
 # A slot holds a curve with the chance curve_share, whose prior is this Beta.
-SHARE = (1.0, 9.0)
+SHARE = (10.0, 10.0)
 # The smaller, the likelier it is that a term which bends one equation bends others too.
-CONCENTRATION = 4.0
+CONCENTRATION = 2.0
 GAMMAS = np.linspace(0, 1, 5)
-GAMMA_PRIOR = np.array([0.6, 0.1, 0.1, 0.1, 0.1])
+GAMMA_PRIOR = np.array([0.7, 0.16, 0.08, 0.04, 0.02])
 # The name in the graph of v times what it scales.
 PRODUCT = "scaled by volatility"
 
@@ -36,7 +36,7 @@ SLOT_NAMES = ("curve_term", "curve_grid", "curve_weights")
 NAMES = {
     *SLOT_NAMES,
     *("s", "curve_share", "gamma", "grid_gamma"),
-    *("block_scale", "own_lag_scale", "cross_lag_scale"),
+    *("Q_scale", "block_scale", "own_lag_scale", "cross_lag_scale"),
 }
 
 

@@ -118,8 +118,7 @@ class SparseStructure:
             "own_lag_scale": list(of_lags[own].T[1:]),
             "cross_lag_scale": list(of_lags[~own].T[1:]),
             "block_scale": list(of_lags.reshape(-1, order)),
-            "Q_local": list(of_q[np.tril_indices(variables, -1)]),
-            "Q_global": [row[:j] for j, row in enumerate(of_q) if j],
+            "Q_scale": [row[:j] for j, row in enumerate(of_q) if j],
         }
 
     def _find_scales(self) -> None:
@@ -129,9 +128,7 @@ class SparseStructure:
         for name, groups in self._members.items():
             scale = model.named_vars.get(name)
             scaled = structure.coefficients if name.startswith("Q") else model["B_free"]
-            if scaled not in self.places or (
-                name.startswith("Q") and not structure.scales_are_ours
-            ):
+            if scaled not in self.places:
                 continue
             for prior, kind in [(pm.HalfCauchy, HALF_CAUCHY), (pm.LogNormal, LOG_NORMAL)]:
                 if structure.owns(scale, prior, scaled) and dependents(model, scale):

@@ -1,12 +1,18 @@
 """What the Minnesota prior takes from the data: each series' persistence and its shocks' scale."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpvar_pymc.data.panel import Panel
 
 # The first own lag is centred on CENTRE if the series' autocorrelation exceeds PERSISTENT.
 PERSISTENT = 0.6
 CENTRE = 0.8
+# The dates in a window of ``quiet_scales``, and the least share of the usual sd that one can have.
+QUIET_WINDOW = 16
+QUIETEST = 0.1
+# The prior sd of another variable's first lag in ``rough_var``; that of the own one is 1.
+ROUGH_CROSS = 0.15
 
 
 def first_lag_centres(panel: Panel) -> np.ndarray:
@@ -18,31 +24,41 @@ def first_lag_centres(panel: Panel) -> np.ndarray:
 
 def shock_scales(panel: Panel) -> np.ndarray:
     """(M,): the residual sd of each series' own autoregression."""
-    y, lags = panel.observed[:, panel.included], panel.windows[:-1][panel.included]
-    order = min(panel.lags, len(lags) // 4)  # A short sample would be fitted exactly.
-    scales = np.empty(len(y))
-    for j, series in enumerate(y):
-        x = np.column_stack([np.ones(len(series)), lags[:, j, :order]])
-        errors = series - x @ np.linalg.lstsq(x, series)[0]
-        scales[j] = np.sqrt(errors @ errors / (len(series) - x.shape[1]))
-    return scales.clip(min=1e-3)
+    errors, freedom = _own_errors(panel)
+    return np.sqrt([row @ row / freedom for row in errors]).clip(min=1e-3)
 
 
-CROSS = 0.0
+def quiet_scales(panel: Panel) -> np.ndarray:
+    """(M,): that sd as a fit weighs it, from the harmonic mean of its square in rolling windows.
+
+    What the data can tell about a coefficient is set by the dates at which the errors are small.
+    """
+    squares, scales = _own_errors(panel)[0] ** 2, shock_scales(panel)
+    local = sliding_window_view(squares, min(QUIET_WINDOW, squares.shape[1]), axis=1).mean(axis=2)
+    return (1 / np.maximum(local, (QUIETEST * scales[:, None]) ** 2)).mean(axis=1) ** -0.5
 
 
 def rough_var(panel: Panel) -> np.ndarray:
-    """(M, M, p): a ridge regression of each series on the lags."""
+    """(M, M, p): the reduced form's coefficients, as a fixed Minnesota prior would have them."""
     y, lags = panel.observed[:, panel.included], panel.windows[:-1][panel.included]
     (count, order), x = lags.shape[1:], lags.reshape(len(lags), -1)
-    scales, out = shock_scales(panel), np.zeros((count, count, order))
-    out[:, :, 0], gram = np.diag(first_lag_centres(panel)), x.T @ x
-    for j in range(count):
-        sd = np.sqrt(CROSS) / scales
-        sd[j] = 1 / scales[j]
-        sd = (sd[:, None] / np.arange(1, order + 1)).ravel()
-        target = sd * (x.T @ (y[j] - x @ out[j].ravel()))
-        out[j] += (sd * np.linalg.solve(np.eye(len(sd)) + gram * np.outer(sd, sd), target)).reshape(
-            count, order
-        )
-    return out
+    scales, gram, rough = shock_scales(panel), x.T @ x, np.zeros((count, count, order))
+    rough[:, :, 0] = np.diag(first_lag_centres(panel))
+    for j, row in enumerate(rough.reshape(count, -1)):
+        # The prior sd, over that of the errors.
+        sd = np.where(np.arange(count) == j, 1.0, ROUGH_CROSS) / scales
+        sd = np.outer(sd, 1 / np.arange(1, order + 1)).ravel()
+        precision = np.eye(len(sd)) + gram * np.outer(sd, sd)
+        row += sd * np.linalg.solve(precision, sd * (x.T @ (y[j] - x @ row)))
+    return rough
+
+
+def _own_errors(panel: Panel) -> tuple[np.ndarray, int]:
+    """Of each series' own autoregression; and their degrees of freedom."""
+    y, lags = panel.observed[:, panel.included], panel.windows[:-1][panel.included]
+    order = min(panel.lags, len(lags) // 4)  # A short sample would be fitted exactly.
+    errors = np.empty(y.shape)
+    for j, series in enumerate(y):
+        x = np.column_stack([np.ones(len(series)), lags[:, j, :order]])
+        errors[j] = series - x @ np.linalg.lstsq(x, series)[0]
+    return errors, len(lags) - x.shape[1]

@@ -35,8 +35,8 @@ def write_comparison(page: Page, responses: Mapping[str, Responses], names: list
     page.heading("Which findings hold under every model?")
     page.figure(plot_responses(responses, shown or None))
     page.text(
-        f"Each finding is an average over horizons up to {last}. It holds under a model if its sign "
-        f"has a probability of {CLEAR:.0%} or more there."
+        f"Each finding is an average over horizons up to {last}. It holds under a model if its "
+        f"sign has a probability of {CLEAR:.0%} or more there."
     )
     page.text("\n".join(in_words(table)))
     page.text("The probability that each is positive:")

@@ -18,7 +18,7 @@ class IndependentVolatilityStep(VolatilityStep):
     """
 
     name = "gpvar_independent_volatility"
-    fewest_passes = 4
+    fewest_passes = 3
 
     def __init__(self, structure: Structure, covariance: Covariance, whole_path: bool) -> None:
         super().__init__(structure, covariance, whole_path)

@@ -12,16 +12,18 @@ from gpvar_pymc.numerics.shrinkage.scales import update_scales
 from gpvar_pymc.steps.base import SweepStep, Update, Values
 
 # About this many terms are offered to an equation in a sweep, the likelier ones more often.
-OFFERED = 40
+OFFERED = 80
+# The share of sweeps that draw gamma: it costs five regressions, and moves freely when it is drawn.
+GAMMA_RATE = 0.5
 # The coefficients and their scales hold each other back, and a round of both is cheap.
-ROUNDS = 4
+ROUNDS = 3
 
 
 class SparseMeanStep(SweepStep):
     """Given gamma and the slots' terms and grid points, each equation is a Gaussian regression.
 
     Those are drawn first, with every coefficient integrated out: given its weights a curve could
-    never leave its term. Then the coefficients are drawn jointly, in turn with their priors' scales.
+    never leave its term. Then the coefficients are drawn jointly, in turn with their scales.
     """
 
     name = "gpvar_sparse_mean"
@@ -47,14 +49,15 @@ class SparseMeanStep(SweepStep):
         slots = np.stack([point[parts.terms.name], point[parts.grid.name]], axis=2)
         gamma, arrays = reading.gamma, reading.regressions
         values: Values = {}
-        if parts.gamma is not None:
-            given = (point[parts.gamma.name], rng.random((len(slots), 2)), GAMMAS, self.gamma_prior)
-            [index] = self.draw_gamma(*given, slots, *arrays)
+        if parts.gamma is not None and rng.random() < GAMMA_RATE:
+            uniform = rng.random(len(slots))
+            [index] = self.draw_gamma(uniform, GAMMAS, self.gamma_prior, slots, *arrays)
             values[parts.gamma], gamma = index, GAMMAS[index]
 
         # The slots are exchangeable, so shuffling them makes the scan a random one.
         slots = slots[:, rng.permutation(slots.shape[1])].copy()
-        uniform, offered = rng.random(slots.shape), rng.random((len(slots), len(self.chance)))
+        uniform = rng.random(slots.shape)
+        offered = rng.random((len(slots), len(self.chance)))
         prior = (self.urn, reading.share[:1], self.log_prior)
         [slots] = self.draw_curves(slots, uniform, offered, self.chance, *prior, gamma, *arrays)
         values[parts.terms], values[parts.grid] = slots[..., 0], slots[..., 1]

@@ -8,7 +8,7 @@ from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.volatility import student
 from gpvar_pymc.steps.base import SweepStep, Update, Values
 
-MOVES = 3
+MOVES = 2
 ACCEPTANCE = 0.4
 
 

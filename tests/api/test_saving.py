@@ -64,11 +64,13 @@ def test_a_loaded_fit_is_the_saved_one(short_fit, tmp_path, options):
 
 
 def test_arviz_opens_the_file(saved):
+    with h5py.File(saved) as file:  # It needs no later version, so older releases open it too.
+        assert file.attrs["format_version"] == 1
     assert az.from_netcdf(saved).posterior["h"].shape == (1, 10, 3, 18)
     assert b"pickle" not in saved.read_bytes()
 
 
-@pytest.mark.parametrize("name", ["fit-1-pymc5", "fit-1-pymc6"])
+@pytest.mark.parametrize("name", ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student"])
 def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     fit = gv.load(KEPT / f"{name}.nc")
     assert "linear part" in repr(fit)
@@ -139,8 +141,8 @@ def test_files_that_cannot_be_read_say_why(saved, tmp_path):
         gv.load(other)
     (newer := tmp_path / "newer.nc").write_bytes(content)
     with h5py.File(newer, "r+") as file:
-        file["gpvar"].attrs["format_version"] = 2
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
+        file["gpvar"].attrs["format_version"] = 3
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
         gv.load(newer)
     with pytest.raises(FileNotFoundError, match="no file"):
         gv.load(tmp_path / "none.nc")

@@ -25,9 +25,13 @@ def test_the_demo_writes_plots_and_tables_and_prints_a_summary(tmp_path, capsys)
     assert len(pd.read_csv(folder / "forecast.csv")) == 7 * 8
     assert len(pd.read_csv(folder / "convergence.csv")) == 7
     assert pd.read_csv(folder / "parameters.csv")["parameter"][0] == "Q[RGDP, UNC]"
-    for name in ("forecast.png", "responses.png"):
+    for name in ("forecast.png", "responses.png", "comparison.png"):
         assert plt.imread(folder / name).std() > 0.05
-    assert "Responses to a shock to UNC" in (folder / "report.html").read_text("utf-8")
+    findings = pd.read_csv(folder / "findings.csv")
+    assert list(findings)[2:] == ["the sparse model", "the paper's model", "holds_under"]
+    report = (folder / "report.html").read_text("utf-8")
+    assert "Responses to a shock to UNC" in report
+    assert "Which findings hold under every model?" in report
 
 
 def test_an_unwritable_folder_is_refused_in_one_line(tmp_path, capsys):

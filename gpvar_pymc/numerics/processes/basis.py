@@ -21,7 +21,7 @@ import numpy as np
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.minnesota import shock_scales
+from gpvar_pymc.numerics.minnesota import quiet_scales
 
 RANK = 6
 # The term of a slot that holds no curve.
@@ -30,20 +30,18 @@ EMPTY = 0
 CHANGE = 0
 
 # Of the squashing, in sds of the input: for one input, and for each of a pair.
-WIDTHS = (2.5, 2.0)
+WIDTHS = (6.0, 3.0)
 # The grid: length scales in radians, and prior rms values in sds of the equation's shocks.
-LENGTHS = (1.0, 0.6, 0.35)
-SIZES = (0.15, 0.3, 0.6)
+LENGTHS = (0.9, 0.45, 0.2)
+SIZES = (0.2, 0.4, 0.8)
 # The prior's share for pairs, and the weight of a change beside lag l's 1 / l^2.
 PAIR_SHARE = 0.4
 CHANGE_WEIGHT = 0.25
-# v is 1 where h is this far below the log variance of the equation's own autoregression.
-REFERENCE_GAP = 0.5
 
 # Each function's squared frequency, in the order of ``evaluate``.
 _FREQUENCIES = np.array([np.arange(2, 2 + RANK) ** 2, [2, 5, 5, 8, 10, 10]])
 # An input with two values cannot bend. Its functions are rounding error, not to be scaled up.
-_LEAST_VARIANCE = 1e-3
+_LEAST_VARIANCE = 1e-4
 
 
 class Shapes(NamedTuple):
@@ -68,7 +66,7 @@ class TermTable:
     @cached_property
     def reference(self) -> np.ndarray:
         """(M,): the h at which volatility leaves the mean as it is."""
-        return 2 * np.log(self.unit) - REFERENCE_GAP
+        return 2 * np.log(self.unit)
 
     def coefficients(self, terms: np.ndarray, grid: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(..., M, slots, RANK): of the functions, from standard normal ``weights``."""
@@ -132,7 +130,7 @@ def build_terms(panel: Panel) -> TermTable:
     )
     sd[EMPTY] = 0.0
     sd = sd.reshape(len(prior), -1, RANK)
-    return TermTable(shapes, lags, prior, columns, sd, shock_scales(panel))
+    return TermTable(shapes, lags, prior, columns, sd, quiet_scales(panel))
 
 
 def _list_terms(panel: Panel) -> tuple[Shapes, np.ndarray, np.ndarray]:

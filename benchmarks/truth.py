@@ -1,0 +1,129 @@
+"""Score each model's responses in simulated economies whose true responses are known.
+
+The first variable is shocked by one sample sd, up and down. Figures are in sample sds, over
+horizons 1 to 12; asymmetry and state gap are the second variable's, over horizons 1 to 8.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import gpvar_pymc as gv
+from benchmarks.worlds import HORIZON, SIZES, World, worlds
+from gpvar_pymc.api.tasks import Failure, run_tasks
+from gpvar_pymc.plots.layout import COLOURS
+
+MODELS = {
+    "sparse": {"gp": "sparse"},
+    "BVAR": {"gp": False},
+    "paper": {},
+    "own": {"linear": "own"},
+    "own, lag_decay": {"linear": "own", "lag_decay": 1},
+}
+DRAWS, TUNE, CLEAR = 200, 60, 0.95
+
+
+def trace(world: World, model: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The posterior's responses and the true ones, in sample sds; and which dates are slumps."""
+    y, h = world.sample(seed)
+    quiet = {"random_seed": seed, "progressbar": False, "cores": 1}
+    fit = gv.GPVAR(pd.DataFrame(y).add_prefix("y"), **MODELS[model])
+    fit = fit.fit(DRAWS, tune=TUNE, chains=1, thin=1, **quiet)
+    options = {"horizon": HORIZON, "samples": DRAWS, "paths": 2, "histories": list(world.dates)}
+    found, sd = fit.girf("y0", SIZES, **options, **quiet).draws.values, y.std(axis=0, ddof=1)
+    slump = y[world.dates, 1] < np.median(y[world.dates, 1])
+    return found[:, :, :, 1:] / sd, world.responses(y, h) / sd, slump
+
+
+def score(draws: np.ndarray, truth: np.ndarray, slump: np.ndarray) -> dict[str, float]:
+    """``truth`` is (size, date, horizon, variable), and ``draws`` has samples before those."""
+    low, median, high = np.quantile(draws.mean(axis=2), [0.05, 0.5, 0.95], axis=0)
+    true = truth.mean(axis=1)
+    scores = {
+        "rmse": np.sqrt(np.mean((median - true) ** 2)),
+        "recovered": np.sum(median * true) / np.sum(true**2),
+        "covers": np.mean((low < true) & (true < high)),
+    }
+
+    def contrasts(x: np.ndarray) -> dict[str, np.ndarray]:
+        rise, fall = np.moveaxis(x[..., :8, 1].mean(axis=-1), -2, 0)
+        gap = rise[..., slump].mean(axis=-1) - rise[..., ~slump].mean(axis=-1)
+        return {"asymmetry": (rise + fall).mean(axis=-1), "gap": gap}
+
+    for (name, found), known in zip(
+        contrasts(draws).items(), contrasts(truth).values(), strict=True
+    ):
+        positive = np.mean(found > 1e-4) + 0.5 * np.mean(abs(found) <= 1e-4)
+        scores[name], scores[f"true {name}"] = np.median(found), known
+        scores[f"clear {name}"] = float(abs(positive - 0.5) >= CLEAR - 0.5 - 1e-9)
+    return scores
+
+
+def replicate(world: World, model: str, seed: int) -> dict:
+    draws, truth, slump = trace(world, model, seed)
+    bands = np.quantile(draws.mean(axis=2)[..., 1], [0.05, 0.5, 0.95], axis=0)
+    return score(draws, truth, slump) | {"bands": bands, "truth": truth.mean(axis=1)[..., 1]}
+
+
+def plot(results: pd.DataFrame, path: str) -> None:
+    """Each model in one sample of each world: that in which the sparse model's error is median."""
+    names, models = (results.index.unique(level) for level in ("world", "model"))
+    figure, axes = plt.subplots(
+        len(names), len(models), figsize=(3.2 * len(models), 2.3 * len(names) + 1),
+        sharex=True, sharey="row", squeeze=False, layout="constrained",
+    )  # fmt: skip
+    x = np.arange(1, HORIZON + 1)
+    for name, row in zip(names, axes, strict=True):
+        errors = results.loc[name].loc[models[0], "rmse"].sort_values()
+        row[0].set_ylabel(f"{name} world")
+        for model, ax in zip(models, row, strict=True):
+            one = results.loc[name, model, errors.index[len(errors) // 2]]
+            for s, (size, colour) in enumerate(zip(SIZES, COLOURS, strict=False)):
+                low, median, high = one["bands"][:, s]
+                ax.fill_between(x, low, high, color=colour, alpha=0.25, lw=0)
+                ax.plot(x, median, color=colour, label=f"size {size:+d}: median, 90% band")
+                ax.plot(x, one["truth"][s], "k--", lw=1.2, label="the truth" if s else None)
+            ax.set_title(model if name == names[0] else "", fontweight="bold")
+            ax.set_xlabel("Periods after the shock" * (name == names[-1]))
+            ax.spines[["top", "right"]].set_visible(False)
+    figure.suptitle("The second variable's response, in sample sds")
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    for name, text in [("panel", "the paper's panel"), ("uk", "UK"), ("canada", "Canadian")]:
+        parser.add_argument(name, type=Path, help=f"CSV file of {text} series, after their dates")
+    parser.add_argument("--worlds", nargs="+", help="by default all")
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=["sparse", "BVAR"])
+    parser.add_argument("--samples", type=int, default=24)
+    parser.add_argument("--first-seed", type=int, default=0, help="the priors were tuned from 100")
+    parser.add_argument("--plot", help="file for the truth against each model's band")
+    given = parser.parse_args()
+    every = worlds(*(pd.read_csv(x, index_col=0) for x in (given.panel, given.uk, given.canada)))
+    seeds = range(given.first_seed, given.first_seed + given.samples)
+    keys = [(w, model, s) for w in given.worlds or every for model in given.models for s in seeds]
+    tasks = {key: partial(replicate, every[key[0]], *key[1:]) for key in keys}
+    found = dict(run_tasks(tasks, "Samples", None, None, progressbar=True))
+    for key, result in found.items():
+        if isinstance(result, Failure):
+            raise RuntimeError(f"{key}: {result.error}")
+    index = pd.MultiIndex.from_tuples(keys, names=["world", "model", "seed"])
+    results = pd.DataFrame([found[key] for key in keys], index)
+
+    groups = results.drop(columns=["bands", "truth"]).groupby(["world", "model"], sort=False)
+    print("Means:", groups.mean().round(3).to_string(), sep="\n")
+    print("Their standard errors:", groups.sem().round(3).to_string(), sep="\n")
+    if given.plot:
+        plot(results, given.plot)
+
+
+if __name__ == "__main__":
+    main()

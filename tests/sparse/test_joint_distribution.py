@@ -1,0 +1,46 @@
+"""Geweke's test of the sparse model, and of Student-t errors in the others."""
+
+import pytest
+
+from gpvar_pymc.steps import sparse_mean
+from tests import broken_sparse as broken
+from tests.dense_sparse import SPARSE, STUDENT, variant
+from tests.geweke import largest_drift
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
+
+# Among about 900 statistics in all, correct sweeps pass this with probability 0.99.
+LIMIT = 4.4
+
+
+@pytest.fixture(autouse=True)
+def few_terms_offered(monkeypatch):
+    """As in a large model, where a sweep cannot weigh them all."""
+    monkeypatch.setattr(sparse_mean, "OFFERED", 5)
+
+
+@pytest.mark.parametrize("name", [*SPARSE, *STUDENT])
+def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
+    drift, statistic = largest_drift(variant(name), 400, whole_path=name == "student, linear")
+    assert drift < LIMIT, statistic
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "replications"),
+    [
+        ("sparse", broken.no_weights_for_the_offered_terms, 80),
+        ("sparse", broken.equations_that_ignore_the_urn, 80),
+        ("sparse", broken.weights_not_drawn_after_their_terms, 80),
+        ("sparse", broken.no_prior_for_gamma, 80),
+        ("sparse", broken.scales_without_their_determinant, 80),
+        ("sparse", broken.no_proposal_density, 80),
+        ("sparse", broken.h_as_if_gamma_were_zero, 80),
+        ("sparse", broken.nu_without_its_constant, 80),
+        ("student, linear", broken.omega_not_drawn_after_h, 200),
+        ("student", broken.s_without_omega, 300),
+        ("student, constant", broken.errors_split_without_noise, 200),
+    ],
+)
+def test_a_broken_sweep_drifts(name, fault, replications, monkeypatch):
+    drift, _ = largest_drift(variant(name), replications, lambda sweep: fault(sweep, monkeypatch))
+    assert drift > LIMIT + 1
