@@ -3,6 +3,7 @@
 Each replication draws the unknowns from the prior and the left-hand sides from the model, with the
 tests' dense implementation; the lags stay fixed. It then tunes and runs a chain from the model's
 usual starting point, and ranks the truth among the draws. An exact sampler gives uniform ranks.
+``--variant`` takes one of the tests' sparse or Student-t models in place of the paper's.
 """
 
 import argparse
@@ -15,21 +16,40 @@ import pytest
 from scipy import stats
 
 import gpvar_pymc as gv
-from tests import broken
+from tests import broken, broken_sparse, dense_sparse
 from tests.dense import KERNELS, Dense, from_pymc, simulated_data
+from tests.dense_variants import ROLES
 
 VARIABLES, DATES, LAGS = 3, 40, 2
 TUNE, DRAWS, THIN, BINS = 200, 39, 12, 20
 
 
 @cache
-def problem(fault: str | None):
-    data = simulated_data(DATES + LAGS, VARIABLES)
-    model = gv.GPVAR(data, LAGS).pymc_model
+def problem(variant: str | None, fault: str | None):
+    if variant:
+        dense = dense_sparse.variant(variant)
+        model = dense.model().pymc_model
+    else:
+        data = simulated_data(DATES + LAGS, VARIABLES)
+        dense, model = Dense(data, LAGS, gv.Grid()), gv.GPVAR(data, LAGS).pymc_model
     sweep = gv.sweep(model, thin=THIN)
     if fault:
-        getattr(broken, fault)(sweep, pytest.MonkeyPatch())
-    return Dense(data, LAGS, gv.Grid()), model, sweep, model.initial_point()
+        getattr(broken_sparse if variant else broken, fault)(sweep, pytest.MonkeyPatch())
+    return dense, model, sweep, model.initial_point()
+
+
+def of_variant(dense: dense_sparse.Variant, point: dict, y: np.ndarray) -> dict[str, np.ndarray]:
+    """One value each, of the last equation: these equations share parameters."""
+    found = {name: point[name] for name, _ in dense.priors(point) if name != "curve_weights"}
+    found["h"], found["h, roughness"] = dense.h(point), np.diff(dense.h(point)).std(axis=1)
+    for name in dense.kernels:
+        found[name], found[f"grid of {name}"] = point[name][:, 3], point[f"grid_{ROLES[name]}"]
+    if "curve_term" in point:
+        found["gamma"], found["s"] = dense.gamma(point), dense.curves(point, dense.x[3:4])
+        found["curves held"] = np.count_nonzero(point["curve_term"], axis=1)
+    errors = dense.z(point, y) - sum(dense.scaled(point, name) for name in dense.kernels)
+    found["errors"] = (errors**2 / dense.omega(point)).sum()
+    return {name: np.ravel(x)[-1:] for name, x in found.items()}
 
 
 def quantities(dense: Dense, point: dict, y: np.ndarray) -> dict[str, np.ndarray]:
@@ -49,12 +69,15 @@ def quantities(dense: Dense, point: dict, y: np.ndarray) -> dict[str, np.ndarray
     }
 
 
-def ranks(fault: str | None, seed: int) -> dict[str, np.ndarray]:
-    dense, model, sweep, point = problem(fault)
+def ranks(variant: str | None, fault: str | None, seed: int) -> dict[str, np.ndarray]:
+    dense, model, sweep, point = problem(variant, fault)
+    measure = of_variant if variant else quantities
     rng = np.random.default_rng(seed)
     truth = dense.prior_draw(rng)
     y = dense.data_draw(truth, rng)
     model["series"].set_value(y)
+    if variant:
+        model["observed"].set_value(y[:, dense.used])
     for step in sweep.methods:
         step.set_rng(rng)
     for _ in range(TUNE):
@@ -63,10 +86,10 @@ def ranks(fault: str | None, seed: int) -> dict[str, np.ndarray]:
     draws = []
     for _ in range(DRAWS):
         point, _ = sweep.step(point)
-        draws.append(quantities(dense, from_pymc(model, point), y))
+        draws.append(measure(dense, from_pymc(model, point), y))
 
     found = {}
-    for name, true in quantities(dense, truth, y).items():
+    for name, true in measure(dense, truth, y).items():
         values = np.array([draw[name] for draw in draws])
         found[name] = (values < true).sum(axis=0) + rng.integers((values == true).sum(axis=0) + 1)
     return found
@@ -75,19 +98,25 @@ def ranks(fault: str | None, seed: int) -> dict[str, np.ndarray]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=400)
-    parser.add_argument("--fault", help="break the sampler with this function of tests/broken.py")
+    parser.add_argument("--variant", choices=[*dense_sparse.SPARSE, *dense_sparse.STUDENT])
+    parser.add_argument("--fault", help="break the sampler with this function of tests/broken*.py")
     parser.add_argument("--plot", default="calibration.png")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(partial(ranks, options.fault), range(options.replications)))
+        results = list(
+            pool.map(partial(ranks, options.variant, options.fault), range(options.replications))
+        )
 
-    figure, axes = plt.subplots(4, 4, figsize=(11, 7.5), layout="constrained", sharex=True)
-    for name, ax in zip(results[0], axes.flat, strict=True):
+    rows, bins = -(-len(results[0]) // 4), BINS // (2 if options.variant else 1)
+    figure, axes = plt.subplots(
+        rows, 4, figsize=(11, 1.9 * rows), layout="constrained", sharex=True
+    )
+    for name, ax in zip(results[0], axes.flat, strict=False):
         pooled = np.concatenate([result[name] for result in results])
-        counts, edges = np.histogram(pooled, BINS, (0, DRAWS + 1))
+        counts, edges = np.histogram(pooled, bins, (0, DRAWS + 1))
         p = stats.chisquare(counts).pvalue
         print(f"{name:16} p = {p:.3g}")
-        ax.axhspan(*stats.binom.interval(0.99, len(pooled), 1 / BINS), color="0.88")
+        ax.axhspan(*stats.binom.interval(0.99, len(pooled), 1 / bins), color="0.88")
         ax.stairs(counts, edges, color="#0072B2", linewidth=1.6)
         ax.set_title(f"{name} (p = {p:.2g})", fontsize="medium")
     sampler = f"the sampler broken by {options.fault}" if options.fault else "the sampler"

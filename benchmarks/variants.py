@@ -35,6 +35,10 @@ VARIANTS = {
     "half-normal sigma2": {"priors": {"sigma2": pm.HalfNormal.dist(0.3)}},
     "Student t h_mean": {"priors": {"h_mean": pm.StudentT.dist(4, sigma=3)}},
     "Laplace Q": {"priors": {"Q": pm.Laplace.dist(0, 0.2)}},
+    "lag decay": {"linear": "own", "lag_decay": 1},
+    "Student-t errors": {"errors": "student"},
+    "gp=False, Student-t errors": {"gp": False, "errors": "student"},
+    "sparse, to 2026, pandemic excluded": PANDEMIC | {"gp": "sparse"},
     "smooth transition": {"mean": smooth_transition},
 }
 

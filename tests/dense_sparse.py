@@ -10,7 +10,7 @@ import pymc as pm
 from numpy.polynomial.chebyshev import chebvander
 from scipy import stats
 
-from gpvar_pymc.model import linear, sparse
+from gpvar_pymc.model import sparse
 from gpvar_pymc.numerics import minnesota
 from gpvar_pymc.numerics.processes import basis
 from tests.dense_variants import LAGS, VARIANTS, Variant, kink
@@ -166,18 +166,18 @@ class Sparse(Variant):
         self.points = len(basis.LENGTHS) * len(basis.SIZES)
 
     def priors(self, point):
-        spread, three = linear.SCALE_SPREAD, np.ones(3)
+        three = np.ones(3)
         if self.custom:
             yield "slope", stats.norm(0, 0.5)
             yield "Q_free", stats.laplace(0 * three, 0.4)
             yield "gamma", stats.beta(2 * three, 2)
             yield "curve_share", stats.uniform(0.2, 0.6)
         else:
-            yield "Q_scale", stats.lognorm(spread, scale=np.full(2, linear.Q_SCALE))
+            yield "Q_scale", stats.lognorm(0.35, scale=np.full(2, 0.5))
             ratios = self.sd[[1, 2, 2]] / self.sd[[0, 0, 1]]
             yield "Q_free", stats.norm(0, point["Q_scale"][[0, 1, 1]] * ratios)
             yield "curve_share", stats.beta(*sparse.SHARE)
-            yield "nu", stats.gamma(2 * three, loc=2, scale=10)
+            yield "nu", stats.gamma(2 * three, loc=2, scale=5)
             yield "omega", omega_law(point, self.T)
         yield "own_tightness", stats.lognorm(1.5, scale=0.2)
         yield "own_lag_scale", stats.halfcauchy(scale=np.ones(1))
@@ -185,7 +185,7 @@ class Sparse(Variant):
         if self.linear == "minnesota":
             yield "cross_tightness", stats.lognorm(1.5, scale=0.01)
             yield "cross_lag_scale", stats.halfcauchy(scale=np.ones(1))
-            yield "block_scale", stats.lognorm(spread, scale=np.ones((3, 3)))
+            yield "block_scale", stats.lognorm(0.9, scale=np.ones((3, 3)))
             cross = np.sqrt(point["cross_tightness"]) * np.outer(self.quiet, 1 / self.sd)
             cross = cross[:, :, None] * [1, point["cross_lag_scale"][0] / 2]
             sd = np.where(np.eye(3)[:, :, None], sd, cross) * point["block_scale"][:, :, None]

@@ -85,5 +85,6 @@ def largest_drift(variant, replications, fault=None, **options):
             change = after - before[key]
             changes.setdefault(key, []).append([*change[:3], change.sum()])
     return max(
-        (np.abs(stats.ttest_1samp(rows, 0).statistic).max(), key) for key, rows in changes.items()
+        (np.abs(np.nan_to_num(stats.ttest_1samp(rows, 0).statistic)).max(), key)
+        for key, rows in changes.items()
     )

@@ -317,7 +317,7 @@ class Fit(FitPlots):
         fitting = {"draws": whole_number("draws", draws), "tune": whole_number("tune", tune, 0)}
         counts = (whole_number("horizon", horizon), whole_number("replications", replications))
         running = (generator(random_seed), executor, core_count(cores), progressbar)
-        return run_placebo(self, checked.name, checked.sizes[0], *counts, fitting, *running)
+        return run_placebo(self, checked.name, float(checked.sizes[0]), *counts, fitting, *running)
 
     def report(
         self,

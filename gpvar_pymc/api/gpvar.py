@@ -159,7 +159,7 @@ class GPVAR:
         chains
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
-            Sweeps per kept draw: by default 1, or 4 of the sparse model's cheaper ones. Raise it to
+            Sweeps per kept draw: by default 1, or 5 of the sparse model's cheaper ones. Raise it to
             run longer without using more memory.
         whole_path, steps
             As in ``sweep``.
@@ -202,7 +202,7 @@ class GPVAR:
     @property
     def _default_thin(self) -> int:
         """A curve that fits as well as another gives way to it only every few sweeps."""
-        return 4 if self._specification.sparse else 1
+        return 5 if self._specification.sparse else 1
 
     @property
     def _bytes_per_draw(self) -> float:

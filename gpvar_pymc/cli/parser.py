@@ -182,7 +182,7 @@ def _saved_fit(command: argparse.ArgumentParser, plot: bool) -> None:
 def _fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", type=Path, required=True, metavar="FILE", help="such as fit.nc")
     _data_and_model(command)
-    text = "sweeps per kept draw (default: 1, or 4 with --gp sparse)"
+    text = "sweeps per kept draw (default: 1, or 5 with --gp sparse)"
     _count(_sampling(command, 1000, 400, 4), "--thin", None, text)
 
 

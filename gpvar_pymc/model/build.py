@@ -107,7 +107,7 @@ def _log_volatility(variables: int, dates: int, stochastic: bool, priors: Priors
 
 def _error_variances(panel: Panel, priors: Priors) -> Tensor:
     ones = np.ones(len(panel.names))
-    nu = priors.declare("nu", (VARIABLE,), partial(ShiftedGamma, alpha=2 * ones, beta=ones / 10))
+    nu = priors.declare("nu", (VARIABLE,), partial(ShiftedGamma, alpha=2 * ones, beta=ones / 5))
     half = nu[:, None] / 2
     return pm.InverseGamma("omega", half, half, shape=panel.observed.shape, dims=SERIES)
 

@@ -12,6 +12,7 @@ from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.random.type import RandomType
 
 Point = dict[str, np.ndarray]
 
@@ -43,6 +44,11 @@ class PointFunction:
         inputs = values_in(model, outputs)
         self._keys = [value.name for value in inputs]
         self.function = compile_graph([*inputs, *extra], outputs, trust_input=True)
+        if any(isinstance(x.type, RandomType) for x in self.function.get_shared()):
+            raise ValueError(
+                "The model's graph holds a distribution that is not one of its variables, which "
+                "would be drawn afresh at every step. Name it: pm.Normal('x'), not pm.Normal.dist()."
+            )
 
     def __call__(self, point: Point, *extra: np.ndarray) -> list[np.ndarray]:
         return self.function(*[np.asarray(point[key]) for key in self._keys], *extra)

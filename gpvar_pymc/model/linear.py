@@ -1,6 +1,7 @@
 """The linear terms of the mean: Q, a VAR with a Minnesota prior, exog and an intercept."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -29,9 +30,9 @@ from gpvar_pymc.numerics.minnesota import first_lag_centres, quiet_scales, rough
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
 TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
 TIGHTNESS_SPREAD = 1.5
-# In the sparse model: the median of a row of Q's scale; and the sd of its log, and of a block's.
-Q_SCALE = 0.7
-SCALE_SPREAD = 0.7
+# The sparse model's log-normal scales, likewise: of a row of Q, and of a block of lags.
+Q_SCALE = (0.5, 0.35)
+BLOCK_SCALE = (1.0, 0.9)
 # Time grows with their cube. This allows 64 variables with 13 lags.
 MAX_COEFFICIENTS = 850
 
@@ -56,9 +57,7 @@ def contemporaneous(panel: Panel, priors: Priors, learned: bool) -> Tensor:
 
     def normal(name: str, **layout: Any) -> Tensor:
         model.add_coord(EQUATION, names[1:])
-        scale = pm.LogNormal(
-            "Q_scale", math.log(Q_SCALE), SCALE_SPREAD, shape=len(names) - 1, dims=EQUATION
-        )
+        scale = _log_normal(*Q_SCALE)("Q_scale", shape=len(names) - 1, dims=EQUATION)
         units = shock_scales(panel)
         return pm.Normal(name, 0.0, scale[rows - 1] * (units[rows] / units[columns]), **layout)
 
@@ -86,16 +85,16 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
     centred on (I - Q) diag(d), so that it is the reduced form that shrinks to separate
     autoregressions. Q then multiplies the series less their ``anchor``, d times the first lag.
 
-    With ``learned`` scales, the prior sd is also multiplied by a scale for each later lag, own and
-    other apart, and by one for each variable's block of lags in each equation.
+    With ``learned`` scales, as in the sparse model, the anchor is a rough VAR's whole forecast. So
+    Q multiplies news, and ``B_free`` is nearly the reduced form's. Its prior sd is also multiplied by
+    a scale for each later lag, own and other apart, and by one for each variable's block of lags.
     """
     x, (_, variables, order) = lagged(panel), panel.windows.shape
     own, centres = np.eye(variables), first_lag_centres(panel)
     decay, first = 1 / np.arange(1.0, order + 1), np.eye(order)[0]
 
     def tightness(key: str) -> Tensor:
-        prior = partial(pm.LogNormal, mu=math.log(TIGHTNESS[key]), sigma=TIGHTNESS_SPREAD)
-        return priors.declare(key, (), prior)
+        return priors.declare(key, (), _log_normal(TIGHTNESS[key], TIGHTNESS_SPREAD))
 
     def by_lag(key: str) -> Tensor | float:
         if not learned or order == 1:
@@ -125,8 +124,7 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
         cross = pt.sqrt(tightness("cross_tightness")) * ratios
         sd = (sd * own + cross)[:, :, None] * decay
         if learned:
-            block = partial(pm.LogNormal, mu=0.0, sigma=SCALE_SPREAD)
-            sd *= priors.declare("block_scale", dims[:2], block)[:, :, None]
+            sd *= priors.declare("block_scale", dims[:2], _log_normal(*BLOCK_SCALE))[:, :, None]
             sd *= pt.switch(own[:, :, None], by_lag("own_lag_scale"), by_lag("cross_lag_scale"))
         free = pm.Normal("B_free", 0.0, sd, shape=(variables, variables, order), dims=dims)
         centre = (own * centres)[:, :, None] * first
@@ -135,6 +133,10 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
         pm.Data("anchor", np.einsum("jkl,tkl->jt", guide, panel.windows[:-1]).copy(), dims=SERIES)
     b = pm.Deterministic("B", coefficients, dims=dims)
     return b.reshape((variables, -1)) @ x.reshape((-1, variables * order)).T
+
+
+def _log_normal(median: float, spread: float) -> Callable[..., Tensor]:
+    return partial(pm.LogNormal, mu=math.log(median), sigma=spread)
 
 
 def exogenous(panel: Panel, priors: Priors) -> Tensor:

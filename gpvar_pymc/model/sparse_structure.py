@@ -147,10 +147,17 @@ class SparseStructure:
     def _graphs(self) -> list[Tensor]:
         structure, model = self.structure, self.structure.model
         priors = {rv: stack(parameters(rv), *places.shape) for rv, places in self.places.items()}
-        # The regression is of what is left with its own coefficients at their prior means.
-        swaps = {rv: rv.type.filter_variable(prior[0]) for rv, prior in priors.items()}
-        swaps[model["s"]] = pt.constant(np.zeros((structure.variables, structure.dates)))
         plain, rest, gamma, excess = split_residual(structure)
+        # The regression is of what is left with its own coefficients at their prior means. Values
+        # are swapped, since a swap among random variables can copy one, which is then drawn afresh.
+        plain, rest, *means = model.replace_rvs_by_values(
+            [plain, rest, *(x[0] for x in priors.values())]
+        )
+        values = [model.rvs_to_values[rv] for rv in (*priors, self.weights)]
+        means.append(pt.zeros(self.weights.type.shape))
+        swaps = {
+            value: value.type.filter_variable(x) for value, x in zip(values, means, strict=True)
+        }
         plain, rest = graph_replace([plain, rest], swaps, strict=False)
 
         shapes = parameters(self.share) if self.share is not None else [1.0, 1.0]

@@ -154,7 +154,7 @@ class Specification:
             "exog": self.linear_exog,
             "constant volatility": not self.stochastic,
             grids.get(self.grid, "custom grid"): self.components and self.grid != Grid(),
-            f"custom prior on {', '.join(self.priors)}": self.priors,
+            f"custom prior on {', '.join(sorted(self.priors))}": self.priors,
             "custom mean": self.mean,
         }
         for role, kernel in self.components:

@@ -179,7 +179,11 @@ class Responses(Displayed):
         return self._contrast(
             kind,
             {
-                f"size {size:+g}" + f" \N{MULTIPLICATION SIGN} {x:.3g}" * (x != 1): (size, at, x)
+                f"size {size:+g}" + f" \N{MULTIPLICATION SIGN} {x:.3g}" * bool(x != 1): (
+                    size,
+                    at,
+                    x,
+                )
                 for size, x in factors.items()
             },
         )

@@ -29,7 +29,9 @@ def compare_findings(
     names = shared_names(variables, [x._panel.names for x in results])
     last = min(whole_number("horizon", horizon), *(x.draws.sizes[HORIZON] - 1 for x in results))
     first = results[0]._size(None)
-    sizes = [x for x in results[0]._shock.sizes if all(x in r._shock.sizes for r in results)]
+    sizes = [
+        x for x in results[0]._shock.sizes.tolist() if all(x in r._shock.sizes for r in results)
+    ]
     chosen = {VARIABLE: names, HORIZON: slice(min(1, last), last)}
     columns = {}
     for model, result in responses.items():

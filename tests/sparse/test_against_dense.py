@@ -113,7 +113,7 @@ def test_prior_draws_of_the_new_distributions(rng):
     variant = dense_sparse.variant("sparse")
     model = variant.model().pymc_model
     terms, nu = pm.draw([model["curve_term"], model["nu"]], 1500, random_seed=1)
-    assert stats.kstest(nu.ravel(), stats.gamma(2, loc=2, scale=10).cdf).pvalue > 1e-3
+    assert stats.kstest(nu.ravel(), stats.gamma(2, loc=2, scale=5).cdf).pvalue > 1e-3
     expected = [variant.prior_draw(rng)["curve_term"] for _ in range(200)]
     for count in (np.count_nonzero, lambda x: len(np.unique(x)), lambda x: (x == 1).sum()):
         assert stats.ttest_ind(*([*map(count, x)] for x in (terms, expected))).pvalue > 1e-3

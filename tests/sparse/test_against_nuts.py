@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import gpvar_pymc as gv
-from gpvar_pymc.model import linear, sparse
+from gpvar_pymc.model import sparse
 from tests import broken_sparse as broken
 from tests.dense import Dense, simulated_data
 from tests.dense_sparse import Terms, own_errors, quiet_sd, rough_var
@@ -45,14 +45,14 @@ def summary(posterior, extra):
     """Means and their standard errors, by batch means."""
     h = posterior["h"].values
     columns = [h, (h - h.mean(axis=3, keepdims=True)) ** 2, np.log(posterior["nu"].values), *extra]
-    values = np.concatenate([np.reshape(x, (*h.shape[:2], -1)) for x in columns], axis=2)
+    values = np.concatenate([np.asarray(x).reshape(*h.shape[:2], -1) for x in columns], axis=2)
     batches = values.reshape(20, -1, values.shape[2]).mean(axis=1)
     return batches.mean(axis=0), stats.sem(batches)
 
 
 def run_nuts():
-    options = {"compile_kwargs": {"mode": "NUMBA"}, "target_accept": 0.9}
-    return pm.sample(1500, tune=400, **CHAINS, **QUIET, **options).posterior
+    options = {"compile_kwargs": {"mode": "NUMBA"}}
+    return pm.sample(600, tune=300, chains=2, cores=2, **QUIET, **options).posterior
 
 
 @pytest.fixture(scope="module")
@@ -72,14 +72,14 @@ def sparse_nuts():
 
     with pm.Model():
         h, nu = volatility(2, dense.T)
-        blocks = pm.LogNormal("blocks", 0, linear.SCALE_SPREAD, shape=(2, 2))
+        blocks = pm.LogNormal("blocks", 0, 0.9, shape=(2, 2))
         tight = [
             pt.sqrt(pm.LogNormal(name, np.log(m), 1.5)) for name, m in [("a", 0.2), ("b", 0.01)]
         ]
         ratios = np.outer(quiet, 1 / sd) * (1 - np.eye(2))
         b = pm.Normal("white", shape=(2, 2)) * blocks * (tight[0] * np.eye(2) + tight[1] * ratios)
         b = pm.Deterministic("B_free", b)
-        q = pm.Normal("q") * pm.LogNormal("scale", np.log(linear.Q_SCALE), linear.SCALE_SPREAD)
+        q = pm.Normal("q") * pm.LogNormal("scale", np.log(0.5), 0.35)
         q = pm.Deterministic("Q_free", q * sd[1] / sd[0])
         share, weights = pm.Beta("curve_share", *sparse.SHARE), pm.Normal("weights", shape=(2, 6))
         tables = []

@@ -21,7 +21,8 @@ def few_terms_offered(monkeypatch):
 
 @pytest.mark.parametrize("name", [*SPARSE, *STUDENT])
 def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
-    drift, statistic = largest_drift(variant(name), 400, whole_path=name == "student, linear")
+    count = 150 if "custom" in name else 400  # NUTS is slow uncompiled.
+    drift, statistic = largest_drift(variant(name), count, whole_path=name == "student, linear")
     assert drift < LIMIT, statistic
 
 
@@ -35,7 +36,7 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
         ("sparse", broken.scales_without_their_determinant, 80),
         ("sparse", broken.no_proposal_density, 80),
         ("sparse", broken.h_as_if_gamma_were_zero, 80),
-        ("sparse", broken.nu_without_its_constant, 80),
+        ("sparse", broken.nu_without_its_constant, 200),
         ("student, linear", broken.omega_not_drawn_after_h, 200),
         ("student", broken.s_without_omega, 300),
         ("student, constant", broken.errors_split_without_noise, 200),

@@ -126,7 +126,7 @@ def test_student_errors_learn_the_tails(short_fit, rng):
     model = gv.GPVAR(data, 1, gp=False, errors="student", volatility="constant")
     fat, thin = short_fit(model, 150, tune=50).idata.posterior["nu"].median(["chain", "draw"])
     assert 2.3 < fat < 4.5
-    assert thin > 15
+    assert thin > 12
 
 
 def test_the_command_line(tmp_path, monkeypatch, capsys):

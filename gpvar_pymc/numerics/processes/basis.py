@@ -32,7 +32,7 @@ CHANGE = 0
 # Of the squashing, in sds of the input: for one input, and for each of a pair.
 WIDTHS = (6.0, 3.0)
 # The grid: length scales in radians, and prior rms values in sds of the equation's shocks.
-LENGTHS = (0.9, 0.45, 0.2)
+LENGTHS = (1.2, 0.7, 0.3)
 SIZES = (0.2, 0.4, 0.8)
 # The prior's share for pairs, and the weight of a change beside lag l's 1 / l^2.
 PAIR_SHARE = 0.4
