@@ -21,8 +21,9 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SHORT = {"draws": 20, "tune": 5, "chains": 2, "cores": 1}
 SMALLER = [
-    (gv.GPVAR, "fit", SHORT),
+    (gv.GPVAR, "fit", SHORT | {"thin": 1}),
     (gv.Fit, "girf", {"samples": 4, "paths": 2}),
+    (gv.Fit, "placebo", {"replications": 2, "draws": 5, "tune": 2, "horizon": 2, "cores": 1}),
     (gv.Fit, "fevd", {"samples": 2}),
     (gv.Fit, "forecast", {"particles": 200}),
     (gv, "backtest", SHORT | {"samples": 50}),

@@ -315,9 +315,18 @@ class Fit(FitPlots):
         if len(checked.sizes) > 1 or not checked.sizes[0] > 0:
             raise ValueError(f"size must be one positive number here; got {size!r}.")
         fitting = {"draws": whole_number("draws", draws), "tune": whole_number("tune", tune, 0)}
-        counts = (whole_number("horizon", horizon), whole_number("replications", replications))
-        running = (generator(random_seed), executor, core_count(cores), progressbar)
-        return run_placebo(self, checked.name, float(checked.sizes[0]), *counts, fitting, *running)
+        return run_placebo(
+            self,
+            checked.name,
+            size=float(checked.sizes[0]),
+            horizon=whole_number("horizon", horizon),
+            replications=whole_number("replications", replications),
+            fitting=fitting,
+            rng=generator(random_seed),
+            executor=executor,
+            cores=core_count(cores),
+            progressbar=progressbar,
+        )
 
     def report(
         self,

@@ -119,7 +119,7 @@ class GPVAR:
             "mean": mean,
         }
         self._specification = Specification.checked(self._panel, **options)
-        self._options = options | {"lag_decay": lag_decay}
+        self._options: dict[str, Any] = options | {"lag_decay": lag_decay}
         self.pymc_model, self._tables, self._terms = build_model(self._panel, self._specification)
         self._declared = set(self.pymc_model.named_vars)
 

@@ -47,7 +47,7 @@ class PointFunction:
         if any(isinstance(x.type, RandomType) for x in self.function.get_shared()):
             raise ValueError(
                 "The model's graph holds a distribution that is not one of its variables, which "
-                "would be drawn afresh at every step. Name it: pm.Normal('x'), not pm.Normal.dist()."
+                "would be drawn afresh at every step. Name it, as in pm.Normal('x')."
             )
 
     def __call__(self, point: Point, *extra: np.ndarray) -> list[np.ndarray]:

@@ -86,8 +86,8 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
     autoregressions. Q then multiplies the series less their ``anchor``, d times the first lag.
 
     With ``learned`` scales, as in the sparse model, the anchor is a rough VAR's whole forecast. So
-    Q multiplies news, and ``B_free`` is nearly the reduced form's. Its prior sd is also multiplied by
-    a scale for each later lag, own and other apart, and by one for each variable's block of lags.
+    Q multiplies news, and ``B_free`` is nearly the reduced form's. Its prior sd is also multiplied
+    by a scale for each later lag, own and other apart, and by one for each block of lags.
     """
     x, (_, variables, order) = lagged(panel), panel.windows.shape
     own, centres = np.eye(variables), first_lag_centres(panel)

@@ -135,7 +135,7 @@ class CurveDraw(SparseOp):
     """Each slot's term and grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.curve_draw)
-    dimensions = (3, 3, 2, 1, 1, 1, 1, 1, *_OF_REGRESSIONS)
+    dimensions = (3, 3, 2, 1, 1, 1, 1, *_OF_REGRESSIONS)
 
 
 class RegressionDraw(SparseOp):

@@ -62,7 +62,8 @@ def _curves(table: TermTable, priors: Priors) -> Tensor:
     slots: dict[str, Any] = {"shape": (len(table.unit), SLOTS), "dims": (VARIABLE, SLOT)}
     share = priors.declare("curve_share", (), partial(pm.Beta, alpha=SHARE[0], beta=SHARE[1]))
     term = CurveTerms("curve_term", share, CONCENTRATION * table.prior, slots["shape"], **slots)
-    point = pm.Categorical("curve_grid", np.full(points, 1 / points), **slots)
+    # Not a Categorical, for which a bare pm.sample() would add a step of its own.
+    point = pm.DiscreteUniform("curve_grid", 0, points - 1, **slots)
     layout = {"shape": (*slots["shape"], RANK), "dims": (*slots["dims"], FUNCTION)}
     weights = pm.Normal("curve_weights", 0.0, 1.0, **layout)
     for variable in (term, point):

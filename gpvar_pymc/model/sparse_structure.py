@@ -71,7 +71,7 @@ class SparseStructure:
             model.__getitem__, ("curve_term", "curve_grid", "curve_weights")
         )
         structure.require(self.terms, CurveTermsRV, structure.y)
-        structure.require(self.grid, pm.Categorical, structure.y)
+        structure.require(self.grid, pm.DiscreteUniform, structure.y)
         structure.require(self.weights, pm.Normal, structure.y)
         if model["B_free"] in model.free_RVs and model["B_free"] not in ancestors([model["B"]]):
             raise ValueError("The GP-VAR sweep cannot run a sparse model with B fixed. Fix B_free.")
@@ -124,7 +124,8 @@ class SparseStructure:
     def _find_scales(self) -> None:
         structure, model = self.structure, self.structure.model
         self.scales: dict[Tensor, int] = {}
-        members, power, family = [], [], []
+        members: list[np.ndarray] = []
+        power, family = [], []
         for name, groups in self._members.items():
             scale = model.named_vars.get(name)
             scaled = structure.coefficients if name.startswith("Q") else model["B_free"]

@@ -46,7 +46,9 @@ def plot_placebo(
     for name, ax in zip(names, axes, strict=True):
         found, ours = (np.abs(x.sel({VARIABLE: name}).values) for x in (placebos, observed))
         top = 1.05 * max(found.max(), ours) or 1.0
-        ax.hist(found, 15, (0, top), color=COLOURS[0], alpha=0.6, label="linear economies")
+        ax.hist(
+            found, bins=15, range=(0, top), color=COLOURS[0], alpha=0.6, label="linear economies"
+        )
         ax.axvline(float(ours), color=COLOURS[1], lw=2, label="the data", clip_on=False)
         ax.set_xlabel(str(units.get(name, "")), fontsize="small", **PLAIN)
         ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -61,6 +61,7 @@ class GridPointStep(SweepStep):
 
 def _split_errors(structure: Structure, noise: Tensor) -> tuple[Tensor, Tensor]:
     """c, as (M, 1); and a draw of each error's part that has the variance exp(h) (omega - c)."""
+    assert structure.omega is not None
     least = structure.omega[:, np.flatnonzero(structure.included)].min(axis=1, keepdims=True)
     share = pt.maximum(1 - least / structure.omega, 0.0)
     spread = pt.sqrt(least * share * pt.exp(structure.h))

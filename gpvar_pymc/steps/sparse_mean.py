@@ -34,7 +34,6 @@ class SparseMeanStep(SweepStep):
         slots = [parts.terms, parts.grid, parts.weights]
         super().__init__(parts.structure, [*optional, *slots, *parts.places, *parts.scales])
         self.urn = constant(parameters(parts.terms)[1])
-        self.log_prior = np.log(constant(parameters(parts.grid)[0])).ravel()
         self.chance = (OFFERED * parts.table.prior).clip(max=1)
         if parts.gamma is not None:
             self.gamma_prior = constant(parameters(parts.gamma)[0])[:, 0]
@@ -58,7 +57,7 @@ class SparseMeanStep(SweepStep):
         slots = slots[:, rng.permutation(slots.shape[1])].copy()
         uniform = rng.random(slots.shape)
         offered = rng.random((len(slots), len(self.chance)))
-        prior = (self.urn, reading.share[:1], self.log_prior)
+        prior = (self.urn, reading.share[:1])
         [slots] = self.draw_curves(slots, uniform, offered, self.chance, *prior, gamma, *arrays)
         values[parts.terms], values[parts.grid] = slots[..., 0], slots[..., 1]
         if parts.share is not None:

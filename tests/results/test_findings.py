@@ -14,7 +14,7 @@ QUIET = {"horizon": 3, "samples": 100, "paths": 2, "random_seed": 1, "progressba
 @pytest.fixture(scope="module")
 def both(bent, short_fit):
     fits = {"<sparse>": bent, "linear": short_fit(gv.GPVAR(bent.model.data, 2, gp=False), 100)}
-    return {name: x.girf(x.model.data.columns[0], [1, -1, 2], **QUIET) for name, x in fits.items()}
+    return {name: x.girf(x.model.data.columns[0], [1, -1, 3], **QUIET) for name, x in fits.items()}
 
 
 def test_a_true_asymmetry_holds_only_under_the_model_that_can_see_it(bent, both):

@@ -46,13 +46,13 @@ def summary(posterior, extra):
     h = posterior["h"].values
     columns = [h, (h - h.mean(axis=3, keepdims=True)) ** 2, np.log(posterior["nu"].values), *extra]
     values = np.concatenate([np.asarray(x).reshape(*h.shape[:2], -1) for x in columns], axis=2)
-    batches = values.reshape(20, -1, values.shape[2]).mean(axis=1)
+    batches = values.reshape(40, -1, values.shape[2]).mean(axis=1)
     return batches.mean(axis=0), stats.sem(batches)
 
 
 def run_nuts():
     options = {"compile_kwargs": {"mode": "NUMBA"}}
-    return pm.sample(600, tune=300, chains=2, cores=2, **QUIET, **options).posterior
+    return pm.sample(1600, tune=300, chains=2, cores=2, **QUIET, **options).posterior
 
 
 @pytest.fixture(scope="module")

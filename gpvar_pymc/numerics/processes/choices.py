@@ -44,7 +44,6 @@ def curve_draw(
     chance: np.ndarray,
     urn: np.ndarray,
     share: np.ndarray,
-    log_prior: np.ndarray,
     gamma: np.ndarray,
     *arrays: np.ndarray,
 ) -> np.ndarray:
@@ -57,9 +56,7 @@ def curve_draw(
         An equation weighs the terms that it holds, and those whose uniform number in ``offered``
         is below their ``chance``. Dividing by that chance keeps the draw exact.
     urn, share : (N,) and (1,)
-        The prior of the terms, as ``CurveTerms`` has it.
-    log_prior : (G,)
-        Of the grid points.
+        The prior of the terms, as ``CurveTerms`` has it. The grid points are equally likely.
     """
     regressions, points = Regressions(*arrays), points.copy()
     urn, (variables, slots, _) = urn.copy(), points.shape
@@ -71,7 +68,7 @@ def curve_draw(
     for j in range(variables):
         terms, place = _candidates(points[j], offered[j], chance)
         projected = project(regressions, j, gamma[j], terms, points[j, :0])
-        of_terms, of_grid = np.empty(len(terms) + 1), np.empty(len(log_prior))
+        of_terms, of_grid = np.empty(len(terms) + 1), np.empty(curve_sd.shape[1])
         for slot in range(slots):
             urn[points[j, slot, 0]] -= 1
             points[j, slot, 0] = EMPTY
@@ -87,8 +84,8 @@ def curve_draw(
             i = pick(of_terms, uniform[j, slot, 0])
             term = terms[i] if i < len(terms) else EMPTY
 
-            for point in range(len(log_prior)):
-                of_grid[point] = log_prior[point]
+            for point in range(len(of_grid)):
+                of_grid[point] = 0.0
                 if term != EMPTY:
                     of_grid[point] += log_factor(grams, i, curve_sd, term, point, work)
             points[j, slot, 0], points[j, slot, 1] = term, pick(of_grid, uniform[j, slot, 1])
