@@ -95,7 +95,7 @@ def smooth(lags: np.ndarray) -> np.ndarray:
 
 
 def worlds(panel: pd.DataFrame, uk: pd.DataFrame, canada: pd.DataFrame) -> dict[str, World]:
-    """The first five chose the sparse model's priors. The others played no part in that."""
+    """The first three chose the sparse model's priors. The others played no part in that."""
     us = panel.iloc[:, 1:8]
     return {
         "linear": World(us, None, 6),
@@ -107,7 +107,6 @@ def worlds(panel: pd.DataFrame, uk: pd.DataFrame, canada: pd.DataFrame) -> dict[
         "smooth": World(us, smooth, 14),
         "kinked": World(us, kink, 15),
         "third variable's state": World(us, lambda lags: state(lags, 2), 16),
-        "UK, linear": World(uk, None, 17),
         "UK, threshold": World(uk, threshold, 18),
         "3 variables": World(us.iloc[:, :3], threshold, 19),
         "16 variables": World(panel.iloc[:, 1:17], threshold, 20),

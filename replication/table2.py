@@ -12,7 +12,6 @@ MODELS = {
         "naive": {"grid": "naive"},
         "constant volatility": {"volatility": "constant"},
         "own lags + GP": {"linear": "own"},
-        "sparse": {"gp": "sparse"},
     },
     16: {"semi-automatic": {}, "own lags + GP": {"linear": "own"}},
 }

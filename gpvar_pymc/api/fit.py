@@ -277,8 +277,8 @@ class Fit(FitPlots):
 
         A ``term`` is a variable, at any of its lags, or a pair of them. ``probability`` is the
         posterior probability that the ``equation`` has a curve in it. ``size`` is the posterior
-        mean of that curve's root mean square over the sample, as a share of the sd of the errors
-        of the series' own autoregression. The equations are the structural ones.
+        mean of that curve's root mean square over the sample, as a share of the error sd of the
+        series' own autoregression in quiet times. The equations are the structural ones.
         """
         return nonlinearities(self._draws)
 

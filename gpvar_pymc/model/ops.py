@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numba.extending import overload
 from pytensor.gradient import grad_not_implemented, grad_undefined
@@ -20,6 +21,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
+from gpvar_pymc.model.graph import INTERPRETED
 from gpvar_pymc.numerics import conjugate, likelihood, state_equation
 from gpvar_pymc.numerics.processes import choices, paths
 from gpvar_pymc.numerics.processes.regressions import Regressions
@@ -109,13 +111,13 @@ class SparseOp(CompiledOp):
         *first, last = super().names
         return [*first, *(Regressions._fields if last == "arrays" else [last])]
 
-    def inputs(self) -> list[TensorVariable]:
-        """Fresh inputs of any shape, so that one compiled graph serves every model."""
-        kinds = ["int64" if name == "points" else "float64" for name in self.names]
-        return [
-            pt.tensor(name, dtype=kind, shape=(None,) * ndim)
-            for name, kind, ndim in zip(self.names, kinds, self.dimensions, strict=True)
+    def alone(self) -> Callable[..., list[np.ndarray]]:
+        """The graph of this Op alone, for any shapes. Linking it would only cost time."""
+        inputs = [
+            pt.tensor(name, dtype="int64" if name == "points" else "float64", shape=(None,) * ndim)
+            for name, ndim in zip(self.names, self.dimensions, strict=True)
         ]
+        return pytensor.function(inputs, [self(*inputs)], mode=INTERPRETED, trust_input=True)
 
 
 _OF_REGRESSIONS = (2, 2, 2, 2, 2, 2, 2, 3, 3, 1)

@@ -122,9 +122,10 @@ class Structure:
         ]
 
     def _find_errors(self) -> None:
-        """A user's own variable may be called omega, but it cannot be in the errors' sd."""
+        """A user's own variable may be called omega, but it is no series in the errors' sd."""
         omega = self.model.named_vars.get("omega")
-        in_sd = omega in ancestors(parameters(self.y)[1:], self.model.free_RVs)
+        in_sd = TIME in self.model.named_vars_to_dims.get("omega", ())
+        in_sd &= omega in ancestors(parameters(self.y)[1:], self.model.free_RVs)
         self.omega = omega if in_sd else None
         if in_sd:
             self.require(omega, pm.InverseGamma, self.y)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpvar_pymc.model.graph import Point, compile_graph, constant, parameters
+from gpvar_pymc.model.graph import Point, constant, parameters
 from gpvar_pymc.model.ops import curve_draw, gamma_draw, regression_draw
 from gpvar_pymc.model.sparse import GAMMAS
 from gpvar_pymc.model.sparse_structure import Reading, SparseStructure
@@ -37,11 +37,8 @@ class SparseMeanStep(SweepStep):
         self.chance = (OFFERED * parts.table.prior).clip(max=1)
         if parts.gamma is not None:
             self.gamma_prior = constant(parameters(parts.gamma)[0])[:, 0]
-        self.draw_gamma, self.draw_curves, self.draw_coefficients = (
-            compile_graph(inputs, [op(*inputs)], trust_input=True)
-            for op in (gamma_draw, curve_draw, regression_draw)
-            for inputs in [op.inputs()]
-        )
+        self.draw_gamma, self.draw_curves = gamma_draw.alone(), curve_draw.alone()
+        self.draw_coefficients = regression_draw.alone()
 
     def update(self, point: Point) -> Update:
         parts, rng, reading = self.parts, self.rng, self.parts.read(point)
