@@ -29,17 +29,17 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
 @pytest.mark.parametrize(
     ("name", "fault", "replications"),
     [
-        ("sparse", broken.no_weights_for_the_offered_terms, 80),
+        ("sparse", broken.no_weights_for_the_offered_terms, 200),
         ("sparse", broken.equations_that_ignore_the_urn, 80),
         ("sparse", broken.weights_not_drawn_after_their_terms, 80),
         ("sparse", broken.no_prior_for_gamma, 80),
         ("sparse", broken.scales_without_their_determinant, 80),
         ("sparse", broken.no_proposal_density, 80),
-        ("sparse", broken.h_as_if_gamma_were_zero, 80),
-        ("sparse", broken.nu_without_its_constant, 200),
+        ("sparse", broken.h_as_if_gamma_were_zero, 240),
+        ("student, linear", broken.nu_without_its_constant, 300),
         ("student, linear", broken.omega_not_drawn_after_h, 200),
         ("student", broken.s_without_omega, 300),
-        ("student, constant", broken.errors_split_without_noise, 200),
+        ("student, constant", broken.errors_split_without_noise, 600),
     ],
 )
 def test_a_broken_sweep_drifts(name, fault, replications, monkeypatch):
