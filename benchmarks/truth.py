@@ -69,6 +69,16 @@ def replicate(world: World, model: str, seed: int) -> dict:
     return score(draws, truth, slump) | {"bands": bands, "truth": truth.mean(axis=1)[..., 1]}
 
 
+def run(world: World, name: str, models: list[str], seeds: range) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([models, seeds], names=["model", "seed"])
+    tasks = {key: partial(replicate, world, *key) for key in index}
+    found = dict(run_tasks(tasks, name, None, None, progressbar=True))
+    for key, result in found.items():
+        if isinstance(result, Failure):
+            raise RuntimeError(f"{name}, {key}: {result.error}")
+    return pd.DataFrame([found[key] for key in index], index)
+
+
 def plot(results: pd.DataFrame, path: str) -> None:
     """Each model in one sample of each world: that in which the sparse model's error is median."""
     names, models = (results.index.unique(level) for level in ("world", "model"))
@@ -106,23 +116,21 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=24)
     parser.add_argument("--first-seed", type=int, default=0, help="the priors were tuned from 100")
     parser.add_argument("--plot", help="file for the truth against each model's band")
+    parser.add_argument("--scores", help="CSV file to which each sample's scores are added")
     given = parser.parse_args()
     every = worlds(*(pd.read_csv(x, index_col=0) for x in (given.panel, given.uk, given.canada)))
     seeds = range(given.first_seed, given.first_seed + given.samples)
-    keys = [(w, model, s) for w in given.worlds or every for model in given.models for s in seeds]
-    tasks = {key: partial(replicate, every[key[0]], *key[1:]) for key in keys}
-    found = dict(run_tasks(tasks, "Samples", None, None, progressbar=True))
-    for key, result in found.items():
-        if isinstance(result, Failure):
-            raise RuntimeError(f"{key}: {result.error}")
-    index = pd.MultiIndex.from_tuples(keys, names=["world", "model", "seed"])
-    results = pd.DataFrame([found[key] for key in keys], index)
-
-    groups = results.drop(columns=["bands", "truth"]).groupby(["world", "model"], sort=False)
-    print("Means:", groups.mean().round(3).to_string(), sep="\n")
-    print("Their standard errors:", groups.sem().round(3).to_string(), sep="\n")
+    results = {}
+    for name in given.worlds or every:
+        results[name] = run(every[name], name, given.models, seeds)
+        scores = results[name].drop(columns=["bands", "truth"])
+        groups = scores.groupby("model", sort=False)
+        table = pd.concat({"mean": groups.mean(), "its se": groups.sem()}).round(3)
+        print(f"{name}:", table.to_string(), sep="\n", flush=True)
+        if given.scores:
+            scores.assign(world=name).to_csv(given.scores, mode="a", header=len(results) == 1)
     if given.plot:
-        plot(results, given.plot)
+        plot(pd.concat(results, names=["world"]), given.plot)
 
 
 if __name__ == "__main__":
