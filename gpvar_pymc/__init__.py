@@ -6,6 +6,8 @@ The names in ``__all__`` are the public API. The subpackages are internal.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from gpvar_pymc.support.caches import rehouse_caches as _rehouse_caches
+
 if TYPE_CHECKING:
     from gpvar_pymc import datasets
     from gpvar_pymc.api.convergence import ConvergenceWarning
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
     from gpvar_pymc.steps.user import Step
 
 __version__ = "0.1.0"
+
+_rehouse_caches()
 
 __all__ = [
     "GPVAR",

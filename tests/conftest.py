@@ -1,5 +1,8 @@
 """Shared models. Most tests use one small problem, so that PyTensor compiles each graph once."""
 
+import multiprocessing
+import signal
+import sys
 import warnings
 
 import matplotlib
@@ -81,6 +84,25 @@ def interpreted():
     """Runs graphs uncompiled, since each new variant would take many seconds to compile."""
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
         yield
+
+
+@pytest.fixture(params=["fork", "spawn"] if sys.platform == "linux" else ["spawn"])
+def start_method(request):
+    """Starts processes as Linux does, and then as Windows and macOS do."""
+    before = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method(request.param, force=True)
+    yield request.param
+    multiprocessing.set_start_method(before, force=True)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Lets SIGINT through, which a run under nohup or in the background ignores."""
+    if sys.platform == "win32":
+        pytest.skip("needs signals")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

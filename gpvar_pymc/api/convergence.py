@@ -148,5 +148,6 @@ def divergences(statistics: xr.Dataset | None) -> str | None:
         return None
     return (
         f"NUTS, which samples your own priors and terms, diverged in {share:.0%} of the draws. "
-        "Give those parameters tighter priors, or write a hierarchical one in non-centred form."
+        "Raise target_accept to 0.95, give those parameters tighter priors, or write a "
+        "hierarchical one in non-centred form."
     )

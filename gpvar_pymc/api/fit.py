@@ -25,7 +25,7 @@ from gpvar_pymc.data.arguments import (
 )
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.model.compat import Trace, group, set_group
+from gpvar_pymc.model.compat import Trace, group, groups, make_trace, set_group
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.numerics.threads import core_count
 from gpvar_pymc.predict.components import components
@@ -39,12 +39,14 @@ from gpvar_pymc.predict.shock import Scale, Shock
 from gpvar_pymc.predict.variance_shares import VarianceShares, simulate_shares
 from gpvar_pymc.results.nonlinearities import nonlinearities
 from gpvar_pymc.results.placebo import Placebo
+from gpvar_pymc.storage.portable import renamed
+from gpvar_pymc.support.pickling import Cloudpickled
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
 
 
-class Fit(FitPlots):
+class Fit(FitPlots, Cloudpickled):
     """What ``GPVAR.fit`` and ``GPVAR.attach`` return.
 
     Attributes
@@ -78,6 +80,13 @@ class Fit(FitPlots):
         known = list(map(str, posterior.data_vars))
         chosen = [known[position(name, known)] for name in np.atleast_1d(var_names).tolist()]
         return az.summary(posterior[chosen], **{"round_to": 3, **kwargs})
+
+    def to_arviz(self) -> Trace:
+        """``idata`` as a saved file has it, for ArviZ in a process without this package.
+
+        The dimension ``variable``, a name on which ArviZ 1 fails, is called ``endogenous``.
+        """
+        return make_trace({name: renamed(found) for name, found in groups(self.idata).items()})
 
     def convergence(self) -> pd.DataFrame:
         """For each equation, the worst R-hat and bulk ESS, and the quantities they belong to.
@@ -382,11 +391,17 @@ class Fit(FitPlots):
         return "\n".join(filter(None, messages))
 
     def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
-        if message := self._trouble(sweeps, tune):
+        try:
+            message = self._trouble(sweeps, tune)
+            piles = grid_edges.on_chosen_ranges(self.grid_edges(), self.model._specification.grid)
+            note = grid_edges.note(piles) if len(piles) else ""
+        except (Exception, KeyboardInterrupt) as error:  # No check is worth the draws.
+            message = f"The draws are whole, but their convergence was not checked: {error!r}."
+            note = ""
+        if message:
             notify(message, convergence.ConvergenceWarning)
-        piles = grid_edges.on_chosen_ranges(self.grid_edges(), self.model._specification.grid)
-        if len(piles):
-            notify(grid_edges.note(piles))
+        if note:
+            notify(note)
 
     def _repr_html_(self) -> str:
         judged = self._posterior.sizes["draw"] >= convergence.MIN_DRAWS

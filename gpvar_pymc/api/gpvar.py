@@ -10,23 +10,33 @@ from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.sampling import sample
 from gpvar_pymc.api.trace import label_statistics
 from gpvar_pymc.data.arguments import Seed, generator, whole_number
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.build import build_model
-from gpvar_pymc.model.compat import Trace, allow_a_dimension_named_variable
+from gpvar_pymc.model.compat import (
+    Trace,
+    allow_a_dimension_named_variable,
+    group,
+    groups,
+    make_trace,
+)
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.model.user_mean import Lags
 from gpvar_pymc.numerics.grid import Grid
 from gpvar_pymc.numerics.kernels import Kernel
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import core_count
-from gpvar_pymc.steps.assignment import register
+from gpvar_pymc.steps.assignment import assign_sweep
 from gpvar_pymc.steps.sweep import AnyStep, sweep
+from gpvar_pymc.storage.portable import from_file, is_portable
+from gpvar_pymc.support.keeping import keeping
+from gpvar_pymc.support.output import forgiving_output
+from gpvar_pymc.support.pickling import Cloudpickled
 
-register()
 allow_a_dimension_named_variable()
 
 
-class GPVAR:
+class GPVAR(Cloudpickled):
     """A Gaussian-process vector autoregression with stochastic volatility.
 
     Parameters
@@ -121,6 +131,7 @@ class GPVAR:
         self._specification = Specification.checked(self._panel, **options)
         self._options: dict[str, Any] = options | {"lag_decay": lag_decay}
         self.pymc_model, self._tables, self._terms = build_model(self._panel, self._specification)
+        assign_sweep(self.pymc_model)
         self._declared = set(self.pymc_model.named_vars)
 
     @property
@@ -142,13 +153,15 @@ class GPVAR:
         thin: int | None = None,
         whole_path: bool = False,
         steps: Sequence[AnyStep] = (),
+        target_accept: float | None = None,
         cores: int | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Fit:
         """Sample the posterior, and warn of any equation that has not converged.
 
-        After Ctrl-C it returns the draws made so far, if tuning was over.
+        After Ctrl-C it returns the draws made so far, if tuning was over. An error raised after
+        the last draw, such as a warning that you have made into one, has the result as ``.fit``.
 
         Parameters
         ----------
@@ -161,7 +174,7 @@ class GPVAR:
         thin
             Sweeps per kept draw: by default 1, or 5 of the sparse model's cheaper ones. Raise it to
             run longer without using more memory.
-        whole_path, steps
+        whole_path, steps, target_accept
             As in ``sweep``.
         cores
             Chains to run at once; by default as many as there are cores. It does not change the
@@ -179,9 +192,10 @@ class GPVAR:
             "The draws",
             "Keep fewer draws, and raise thin to run just as long.",
         )
-        trace = sample(
+        options: dict[str, Any] = {"whole_path": whole_path, "steps": steps}
+        trace, shortfall = sample(
             self.pymc_model,
-            sweep(self.pymc_model, thin=thin, whole_path=whole_path, steps=steps),
+            sweep(self.pymc_model, thin=thin, target_accept=target_accept, **options),
             draws=draws,
             tune=tune,
             chains=chains,
@@ -189,15 +203,25 @@ class GPVAR:
             random_seed=generator(random_seed),
             progressbar=progressbar,
         )
-        fit = self.attach(trace)
-        fit._warn_of_trouble(fit._posterior.sizes["draw"] * thin, tune)
+        with keeping("idata", trace):
+            fit = self.attach(trace)
+        with keeping("fit", fit), forgiving_output():
+            if shortfall:
+                notify(shortfall)
+            fit._warn_of_trouble(fit._posterior.sizes["draw"] * thin, tune)
         return fit
 
     def attach(self, idata: Trace) -> Fit:
         """The ``Fit`` of draws made by ``pm.sample`` inside ``with model.pymc_model:``."""
+        if is_portable(group(idata, "posterior")):  # As ArviZ reads it from a saved fit.
+            idata = make_trace({name: from_file(found) for name, found in groups(idata).items()})
         fit = Fit(self, idata)
         label_statistics(idata, self._panel.names)
         return fit
+
+    @property
+    def _added_by_hand(self) -> list[str]:
+        return sorted(set(self.pymc_model.named_vars) - self._declared)
 
     @property
     def _default_thin(self) -> int:

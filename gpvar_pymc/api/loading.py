@@ -9,7 +9,9 @@ import numpy as np
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.api.saving import Saved, densities, describe, read_fit
+from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.model.compat import groups
+from gpvar_pymc.model.dims import TIME
 
 
 def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
@@ -25,7 +27,7 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
         raise FileNotFoundError(f"There is no file {file}. Check the name and the folder.")
     if not isinstance(model, GPVAR | None):
         raise TypeError(f"model must be a gv.GPVAR; got {model!r}.")
-    saved = read_fit(file)
+    saved = read_fit(file, model and model.data.index)
     if model is not None:
         _check(model, saved, file)
     elif parts := saved.record["user_parts"]:
@@ -39,16 +41,19 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
 def _check(model: GPVAR, saved: Saved, file: Path) -> None:
     record, stored = describe(model), saved.record
     differs = [key for key in record if key != "options" and record[key] != stored[key]]
+    posterior = groups(saved.trace)["posterior"]
+    if not np.array_equal(coordinate(model._panel.dates), posterior[TIME]):
+        differs.append("dates")
     ours, theirs = record["options"], stored["options"]
     differs += [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
     if not differs and not _same(model.data, saved.data):
         differs = ["data"]
     if not differs and record["exog"]:
         dates = model._panel.dates
-        if not _same(model._panel.exog.frame.loc[dates], saved.options["exog"].loc[dates]):
+        if not _same(model._panel.exog.frame.loc[dates], saved.options["exog"].iloc[: len(dates)]):
             differs = ["exog"]
     if not differs and record["user_parts"]:
-        posterior, then = groups(saved.trace)["posterior"], stored["densities"]
+        then = stored["densities"]
         terms = [*model.pymc_model.basic_RVs, *model.pymc_model.potentials]
         differs = sorted({term.name for term in terms} ^ set(then))
         if not differs:

@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.api.tasks import Failure, check_executor, one_off_models, run_tasks
+from gpvar_pymc.api.tasks import check_executor, one_off_models, run_enough
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, VARIABLE
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.results.placebo import Placebo
+from gpvar_pymc.support.keeping import keeping
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.fit import Fit
@@ -65,20 +66,19 @@ def run_placebo(
             zip(_stable(draws, replications), rng.spawn(replications), strict=True)
         )
     }
-    results = dict(sorted(run_tasks(tasks, "Placebo", executor, cores, progressbar)))
-    if failed := [x.error for x in results.values() if isinstance(x, Failure)]:
-        message = f"{len(failed)} of {replications} placebo fits failed, first with {failed[0]}"
-        if len(failed) == replications:
-            raise RuntimeError(message)
-        notify(message)
-    found = np.array([x for x in results.values() if not isinstance(x, Failure)]) * panel.sd
+    results, failures = run_enough(tasks, 1, "Placebo fits", executor, cores, progressbar)
+    found = np.array(list(results.values())) * panel.sd
     names = (VARIABLE, np.array(panel.names))
-    return Placebo(
+    result = Placebo(
         xr.DataArray(observed * panel.sd, [names], name="asymmetry"),
         xr.DataArray(found, [(SAMPLE, np.arange(len(found))), names], name="asymmetry"),
         panel,
         shock,
     )
+    if failures:
+        with keeping("result", result):
+            notify(failures)
+    return result
 
 
 def _check(fit: "Fit") -> None:
@@ -88,7 +88,7 @@ def _check(fit: "Fit") -> None:
             "This model is linear in its lags, so it finds no asymmetry in any sample. Run the "
             "placebo on a nonlinear one, such as the sparse model."
         )
-    if added := sorted(set(model.pymc_model.named_vars) - model._declared):
+    if added := model._added_by_hand:
         raise ValueError(
             f"The placebo declares the model again on other data, and would lose {', '.join(added)}"
             ", which you added to pymc_model. Declare them through priors or mean."

@@ -1,9 +1,6 @@
 """How ``GPVAR.fit`` calls ``pm.sample``."""
 
 import logging
-import signal
-import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,79 +8,82 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.backends import NDArray
+from pymc.backends.base import MultiTrace
 
-from gpvar_pymc.data.notices import notify
 from gpvar_pymc.model.compat import Trace
 from gpvar_pymc.numerics.state_equation import H_MEAN
 from gpvar_pymc.numerics.threads import single_blas_thread
 from gpvar_pymc.steps.sweep import Sweep
+from gpvar_pymc.support.interrupts import Interrupt
+from gpvar_pymc.support.output import forgiving_output
+from gpvar_pymc.support.processes import context, may_have_children
+
+_DIED = (
+    "A chain's process died, as happens when it is killed for lack of memory. With one core "
+    "(cores=1, or --cores 1) the chains run in this process, in less memory."
+)
 
 
 def sample(
-    model: pm.Model, step: Sweep, *, tune: int, random_seed: np.random.Generator, **options: Any
-) -> Trace:
-    """Run the sweep. Each chain starts from its own prior draw of the grid points and state."""
-    structure = step.structure
+    model: pm.Model,
+    step: Sweep,
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    cores: int,
+    random_seed: np.random.Generator,
+    progressbar: bool,
+) -> tuple[Trace, str]:
+    """Run the sweep. Each chain starts from its own prior draw of the grid points and state.
+
+    Returns the draws; and if they are fewer than were asked for, a sentence that says why.
+    """
+    structure, cores = step.structure, cores if may_have_children() else 1
     state = [rv for i, rv in structure.own_state.items() if i != H_MEAN]
     from_prior = [rv.name for rv in (*state, *structure.own_points.values())]
     from_prior += structure.index_ranges
-    interrupt = _Interrupt(deferred=options["cores"] == 1)
+    interrupt = Interrupt(chains * (tune + draws), deferred=cores == 1)
+    store = _DrawsOnly(model=model, test_point=step.first_point, skip=tune)
     try:
-        with single_blas_thread(), _quiet_pymc(), interrupt.listening():
+        with single_blas_thread(), _quiet_pymc(), forgiving_output(), interrupt.listening():
             trace = pm.sample(
+                draws,
                 model=model,
                 step=step,
                 tune=tune,
+                chains=chains,
+                cores=cores,
                 initvals=dict.fromkeys(from_prior, "prior"),
-                trace=_DrawsOnly(model=model, test_point=step.first_point, skip=tune),
+                trace=store,
                 random_seed=random_seed,
+                progressbar=progressbar,
                 compute_convergence_checks=False,
-                callback=interrupt.check,
-                # Forked chains share the kernel tables; any other kind gets a copy.
-                mp_ctx="fork" if sys.platform == "linux" else None,
-                **options,
+                callback=interrupt.after_sweep,
+                mp_ctx=context(),
             )
     except ValueError:
         if interrupt.happened:  # PyMC found no draw to return.
             raise KeyboardInterrupt("Interrupted while tuning: there are no draws.") from None
         raise
-    if interrupt.happened:
-        trace.posterior.attrs["interrupted"] = 1
-        chains, draws = trace.posterior["h"].shape[:2]
-        notify(
-            f"Interrupted. The fit keeps {draws:,} draws from each of {chains} "
-            f"chain{'s' * (chains > 1)}: the most that chains of equal length can hold."
-        )
-    return trace
-
-
-class _Interrupt:
-    """Ctrl-C. PyMC keeps the draws, but says nothing, and on one core starts the next chain."""
-
-    def __init__(self, deferred: bool) -> None:
-        self.deferred, self.happened = deferred, False
-
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        in_main = threading.current_thread() is threading.main_thread()
-        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-        signal.signal(signal.SIGINT, self._handle)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def check(self, **_: Any) -> None:
-        if self.happened:
-            raise KeyboardInterrupt
-
-    def _handle(self, *_: Any) -> None:
-        # Where this process sweeps, the first one waits for the sweep to end.
-        at_once, self.happened = self.happened or not self.deferred, True
-        if at_once:
-            raise KeyboardInterrupt
+    except (EOFError, ConnectionError) as error:
+        if cores == 1:
+            raise
+        if not (whole := [x for x in store.copies if x.draw_idx == tune + draws]):
+            raise ChildProcessError(_DIED) from error
+        trace = pm.to_inference_data(MultiTrace(whole)[tune:], model=model)
+        return trace, f"{_DIED} The fit keeps the {len(whole)} of {chains} chains that had ended."
+    finally:
+        step.release()
+        store.copies.clear()
+    kept, length = trace.posterior["h"].shape[:2]
+    if not interrupt.happened and (kept, length) == (chains, draws):
+        return trace, ""
+    trace.posterior.attrs["interrupted"] = 1
+    return trace, (
+        f"Interrupted. The fit keeps {length:,} draws from each of {kept} "
+        f"chain{'s' * (kept > 1)}: the most that chains of equal length can hold."
+    )
 
 
 class _DrawsOnly(NDArray):
@@ -92,11 +92,13 @@ class _DrawsOnly(NDArray):
     def __init__(self, *arguments: Any, skip: int = 0, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.skip = skip
+        self.copies: list[_DrawsOnly] = []
 
     def __copy__(self) -> "_DrawsOnly":
         """PyMC copies the trace for each chain. The copies share one compiled function."""
         known = {name: getattr(self, name) for name in ("vars", "fn", "var_shapes", "var_dtypes")}
-        return _DrawsOnly(model=self.model, skip=self.skip, **known)
+        self.copies.append(_DrawsOnly(model=self.model, skip=self.skip, **known))
+        return self.copies[-1]
 
     def record(self, *arguments: Any, **options: Any) -> None:
         if self.draw_idx < self.skip:

@@ -1,32 +1,27 @@
-"""A fit as one netCDF file: ArviZ's groups, a group with the data, and the options as JSON."""
+"""What a saved fit holds: ArviZ's groups, a group with the data, and the options as JSON."""
 
 import json
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Final, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc import __version__
-from gpvar_pymc.data.dates import following, from_record, to_record
-from gpvar_pymc.data.files import atomic_write
+from gpvar_pymc.data.dates import following
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, groups, make_trace
+from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.graph import log_densities
 from gpvar_pymc.numerics.grid import Grid
-from gpvar_pymc.numerics.memory import require_memory
+from gpvar_pymc.storage.dates import from_record, lacks_calendar, recovered, to_record
+from gpvar_pymc.storage.netcdf import OWN, read_groups, write_groups
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
 
-FORMAT, VERSION = "gpvar-pymc fit", 2
-# A fit with none of these options is written as version 1, which older releases open too.
-_SINCE_2 = {"gp", "errors", "lag_decay"}
-_GROUP = "gpvar"
-_ENGINE: Final = "h5netcdf"
 # Rows of exog after the sample that are kept, for forecasts.
 _MOST_FUTURE_ROWS = 1000
 
@@ -36,19 +31,18 @@ class Saved(NamedTuple):
 
     data: pd.DataFrame
     options: dict[str, Any]  # GPVAR's, as far as JSON can hold them
-    record: dict[str, Any]  # as ``describe`` gives it, and the ``densities``
+    record: dict[str, Any]  # as ``describe`` gives it, with the ``dates`` and the ``densities``
     trace: Trace
 
 
 def describe(model: "GPVAR") -> dict[str, Any]:
-    """All of a model but its data's values, as plain values. ``user_parts`` names what is lost."""
+    """All of a model but its data and dates, as plain values. ``user_parts`` names what is lost."""
     panel = model._panel
     options, user_parts = model._specification.as_options(panel)
-    if added := sorted(set(model.pymc_model.named_vars) - model._declared):
+    if added := model._added_by_hand:
         user_parts.append(f"{', '.join(added)} in pymc_model")
     record = {
         "columns": panel.names,
-        "dates": to_record(panel.frame.index),
         "lags": panel.lags,
         "exog": panel.exog.names,
         "exclude": np.flatnonzero(~panel.kept).tolist(),
@@ -68,29 +62,24 @@ def save_fit(model: "GPVAR", trace: Trace, path: str | os.PathLike) -> Path:
     if record["user_parts"]:
         record["densities"] = densities(model, found["posterior"])
     record["units"] = {str(name): str(unit) for name, unit in panel.units.items()}
-    version = VERSION if _SINCE_2 & set(record["options"]) else 1
-    attrs = {"format": FORMAT, "format_version": version, "written_by": __version__}
+    record["dates"] = to_record(panel.frame.index)
     arrays = {"values": (("row", "column"), panel.frame.to_numpy())}
     if panel.exog.names:
         arrays["exog"] = (("exog_row", "exog_column"), _exog_values(panel))
-    found[_GROUP] = xr.Dataset(arrays, attrs=attrs | {"specification": json.dumps(record)})
-
-    with atomic_write(path) as temporary:
-        xr.Dataset(attrs=attrs).to_netcdf(temporary, engine=_ENGINE)
-        for name, dataset in found.items():
-            # Checksums make damage an error at loading, and not a wrong number.
-            numeric = [k for k, x in dataset.items() if x.dtype.kind in "fi" and x.ndim and x.size]
-            encoding = {key: {"fletcher32": True} for key in numeric}
-            dataset = dataset.drop_encoding()
-            dataset.to_netcdf(temporary, mode="a", group=name, engine=_ENGINE, encoding=encoding)
+    found[OWN] = xr.Dataset(arrays, attrs={"specification": json.dumps(record)})
+    write_groups(found, path)
     return Path(path).expanduser()
 
 
-def read_fit(path: Path) -> Saved:
-    found = _read_groups(path)
-    own = found.pop(_GROUP)
+def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
+    """``dates`` are those of the user's model, which spare an old file's being guessed."""
+    found = read_groups(path)
+    own = found.pop(OWN)
     record = json.loads(own.attrs["specification"])
-    dates = from_record(record["dates"])
+    if not lacks_calendar(record["dates"]):
+        dates = from_record(record["dates"])
+    elif dates is None or len(dates) != record["dates"]["count"]:
+        dates = recovered(record["dates"], found["posterior"][TIME].values)
     data = pd.DataFrame(own["values"].values, dates, record["columns"])
     data.attrs["units"] = record["units"]
     options = record["options"] | {"lags": record["lags"], "exclude": dates[record["exclude"]]}
@@ -106,29 +95,3 @@ def _exog_values(panel: Panel) -> np.ndarray:
     frame = panel.exog.frame
     later = min(int((frame.index > panel.dates[-1]).sum()), _MOST_FUTURE_ROWS)
     return frame.reindex(panel.dates.append(following(panel.dates, later))).to_numpy(float)
-
-
-def _read_groups(path: Path) -> dict[str, xr.Dataset]:
-    with path.open("rb") as file:
-        is_netcdf4 = file.read(8) == b"\x89HDF\r\n\x1a\n"
-    foreign = ValueError(
-        f"{path} is not a saved fit. Name a file written by fit.save or by `gpvar-pymc fit`."
-    )
-    if not is_netcdf4:
-        raise foreign
-    require_memory(path.stat().st_size, f"The draws in {path}", "Fit again with fewer draws.")
-    try:
-        with xr.open_datatree(path, engine=_ENGINE, phony_dims="sort") as tree:
-            attrs = dict(tree[_GROUP].attrs) if _GROUP in tree.children else {}
-            if attrs.get("format") == FORMAT and attrs["format_version"] <= VERSION:
-                return {name: node.to_dataset().load() for name, node in tree.children.items()}
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise ValueError(
-            f"{path} is cut short or damaged, perhaps by an unfinished copy. Copy or fit it again."
-        ) from error
-    if attrs.get("format") != FORMAT:
-        raise foreign
-    raise ValueError(
-        f"{path} has format version {attrs['format_version']}, and this gpvar-pymc reads up to "
-        f"{VERSION}. Upgrade gpvar-pymc to {attrs.get('written_by')} or later."
-    )

@@ -1,34 +1,27 @@
 """Run independent tasks on local processes or a cluster. A task that fails ends nothing else."""
 
-import multiprocessing
-import os
-import signal
-import sys
 import threading
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from contextlib import closing, contextmanager, suppress
+from functools import cache, partial
+from typing import Any
 
 import cloudpickle
 import pytensor
 
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.numerics.threads import core_count, single_blas_thread
 from gpvar_pymc.predict.progress import progress_bar
+from gpvar_pymc.support.interrupts import uncatchable_interrupt
+from gpvar_pymc.support.processes import may_have_children
+from gpvar_pymc.support.workers import Failure, Key, on_workers
 
-Key = TypeVar("Key", bound=Hashable)
 Task = Callable[[], Any]
 
 # PyTensor's settings and BLAS's thread count belong to the process, not to a thread.
 _ONE_AT_A_TIME = threading.RLock()
-
-
-class Failure(NamedTuple):
-    """What a task gives in place of its result."""
-
-    error: str
 
 
 @contextmanager
@@ -40,7 +33,8 @@ def one_off_models() -> Iterator[None]:
     flags = pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
     with _ONE_AT_A_TIME, flags, single_blas_thread(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        yield
+        with uncatchable_interrupt():
+            yield
 
 
 def check_executor(executor: Any) -> Executor | None:
@@ -60,24 +54,52 @@ def run_tasks(
     """Yield each task's key with its result or its ``Failure``, as they finish."""
     executor = check_executor(executor)
     workers = min(core_count(cores), len(tasks))
-    results: Iterator[tuple[Key, Any]]
-    if executor is None and workers <= 1:
-        results = ((key, _attempt(task)) for key, task in tasks.items())
-    else:
-        # cloudpickle also carries lambdas, and functions defined in a notebook.
-        parcels = {key: cloudpickle.dumps(task) for key, task in tasks.items()}
-        results = _on(executor, parcels) if executor else _on_local_processes(parcels, workers)
-    with progress_bar(description, len(tasks), progressbar and bool(tasks)) as done:
-        for result in results:
-            yield result
-            done()
+    here = executor is None and (workers <= 1 or not may_have_children())
+    parcels = {} if here else {key: _parcel(task) for key, task in tasks.items()}
+    with progress_bar(description, len(tasks), progressbar and bool(tasks), here) as done:
+        results: Any
+        if here:
+            results = ((key, _attempt(task)) for key, task in tasks.items())
+        elif executor:
+            results = _on(executor, parcels, workers, partial(done, 0))
+        else:
+            results = on_workers(_open_and_attempt, parcels, workers, partial(done, 0))
+        with closing(results):
+            for result in results:
+                yield result
+                done()
+
+
+def run_enough(
+    tasks: Mapping[int, Task], fewest: int, description: str, *where: Any
+) -> tuple[dict[int, Any], str]:
+    """The results in order, and a sentence on any failures. ``where`` goes to ``run_tasks``."""
+    results = dict(sorted(run_tasks(tasks, description, *where)))
+    failed = [results.pop(i).error for i in list(results) if isinstance(results[i], Failure)]
+    if not failed:
+        return results, ""
+    message = f"{len(failed)} of {len(tasks)} {description.lower()} failed, first with {failed[0]}"
+    if len(results) < fewest:
+        raise RuntimeError(message)
+    return results, message
+
+
+def _parcel(task: Task) -> bytes:
+    try:
+        # cloudpickle also carries lambdas, and functions defined in a script or a notebook.
+        return cloudpickle.dumps(task)
+    except Exception as error:
+        raise TypeError(
+            f"A function or object of yours cannot be sent to another process: {error}. Make that "
+            "part inside the function, or run on one core and without an executor."
+        ) from error
 
 
 def _attempt(task: Task) -> Any:
     try:
         with one_off_models():
             return task()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return _failure(error)
 
 
@@ -85,75 +107,53 @@ def _failure(error: BaseException) -> Failure:
     return Failure(f"{type(error).__name__}: {error}")
 
 
-def _open_and_attempt(parcel: bytes) -> Any:
-    return _attempt(cloudpickle.loads(parcel))
+def _open_and_attempt(parcel: bytes, set_up: bytes = b"") -> Any:
+    def task() -> Any:
+        if set_up:
+            _run_once(set_up)
+        return cloudpickle.loads(parcel)()
+
+    return _attempt(task)
 
 
-def _on(executor: Executor, parcels: Mapping[Key, bytes]) -> Iterator[tuple[Key, Any]]:
-    futures = {executor.submit(_open_and_attempt, x): key for key, x in parcels.items()}
+@cache
+def _run_once(parcel: bytes) -> None:
+    cloudpickle.loads(parcel)()
+
+
+def _on(
+    executor: Executor, parcels: Mapping[Key, bytes], workers: int, tick: Callable[[], None]
+) -> Iterator[tuple[Key, Any]]:
+    """One dead worker breaks a process pool for good, so local processes then take its place."""
+    futures: dict[Future, Key] = {}
+    left = dict(parcels)
     try:
+        with suppress(BrokenExecutor):
+            for key, parcel in parcels.items():
+                futures[executor.submit(_open_and_attempt, parcel)] = key
         for future in as_completed(futures):
-            yield futures[future], _outcome(future)
+            if future.cancelled() or not isinstance(future.exception(), BrokenExecutor):
+                del left[futures[future]]
+                yield futures[future], _outcome(future)
     finally:
         for future in futures:
             future.cancel()
+    if left:
+        set_up = b""
+        if initializer := getattr(executor, "_initializer", None):
+            set_up = _parcel(partial(initializer, *getattr(executor, "_initargs", ())))
+        workers = getattr(executor, "_max_workers", workers)
+        yield from on_workers(partial(_open_and_attempt, set_up=set_up), left, workers, tick)
+        with suppress(Warning):  # As an error, it would cost the results.
+            notify(
+                f"A worker of your executor died, which broke it. The {len(left)} fits that were "
+                "left ran on new local processes. Make a new executor before you use it again. If "
+                'a script makes it, do so under `if __name__ == "__main__":`.'
+            )
 
 
 def _outcome(future: Future) -> Any:
     if future.cancelled():
         return Failure("The executor cancelled the task.")
     error = future.exception()
-    if isinstance(error, BrokenProcessPool):
-        return Failure("The worker process died. It may have run out of memory.")
     return _failure(error) if error else future.result()
-
-
-def _on_local_processes(parcels: Mapping[Key, bytes], workers: int) -> Iterator[tuple[Key, Any]]:
-    """Each worker is a pool of its own, since a dead process breaks every task of its pool."""
-    waiting, retried = list(parcels)[::-1], set()
-    running: dict[Future, tuple[Key, ProcessPoolExecutor]] = {}
-    pools = [_pool() for _ in range(workers)]
-    idle = list(pools)
-    try:
-        while waiting or running:
-            while waiting and idle:
-                key, pool = waiting.pop(), idle.pop()
-                try:
-                    future = pool.submit(_open_and_attempt, parcels[key])
-                except BrokenProcessPool as error:  # It died between two tasks.
-                    (future := Future()).set_exception(error)
-                running[future] = key, pool
-            future = next(as_completed(running))
-            key, pool = running.pop(future)
-            if died := isinstance(future.exception(), BrokenProcessPool):
-                pools.append(pool := _pool())
-            idle.append(pool)
-            if died and key not in retried:
-                retried.add(key)
-                waiting.append(key)
-            else:
-                yield key, _outcome(future)
-    finally:
-        for pool in pools:
-            # After Ctrl-C, do not wait for fits in progress. Python 3.14 has a method for this.
-            for process in (pool._processes or {}).values() if running else ():
-                process.terminate()
-            pool.shutdown(cancel_futures=True)
-
-
-def _pool() -> ProcessPoolExecutor:
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    return ProcessPoolExecutor(1, context, initializer=_serve_parent)
-
-
-def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-
-    def watch() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import matplotlib
@@ -10,7 +11,7 @@ import pandas as pd
 import gpvar_pymc as gv
 from gpvar_pymc.cli import inputs
 from gpvar_pymc.cli.demo import run_demo
-from gpvar_pymc.cli.outputs import FIGURES, TABLES, check, write_figure, write_table
+from gpvar_pymc.cli.outputs import FIGURES, TABLES, check, somewhere, write_figure, write_table
 from gpvar_pymc.cli.parser import PRESETS
 from gpvar_pymc.data.files import writable_folder
 
@@ -44,7 +45,7 @@ def _fit(arguments: Namespace) -> int:
     model = gv.GPVAR(data, **options)
     print(model, flush=True)
     fit = model.fit(**_chosen(arguments, "draws", "tune", "chains", "thin", "cores"))
-    fit.save(arguments.out)
+    somewhere(fit.save, arguments.out)
     print(fit, f"Saved as {arguments.out}", sep="\n")
     return 130 if "interrupted" in fit.idata.posterior.attrs else 0
 
@@ -114,11 +115,13 @@ def _placebo(arguments: Namespace) -> None:
     options = _chosen(arguments, "shock", "size", "horizon", "replications", "draws", "tune")
     with _cluster(arguments.scheduler) as executor:
         result = fit.placebo(executor=executor, cores=arguments.cores, **options)
-    if arguments.out:
-        write_table(result.summary(), arguments.out)
+    try:
+        if arguments.out:
+            somewhere(partial(write_table, result.summary()), arguments.out)
+    finally:
+        print(result)
     if arguments.plot:
         write_figure(result.plot(variables), arguments.plot)
-    print(result)
 
 
 def _report(arguments: Namespace) -> None:
@@ -147,14 +150,16 @@ def _backtest(arguments: Namespace) -> int:
             executor=executor,
             **_chosen(arguments, "window", "checkpoint", "draws", "tune", "chains", "cores"),
         )
-    if arguments.out:
-        write_table(result.scores, arguments.out)
-    if arguments.plot:
-        write_figure(result.plot_bayes_factors(chosen[0]), arguments.plot)
-    print(result)
+    try:
+        if arguments.out:
+            somewhere(partial(write_table, result.scores), arguments.out)
+    finally:
+        print(result)
     if len(models) > 1:
         factors = result.bayes_factors(chosen[0]).round(1)
         print(f"\nLog predictive Bayes factors against {chosen[0]}:\n{factors}")
+    if arguments.plot:
+        write_figure(result.plot_bayes_factors(chosen[0]), arguments.plot)
     return int(len(result.failures) > 0)
 
 

@@ -1,6 +1,10 @@
 """Writing tables and figures. A user's text stays text in a spreadsheet."""
 
 import io
+import secrets
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +29,21 @@ def check(path: Path | None, source: Path, suffixes: tuple[str, ...] = ()) -> No
     target, source = writable_file(path), source.expanduser()
     if target.exists() and source.exists() and target.samefile(source):
         raise ValueError(f"{path} is the input, and would be lost. Name another file.")
+
+
+def somewhere(write: Callable[[Path], object], path: Path) -> None:
+    """Write the result of long work. If ``path`` fails, put it elsewhere, and then say so."""
+    try:
+        write(path)
+    except OSError as error:
+        for place in (tempfile.gettempdir, Path.home, Path.cwd):
+            with suppress(OSError, RuntimeError):
+                spare = Path(place(), f"{path.stem}-{secrets.token_hex(3)}{path.suffix}")
+                write(spare)
+                break
+        else:
+            raise
+        raise OSError(f"{error} Nothing is lost: it was saved as {spare}") from None
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -41,7 +41,9 @@ def evenly_spaced(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         expected = pd.period_range(index[0], periods=len(index), freq=index.freq)
     elif isinstance(index, pd.DatetimeIndex):
-        expected = pd.date_range(index[0], periods=len(index), freq=_frequency(index))
+        expected = pd.date_range(
+            index[0], periods=len(index), freq=_frequency(index), unit=index.unit
+        )
     else:
         step = int(np.diff(index).min())
         expected = pd.RangeIndex(index[0], index[0] + step * len(index), step)
@@ -59,13 +61,19 @@ def following(index: pd.Index, count: int) -> pd.Index:
     """The ``count`` dates after the end of a clean index."""
     if isinstance(index, pd.RangeIndex):
         return pd.RangeIndex(index.stop, index.stop + count * index.step, index.step)
-    make_range = pd.period_range if isinstance(index, pd.PeriodIndex) else pd.date_range
-    return make_range(index[-1], periods=count + 1, freq=index.freq)[1:]
+    if isinstance(index, pd.PeriodIndex):
+        return pd.period_range(index[-1], periods=count + 1, freq=index.freq)[1:]
+    return pd.date_range(index[-1], periods=count + 1, freq=index.freq, unit=index.unit)[1:]
 
 
 def coordinate(index: pd.Index) -> np.ndarray:
     """Dates as xarray, netCDF and matplotlib take them: a period becomes its first day."""
-    return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
+    if not isinstance(index, pd.PeriodIndex):
+        return np.asarray(index)
+    try:
+        return np.asarray(index.to_timestamp())
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 counts nanoseconds, from 1678 to 2261.
+        return index.asfreq("us", "start").asi8.view("datetime64[us]")
 
 
 def period_name(index: pd.Index) -> str:
@@ -156,23 +164,3 @@ def _frequency(index: pd.DatetimeIndex) -> str | pd.Timedelta | pd.offsets.BaseO
     # Uneven dates: name the spacing they come closest to, so that the gap can be named.
     step = (index[1:] - index[:-1]).min()
     return "B" if step == pd.Timedelta(days=1) and index.day_of_week.max() < 5 else step
-
-
-def to_record(index: pd.Index) -> dict[str, Any]:
-    """A clean index as plain values, for JSON."""
-    if isinstance(index, pd.RangeIndex):
-        kind, first, step = "number", index.start, index.step
-    elif isinstance(index, pd.PeriodIndex):
-        kind, first, step = "period", index[0].start_time.isoformat(), index.freqstr
-    else:
-        kind, first, step = "timestamp", index[0].isoformat(), index.freqstr
-    name = None if index.name is None else str(index.name)
-    return {"kind": kind, "first": first, "step": step, "count": len(index), "name": name}
-
-
-def from_record(record: dict[str, Any]) -> pd.Index:
-    first, step, count, name = (record[key] for key in ("first", "step", "count", "name"))
-    if record["kind"] == "number":
-        return pd.RangeIndex(first, first + step * count, step, name=name)
-    make_range = pd.period_range if record["kind"] == "period" else pd.date_range
-    return make_range(first, periods=count, freq=step, name=name)

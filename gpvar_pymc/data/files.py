@@ -1,11 +1,12 @@
 """Writing files so that nothing is lost: checked before the work, and replaced in one step."""
 
 import os
-import secrets
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from gpvar_pymc.support.scratch import scratch_file
 
 
 def writable_folder(folder: str | os.PathLike) -> Path:
@@ -39,7 +40,7 @@ def writable_file(file: str | os.PathLike) -> Path:
 def atomic_write(file: str | os.PathLike) -> Iterator[Path]:
     """Yields a path to write to, which replaces ``file`` if the block ends without an error."""
     path = writable_file(file).resolve()  # Through a link, not over it.
-    temporary = path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+    temporary = scratch_file(path.parent, path.suffix)
     try:
         yield temporary
         with temporary.open("rb+") as written:
@@ -47,5 +48,14 @@ def atomic_write(file: str | os.PathLike) -> Iterator[Path]:
         if path.exists():
             temporary.chmod(path.stat().st_mode)
         temporary.replace(path)
+    except OSError as error:
+        old = " The file that was there is unchanged." * path.exists()
+        failure = type(error)(
+            f"Cannot write to {file}: {error.strerror or error}.{old} Make room, close any program "
+            "that has it open, or name another place."
+        )
+        failure.errno = error.errno
+        raise failure from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()

@@ -12,13 +12,15 @@ import pandas as pd
 from gpvar_pymc.api.tasks import Failure, one_off_models, run_tasks
 from gpvar_pymc.data.arguments import Seed, generator, shared_names, whole_number
 from gpvar_pymc.data.checks import clean
-from gpvar_pymc.data.dates import label, select, to_record
+from gpvar_pymc.data.dates import label, select
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.evaluate.checkpoint import Checkpoint
-from gpvar_pymc.evaluate.fingerprint import fingerprint
 from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling
 from gpvar_pymc.evaluate.results import Backtest
+from gpvar_pymc.evaluate.resuming import claim
 from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
+from gpvar_pymc.storage.checkpoint import Checkpoint
+from gpvar_pymc.storage.dates import to_record
+from gpvar_pymc.support.keeping import keeping
 
 
 def backtest(
@@ -63,7 +65,8 @@ def backtest(
     samples
         Simulated paths, and so Gaussians in each predictive mixture.
     checkpoint
-        A folder that keeps each finished fit's scores. The same call resumes from it.
+        A folder that keeps each finished fit's scores. The same call resumes from it. It warns
+        if a function of yours cannot be proved to be the same, as when it reads a file.
     executor
         A ``dask.distributed.Client`` or a ``concurrent.futures.Executor``. By default the fits run
         on ``cores`` local processes, one per core.
@@ -87,12 +90,10 @@ def backtest(
 
     folder = None if checkpoint is None else Checkpoint(checkpoint)
     earlier = folder.settings() if folder else None
-    digest = fingerprint if folder else lambda _: ""
     seed = int(generator(random_seed).integers(2**63))
     settings: dict[str, Any] = {
-        "data": digest(frame),
         "dates": to_record(frame.index),
-        "models": {name: [entry.columns, digest(entry)] for name, entry in entries.items()},
+        "models": {name: [entry.columns, None] for name, entry in entries.items()},
         "origins": origins,
         "horizons": steps,
         "focus": shared_names(focus, [entry.columns for entry in entries.values()]),
@@ -104,7 +105,7 @@ def backtest(
         for name, entry in entries.items():
             _try_out(name, entry, training_rows(origins[0]), training_rows(origins[-1]))
     if folder:
-        folder.claim(settings)
+        claim(folder, settings, frame, entries)
 
     # Early and late origins alternate, so that the estimate of the time left is fair.
     order = sorted(origins, key=lambda origin: origin * 0.618 % 1)
@@ -117,21 +118,27 @@ def backtest(
         arguments = (training_rows(origin), actual, steps, settings["focus"], sampling, stream)
         tasks[name, origin] = partial(_score, entry, *arguments)
 
-    errors = {}
-    for key, result in run_tasks(tasks, "Backtest", executor, cores, progressbar):
-        if isinstance(result, Failure):
-            errors[key] = result.error
-        else:
-            records[key] = result
+    errors, unsaved = {}, []
+    for key, outcome in run_tasks(tasks, "Backtest", executor, cores, progressbar):
+        if isinstance(outcome, Failure):
+            errors[key] = outcome.error
+            continue
+        records[key] = outcome
+        try:
             if folder:
-                folder.write(*key, result)
-    if errors:
-        (name, origin), error = min(errors.items())
-        notify(
-            f"{len(errors)} of {len(keys)} fits failed and have no scores; see .failures. "
-            f"The first is {name!r} at {label(frame.index[origin])}: {error}"
-        )
-    return Backtest(settings, records, errors)
+                folder.write(*key, outcome)
+        except OSError as error:  # The scores in memory are worth more than their copy.
+            unsaved.append(error)
+    with keeping("result", result := Backtest(settings, records, errors)):
+        if unsaved:
+            notify(f"The checkpoint lacks {len(unsaved)} fits that the result has. {unsaved[0]}")
+        if errors:
+            (name, origin), first = min(errors.items())
+            notify(
+                f"{len(errors)} of {len(keys)} fits failed and have no scores; see .failures. "
+                f"The first is {name!r} at {label(frame.index[origin])}: {first}"
+            )
+    return result
 
 
 def _score(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.api.tasks import Failure, one_off_models, run_tasks
+from gpvar_pymc.api.tasks import one_off_models, run_enough
 from gpvar_pymc.data.arguments import Seed, generator, position, shared_names, whole_number
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.notices import notify
@@ -17,6 +17,7 @@ from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.predict.display import Displayed
 from gpvar_pymc.predict.shock import Shock
+from gpvar_pymc.support.keeping import keeping
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,19 +101,14 @@ def ordering_study(
         i: partial(_median, Entry(columns, entry.options), frame, fitting, tracing, stream)
         for i, (columns, stream) in enumerate(zip(chosen, rng.spawn(len(chosen)), strict=True))
     }
-    results = dict(sorted(run_tasks(tasks, "Orderings", executor, cores, progressbar)))
-    if failed := {i: x.error for i, x in results.items() if isinstance(x, Failure)}:
-        message = (
-            f"{len(failed)} of {len(chosen)} orderings failed, first with {failed[min(failed)]}"
-        )
-        if len(chosen) - len(failed) < 2:
-            raise RuntimeError(message)
-        notify(message)
-    medians = [x.sel({VARIABLE: entry.columns}) for i, x in results.items() if i not in failed]
+    results, failures = run_enough(tasks, 2, "Orderings", executor, cores, progressbar)
+    medians = [x.sel({VARIABLE: entry.columns}) for x in results.values()]
     stacked = xr.concat(medians, pd.RangeIndex(len(medians), name=_ORDERING))
-    return OrderingStudy(
-        shocked.name, [x for i, x in enumerate(chosen) if i not in failed], stacked
-    )
+    study = OrderingStudy(shocked.name, [chosen[i] for i in results], stacked)
+    if failures:
+        with keeping("result", study):
+            notify(failures)
+    return study
 
 
 def _orderings(names: list[str], at: int, count: int, rng: np.random.Generator) -> list[list[str]]:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.arguments import one_of, position, shared_names
-from gpvar_pymc.data.dates import coordinate, from_record, label, select
-from gpvar_pymc.evaluate.checkpoint import Checkpoint
+from gpvar_pymc.data.dates import coordinate, label, select
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.evaluate.diebold_mariano import diebold_mariano
 from gpvar_pymc.evaluate.scores import MEASURES
 from gpvar_pymc.predict.display import Displayed
+from gpvar_pymc.storage.checkpoint import Checkpoint
+from gpvar_pymc.storage.dates import from_record, lacks_calendar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +79,12 @@ class Backtest(Displayed):
         checkpoint = Checkpoint(folder)
         if (settings := checkpoint.settings()) is None:
             raise ValueError(f"{folder} holds no backtest. Name a backtest's checkpoint folder.")
+        if lacks_calendar(dates := settings["dates"]):
+            notify(
+                f"{folder} is of a format that kept no holidays or business hours, so its origins "
+                "are given as row numbers. For their dates, run the same backtest on it again."
+            )
+            settings["dates"] = dates | {"kind": "number", "first": 0, "step": 1}
         keys = [(model, origin) for model in settings["models"] for origin in settings["origins"]]
         return cls(settings, {key: x for key in keys if (x := checkpoint.read(*key))}, {})
 

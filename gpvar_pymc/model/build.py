@@ -23,7 +23,6 @@ from gpvar_pymc.model.compat import protect_from_posterior_predictive
 from gpvar_pymc.model.dims import INCLUDED, KERNEL, REGRESSOR, SERIES, TIME, VARIABLE
 from gpvar_pymc.model.distributions import (
     GridPoint,
-    GridPointRV,
     ScaledGP,
     ShiftedGamma,
     StationaryAR1,
@@ -70,9 +69,6 @@ def build_model(
         first, *others = terms + _components(h, tables)
         _observe(panel, sum(others, start=first), sd)
     protect_from_posterior_predictive(model)
-    for variable in model.free_RVs:
-        if variable.dtype == "float64" or isinstance(variable.owner.op, GridPointRV):
-            variable.tag.in_gpvar = True  # How a bare pm.sample() finds the sweep.
     return model, tables, curves
 
 
@@ -115,18 +111,18 @@ def _error_variances(panel: Panel, priors: Priors) -> Tensor:
 def _components(h: Tensor, tables: Sequence[KernelTable]) -> list[Tensor]:
     """Each Gaussian process with its grid point, and the kappa and xi that the points stand for."""
     components, kappa, xi = [], {}, {}
-    for table in tables:
+    for place, table in enumerate(tables):
         variables, n_kappa, n_xi = table.log_prior.shape
         component = table.component
         points = GridPoint(component.grid_name, table.log_prior, shape=variables, dims=VARIABLE)
-        process = ScaledGP(component.name, h, points, table, shape=h.type.shape, dims=SERIES)
+        process = ScaledGP(component.name, h, points, table, place, shape=h.type.shape, dims=SERIES)
         components.append(process)
         scale = pt.constant(table.xi)[points % n_xi]
         if component.kernel is None:
             pm.Deterministic("r", scale, dims=VARIABLE)
         else:
-            place = n_kappa * np.arange(variables) + points // n_xi
-            kappa[component.role] = pt.constant(table.kappa.ravel())[place]
+            at = n_kappa * np.arange(variables) + points // n_xi
+            kappa[component.role] = pt.constant(table.kappa.ravel())[at]
             xi[component.role] = scale
     if kappa:
         pm.modelcontext(None).add_coord(KERNEL, list(kappa))

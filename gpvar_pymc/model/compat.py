@@ -62,6 +62,7 @@ def allow_a_dimension_named_variable() -> None:
 
     They call xarray methods that add a dimension of that very name by default, and then fail. This
     changes the default only where the name is taken, so no call that worked before is affected.
+    Only programs that hand ArviZ ``fit.idata`` need it: not a saved file, nor ``fit.to_arviz()``.
     """
     if _PYMC_6:
         _avoid_clash("to_stacked_array", keyword="variable_dim", position=2)

@@ -1,6 +1,8 @@
 """The names of the dimensions."""
 
 VARIABLE = "variable"
+# What a saved file calls it.
+ENDOGENOUS = "endogenous"
 TIME = "time"
 KERNEL = "kernel"
 REGRESSOR = "regressor"

@@ -69,8 +69,14 @@ class SymmetricBeta(Continuous):
         return pm.logp(pm.Beta.dist(alpha, beta), (value + 1) / 2) - math.log(2)
 
 
-SYMMETRIC_INTERVAL = Interval(-1.0, 1.0)
-_default_transform.register(SymmetricBetaRV)(lambda op, rv: SYMMETRIC_INTERVAL)
+class SymmetricInterval(Interval):
+    """A class of its own, by which the steps know it in a copy of the model too."""
+
+    def __init__(self) -> None:
+        super().__init__(-1.0, 1.0)
+
+
+_default_transform.register(SymmetricBetaRV)(lambda op, rv: SymmetricInterval())
 
 
 class ShiftedGammaRV(_PerEquationRV):
@@ -234,10 +240,10 @@ class ScaledGP(Continuous):
     rv_op = ScaledGPRV.rv_op
 
     @classmethod
-    def dist(cls, h: Any, points: Any, table: KernelTable, **kwargs: Any) -> Tensor:
+    def dist(cls, h: Any, points: Any, table: KernelTable, place: int = 0, **kwargs: Any) -> Tensor:
         # Shared rather than constant: PyTensor would hash and copy hundreds of megabytes.
         vectors, values, xi = map(borrowed, (table.vectors, table.values, table.xi))
-        vectors.tag.table = table
+        vectors.tag.table, vectors.tag.place = table, place
         return super().dist([h, points, vectors, values, xi], **kwargs)
 
     def support_point(rv: Any, size: Any, h: Tensor, *kernel: Tensor) -> Tensor:

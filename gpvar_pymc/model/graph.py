@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor.compile import SharedVariable
 from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
@@ -94,6 +95,18 @@ def dependents(model: pm.Model, rv: Tensor) -> set[Tensor]:
 def constant(graph: Tensor) -> np.ndarray:
     """The value of a graph that has no inputs."""
     return pytensor.function([], graph, mode=INTERPRETED)()
+
+
+def data_of(model: pm.Model, name: str) -> np.ndarray:
+    """The values of a ``pm.Data``, also once it has been frozen or fixed. Not a copy."""
+    variable = model[name]
+    if isinstance(variable, SharedVariable):
+        return variable.get_value(borrow=True)
+    if variable.owner is None:
+        return variable.data
+    if set(ancestors([variable])) & set(model.basic_RVs):
+        raise ValueError(f"The GP-VAR sweep needs {name!r} to be data, and not a random variable.")
+    return constant(variable)
 
 
 def parameters(rv: Tensor) -> list[Tensor]:

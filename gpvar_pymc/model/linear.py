@@ -23,6 +23,7 @@ from gpvar_pymc.model.dims import (
     TIME,
     VARIABLE,
 )
+from gpvar_pymc.model.graph import data_of
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.minnesota import first_lag_centres, quiet_scales, rough_var, shock_scales
@@ -151,13 +152,13 @@ def intercept(priors: Priors) -> Tensor:
 
 def design(model: pm.Model, rv: Tensor) -> np.ndarray:
     """(M, K, T): what the K coefficients of each equation in ``rv`` multiply."""
-    variables, dates = model["series"].get_value(borrow=True).shape
+    variables, dates = data_of(model, "series").shape
     if rv.name == "intercept":
         columns = np.ones((1, dates))
     elif rv.name == "exog":
-        columns = model["exog_values"].get_value(borrow=True)
+        columns = data_of(model, "exog_values")
     else:
-        columns = model["lagged"].get_value(borrow=True).transpose(1, 2, 0)
+        columns = data_of(model, "lagged").transpose(1, 2, 0)
         if rv.ndim == 2:
             return columns
         columns = columns.reshape(-1, dates)
@@ -167,5 +168,5 @@ def design(model: pm.Model, rv: Tensor) -> np.ndarray:
 def anchor(model: pm.Model) -> np.ndarray | float:
     """What to take from the series to get Q's regressors, with ``B_free`` held fixed."""
     if "anchor" in model.named_vars and model["Q"] in set(ancestors([model["B"]])):
-        return model["anchor"].get_value()
+        return data_of(model, "anchor")
     return 0.0

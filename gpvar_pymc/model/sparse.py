@@ -66,8 +66,6 @@ def _curves(table: TermTable, priors: Priors) -> Tensor:
     point = pm.DiscreteUniform("curve_grid", 0, points - 1, **slots)
     layout = {"shape": (*slots["shape"], RANK), "dims": (*slots["dims"], FUNCTION)}
     weights = pm.Normal("curve_weights", 0.0, 1.0, **layout)
-    for variable in (term, point):
-        variable.tag.in_gpvar = True
 
     columns, sd = borrowed(table.columns), borrowed(table.sd)
     columns.tag.terms = table

@@ -10,7 +10,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
-from gpvar_pymc.model.graph import Point, PointFunction, dependents, parameters, stack
+from gpvar_pymc.model.graph import Point, PointFunction, data_of, dependents, parameters, stack
 from gpvar_pymc.model.linear import anchor, design
 from gpvar_pymc.model.sparse import GAMMAS, PRODUCT
 from gpvar_pymc.model.structure import Structure
@@ -92,8 +92,8 @@ class SparseStructure:
     def _lay_out_columns(self) -> None:
         """``places`` says where each variable's elements lie among the (M, P) coefficients."""
         structure, model = self.structure, self.structure.model
-        _, variables, order = model["lagged"].get_value(borrow=True).shape
-        blocks = [model["lagged"].get_value().reshape(structure.dates, -1).T]
+        _, variables, order = data_of(model, "lagged").shape
+        blocks = [data_of(model, "lagged").reshape(structure.dates, -1).T]
         extras = [rv for rv in structure.linear if rv.name != "B_free"]
         blocks += [design(model, rv)[0] for rv in extras]
         self._fixed_columns, self._anchor = np.concatenate(blocks), anchor(model)
@@ -178,7 +178,7 @@ class SparseStructure:
             rows = (logs, np.log(centre) if kind == HALF_CAUCHY else centre, spread)
             scales.append(np.reshape(np.broadcast_arrays(*rows), (3, -1)))
 
-        series = structure.model["series"].get_value(borrow=True) - self._anchor
+        series = data_of(structure.model, "series") - self._anchor
         weight = structure.included * np.exp(-(excess + table.reference[:, None]) / 2)
         if structure.omega is not None:
             weight /= np.sqrt(structure.noise(point))

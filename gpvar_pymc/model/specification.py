@@ -131,7 +131,7 @@ class Specification:
             "intercept": self.intercept,
             "priors": priors,
         }
-        # Only where they are needed, so that any other model is saved as it was in format 1.
+        # Only where they are needed, so that any other model matches its file of format 1.
         if self.sparse:
             options |= {"gp": "sparse", "grid": None, "kernels": None}
         if self.sparse or self.student:

@@ -6,7 +6,7 @@ unexpected depends on it. A variable that fails either test is left to NUTS.
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -17,13 +17,13 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.distributions import (
-    SYMMETRIC_INTERVAL,
     GridPointRV,
     ScaledGPRV,
     StationaryAR1RV,
     SymmetricBetaRV,
+    SymmetricInterval,
 )
-from gpvar_pymc.model.graph import Point, PointFunction, dependents, parameters, stack
+from gpvar_pymc.model.graph import Point, PointFunction, data_of, dependents, parameters, stack
 from gpvar_pymc.model.linear import TIGHTNESS
 from gpvar_pymc.numerics.tables import KernelTable
 
@@ -32,12 +32,13 @@ _LINEAR = ("B_free", "exog", "intercept")
 _CHECK_START = "If you passed initvals, check that each lies inside its variable's support."
 _USAGE = "Call it inside `with model.pymc_model:`, where model = gv.GPVAR(data)."
 
-# From a variable's own scale to the one that PyMC keeps it on.
-_TO_POINT: dict[Any, Callable[[np.ndarray], np.ndarray]] = {
-    None: lambda x: x,
-    pm.distributions.transforms.log: np.log,
-    pm.distributions.transforms.logodds: lambda x: np.log(x) - np.log1p(-x),
-    SYMMETRIC_INTERVAL: lambda x: 2 * np.arctanh(x),
+# From a variable's own scale to the one that PyMC keeps it on. By the transform's type, since a
+# pickle or a copy of the model has transforms of its own.
+_TO_POINT: dict[type, Callable[[np.ndarray], np.ndarray]] = {
+    type(None): lambda x: x,
+    type(pm.distributions.transforms.log): np.log,
+    type(pm.distributions.transforms.logodds): lambda x: np.log(x) - np.log1p(-x),
+    SymmetricInterval: lambda x: 2 * np.arctanh(x),
 }
 
 
@@ -59,13 +60,18 @@ class Structure:
             raise TypeError(f"gv.sweep() needs a PyMC model. {_USAGE}")
         if not {"y", "h", "h_mean", "series"} <= set(model.named_vars):
             raise ValueError(f"This PyMC model is not a GP-VAR. {_USAGE}")
+        if model["y"] not in model.observed_RVs:
+            raise ValueError(
+                "y is not observed in this model, so the GP-VAR sweep has nothing to fit. Use "
+                "pm.observe on it, not pm.do; or draw from the prior."
+            )
         self.model, self.y, self.h = model, model["y"], model["h"]
-        self.variables, self.dates = model["series"].get_value(borrow=True).shape
+        self.variables, self.dates = data_of(model, "series").shape
         # 1.0 at the dates in the likelihood.
         dates = np.array(model.coords[TIME])
         self.included = np.isin(dates, np.array(model.coords.get(INCLUDED, dates))).astype(float)
-        transforms = model.rvs_to_transforms
-        self._to_point = {rv: _TO_POINT[t] for rv, t in transforms.items() if t in _TO_POINT}
+        kinds = {rv: type(transform) for rv, transform in model.rvs_to_transforms.items()}
+        self._to_point = {rv: _TO_POINT[kind] for rv, kind in kinds.items() if kind in _TO_POINT}
         # How many values each further variable has that compiled loops use as an index.
         self.index_ranges: dict[str, int] = {}
         self._find_processes()
@@ -75,7 +81,9 @@ class Structure:
 
     def _find_processes(self) -> None:
         model = self.model
-        self.processes = [_process(rv) for rv in model.free_RVs if _is(rv, ScaledGPRV)]
+        # In the order in which they were declared, which a copy of the model does not keep.
+        found = (_process(rv) for rv in model.free_RVs if _is(rv, ScaledGPRV))
+        self.processes = sorted(found, key=lambda process: process.arrays[0].tag.place)
         for process in self.processes:
             self.require(process.rv, ScaledGPRV, self.y)
         # pm.do may have fixed a grid point.
@@ -86,6 +94,13 @@ class Structure:
         }
         for c, points in self.own_points.items():
             self.require(points, GridPointRV, self.processes[c].rv)
+            table = self.processes[c].table
+            for name in ("kappa", "xi") if table.component.kernel else ("r",):
+                if points not in ancestors([model[name]]):
+                    raise ValueError(
+                        f"Fixing {name} would change nothing: it only reports the grid point. Fix "
+                        f"{points.name} instead, or give GPVAR a gv.Grid of one point."
+                    )
 
     def _find_volatility(self) -> None:
         scaled = (self.y, *(process.rv for process in self.processes))
@@ -241,6 +256,7 @@ class Structure:
         if not self.owns(rv, prior, *allowed):
             extra = sorted(term.name for term in dependents(self.model, rv) - set(allowed))
             cause = f"{', '.join(extra)} depends on it" if extra else "its prior has been changed"
+            cause = cause if rv in self.model.free_RVs else "it has been fixed"
             raise ValueError(
                 f"The GP-VAR sweep cannot update {rv.name!r}: {cause}, which the sweep's "
                 f"conditional distributions would ignore. Leave {rv.name!r} as GPVAR declared it."

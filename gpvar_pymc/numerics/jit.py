@@ -1,9 +1,11 @@
 """How this package compiles its loops."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
+
+from gpvar_pymc.support.caches import spare_folder
 
 Function = TypeVar("Function", bound=Callable)
 
@@ -14,4 +16,16 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 def jit(function: Function) -> Function:
     """Compile with numba: cached on disk, and free of the GIL so that threads can share work."""
-    return numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    if not numba.config.DISABLE_JIT and not _cached(compiled) and (spare := spare_folder()):
+        numba.config.CACHE_DIR = str(spare / "numba")
+        _cached(compiled)
+    return compiled
+
+
+def _cached(compiled: Any) -> bool:
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # numba found no folder to write to.
+        return False
+    return True

@@ -2,12 +2,10 @@
 
 import math
 import sys
-from pathlib import Path
 
 import psutil
 
-# What a container may use, under cgroups 2 and 1.
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from gpvar_pymc.support.cgroups import memory_cap
 
 
 def require_memory(size: float, what: str, cure: str) -> None:
@@ -21,11 +19,7 @@ def require_memory(size: float, what: str, cure: str) -> None:
 
 def memory_limit() -> float:
     """In bytes: the machine's memory, or what a container or ``ulimit`` leaves of it."""
-    limits = [psutil.virtual_memory().total]
-    for file in map(Path, _CONTAINER_LIMITS):
-        if file.is_file() and (text := file.read_text().strip()).isdecimal():
-            limits.append(int(text))
-    return min(*limits, _left_under_ulimit())
+    return min(psutil.virtual_memory().total, memory_cap(), _left_under_ulimit())
 
 
 def _left_under_ulimit() -> float:

@@ -4,6 +4,7 @@ At these matrix sizes BLAS threads gain nothing, fight with parallel chains, and
 sums, which would make a seed's draws depend on the machine's core count.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,16 +16,18 @@ import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS before the controller
 from threadpoolctl import ThreadpoolController
 
 from gpvar_pymc.data.arguments import whole_number
+from gpvar_pymc.support.cgroups import cpu_quota
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
 def core_count(cores: int | None = None) -> int:
-    """``cores``, or else every core that this process may use."""
+    """``cores``, or else every core that this process may use, within any quota."""
     if cores is not None:
         return whole_number("cores", cores)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(allowed or 1, cpu_quota()))
 
 
 @cache

@@ -1,18 +1,27 @@
-"""Progress bars for simulations."""
+"""Progress bars for simulations and for many fits."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.progress import Progress
 
+from gpvar_pymc.support.output import forgiving_output
+
 
 @contextmanager
-def progress_bar(description: str, total: int, show: bool) -> Iterator[Callable[[], None]]:
-    """Yields a function to call, from any thread, after each of ``total`` pieces of work."""
+def progress_bar(
+    description: str, total: int, show: bool, threaded: bool = True
+) -> Iterator[Callable[..., None]]:
+    """Yields a function to call, from any thread, after each of ``total`` pieces of work.
+
+    A process that will fork must have no thread to draw the bar. Each call then draws it, and
+    takes the number of pieces done, which may be 0.
+    """
     if not show:
-        yield lambda: None
+        yield lambda count=1: None
         return
     # By default the time left is judged by the last half minute, in which no fit may have ended.
-    with Progress(speed_estimate_period=3600) as progress:
+    progress = Progress(speed_estimate_period=3600, auto_refresh=threaded)
+    with forgiving_output(), progress:
         task = progress.add_task(description, total=total)
-        yield lambda: progress.advance(task)
+        yield lambda count=1: progress.update(task, advance=count or None, refresh=not threaded)

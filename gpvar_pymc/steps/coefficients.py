@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.graph import Point, data_of
 from gpvar_pymc.model.linear import anchor
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.covariance import Covariance
@@ -71,7 +71,7 @@ class CoefficientStep(SweepStep):
         """Of each equation's whitened columns: X, Q's regressors, and what they all explain."""
         structure = self.structure
         residual, h, points = structure.read_collapsed(point)
-        series = structure.model["series"].get_value(borrow=True) - self.anchor
+        series = data_of(structure.model, "series") - self.anchor
         scale = np.exp(-h / 2) * structure.included
         target = residual + series - self._weights(coefficients) @ series
         design = np.empty((len(h), 0, structure.dates))

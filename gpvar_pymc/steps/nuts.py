@@ -16,6 +16,7 @@ from gpvar_pymc.steps.base import SweepStep, Update, Values
 
 # Early in tuning the other variables are far off, and long trajectories are wasted.
 EARLY_TREE_DEPTH = 6
+TARGET_ACCEPT = 0.8
 
 
 class CollapsedNUTSStep(SweepStep):
@@ -28,12 +29,18 @@ class CollapsedNUTSStep(SweepStep):
     name = "gpvar_nuts"
 
     def __init__(
-        self, structure: Structure, covariance: Covariance, variables: list[Tensor], start: Point
+        self,
+        structure: Structure,
+        covariance: Covariance,
+        variables: list[Tensor],
+        start: Point,
+        target_accept: float | None = None,
     ) -> None:
-        self.covariance = covariance
+        self.covariance, self.target_accept = covariance, target_accept or TARGET_ACCEPT
         self.centred = _Sampler(structure, variables, start, given_h=True)
         self.carrying = None
-        if of_h := [rv for rv in variables if structure.h in dependents(structure.model, rv)]:
+        movable = variables if structure.stochastic else []  # pm.observe may have fixed h.
+        if of_h := [rv for rv in movable if structure.h in dependents(structure.model, rv)]:
             self.carrying = _Sampler(structure, of_h, start, given_h=False)
             self.read_path = PointFunction(structure.model, [self.carrying.density.path])
         super().__init__(structure, variables + [structure.h] * bool(of_h))
@@ -43,7 +50,7 @@ class CollapsedNUTSStep(SweepStep):
     def start_chain(self) -> None:
         self.fresh = True
         for sampler in filter(None, (self.centred, self.carrying)):
-            sampler.start_chain(self.rng)
+            sampler.start_chain(self.rng, self.target_accept)
 
     def update(self, point: Point) -> Update:
         structure, jitter = self.structure, self.fresh and self.tune
@@ -77,12 +84,13 @@ class _Sampler:
             [graph], self.values, given, initial_point=start, ravel_inputs=True, mode=mode()
         )
 
-    def start_chain(self, rng: np.random.Generator) -> None:
+    def start_chain(self, rng: np.random.Generator, target_accept: float) -> None:
         self.nuts = pm.NUTS(
             self.values,
             model=self.model,
             logp_dlogp_func=self.function,
             initial_point=self.start,
+            target_accept=target_accept,
             early_max_treedepth=EARLY_TREE_DEPTH,
             rng=rng.spawn(1)[0],
         )

@@ -9,6 +9,7 @@ The sparse model has no f or g. Its first step draws all of the mean, and so doe
 """
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import TypeAlias
 
 import pymc as pm
@@ -24,6 +25,7 @@ from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.covariance import IdentityCovariance, MarginalCovariance
 from gpvar_pymc.numerics.threads import single_blas_thread
 from gpvar_pymc.steps.base import Stats, SweepStep
+from gpvar_pymc.steps.chains import ChainStep
 from gpvar_pymc.steps.coefficients import CoefficientStep
 from gpvar_pymc.steps.conditional_process import ConditionalProcessStep
 from gpvar_pymc.steps.constant_volatility import ConstantVolatilityStep
@@ -47,6 +49,7 @@ def sweep(
     thin: int = 1,
     whole_path: bool = False,
     steps: Sequence[AnyStep] = (),
+    target_accept: float | None = None,
 ) -> "Sweep":
     """The GP-VAR's collapsed sampler, for ``pm.sample(step=gv.sweep())``.
 
@@ -63,9 +66,11 @@ def sweep(
         Propose each volatility path at once, as the paper does, instead of in blocks.
     steps
         Further steps. A ``gv.Step`` runs after step 2, and a PyMC step method at the end.
+    target_accept
+        Of NUTS, which only your own priors and terms need; by default 0.8. Raise it if it diverges.
     """
     thin, structure = whole_number("thin", thin), Structure(model)
-    _check(structure, switch("whole_path", whole_path), steps)
+    _check(structure, switch("whole_path", whole_path), steps, target_accept)
     processes, start = structure.processes, structure.model.initial_point(random_seed=0)
     tables = [process.table for process in processes]
     covariance = MarginalCovariance(tables) if tables else IdentityCovariance()
@@ -103,15 +108,23 @@ def sweep(
 
     if rest := _unclaimed(structure.model, collapsed + later):
         try:
-            collapsed.append(CollapsedNUTSStep(structure, covariance, rest, start))
+            collapsed.append(CollapsedNUTSStep(structure, covariance, rest, start, target_accept))
         except (NullTypeGradError, NotImplementedError) as error:
             names = ", ".join(rv.name for rv in rest)
             notify(f"{names} will mix slowly, by slice sampling: NUTS found no gradient. {error}")
             later.append(pm.Slice(rest, model=structure.model))
+    elif target_accept is not None:
+        notify("target_accept has no effect: it is for NUTS, which samples nothing in this model.")
     return Sweep(collapsed + later, structure, thin, start)
 
 
-def _check(structure: Structure, whole_path: bool, steps: Sequence[AnyStep]) -> None:
+def _check(
+    structure: Structure, whole_path: bool, steps: Sequence[AnyStep], target_accept: float | None
+) -> None:
+    if target_accept is not None and not (
+        isinstance(target_accept, Real) and 0 < target_accept < 1
+    ):
+        raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
     if whole_path and not structure.stochastic:
         raise ValueError("whole_path needs stochastic volatility: this model has no path to draw.")
     if not isinstance(steps, Sequence) or not all(isinstance(step, AnyStep) for step in steps):
@@ -125,7 +138,7 @@ def _unclaimed(model: pm.Model, steps: Sequence[BlockedStep]) -> list[TensorVari
     return [rv for rv in model.free_RVs if model.rvs_to_values[rv] in left]
 
 
-class Sweep(CompoundStep):
+class Sweep(ChainStep):
     """A ``CompoundStep`` that can thin, and that keeps BLAS to one thread."""
 
     def __init__(

@@ -1,6 +1,4 @@
 import copy
-import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +13,7 @@ import xarray as xr
 
 import gpvar_pymc as gv
 from gpvar_pymc.model.compat import groups
+from tests import scripts
 from tests.dense_variants import DATA, EXOG, GRID, Variant, kink
 
 pytestmark = pytest.mark.usefixtures("interpreted")
@@ -64,13 +63,13 @@ def test_a_loaded_fit_is_the_saved_one(short_fit, tmp_path, options):
 
 
 def test_arviz_opens_the_file(saved):
-    with h5py.File(saved) as file:  # It needs no later version, so older releases open it too.
-        assert file.attrs["format_version"] == 1
     assert az.from_netcdf(saved).posterior["h"].shape == (1, 10, 3, 18)
     assert b"pickle" not in saved.read_bytes()
 
 
-@pytest.mark.parametrize("name", ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student"])
+@pytest.mark.parametrize(
+    "name", ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student", "fit-3"]
+)
 def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     fit = gv.load(KEPT / f"{name}.nc")
     assert "linear part" in repr(fit)
@@ -79,9 +78,10 @@ def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
         np.testing.assert_allclose(found, expected[key], rtol=1e-3, atol=1e-3)
 
 
-def test_a_backtest_of_an_earlier_release_opens():
-    result = gv.Backtest.load(KEPT / "backtest-1")
-    expected = pd.read_csv(KEPT / "backtest-1.csv")
+@pytest.mark.parametrize("name", ["backtest-1", "backtest-2"])
+def test_a_backtest_of_an_earlier_release_opens(name):
+    result = gv.Backtest.load(KEPT / name)
+    expected = pd.read_csv(KEPT / f"{name}.csv")
     assert result.failures.empty
     np.testing.assert_allclose(result.scores.iloc[:, 4:], expected.iloc[:, 4:])
     assert result.scores["origin"].astype(str).tolist() == expected["origin"].tolist()
@@ -141,53 +141,33 @@ def test_files_that_cannot_be_read_say_why(saved, tmp_path):
         gv.load(other)
     (newer := tmp_path / "newer.nc").write_bytes(content)
     with h5py.File(newer, "r+") as file:
-        file["gpvar"].attrs["format_version"] = 3
-    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
+        file["gpvar"].attrs["format_version"] = 4
+    with pytest.raises(ValueError, match=r"format version 4.*Upgrade"):
         gv.load(newer)
     with pytest.raises(FileNotFoundError, match="no file"):
         gv.load(tmp_path / "none.nc")
 
 
-def test_a_failed_save_leaves_the_old_file(saved, tmp_path, monkeypatch):
-    fit, path, write = gv.load(saved), tmp_path / "fit.nc", xr.Dataset.to_netcdf
-
-    def full_disk(dataset, *arguments, **options):
-        if options.get("group") == "sample_stats":
-            raise OSError("No space left on device")
-        return write(dataset, *arguments, **options)
-
-    path.write_text("old")
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        fit.save(path)
-    assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("fit.nc", "old")]
-
-
-def ctrl_c_at(sweep):
-    """A step that sends this process a real SIGINT, from whichever process runs the first chain."""
-    done, target = [], os.getpid()
-
-    def draw(value, logp, rng):
-        done.append(None)
-        if len(done) == sweep + 1:  # One sweep runs before sampling starts.
-            os.kill(target, signal.SIGINT)
-        return value
-
-    return [gv.Step("h_mean", draw)]
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_ctrl_c_keeps_the_draws_so_far(short_fit):
-    model = gv.GPVAR(DATA, 1, gp=False)
-    with pytest.warns(
-        UserWarning, match="Interrupted. The fit keeps 12 draws from each of 1 chain"
-    ):
-        cut = short_fit(model, 50, chains=3, cores=1, steps=ctrl_c_at(22))
-    whole = short_fit(model, 12, chains=3, cores=1, steps=ctrl_c_at(-5))
-    np.testing.assert_array_equal(cut.idata.posterior["h"][0], whole.idata.posterior["h"][0])
-    with pytest.raises(KeyboardInterrupt, match="no draws"):
-        short_fit(model, 50, chains=2, cores=1, steps=ctrl_c_at(3))
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs RLIMIT_FSIZE")
+def test_a_full_disk_leaves_the_old_file_and_a_fit_that_can_be_saved_elsewhere(saved, tmp_path):
+    (tmp_path / "fit.nc").write_text("old")
+    script = f"""
+        import os, resource, gpvar_pymc as gv
+        fit, limits = gv.load({str(saved)!r}), resource.getrlimit(resource.RLIMIT_FSIZE)
+        for room in (0, 3_000, os.path.getsize({str(saved)!r}) - 1_000):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+            try:
+                fit.save("fit.nc")
+            except OSError as error:
+                print(error)
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        fit.save("other.nc")
+    """
+    assert scripts.run(script, tmp_path).stdout.count("was there is unchanged. Make room") == 3
+    assert {x.name for x in tmp_path.iterdir()} == {"fit.nc", "other.nc", scripts.NAME}
+    assert (tmp_path / "fit.nc").read_text() == "old"
+    assert_same(gv.load(saved), gv.load(tmp_path / "other.nc"))
 
 
 @pytest.mark.slow

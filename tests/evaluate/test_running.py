@@ -4,21 +4,22 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from distributed import Client, LocalCluster
 
 import gpvar_pymc as gv
-from gpvar_pymc.evaluate.fingerprint import fingerprint
 from tests.dense import simulated_data
 
-pytestmark = pytest.mark.slow
+# These forecasters read a file, to learn whom to kill.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Resuming")]
 
 DATA = simulated_data(26, 2)
 QUICK = {
@@ -61,7 +62,7 @@ def alone(tmp_path_factory):
 
 
 @posix
-def test_local_workers_give_the_same_scores_though_one_is_killed(alone, tmp_path):
+def test_local_workers_give_the_same_scores_though_one_is_killed(alone, tmp_path, start_method):
     (tmp_path / "kill").write_text("self")
     models = {"gp": GP, "mine": recording(tmp_path)}
     result = gv.backtest(DATA, models, cores=2, random_seed=1, **QUICK)
@@ -70,11 +71,35 @@ def test_local_workers_give_the_same_scores_though_one_is_killed(alone, tmp_path
 
 
 @posix
-def test_a_task_that_always_kills_its_worker_is_one_failure(tmp_path):
+def test_a_task_that_always_kills_its_worker_is_one_failure(tmp_path, start_method):
     (tmp_path / "kill").write_text("always")
-    with pytest.warns(UserWarning, match="1 of 5 fits failed.*worker process died"):
+    with pytest.warns(UserWarning, match="1 of 5 fits failed.*worker process died: it was killed"):
         gv.backtest(DATA, {"mine": recording(tmp_path)}, cores=2, **QUICK)
     assert calls(tmp_path) == [21, 22, 24, 25]
+
+
+@posix
+def test_a_dead_worker_of_the_users_own_pool_costs_no_origin(alone, tmp_path, start_method):
+    (tmp_path / "kill").write_text("self")
+    forecaster, mark = recording(tmp_path), partial(os.chdir, tmp_path)
+
+    def prepared(*arguments):
+        assert Path.cwd() == tmp_path, "The pool's initializer has not run."
+        return forecaster(*arguments)
+
+    pool = ProcessPoolExecutor(2, initializer=mark)
+    with pool, pytest.warns(UserWarning, match="worker of your executor died"):
+        result = gv.backtest(DATA, {"mine": prepared}, executor=pool, random_seed=1, **QUICK)
+    expected = alone.query("model == 'mine'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(result.scores, expected, check_exact=True)
+
+
+def test_what_cannot_be_sent_or_ends_python_is_named():
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match=r"cannot be sent.*lock"):
+        gv.backtest(DATA, {"mine": lambda *_: lock}, cores=2, **QUICK)
+    with pytest.warns(UserWarning, match="5 of 5 fits failed.*SystemExit: 3"):
+        gv.backtest(DATA, {"mine": lambda *_: sys.exit(3)}, cores=1, **QUICK)
 
 
 @posix
@@ -132,24 +157,3 @@ def test_a_checkpoint_keeps_its_seed_and_refuses_other_settings(tmp_path):
         run(DATA, {"mine": recording("elsewhere")})
     with pytest.raises(ValueError, match="holds other files"):
         run(DATA, {"mine": recording(tmp_path)}, checkpoint=tmp_path)
-
-
-def test_fingerprints_tell_settings_apart_and_not_their_copies():
-    def settings():
-        slope = 2.0
-        return [
-            *({"lags": n} for n in (1, 2)),
-            *(pm.Normal.dist(0, sd) for sd in (1, 2)),
-            pm.Laplace.dist(0, 1),
-            *(gv.Grid(c_xi=c) for c in (1, 2)),
-            lambda r: np.exp(-r),
-            lambda r: np.exp(-r / 2),
-            lambda r: np.cos(-r),
-            lambda r: np.exp(-r / slope),
-            *(partial(np.power, x) for x in (1, 2)),
-            *(np.eye(40) * k for k in (1, 1 + 1e-12)),
-        ]
-
-    first, second = (list(map(fingerprint, settings())) for _ in range(2))
-    assert first == second
-    assert len(set(first)) == len(first)

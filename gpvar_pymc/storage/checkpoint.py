@@ -8,8 +8,10 @@ from typing import Any
 
 from gpvar_pymc.data.files import atomic_write, writable_folder
 
-FORMAT, VERSION = "gpvar-pymc backtest", 1
+FORMAT, VERSION = "gpvar-pymc backtest", 2
 _SETTINGS = "backtest.json"
+# The digest of the data covers its dates, and a new version of a library is only a doubt.
+_NOT_COMPARED = {"dates", "libraries"}
 
 
 class Checkpoint:
@@ -18,9 +20,15 @@ class Checkpoint:
 
     def settings(self) -> dict[str, Any] | None:
         """What the folder was made with; None if it holds no backtest."""
+        return self._header().get("settings")
+
+    def version(self) -> int:
+        return self._header().get("version", VERSION)
+
+    def _header(self) -> dict[str, Any]:
         path = self.folder / _SETTINGS
         if not path.is_file():
-            return None
+            return {}
         stored = _read(path)
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise ValueError(f"{path} is damaged, or not a backtest's. Use another folder.")
@@ -29,10 +37,10 @@ class Checkpoint:
                 f"{self.folder} has format version {stored['version']}, and this gpvar-pymc reads "
                 f"up to {VERSION}. Upgrade gpvar-pymc."
             )
-        return stored["settings"]
+        return stored
 
-    def claim(self, settings: dict[str, Any]) -> None:
-        """Start the folder, or make sure that it was made with these settings."""
+    def claim(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Start the folder, or make sure that it was made with these settings. Returns its own."""
         stored = self.settings()
         writable_folder(self.folder)
         if stored is None:
@@ -44,11 +52,18 @@ class Checkpoint:
                 self.folder / _SETTINGS,
                 {"format": FORMAT, "version": VERSION, "settings": settings},
             )
-        elif changed := [key for key in settings if stored.get(key) != settings[key]]:
+            return settings
+        changed = [x for x in settings if x not in _NOT_COMPARED and stored.get(x) != settings[x]]
+        if "models" in changed:
+            then, now = stored["models"], settings["models"]
+            names = ", ".join(repr(x) for x in then | now if then.get(x) != now.get(x))
+            changed[changed.index("models")] += f" (the options, code or state of {names})"
+        if changed:
             raise ValueError(
                 f"{self.folder} holds a backtest with other {', '.join(changed)}. Restore those to "
                 "resume it, or name a new folder."
             )
+        return stored
 
     def read(self, model: str, origin: int) -> dict[str, Any] | None:
         """A finished task's record. One that is damaged counts as unfinished."""

@@ -1,0 +1,78 @@
+"""A ``CompoundStep`` that behaves well in the processes in which PyMC runs chains."""
+
+import inspect
+import multiprocessing
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import pytensor
+from pymc.step_methods.compound import BlockedStep, CompoundStep
+
+from gpvar_pymc.support.output import allow_progress_bars
+from gpvar_pymc.support.processes import end_with_parent
+from gpvar_pymc.support.sharing import SharedCopy
+
+
+class ChainStep(CompoundStep):
+    """Spawned chains share its large arrays, as forked ones do; and all end with their parent."""
+
+    _shared: SharedCopy | None = None
+
+    def __init__(self, methods: Sequence[BlockedStep]) -> None:
+        super().__init__(methods)
+        self._home = os.getpid()
+        allow_progress_bars()
+
+    def set_rng(self, *arguments: Any) -> None:
+        """PyMC 5 calls this in a chain's process, before the chain waits for its turn."""
+        self._arrive()
+        super().set_rng(*arguments)
+
+    def setup_chain(self, *arguments: Any) -> None:
+        """PyMC 6 calls this instead."""
+        self._arrive()
+        super().setup_chain(*arguments)
+
+    def _arrive(self) -> None:
+        if os.getpid() != self._home and multiprocessing.current_process().daemon:
+            end_with_parent()
+
+    def release(self) -> None:
+        """Remove the file that spawned chains read, without waiting for the garbage collector."""
+        if self._shared:
+            self._shared.close()
+
+    def __reduce__(self) -> tuple:
+        state: Any = vars(self) | {"_shared": None}
+        if not _is_for_chains():
+            return _rebuild, (type(self), None, state)
+        with suppress(OSError):  # With no room for the file, each chain gets a copy.
+            state = self._shared = SharedCopy(state)
+        return _rebuild, (type(self), _Settings(), state)
+
+
+def _is_for_chains() -> bool:
+    """Any other pickle may be kept, or go to another machine, so it must hold everything."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") != "pymc.sampling.parallel":
+        frame = frame.f_back
+    return frame is not None
+
+
+def _rebuild(kind: type, settings: None, state: dict[str, Any]) -> Any:
+    step: Any = object.__new__(kind)
+    vars(step).update(state)
+    return step
+
+
+class _Settings:
+    """Unpickling it makes PyTensor link the graphs that follow as this process does."""
+
+    def __reduce__(self) -> tuple:
+        return _configure, (pytensor.config.cxx, pytensor.config.mode)
+
+
+def _configure(cxx: str, mode: Any) -> None:
+    pytensor.config.cxx, pytensor.config.mode = cxx, mode

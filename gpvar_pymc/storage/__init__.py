@@ -1,0 +1,1 @@
+"""File formats, and their migrations. They take data, and not a ``Fit``."""
