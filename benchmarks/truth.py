@@ -25,6 +25,7 @@ MODELS = {
     "own, lag_decay": {"linear": "own", "lag_decay": 1},
 }
 DRAWS, TUNE, CLEAR = 200, 60, 0.95
+EXPLODED = 20  # In sds of the real series.
 
 
 def trace(world: World, model: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -70,7 +71,10 @@ def replicate(world: World, model: str, seed: int) -> dict:
 
 
 def run(world: World, name: str, models: list[str], seeds: range) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([models, seeds], names=["model", "seed"])
+    if exploded := [seed for seed in seeds if abs(world.sample(seed)[0]).max() > EXPLODED]:
+        print(f"{name}: the samples of seeds {exploded} explode, and are left out.")
+    kept = [seed for seed in seeds if seed not in exploded]
+    index = pd.MultiIndex.from_product([models, kept], names=["model", "seed"])
     tasks = {key: partial(replicate, world, *key) for key in index}
     found = dict(run_tasks(tasks, name, None, None, progressbar=True))
     for key, result in found.items():

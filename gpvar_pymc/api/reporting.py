@@ -14,7 +14,7 @@ from gpvar_pymc.data.arguments import Seed, generator, position
 from gpvar_pymc.data.dates import label, period_name
 from gpvar_pymc.data.files import atomic_write, writable_file
 from gpvar_pymc.plots.in_sample import plot_data
-from gpvar_pymc.predict.contrast import Contrast
+from gpvar_pymc.predict.contrast import Contrast, contrasted_sizes
 from gpvar_pymc.predict.forecast import Forecast
 from gpvar_pymc.predict.overlay import comparable
 from gpvar_pymc.predict.responses import Responses
@@ -166,16 +166,15 @@ def _responses(page: Page, responses: Responses, names: list[str], with_kernels:
 
 def _asymmetries(page: Page, responses: Responses, names: list[str]) -> None:
     page.heading("Asymmetries")
-    positive = sorted(size for size in responses._shock.sizes.tolist() if size > 0)
-    mirrored = [size for size in positive if -size in responses._shock.sizes]
-    if not mirrored and len(positive) < 2:
+    mirrored, ends = contrasted_sizes(responses._shock.sizes.tolist())
+    if not (mirrored or ends):
         page.text("None can be shown: that takes responses to both signs, or to two sizes.")
     if mirrored:
         question = "Does a rise have another effect than a fall, once that is mirrored?"
-        _contrast(page, question, responses.sign_asymmetry(mirrored[0]), names)
-    if len(positive) > 1:
+        _contrast(page, question, responses.sign_asymmetry(mirrored), names)
+    if ends:
         question = "Does a large shock have another effect than a small one, in proportion?"
-        _contrast(page, question, responses.size_asymmetry(positive[-1], positive[0]), names)
+        _contrast(page, question, responses.size_asymmetry(*ends), names)
 
 
 def _contrast(page: Page, question: str, contrast: Contrast, names: list[str]) -> None:

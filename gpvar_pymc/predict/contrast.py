@@ -20,6 +20,18 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-6
 
 
+def chance_positive(draws: xr.DataArray) -> xr.DataArray:
+    """A draw of exactly zero counts as half."""
+    return ((draws > 0) + 0.5 * (draws == 0)).mean(SAMPLE)
+
+
+def contrasted_sizes(sizes: Sequence[float]) -> tuple[float | None, tuple[float, float] | None]:
+    """The size for a sign asymmetry, and the large and the small one for a size asymmetry."""
+    positive = sorted(size for size in sizes if size > 0)
+    mirrored = next((size for size in positive if -size in sizes), None)
+    return mirrored, (positive[-1], positive[0]) if len(positive) > 1 else None
+
+
 class Contrast(Displayed):
     """What ``Responses.sign_asymmetry``, ``size_asymmetry`` and ``regime_difference`` return.
 
@@ -34,12 +46,17 @@ class Contrast(Displayed):
         Those of the responses, for the sizes compared.
     """
 
-    _caution = ""
-
     def __init__(
-        self, pair: Mapping[str, xr.DataArray], noise: xr.DataArray, panel: Panel, title: str
+        self,
+        pair: Mapping[str, xr.DataArray],
+        noise: xr.DataArray,
+        panel: Panel,
+        title: str,
+        notes: Sequence[str] = (),
+        caution: str = "",
     ) -> None:
         self._pair, self._noise, self._panel, self._title = pair, noise, panel, title
+        self.notes, self._caution = list(notes), caution
         first, second = pair.values()
         difference = first - second
         floor = _ROUNDING * abs(first).max(HORIZON)
@@ -47,8 +64,7 @@ class Contrast(Displayed):
 
     @cached_property
     def _statistics(self) -> xr.Dataset:
-        probability = ((self.draws > 0) + 0.5 * (self.draws == 0)).mean(SAMPLE)
-        return statistics(self.draws, self._noise).assign(probability=probability)
+        return statistics(self.draws, self._noise).assign(probability=chance_positive(self.draws))
 
     def summary(self) -> pd.DataFrame:
         """The difference by variable and horizon, and the ``probability`` that it is positive."""

@@ -195,11 +195,10 @@ class Responses(Displayed):
             for x in (self.draws, self._noise)
         )
         title = f"{kind}: {self._title[0].lower()}{self._title[1:]}"
-        contrast = Contrast(dict(zip(sides, pair, strict=True)), first - second, self._panel, title)
         sizes = dict.fromkeys(size for size, _, _ in sides.values())
-        contrast.notes = [self._notes[size] for size in sizes if size in self._notes]
-        contrast._caution = self._caution(sizes)
-        return contrast
+        notes = [self._notes[size] for size in sizes if size in self._notes]
+        named = dict(zip(sides, pair, strict=True))
+        return Contrast(named, first - second, self._panel, title, notes, self._caution(sizes))
 
     def _caution(self, sizes: Iterable[float]) -> str:
         """The notes on these sizes, as a further line of a figure's title."""

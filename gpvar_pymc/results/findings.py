@@ -6,7 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.data.arguments import shared_names, whole_number
-from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
+from gpvar_pymc.model.dims import HORIZON, SIZE, VARIABLE
+from gpvar_pymc.predict.contrast import chance_positive, contrasted_sizes
 from gpvar_pymc.predict.overlay import comparable
 from gpvar_pymc.predict.responses import Responses, Variables
 
@@ -36,7 +37,7 @@ def compare_findings(
     columns = {}
     for model, result in responses.items():
         means = {name: x.sel(chosen).mean(HORIZON) for name, x in _findings(result, first, sizes)}
-        chances = {k: ((x > 0) + 0.5 * (x == 0)).mean(SAMPLE).to_series() for k, x in means.items()}
+        chances = {k: chance_positive(x).to_series() for k, x in means.items()}
         columns[str(model)] = pd.concat(chances, names=["finding"])
     table = pd.DataFrame(columns)
     if taken := sorted({"finding", VARIABLE, "holds_under"} & set(table)):
@@ -48,11 +49,11 @@ def _findings(
     responses: Responses, first: float, sizes: list[float]
 ) -> Iterator[tuple[str, xr.DataArray]]:
     yield "response", responses._averages(None)[0].sel({SIZE: responses._size(first)}, drop=True)
-    positive = sorted(size for size in sizes if size > 0)
-    if mirrored := [size for size in positive if -size in sizes]:
-        yield "sign asymmetry", responses.sign_asymmetry(mirrored[0]).draws
-    if len(positive) > 1:
-        yield "size asymmetry", responses.size_asymmetry(positive[-1], positive[0]).draws
+    mirrored, ends = contrasted_sizes(sizes)
+    if mirrored:
+        yield "sign asymmetry", responses.sign_asymmetry(mirrored).draws
+    if ends:
+        yield "size asymmetry", responses.size_asymmetry(*ends).draws
 
 
 def _verdict(chances: pd.Series) -> str:
