@@ -20,6 +20,7 @@ from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.results.placebo import Placebo
 from gpvar_pymc.support.keeping import keeping
+from gpvar_pymc.support.sources import callables_in
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.fit import Fit
@@ -66,7 +67,8 @@ def run_placebo(
             zip(_stable(draws, replications), rng.spawn(replications), strict=True)
         )
     }
-    results, failures = run_enough(tasks, 1, "Placebo fits", executor, cores, progressbar)
+    code = callables_in(model._options)
+    results, failures = run_enough(tasks, 1, "Placebo fits", executor, cores, progressbar, code)
     found = np.array(list(results.values())) * panel.sd
     names = (VARIABLE, np.array(panel.names))
     result = Placebo(

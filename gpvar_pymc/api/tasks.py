@@ -2,10 +2,10 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import closing, contextmanager, suppress
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import cloudpickle
@@ -15,6 +15,7 @@ from gpvar_pymc.data.notices import notify
 from gpvar_pymc.numerics.threads import core_count, single_blas_thread
 from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.support.interrupts import uncatchable_interrupt
+from gpvar_pymc.support.module_state import ModuleState
 from gpvar_pymc.support.processes import may_have_children
 from gpvar_pymc.support.workers import Failure, Key, on_workers
 
@@ -49,21 +50,31 @@ def check_executor(executor: Any) -> Executor | None:
 
 
 def run_tasks(
-    tasks: Mapping[Key, Task], description: str, executor: Any, cores: int | None, progressbar: bool
+    tasks: Mapping[Key, Task],
+    description: str,
+    executor: Any,
+    cores: int | None,
+    progressbar: bool,
+    code: Sequence[Any] = (),
 ) -> Iterator[tuple[Key, Any]]:
-    """Yield each task's key with its result or its ``Failure``, as they finish."""
+    """Yield each task's key with its result or its ``Failure``, as they finish.
+
+    ``code`` has the user's functions that the tasks call.
+    """
     executor = check_executor(executor)
     workers = min(core_count(cores), len(tasks))
     here = executor is None and (workers <= 1 or not may_have_children())
     parcels = {} if here else {key: _parcel(task) for key, task in tasks.items()}
+    state = b"" if here else cloudpickle.dumps(ModuleState(code))
+    work = partial(_open_and_attempt, state=state)
     with progress_bar(description, len(tasks), progressbar and bool(tasks), here) as done:
         results: Any
         if here:
             results = ((key, _attempt(task)) for key, task in tasks.items())
         elif executor:
-            results = _on(executor, parcels, workers, partial(done, 0))
+            results = _on(executor, work, parcels, workers, partial(done, 0))
         else:
-            results = on_workers(_open_and_attempt, parcels, workers, partial(done, 0))
+            results = on_workers(work, parcels, workers, partial(done, 0))
         with closing(results):
             for result in results:
                 yield result
@@ -107,22 +118,27 @@ def _failure(error: BaseException) -> Failure:
     return Failure(f"{type(error).__name__}: {error}")
 
 
-def _open_and_attempt(parcel: bytes, set_up: bytes = b"") -> Any:
+def _open_and_attempt(parcel: bytes, state: bytes, initializer: bytes = b"") -> Any:
     def task() -> Any:
-        if set_up:
-            _run_once(set_up)
+        _prepare(state, initializer)
         return cloudpickle.loads(parcel)()
 
     return _attempt(task)
 
 
-@cache
-def _run_once(parcel: bytes) -> None:
-    cloudpickle.loads(parcel)()
+@lru_cache(maxsize=1)
+def _prepare(state: bytes, initializer: bytes) -> None:
+    cloudpickle.loads(state)
+    if initializer:
+        cloudpickle.loads(initializer)()
 
 
 def _on(
-    executor: Executor, parcels: Mapping[Key, bytes], workers: int, tick: Callable[[], None]
+    executor: Executor,
+    work: Callable,
+    parcels: Mapping[Key, bytes],
+    workers: int,
+    tick: Callable[[], None],
 ) -> Iterator[tuple[Key, Any]]:
     """One dead worker breaks a process pool for good, so local processes then take its place."""
     futures: dict[Future, Key] = {}
@@ -130,7 +146,7 @@ def _on(
     try:
         with suppress(BrokenExecutor):
             for key, parcel in parcels.items():
-                futures[executor.submit(_open_and_attempt, parcel)] = key
+                futures[executor.submit(work, parcel)] = key
         for future in as_completed(futures):
             if future.cancelled() or not isinstance(future.exception(), BrokenExecutor):
                 del left[futures[future]]
@@ -139,11 +155,10 @@ def _on(
         for future in futures:
             future.cancel()
     if left:
-        set_up = b""
         if initializer := getattr(executor, "_initializer", None):
-            set_up = _parcel(partial(initializer, *getattr(executor, "_initargs", ())))
-        workers = getattr(executor, "_max_workers", workers)
-        yield from on_workers(partial(_open_and_attempt, set_up=set_up), left, workers, tick)
+            call = partial(initializer, *getattr(executor, "_initargs", ()))
+            work = partial(work, initializer=_parcel(call))
+        yield from on_workers(work, left, getattr(executor, "_max_workers", workers), tick)
         with suppress(Warning):  # As an error, it would cost the results.
             notify(
                 f"A worker of your executor died, which broke it. The {len(left)} fits that were "

@@ -119,7 +119,8 @@ def backtest(
         tasks[name, origin] = partial(_score, entry, *arguments)
 
     errors, unsaved = {}, []
-    for key, outcome in run_tasks(tasks, "Backtest", executor, cores, progressbar):
+    code = [x for entry in entries.values() for x in entry.code]
+    for key, outcome in run_tasks(tasks, "Backtest", executor, cores, progressbar, code):
         if isinstance(outcome, Failure):
             errors[key] = outcome.error
             continue

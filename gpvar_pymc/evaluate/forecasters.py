@@ -14,6 +14,7 @@ from gpvar_pymc.data.checks import kept_rows
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
 from gpvar_pymc.numerics.diagnostics import MIN_DRAWS
+from gpvar_pymc.support.sources import callables_in
 
 _SHAPES = "means of shape (horizon, variables) and covariances (horizon, variables, variables)"
 
@@ -66,6 +67,11 @@ class Entry:
         if isinstance(exog := options.get("exog"), np.ndarray) and len(exog) == len(raw):
             options["exog"] = pd.DataFrame(exog, getattr(raw, "index", None))
         return cls([names[position(column, names)] for column in wanted], options)
+
+    @property
+    def code(self) -> list[Any]:
+        """The user's own functions."""
+        return callables_in(self.forecaster, self.options)
 
     def model(self, train: pd.DataFrame) -> GPVAR:
         options = dict(self.options)

@@ -101,7 +101,7 @@ def ordering_study(
         i: partial(_median, Entry(columns, entry.options), frame, fitting, tracing, stream)
         for i, (columns, stream) in enumerate(zip(chosen, rng.spawn(len(chosen)), strict=True))
     }
-    results, failures = run_enough(tasks, 2, "Orderings", executor, cores, progressbar)
+    results, failures = run_enough(tasks, 2, "Orderings", executor, cores, progressbar, entry.code)
     medians = [x.sel({VARIABLE: entry.columns}) for x in results.values()]
     stacked = xr.concat(medians, pd.RangeIndex(len(medians), name=_ORDERING))
     study = OrderingStudy(shocked.name, [chosen[i] for i in results], stacked)

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.evaluate.fingerprint import Fingerprint, fingerprint, in_any_order
 from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.storage import fingerprint_1
 from gpvar_pymc.storage.checkpoint import Checkpoint
+from gpvar_pymc.support.fingerprint import Fingerprint, fingerprint, in_any_order
 
 
 def claim(
@@ -21,7 +21,7 @@ def claim(
     if folder.version() == 1:
         digests = {name: fingerprint_1.fingerprint(entry) for name, entry in entries.items()}
         settings = settings | {"data": fingerprint_1.fingerprint(data)}
-        for name in (name for name, entry in entries.items() if _code_of(entry)):
+        for name in (name for name, entry in entries.items() if entry.code):
             doubts[name].append("was recorded by an earlier release, which compared less of it")
     else:
         digests = {name: mark.digest for name, mark in marks.items()}
@@ -43,10 +43,4 @@ def claim(
 
 
 def _mark(entry: Entry) -> Fingerprint:
-    return Fingerprint([in_any_order(entry.options), entry.forecaster], _code_of(entry))
-
-
-def _code_of(entry: Entry) -> list[Any]:
-    given = [entry.forecaster, *entry.options.values()]
-    given += [x for value in given if isinstance(value, Mapping) for x in value.values()]
-    return list(filter(callable, given))
+    return Fingerprint([in_any_order(entry.options), entry.forecaster], entry.code)

@@ -10,6 +10,7 @@ from typing import Any
 import pytensor
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 
+from gpvar_pymc.support.module_state import ModuleState
 from gpvar_pymc.support.output import allow_progress_bars
 from gpvar_pymc.support.processes import end_with_parent
 from gpvar_pymc.support.sharing import SharedCopy
@@ -20,9 +21,9 @@ class ChainStep(CompoundStep):
 
     _shared: SharedCopy | None = None
 
-    def __init__(self, methods: Sequence[BlockedStep]) -> None:
+    def __init__(self, methods: Sequence[BlockedStep], user_code: Sequence[Any]) -> None:
         super().__init__(methods)
-        self._home = os.getpid()
+        self._home, self._user_code = os.getpid(), user_code
         allow_progress_bars()
 
     def set_rng(self, *arguments: Any) -> None:
@@ -50,7 +51,7 @@ class ChainStep(CompoundStep):
             return _rebuild, (type(self), None, state)
         with suppress(OSError):  # With no room for the file, each chain gets a copy.
             state = self._shared = SharedCopy(state)
-        return _rebuild, (type(self), _Settings(), state)
+        return _rebuild, (type(self), (_Settings(), ModuleState(self._user_code)), state)
 
 
 def _is_for_chains() -> bool:
@@ -61,7 +62,7 @@ def _is_for_chains() -> bool:
     return frame is not None
 
 
-def _rebuild(kind: type, settings: None, state: dict[str, Any]) -> Any:
+def _rebuild(kind: type, prepared: Any, state: dict[str, Any]) -> Any:
     step: Any = object.__new__(kind)
     vars(step).update(state)
     return step

@@ -144,7 +144,8 @@ class Sweep(ChainStep):
     def __init__(
         self, methods: Sequence[BlockedStep], structure: Structure, thin: int, first_point: Point
     ) -> None:
-        super().__init__(methods)
+        kernels = [process.table.component.kernel for process in structure.processes]
+        super().__init__(methods, kernels + [x.draw for x in methods if isinstance(x, UserStep)])
         self.structure, self.thin, self.first_point = structure, thin, first_point
         # One sweep compiles everything now, rather than again in each chain's process.
         structure.check(point := first_point)

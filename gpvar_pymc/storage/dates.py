@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from dateutil.relativedelta import weekday
 
-from gpvar_pymc.data.dates import coordinate, following, label
+from gpvar_pymc.data.dates import following, label
 from gpvar_pymc.data.notices import notify
 
 Record = dict[str, Any]
@@ -61,32 +61,30 @@ def lacks_calendar(record: Record) -> bool:
 
 def recovered(record: Record, last: np.ndarray) -> pd.Index:
     """The dates of a record that ``lacks_calendar``, from the ``last`` of them."""
-    with suppress(ValueError):
-        if np.array_equal(coordinate((dates := from_record(record))[-len(last) :]), last):
-            return dates
-    known, first = pd.DatetimeIndex(last), pd.Timestamp(record["first"])
-    count, name = record["count"], record["name"]
-    steps = [known[1] - known[0], pd.DateOffset(months=round((known[1] - known[0]).days / 30.4))]
-    for step in steps:
+    known, name = pd.DatetimeIndex(last), record["name"]
+    for step in _guesses(record, known):
         with suppress(ValueError):
-            if (dates := pd.date_range(first, periods=count, freq=step))[-len(last) :].equals(
-                known
-            ):
-                return dates.rename(name)
-    days = pd.date_range(first, known[0], inclusive="left")
-    days = days[days.day_of_week.isin(known.day_of_week) | (days == first)]
-    if (lags := count - len(known)) <= len(days):
-        guessed = days[:lags].append(known)
-        if (dates := pd.date_range(first, periods=count, freq=_open_on(guessed))).equals(guessed):
-            unsure = f" So are those among the first {lags} rows." * (len(days) > lags)
-            notify(
-                "This file's format kept no calendar. The sample's holidays were found from its "
-                f"dates, but later ones are unknown, and forecasts do not skip them.{unsure} To "
-                "mend that, pass the same gv.GPVAR as model=, and save the fit again."
-            )
-            return dates.rename(name)
+            dates = pd.date_range(record["first"], periods=record["count"], freq=step, name=name)
+            if not dates[-len(known) :].equals(known):
+                continue
+            if getattr(dates.freq, "calendar", None) is not None:
+                notify(
+                    "This file's format kept no calendar. Holidays were found from the dates of "
+                    "the draws, so forecasts skip no later ones, and the rows that serve only as "
+                    "lags may be misdated. To mend that, pass the same gv.GPVAR as model=, and "
+                    "save the fit again."
+                )
+            return dates
     notify(f"This file's format could not hold the frequency {record['step']}, {_NUMBERED}")
-    return pd.RangeIndex(count, name=name)
+    return pd.RangeIndex(record["count"], name=name)
+
+
+def _guesses(record: Record, known: pd.DatetimeIndex) -> Iterator[Any]:
+    yield from (record["step"], gap := known[1] - known[0])
+    yield pd.DateOffset(months=max(1, round(gap.days / 30.4)))
+    days = pd.date_range(record["first"], known[0], inclusive="left")
+    days = days[days.day_of_week.isin(known.day_of_week) | (days == days.min())]
+    yield _open_on(days[: record["count"] - len(known)].append(known))
 
 
 def _descriptions(index: pd.DatetimeIndex) -> Iterator[str | Record]:
@@ -95,7 +93,8 @@ def _descriptions(index: pd.DatetimeIndex) -> Iterator[str | Record]:
         yield index.freqstr
     with suppress(TypeError):
         yield _fields(index.freq)
-    yield _fields(_open_on(index.append(following(index, _AHEAD))))
+    with suppress(ValueError):
+        yield _fields(_open_on(index.append(following(index, _AHEAD))))
 
 
 def _open_on(dates: pd.Index) -> pd.offsets.CustomBusinessDay:

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+WORKER = "gpvar-pymc worker"
 _STARTING = threading.Lock()
 _PARENTS_FILES: list[Path] = []
 
@@ -28,8 +29,8 @@ def context() -> Any:
 
 
 def may_have_children() -> bool:
-    """Not so in a worker of Dask or of ``multiprocessing.Pool``."""
-    return not multiprocessing.current_process().daemon
+    """Not so in a worker of Dask or of ``multiprocessing.Pool``, nor in one of ours."""
+    return not ((process := multiprocessing.current_process()).daemon or process.name == WORKER)
 
 
 class _Process(SpawnProcess):
@@ -86,6 +87,6 @@ def cause_of_death(code: int | None) -> str:
     """A process's exit code in words."""
     if code is None or code >= 0:
         return f"it ended with the exit code {code}"
-    if code == -signal.SIGKILL:
+    if code == -9:  # SIGKILL, for which Windows has no name.
         return "it was killed, as happens when memory runs out"
     return f"it got the signal {-code}, {signal.strsignal(-code)}"

@@ -11,7 +11,7 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any, NamedTuple, TypeVar
 
-from gpvar_pymc.support.processes import cause_of_death, context, end_with_parent
+from gpvar_pymc.support.processes import WORKER, cause_of_death, context, end_with_parent
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -65,7 +65,7 @@ class _Worker:
     def __init__(self, work: Callable[[bytes], Any]) -> None:
         starter = context()
         self.pipe, theirs = starter.Pipe()
-        self.process = starter.Process(target=_serve, args=(work, theirs))
+        self.process = starter.Process(name=WORKER, target=_serve, args=(work, theirs))
         self.process.start()
         theirs.close()
 

@@ -33,6 +33,33 @@ def test_a_seed_gives_the_same_draws_in_any_process(model, short_fit, start_meth
     xr.testing.assert_equal(group(alone, "posterior"), group(apart, "posterior"))
 
 
+def test_spawned_processes_see_what_the_script_changed_in_a_module(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\n"
+        "WIDTH, MISSING = 1, object()\n"
+        "class Settings:\n    level = 0\n"
+        "def kernel(r):\n    return np.exp(-r / WIDTH)\n"
+        "def forecast(train, horizon, rng, flag=MISSING):\n"
+        "    assert flag is MISSING\n"
+        "    return np.full((1, 2), Settings.level), WIDTH * np.eye(2)[None]\n"
+    )
+    script = """
+        import multiprocessing, gpvar_pymc as gv, mine
+        from tests.dense import simulated_data
+        multiprocessing.set_start_method("spawn")
+        mine.WIDTH, mine.Settings.level, data = 5, 3, simulated_data(20, 2)
+        model = gv.GPVAR(data, 1, kernels=mine.kernel, grid=gv.Grid(n_kappa=2))
+        for cores in (1, 2):
+            options = {"cores": cores, "random_seed": 1, "progressbar": False}
+            h = model.fit(3, tune=3, chains=2, **options).idata.posterior["h"]
+            options |= {"start": data.index[-3], "horizons": 1}
+            result = gv.backtest(data, {"mine": mine.forecast}, **options)
+            print(h.sum().item(), result.joint_scores["log_score"].tolist())
+    """
+    alone, apart = scripts.run(script, tmp_path).stdout.splitlines()
+    assert alone == apart
+
+
 def test_the_readmes_example_needs_no_main_guard(tmp_path):
     [example] = re.findall(r"```python\n(.*?)```", (scripts.ROOT / "README.md").read_text(), re.S)
     script = f"""

@@ -74,8 +74,10 @@ def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     fit = gv.load(KEPT / f"{name}.nc")
     assert "linear part" in repr(fit)
     expected = np.load(KEPT / f"{name}.npz")
+    # The kernels are summed in float32, in an order that depends on the width of the vectors.
+    sd = fit.model.data.std().to_numpy()
     for found, key in zip(results(fit), ("forecast", "responses"), strict=True):
-        np.testing.assert_allclose(found, expected[key], rtol=1e-3, atol=1e-3)
+        np.testing.assert_allclose(found / sd, expected[key] / sd, rtol=0, atol=5e-3)
 
 
 @pytest.mark.parametrize("name", ["backtest-1", "backtest-2"])

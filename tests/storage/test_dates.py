@@ -143,7 +143,9 @@ def test_a_calendar_of_the_users_own_class_is_followed():
             return day.day != 13
 
         def _apply(self, other):
-            return other + pd.Timedelta(days=self.n * (2 if other.day == 12 else 1))
+            for _ in range(self.n):
+                other += pd.Timedelta(days=2 if other.day == 12 else 1)
+            return other
 
         _add_datetime = _apply  # Its name in later versions of pandas.
 
@@ -172,11 +174,11 @@ def test_a_file_of_format_1_from_before_1678_opens():
 
 def test_other_frequencies_of_format_1_are_found_or_given_up():
     def opened(step):
-        dates = pd.date_range("2020-01-06 08:00", periods=16, freq=step)
+        dates = pd.date_range("2020-01-06 09:00", periods=16, freq=step)
         record = {"kind": "timestamp", "first": str(dates[0]), "step": dates.freqstr}
         return dates, recovered(record | {"count": 16, "name": None}, dates.to_numpy()[2:])
 
-    for step in (pd.DateOffset(days=3), pd.DateOffset(months=2), offsets.CustomBusinessDay()):
+    for step in (pd.DateOffset(days=3), pd.DateOffset(months=2), offsets.BusinessHour()):
         dates, found = opened(step)
         assert found.tolist() == dates.tolist()
     with pytest.warns(UserWarning, match="rows are numbered"):

@@ -20,7 +20,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, Variable
 from pytensor.tensor.random.type import RandomType
 
-from gpvar_pymc.evaluate.sources import (
+from gpvar_pymc.support.sources import (
     ANY_NAME,
     imported_by,
     is_library,
@@ -47,19 +47,20 @@ class Fingerprint:
     """Two values with the same ``digest`` and ``libraries``, and no ``doubts``, behave alike.
 
     The code in ``roots`` is the user's, and so is the rest of its package, wherever that is
-    installed.
+    installed. ``read`` has what was read of the user's modules and classes, by its place.
     """
 
     def __init__(self, value: Any, roots: Iterable[Any] = ()) -> None:
         self.doubts: set[str] = set()
         self.libraries: dict[str, str] = {}
+        self.read: dict[tuple[str, ...], Any] = {}
         self._own = set(map(package_of, roots)) - _NEVER_THE_USERS
         self._packages: dict[str, bool] = {}
         self._seen: dict[int, tuple[Any, str]] = {}  # It holds each value, so no id is used again.
         try:
             self.digest = self._of(value)[:16]
-        except RecursionError:
-            self.digest, self.doubts = "", {"holds objects too deeply nested to compare"}
+        except Exception as error:  # Any object can be here, nested to any depth.
+            self.digest, self.doubts = "", {f"could not be examined ({type(error).__name__})"}
 
     def _of(self, value: Any) -> str:
         if isinstance(value, np.generic) and value.dtype.kind in "biufU":
@@ -152,6 +153,7 @@ class Fingerprint:
         known = function.__globals__
         wanted = known.keys() if "globals" in names else names & known.keys()
         read = {name: known[name] for name in sorted(wanted) if not name.startswith("__")}
+        self._note(read, module)
         for name in imported_by(function.__code__, known.get("__package__")):
             read[f"import {name}"] = self._imported(name)
         for name, value in read.items():
@@ -181,13 +183,21 @@ class Fingerprint:
                     modules += [value] * (not library and value not in modules)
                 elif not library or type(value) in _ATOMS:
                     found[one.__name__, name] = value
+                    self._note({} if library else {name: value}, one.__name__)
         return [module.__name__, found]
 
     def _class(self, kind: type) -> list:
         if self._is_library(kind.__module__):
             return [kind.__module__.partition(".")[0], kind.__qualname__]
         members = {name: x for name, x in sorted(vars(kind).items()) if name not in _BOOKKEEPING}
+        self._note(members, kind.__module__, *kind.__qualname__.split("."))
         return [kind.__name__, kind.__bases__, members]
+
+    def _note(self, values: Mapping[str, Any], module: str | None, *classes: str) -> None:
+        if module and module != "__main__" and "<locals>" not in classes:
+            for name, value in values.items():
+                if not (isinstance(value, ModuleType) or name.startswith("__")):
+                    self.read[module, *classes, name] = value
 
     def _graph(self, variable: Variable) -> list:
         if isinstance(variable.type, RandomType):

@@ -4,7 +4,7 @@ import dis
 import re
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec, resolve_name
@@ -24,6 +24,12 @@ _OUTSIDE = {
     "the clock": r"now|today",
 }
 _WRITING = re.compile(r"[awx][bt]?")
+
+
+def callables_in(*values: Any) -> list[Any]:
+    """The user's code among these options, of which some may be dicts."""
+    inner = (callables_in(*x.values()) for x in values if isinstance(x, Mapping))
+    return [*filter(callable, values), *(x for found in inner for x in found)]
 
 
 def package_of(code: Any) -> str:
