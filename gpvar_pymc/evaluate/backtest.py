@@ -118,18 +118,19 @@ def backtest(
         arguments = (training_rows(origin), actual, steps, settings["focus"], sampling, stream)
         tasks[name, origin] = partial(_score, entry, *arguments)
 
-    errors, unsaved = {}, []
+    errors: dict[tuple[str, int], str] = {}
+    unsaved: list[OSError] = []
     code = [x for entry in entries.values() for x in entry.code]
-    for key, outcome in run_tasks(tasks, "Backtest", executor, cores, progressbar, code):
-        if isinstance(outcome, Failure):
-            errors[key] = outcome.error
-            continue
-        records[key] = outcome
-        try:
-            if folder:
-                folder.write(*key, outcome)
-        except OSError as error:  # The scores in memory are worth more than their copy.
-            unsaved.append(error)
+    try:
+        for key, outcome in run_tasks(tasks, "Backtest", executor, cores, progressbar, code):
+            if isinstance(outcome, Failure):
+                errors[key] = outcome.error
+            else:
+                records[key] = outcome
+                unsaved += _store(folder, key, outcome)
+    except KeyboardInterrupt:
+        with keeping("result", Backtest(settings, records, errors)):
+            raise
     with keeping("result", result := Backtest(settings, records, errors)):
         if unsaved:
             notify(f"The checkpoint lacks {len(unsaved)} fits that the result has. {unsaved[0]}")
@@ -140,6 +141,16 @@ def backtest(
                 f"The first is {name!r} at {label(frame.index[origin])}: {first}"
             )
     return result
+
+
+def _store(folder: Checkpoint | None, key: tuple[str, int], record: dict) -> list[OSError]:
+    """Returns any error, since the scores in memory are worth more than their copy."""
+    try:
+        if folder:
+            folder.write(*key, record)
+    except OSError as error:
+        return [error]
+    return []
 
 
 def _score(

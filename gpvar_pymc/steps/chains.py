@@ -5,6 +5,7 @@ import multiprocessing
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from types import FrameType
 from typing import Any
 
 import pytensor
@@ -25,6 +26,17 @@ class ChainStep(CompoundStep):
         super().__init__(methods)
         self._home, self._user_code = os.getpid(), user_code
         allow_progress_bars()
+
+    @property
+    def vars(self) -> list:
+        """``pm.sample`` asks this of a given step, just before it fails on NUTS's options."""
+        call = _caller("pymc.sampling.mcmc", "assign_step_methods")
+        if call and call.f_back and call.f_back.f_locals.get("kwargs", {}).get("nuts"):
+            raise ValueError(
+                "With step=, PyMC passes on no options for NUTS. Give target_accept to the sweep: "
+                "pm.sample(step=gv.sweep(target_accept=0.9))."
+            )
+        return super().vars
 
     def set_rng(self, *arguments: Any) -> None:
         """PyMC 5 calls this in a chain's process, before the chain waits for its turn."""
@@ -47,19 +59,20 @@ class ChainStep(CompoundStep):
 
     def __reduce__(self) -> tuple:
         state: Any = vars(self) | {"_shared": None}
-        if not _is_for_chains():
+        # Any other pickle may be kept, or go to another machine, so it must hold everything.
+        if not _caller("pymc.sampling.parallel"):
             return _rebuild, (type(self), None, state)
         with suppress(OSError):  # With no room for the file, each chain gets a copy.
             state = self._shared = SharedCopy(state)
         return _rebuild, (type(self), (_Settings(), ModuleState(self._user_code)), state)
 
 
-def _is_for_chains() -> bool:
-    """Any other pickle may be kept, or go to another machine, so it must hold everything."""
+def _caller(module: str, function: str | None = None) -> FrameType | None:
     frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__") != "pymc.sampling.parallel":
-        frame = frame.f_back
-    return frame is not None
+    while frame := frame and frame.f_back:
+        if frame.f_globals.get("__name__") == module and function in (None, frame.f_code.co_name):
+            return frame
+    return None
 
 
 def _rebuild(kind: type, prepared: Any, state: dict[str, Any]) -> Any:

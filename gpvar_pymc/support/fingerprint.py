@@ -22,6 +22,7 @@ from pytensor.tensor.random.type import RandomType
 
 from gpvar_pymc.support.sources import (
     ANY_NAME,
+    globals_in,
     imported_by,
     is_library,
     names_in,
@@ -85,12 +86,8 @@ class Fingerprint:
             return ["array", value.shape, str(value.dtype), content]
         match value:
             case pd.DataFrame():
-                return [
-                    "frame",
-                    value.columns,
-                    value.index,
-                    *(x.to_numpy() for _, x in value.items()),
-                ]
+                columns = [column.to_numpy() for _, column in value.items()]
+                return ["frame", value.columns, value.index, *columns]
             case pd.Series():
                 return ["series", value.name, value.index, value.to_numpy()]
             case pd.Index():
@@ -126,6 +123,8 @@ class Fingerprint:
         if kind.__name__.endswith("_descriptor") or kind.__name__ == "_tuplegetter":
             return [kind.__name__, getattr(value, "__name__", None)]
         if isinstance(value, np.ufunc):
+            if value.__name__.endswith("(vectorized)"):
+                self.doubts.add("holds a function inside np.frompyfunc")
             return [value.__name__]
         if value is np.random.mtrand._rand:  # Every SciPy distribution holds it.
             return ["NumPy's own generator"]
@@ -151,7 +150,9 @@ class Fingerprint:
         names = names_in(function.__code__)
         self.doubts |= outside_reads(function.__code__)
         known = function.__globals__
-        wanted = known.keys() if "globals" in names else names & known.keys()
+        wanted = (
+            known.keys() if "globals" in names else globals_in(function.__code__) & known.keys()
+        )
         read = {name: known[name] for name in sorted(wanted) if not name.startswith("__")}
         self._note(read, module)
         for name in imported_by(function.__code__, known.get("__package__")):

@@ -2,11 +2,11 @@
 
 import codecs
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
-_HANDLER = "gpvar_pymc.bars"
 # What PyMC's progress bars print, whatever the encoding.
 _IN_BARS = {"\N{THIN SPACE}": " ", "\N{HORIZONTAL ELLIPSIS}": "."}
 
@@ -61,15 +61,16 @@ def forgiving_output() -> Iterator[Forgiving]:
 
 def allow_progress_bars() -> None:
     """For a plain ``pm.sample``: let its bars through a narrow encoding. Other text still fails."""
-    stream: Any = sys.stdout
-    with suppress(AttributeError, LookupError, OSError, TypeError, ValueError):
-        narrow = not codecs.lookup(stream.encoding).name.startswith("utf")
-        if narrow and stream.errors in ("strict", "surrogateescape"):
-            otherwise = codecs.lookup_error(stream.errors)
+    streams: list[Any] = [sys.stdout, sys.stderr]
+    for stream in streams:
+        with suppress(AttributeError, LookupError, OSError, TypeError, ValueError):
+            narrow = not codecs.lookup(stream.encoding).name.startswith("utf")
+            if narrow and stream.errors in ("strict", "surrogateescape"):
+                name = f"{stream.errors}, but for progress bars"
+                codecs.register_error(name, partial(_in_a_bar, codecs.lookup_error(stream.errors)))
+                stream.reconfigure(errors=name)
 
-            def handle(error: Any) -> tuple[str | bytes, int]:
-                known = _IN_BARS.get(error.object[error.start])
-                return (known, error.start + 1) if known else otherwise(error)
 
-            codecs.register_error(_HANDLER, handle)
-            stream.reconfigure(errors=_HANDLER)
+def _in_a_bar(otherwise: Callable, error: Any) -> tuple[str | bytes, int]:
+    known = _IN_BARS.get(error.object[error.start])
+    return (known, error.start + 1) if known else otherwise(error)

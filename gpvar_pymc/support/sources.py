@@ -23,7 +23,8 @@ _OUTSIDE = {
     "code or names made as it runs": r"eval|exec|__import__|import_module|modules",
     "the clock": r"now|today",
 }
-_WRITING = re.compile(r"[awx][bt]?")
+_READS_A_GLOBAL = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"}
+_WRITING = {mode + kind for mode in "awx" for kind in ("", "b", "t")}
 
 
 def callables_in(*values: Any) -> list[Any]:
@@ -66,6 +67,11 @@ def names_in(code: CodeType) -> set[str]:
     return {name for block in _blocks(code) for name in block.co_names}
 
 
+def globals_in(code: CodeType) -> set[str]:
+    steps = (step for block in _blocks(code) for step in dis.get_instructions(block))
+    return {step.argval for step in steps if step.opname in _READS_A_GLOBAL}
+
+
 def imported_by(code: CodeType, package: str | None) -> list[str]:
     """The modules that it imports as it runs, and those that hold them."""
     found = set()
@@ -84,17 +90,13 @@ def outside_reads(code: CodeType) -> set[str]:
     names = names_in(code)
     found = {x for x, sign in _OUTSIDE.items() if any(re.fullmatch(sign, name) for name in names)}
     for block in _blocks(code):
-        steps = [step.argval for step in dis.get_instructions(block)]
-        words = [x for x in steps if isinstance(x, str)]
+        steps = [x for x in dis.get_instructions(block) if isinstance(x.argval, str)]
+        opened = sum(x.argval == "open" for x in steps)
+        written = sum(x.opname == "LOAD_CONST" and x.argval in _WRITING for x in steps)
         # A file that is only written, such as a log, changes no forecast.
-        if words.count("open") > sum(map(bool, map(_WRITING.fullmatch, _texts(block)))):
+        if opened > written:
             found.add("a file")
     return {f"may read {what}" for what in found}
-
-
-def _texts(code: CodeType) -> list[str]:
-    loaded = (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_CONST")
-    return [value for value in loaded if isinstance(value, str)]
 
 
 def _blocks(code: CodeType) -> Iterator[CodeType]:

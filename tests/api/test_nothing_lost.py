@@ -58,6 +58,7 @@ def command(tmp_path):
 def test_no_output_ends_a_run(bvar, short_fit, monkeypatch, kind):
     stream = narrow(kind) if isinstance(kind, str) else Failing(kind)
     monkeypatch.setattr(sys, "stdout", stream)
+    monkeypatch.setattr(sys, "stderr", stream)
     fit = short_fit(bvar, progressbar=True)
     assert fit.girf("π", horizon=2, samples=2).draws.sizes["sample"] == 2
     result = gv.backtest(GREEK, {"π": random_walk}, **BACKTEST | {"progressbar": True})
@@ -67,6 +68,7 @@ def test_no_output_ends_a_run(bvar, short_fit, monkeypatch, kind):
 
 def test_a_plain_pm_sample_prints_its_bar_in_cp1252(bvar, monkeypatch):
     monkeypatch.setattr(sys, "stdout", stream := narrow("cp1252"))
+    monkeypatch.setattr(sys, "stderr", stream)  # Where PyMC 5 draws it.
     pm.sample(5, tune=5, chains=1, model=bvar.pymc_model, compute_convergence_checks=False)
     assert b"Progress" in stream.buffer.getvalue()
     with pytest.raises(UnicodeEncodeError):  # The user's own text is left to the user.
@@ -168,9 +170,13 @@ def test_ctrl_c_after_the_last_draw_costs_none(bvar, short_fit, ctrl_c, monkeypa
 
 def test_ctrl_c_ends_a_backtest_and_no_short_fit_is_stored(bvar, short_fit, ctrl_c, tmp_path):
     def forecaster(*arguments):
-        short_fit(gv.GPVAR(DATA, 1, gp=False), 50, steps=ctrl_c_at(22))
+        if len(calls) == 1:
+            short_fit(bvar, 50, steps=ctrl_c_at(22))
+        calls.append(None)
         return random_walk(*arguments)
 
-    with pytest.raises(KeyboardInterrupt):
+    calls = []
+    with pytest.raises(KeyboardInterrupt) as raised:
         gv.backtest(DATA, {"mine": forecaster}, checkpoint=tmp_path, **BACKTEST)
-    assert gv.Backtest.load(tmp_path).scores.empty
+    assert len(gv.Backtest.load(tmp_path).joint_scores) == 1
+    assert len(raised.value.result.joint_scores) == 1

@@ -137,6 +137,11 @@ def test_what_cannot_be_compared_resumes_with_a_warning(define, run, source, dou
         pd.testing.assert_frame_equal(run(define(source, 1)).scores, first.scores)
 
 
+def test_a_global_that_shares_an_attributes_name_may_change(define):
+    source = "mean = X\nf = lambda train, *_: gaussian(train.mean())"
+    assert fingerprint(define(source, 1)) == fingerprint(define(source, 2))
+
+
 def test_writing_a_log_raises_no_doubt(define):
     assert not Fingerprint(define("f = lambda: open('log', 'a').write('called')", 1)).doubts
 
