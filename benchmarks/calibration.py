@@ -13,6 +13,7 @@ from functools import cache, partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from rich.progress import track
 from scipy import stats
 
 import gpvar_pymc as gv
@@ -98,14 +99,15 @@ def ranks(variant: str | None, fault: str | None, seed: int) -> dict[str, np.nda
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=400)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--variant", choices=[*dense_sparse.SPARSE, *dense_sparse.STUDENT])
     parser.add_argument("--fault", help="break the sampler with this function of tests/broken*.py")
     parser.add_argument("--plot", default="calibration.png")
     options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.replications)
     with ProcessPoolExecutor() as pool:
-        results = list(
-            pool.map(partial(ranks, options.variant, options.fault), range(options.replications))
-        )
+        running = pool.map(partial(ranks, options.variant, options.fault), seeds)
+        results = list(track(running, "Replications", len(seeds)))
 
     rows, bins = -(-len(results[0]) // 4), BINS // (2 if options.variant else 1)
     figure, axes = plt.subplots(
@@ -119,6 +121,8 @@ def main() -> None:
         ax.axhspan(*stats.binom.interval(0.99, len(pooled), 1 / bins), color="0.88")
         ax.stairs(counts, edges, color="#0072B2", linewidth=1.6)
         ax.set_title(f"{name} (p = {p:.2g})", fontsize="medium")
+    for ax in axes.flat[len(results[0]) :]:
+        ax.remove()
     sampler = f"the sampler broken by {options.fault}" if options.fault else "the sampler"
     figure.suptitle(f"Calibration of {sampler}: {options.replications} replications")
     figure.supxlabel(f"Rank of the truth among {DRAWS} draws; grey is a 99% band for each bin")

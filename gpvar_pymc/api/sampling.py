@@ -10,7 +10,7 @@ import pymc as pm
 from pymc.backends import NDArray
 from pymc.backends.base import MultiTrace
 
-from gpvar_pymc.model.compat import Trace
+from gpvar_pymc.model.compat import Trace, forgiving_bars
 from gpvar_pymc.numerics.state_equation import H_MEAN
 from gpvar_pymc.numerics.threads import single_blas_thread
 from gpvar_pymc.steps.sweep import Sweep
@@ -46,7 +46,7 @@ def sample(
     interrupt = Interrupt(chains * (tune + draws), deferred=cores == 1)
     store = _DrawsOnly(model=model, test_point=step.first_point, skip=tune)
     try:
-        with single_blas_thread(), _quiet_pymc(), forgiving_output(), interrupt.listening():
+        with single_blas_thread(), _quiet_pymc(), interrupt.listening():
             trace = pm.sample(
                 draws,
                 model=model,
@@ -109,11 +109,15 @@ class _DrawsOnly(NDArray):
 
 @contextmanager
 def _quiet_pymc() -> Iterator[None]:
-    """Hold back PyMC's notes on the step hierarchy and on short chains; ``fit`` has its own."""
+    """Hold back PyMC's notes on the step hierarchy and on short chains; ``fit`` has its own.
+
+    What PyMC does print cannot end the run.
+    """
     logger = logging.getLogger("pymc.sampling.mcmc")
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
-        yield
+        with forgiving_output(), forgiving_bars():
+            yield
     finally:
         logger.setLevel(level)

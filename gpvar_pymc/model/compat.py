@@ -1,7 +1,9 @@
 """The differences between PyMC 5 with ArviZ 0 (``InferenceData``) and PyMC 6 with ArviZ 1
 (``DataTree``) that this package has to know about."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
@@ -9,6 +11,7 @@ import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.model.dims import VARIABLE
+from gpvar_pymc.support.output import Forgiving
 
 Trace = Any  # arviz.InferenceData or xarray.DataTree
 _PYMC_6 = int(pm.__version__.partition(".")[0]) >= 6
@@ -44,6 +47,20 @@ def set_group(trace: Trace, name: str, dataset: xr.Dataset) -> None:
         trace.add_groups({name: dataset})
     else:
         setattr(trace, name, dataset)
+
+
+@contextmanager
+def forgiving_bars() -> Iterator[None]:
+    """PyMC 5.28 draws its bars on the ``stderr`` that it found when it was imported."""
+    module: Any = sys.modules.get("pymc.progress_bar.rich_progress")
+    if (stream := getattr(module, "stderr", None)) is None:
+        yield
+        return
+    module.stderr = Forgiving(stream)
+    try:
+        yield
+    finally:
+        module.stderr = stream
 
 
 def protect_from_posterior_predictive(model: pm.Model) -> None:

@@ -39,6 +39,12 @@ def narrow(encoding):
     return io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
 
 
+def redirect(patch, stream):
+    patch.setattr(sys, "stdout", stream)
+    patch.setattr(sys, "stderr", stream)
+    patch.setattr("pymc.progress_bar.rich_progress.stderr", stream, raising=False)  # PyMC 5
+
+
 def random_walk(train, horizon, rng):
     return train.to_numpy()[-1:], np.eye(3)[None]
 
@@ -57,8 +63,7 @@ def command(tmp_path):
 @pytest.mark.parametrize("kind", ["cp1252", "ascii", errno.EPIPE, errno.ENOSPC])
 def test_no_output_ends_a_run(bvar, short_fit, monkeypatch, kind):
     stream = narrow(kind) if isinstance(kind, str) else Failing(kind)
-    monkeypatch.setattr(sys, "stdout", stream)
-    monkeypatch.setattr(sys, "stderr", stream)
+    redirect(monkeypatch, stream)
     fit = short_fit(bvar, progressbar=True)
     assert fit.girf("π", horizon=2, samples=2).draws.sizes["sample"] == 2
     result = gv.backtest(GREEK, {"π": random_walk}, **BACKTEST | {"progressbar": True})
@@ -67,8 +72,7 @@ def test_no_output_ends_a_run(bvar, short_fit, monkeypatch, kind):
 
 
 def test_a_plain_pm_sample_prints_its_bar_in_cp1252(bvar, monkeypatch):
-    monkeypatch.setattr(sys, "stdout", stream := narrow("cp1252"))
-    monkeypatch.setattr(sys, "stderr", stream)  # Where PyMC 5 draws it.
+    redirect(monkeypatch, stream := narrow("cp1252"))
     pm.sample(5, tune=5, chains=1, model=bvar.pymc_model, compute_convergence_checks=False)
     assert b"Progress" in stream.buffer.getvalue()
     with pytest.raises(UnicodeEncodeError):  # The user's own text is left to the user.
