@@ -376,6 +376,9 @@ class Fit(FitPlots, Cloudpickled):
         """
         return save_fit(self.model, self.idata, path)
 
+    def _essentials(self) -> list:
+        return [self.model, {name: x.values for name, x in self._posterior.items()}]
+
     @cached_property
     def _convergence(self) -> pd.DataFrame:
         stochastic = self.model._specification.stochastic

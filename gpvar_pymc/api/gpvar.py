@@ -219,6 +219,10 @@ class GPVAR(Cloudpickled):
         label_statistics(idata, self._panel.names)
         return fit
 
+    def _essentials(self) -> list:
+        panel, added = self._panel, [self.pymc_model[name] for name in self._added_by_hand]
+        return [panel.frame, panel.lags, panel.kept, panel.exog.frame, self._options, added]
+
     @property
     def _added_by_hand(self) -> list[str]:
         return sorted(set(self.pymc_model.named_vars) - self._declared)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpvar_pymc import __version__
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.storage import fingerprint_1
@@ -43,4 +44,7 @@ def claim(
 
 
 def _mark(entry: Entry) -> Fingerprint:
-    return Fingerprint([in_any_order(entry.options), entry.forecaster], entry.code)
+    mark = Fingerprint([in_any_order(entry.options), entry.forecaster], entry.code)
+    if not entry.forecaster:
+        mark.libraries["gpvar_pymc"] = __version__
+    return mark

@@ -38,15 +38,15 @@ class ChainStep(CompoundStep):
             )
         return super().vars
 
-    def set_rng(self, *arguments: Any) -> None:
+    def set_rng(self, *arguments: Any, **options: Any) -> None:
         """PyMC 5 calls this in a chain's process, before the chain waits for its turn."""
         self._arrive()
-        super().set_rng(*arguments)
+        super().set_rng(*arguments, **options)
 
-    def setup_chain(self, *arguments: Any) -> None:
+    def setup_chain(self, *arguments: Any, **options: Any) -> None:
         """PyMC 6 calls this instead."""
         self._arrive()
-        super().setup_chain(*arguments)
+        super().setup_chain(*arguments, **options)
 
     def _arrive(self) -> None:
         if os.getpid() != self._home and multiprocessing.current_process().daemon:

@@ -20,6 +20,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, Variable
 from pytensor.tensor.random.type import RandomType
 
+from gpvar_pymc.support.pickling import Cloudpickled
 from gpvar_pymc.support.sources import (
     ANY_NAME,
     globals_in,
@@ -122,6 +123,8 @@ class Fingerprint:
         kind = type(value)
         if kind.__name__.endswith("_descriptor") or kind.__name__ == "_tuplegetter":
             return [kind.__name__, getattr(value, "__name__", None)]
+        if isinstance(value, Cloudpickled):
+            return [kind, *value._essentials()]
         if isinstance(value, np.ufunc):
             if value.__name__.endswith("(vectorized)"):
                 self.doubts.add("holds a function inside np.frompyfunc")

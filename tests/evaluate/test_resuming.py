@@ -167,6 +167,8 @@ def test_fingerprints_tell_settings_apart_and_not_their_copies():
             lambda r: np.exp(-r / 2),
             lambda r: np.cos(-r),
             lambda r: np.exp(-r / slope),
+            *(gv.GPVAR(DATA, lags, gp=False) for lags in (1, 2)),
+            *(gv.load(KEPT / f"fit-{name}.nc") for name in ("3", "1-1600")),
             *(partial(np.power, x) for x in (1, 2)),
             *(np.eye(40) * k for k in (1, 1 + 1e-12)),
         ]
