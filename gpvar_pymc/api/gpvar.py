@@ -172,8 +172,8 @@ class GPVAR(Cloudpickled):
         chains
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
-            Sweeps per kept draw: by default 1, or 5 of the sparse model's cheaper ones. Raise it to
-            run longer without using more memory.
+            Sweeps per kept draw: by default 1; 5 in the sparse model, and 2 in a linear one with
+            Student-t errors. Raise it to run longer without using more memory.
         whole_path, steps, target_accept
             As in ``sweep``.
         cores
@@ -229,8 +229,10 @@ class GPVAR(Cloudpickled):
 
     @property
     def _default_thin(self) -> int:
-        """A curve that fits as well as another gives way to it only every few sweeps."""
-        return 5 if self._specification.sparse else 1
+        if self._specification.sparse:
+            return 5  # A curve that fits as well as another gives way to it only every few sweeps.
+        # nu and h trade an outlier between them slowly, and a linear model's sweeps are cheap.
+        return 2 if self._specification.student and not self._tables else 1
 
     @property
     def _bytes_per_draw(self) -> float:

@@ -121,6 +121,21 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(short_fit):
     np.testing.assert_array_equal(one["s"], two["s"])
 
 
+@pytest.mark.parametrize(
+    ("options", "thin"),
+    [
+        (SPARSE, 5),
+        ({"gp": False, "errors": "student"}, 2),
+        ({"grid": GRID, "errors": "student"}, 1),
+        ({"gp": False}, 1),
+    ],
+)
+def test_the_default_thinning(options, thin, short_fit):
+    model = gv.GPVAR(DATA, 1, **options)
+    default, asked = (short_fit(model, 2, tune=2, **given) for given in ({}, {"thin": thin}))
+    np.testing.assert_array_equal(default.idata.posterior["h"], asked.idata.posterior["h"])
+
+
 def test_student_errors_learn_the_tails(short_fit, rng):
     data = np.column_stack([rng.standard_t(3, 600), rng.standard_normal(600)])
     model = gv.GPVAR(data, 1, gp=False, errors="student", volatility="constant")
