@@ -4,12 +4,14 @@ With --reference, also compares posterior means with those of another implementa
 CSV file with columns parameter, variable, at, mean and mcse.
 """
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.common import our_diagnostics, parser, read_panel, timed
-from gpvar_pymc.steps import contemporaneous, volatility
+from gpvar_pymc.steps import coefficients, jumps, volatility
 
 THIRD_DIMENSION = {"kappa": "kernel", "xi": "kernel", "Q": "regressor", "h": "time"}
 
@@ -43,7 +45,10 @@ def main() -> None:
     arguments.add_argument("--plain", action="store_true", help="the cheapest sweep, to compare")
     options = arguments.parse_args()
     if options.plain:
-        volatility.PASSES, volatility.MOST_JUMPS, contemporaneous.EXTRA_ROUNDS = (1, 1), 0, 0
+        # Unlike an assignment, a patch fails if the name has gone.
+        patch.object(volatility, "MOST_PASSES", 1).start()
+        patch.object(jumps, "MOST_JUMPS", 0).start()
+        patch.object(coefficients, "EXTRA_ROUNDS", 0).start()
     reference = pd.read_csv(options.reference) if options.reference else None
     model, pooled = gv.GPVAR(read_panel(options.panel), lags=5), []
     gv.sweep(model.pymc_model)  # Compiles, if this is the first run.

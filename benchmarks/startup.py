@@ -24,7 +24,7 @@ def stop(**_):
     os.killpg(0, signal.SIGKILL)
 
 sample = pm.sample
-pm.sample = lambda *args, **options: sample(*args, callback=stop, **options)
+pm.sample = lambda *args, **options: sample(*args, **options | {"callback": stop})
 model.fit(progressbar=False)
 """
 

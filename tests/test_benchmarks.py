@@ -1,0 +1,20 @@
+"""The scripts behind the manual's figures use private names, which may move under them."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SCRIPTS = [
+    f"{folder}.{path.stem}"
+    for folder in ("benchmarks", "replication")
+    for path in sorted((ROOT / folder).glob("*.py"))
+]
+
+
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_a_script_imports_and_says_what_it_is_for(script):
+    if script == "benchmarks.peer":
+        pytest.importorskip("gpvar")
+    assert importlib.import_module(script).__doc__
