@@ -32,7 +32,7 @@ def write_groups(groups: Mapping[str, xr.Dataset], path: str | os.PathLike) -> N
                 dataset = for_file(group.assign_attrs(attrs) if name == OWN else group)
                 store = xr.backends.H5NetCDFStore(file, group=name, mode="w")
                 dataset.dump_to_store(store, encoding=_checksums(dataset))
-        temporary.write_bytes(content.getbuffer())
+        temporary.write_bytes(content.getvalue())
 
 
 def _checksums(dataset: xr.Dataset) -> dict[Any, dict]:

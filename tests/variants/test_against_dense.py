@@ -107,6 +107,7 @@ def test_nuts_sees_the_collapsed_density_with_h_or_its_innovations_held(rng):
     variant = Variant("custom")
     model, point = variant.model().pymc_model, variant.prior_draw(rng)
     [step] = (step for step in gv.sweep(model).methods if step.name == "gpvar_nuts")
+    step.set_rng(rng)
     step.stop_tuning()
     start, _ = step.step(to_pymc(model, point))
     point, keys = from_pymc(model, start), [value.name for value in step.centred.values]
@@ -132,5 +133,6 @@ def test_nuts_sees_the_collapsed_density_with_h_or_its_innovations_held(rng):
         move = 0.3 * rng.standard_normal(len(here))
         (height, gradient), (other, _) = sampler.function(here), sampler.function(here + move)
         assert other - height == pytest.approx(dense(here + move) - dense(here), abs=1e-6)
-        slope = (dense(here + 1e-5 * move) - dense(here - 1e-5 * move)) / 2e-5
+        # A shorter step would magnify the dense density's rounding, which can reach 1e-8.
+        slope = (dense(here + 1e-3 * move) - dense(here - 1e-3 * move)) / 2e-3
         assert gradient @ move == pytest.approx(slope, rel=1e-4)
