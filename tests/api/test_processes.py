@@ -30,7 +30,10 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals 
 
 def test_a_seed_gives_the_same_draws_in_any_process(model, short_fit, start_method):
     alone, apart = (short_fit(model, chains=2, cores=cores).idata for cores in (1, 2))
-    xr.testing.assert_equal(group(alone, "posterior"), group(apart, "posterior"))
+    # A process that has just compiled rounds otherwise than one that read numba's cache.
+    rounding = 1e-9 * (start_method == "spawn")
+    draws = group(alone, "posterior"), group(apart, "posterior")
+    xr.testing.assert_allclose(*draws, rtol=rounding, atol=rounding)
 
 
 def test_spawned_processes_see_what_the_script_changed_in_a_module(tmp_path):
@@ -54,10 +57,10 @@ def test_spawned_processes_see_what_the_script_changed_in_a_module(tmp_path):
             h = model.fit(3, tune=3, chains=2, **options).idata.posterior["h"]
             options |= {"start": data.index[-3], "horizons": 1}
             result = gv.backtest(data, {"mine": mine.forecast}, **options)
-            print(h.sum().item(), result.joint_scores["log_score"].tolist())
+            print(h.sum().item(), *result.joint_scores["log_score"])
     """
-    alone, apart = scripts.run(script, tmp_path).stdout.splitlines()
-    assert alone == apart
+    alone, apart = np.loadtxt(scripts.run(script, tmp_path).stdout.splitlines())
+    np.testing.assert_allclose(alone, apart, rtol=1e-9)
 
 
 def test_the_readmes_example_needs_no_main_guard(tmp_path):

@@ -41,10 +41,11 @@ def test_the_draws_go_through_the_ops_on_the_default_backend(sweep):
     assert on_numba == (not pm.__version__.startswith("5."))
 
 
-def test_a_step_changes_only_its_own_variables_and_never_its_input(sweep, model, point):
+def test_a_step_changes_only_its_own_variables_and_never_its_input(sweep, model, point, rng):
     start = to_pymc(model.pymc_model, point)
     copy = {name: value.copy() for name, value in start.items()}
     for step in sweep.methods:
+        step.set_rng(rng)
         end, _ = step.step(start)
         assert list(end) == list(start)
         changed = {name for name in end if not np.array_equal(end[name], copy[name])}
