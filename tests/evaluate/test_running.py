@@ -69,7 +69,8 @@ def test_local_workers_give_the_same_scores_though_one_is_killed(alone, tmp_path
     models = {"gp": GP, "mine": recording(tmp_path)}
     result = gv.backtest(DATA, models, cores=2, random_seed=1, **QUICK)
     assert not (tmp_path / "kill").exists()
-    pd.testing.assert_frame_equal(result.scores, alone, **TO_ROUNDING)
+    closeness = TO_ROUNDING if start_method == "spawn" else {"check_exact": True}
+    pd.testing.assert_frame_equal(result.scores, alone, **closeness)
 
 
 @posix
@@ -93,7 +94,7 @@ def test_a_dead_worker_of_the_users_own_pool_costs_no_origin(alone, tmp_path, st
     with pool, pytest.warns(UserWarning, match="worker of your executor died"):
         result = gv.backtest(DATA, {"mine": prepared}, executor=pool, random_seed=1, **QUICK)
     expected = alone.query("model == 'mine'").reset_index(drop=True)
-    pd.testing.assert_frame_equal(result.scores, expected, **TO_ROUNDING)
+    pd.testing.assert_frame_equal(result.scores, expected, check_exact=True)
 
 
 def test_what_cannot_be_sent_or_ends_python_is_named():
@@ -139,7 +140,7 @@ def test_a_killed_run_resumes_without_repeating_or_losing_an_origin(alone, tmp_p
     result = resumable(tmp_path, cores=2, random_seed=1)
     assert calls(tmp_path) == [21, 22, 23, 24, 25]
     expected = alone.query("model == 'mine'").reset_index(drop=True)
-    pd.testing.assert_frame_equal(result.scores, expected, **TO_ROUNDING)
+    pd.testing.assert_frame_equal(result.scores, expected, check_exact=True)
 
 
 def test_a_checkpoint_keeps_its_seed_and_refuses_other_settings(tmp_path):
