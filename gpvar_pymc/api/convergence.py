@@ -24,6 +24,7 @@ from gpvar_pymc.model.dims import (
 from gpvar_pymc.model.sparse import SLOT_NAMES
 from gpvar_pymc.numerics.diagnostics import MIN_DRAWS, r_hat_and_ess
 from gpvar_pymc.numerics.threads import thread_map
+from gpvar_pymc.support.wording import either, option
 
 # The worst of some hundreds of quantities per equation must pass.
 MAX_R_HAT = 1.05
@@ -57,7 +58,7 @@ def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> p
     if posterior.sizes["draw"] < MIN_DRAWS:
         raise TooFewDraws(
             f"Convergence cannot be judged from {posterior.sizes['draw']} draws per chain. "
-            "Fit again with the default draws."
+            f"Fit again with the default {option('draws')}."
         )
     judged = [posterior[name] for name in parameter_names(posterior, with_lags=True)]
     if _is_sparse(posterior):
@@ -132,10 +133,15 @@ def complaint(table: pd.DataFrame, sweeps: int, tune: int) -> str | None:
         lines.append(f"Nor have these: {', '.join(others)}.")
     longer = np.clip(2 * MIN_ESS / max(failed["ess_bulk"].iloc[0], 1), 2, 10)
     thin = max(2, math.ceil(longer * sweeps / 1000))
+    tune = max(1000, 2 * tune)
+    run = either(
+        f"fit(draws=1000, tune={tune}, thin={thin})",
+        f"give `gpvar-pymc fit` the options --draws 1000 --tune {tune} --thin {thin}",
+    )
     lines.append(
-        f"Run longer chains: fit(draws=1000, tune={max(1000, 2 * tune)}, thin={thin}). If that is "
-        "not enough, look in the series for a trend (use growth rates), an extreme outlier or a "
-        "long run of equal values. fit.convergence() has the figures for every equation."
+        f"Run longer chains: {run}. If that is not enough, look in the series for a trend (use "
+        "growth rates), an extreme outlier or a long run of equal values. "
+        f"{either('fit.convergence()', '`gpvar-pymc report`')} has the figures for every equation."
     )
     return "\n".join(lines)
 

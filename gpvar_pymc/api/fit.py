@@ -41,6 +41,7 @@ from gpvar_pymc.results.nonlinearities import nonlinearities
 from gpvar_pymc.results.placebo import Placebo
 from gpvar_pymc.storage.portable import renamed
 from gpvar_pymc.support.pickling import Cloudpickled
+from gpvar_pymc.support.wording import option
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
@@ -274,7 +275,7 @@ class Fit(FitPlots, Cloudpickled):
         averaged over dates. ``values`` defaults to the variable's range. ``structural`` leaves out
         what passes through Q, which gives each equation's own f + g, around the series' mean.
         """
-        column = position(variable, self._panel.names)
+        column = self._panel.position(variable)
         if whole_number("lag", lag) > self._panel.lags:
             raise ValueError(f"The model has {self._panel.lags} lags, so there is no lag {lag}.")
         points = None if values is None else finite_numbers("values", values)
@@ -322,7 +323,7 @@ class Fit(FitPlots, Cloudpickled):
         """
         checked = Shock.checked(self._panel, shock, size, "series")
         if len(checked.sizes) > 1 or not checked.sizes[0] > 0:
-            raise ValueError(f"size must be one positive number here; got {size!r}.")
+            raise ValueError(f"{option('size')} must be one positive number here; got {size!r}.")
         fitting = {"draws": whole_number("draws", draws), "tune": whole_number("tune", tune, 0)}
         return run_placebo(
             self,

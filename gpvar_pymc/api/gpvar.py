@@ -32,6 +32,7 @@ from gpvar_pymc.storage.portable import from_file, is_portable
 from gpvar_pymc.support.keeping import keeping
 from gpvar_pymc.support.output import forgiving_output
 from gpvar_pymc.support.pickling import Cloudpickled
+from gpvar_pymc.support.wording import option
 
 allow_a_dimension_named_variable()
 
@@ -190,7 +191,7 @@ class GPVAR(Cloudpickled):
         require_memory(
             2 * self._bytes_per_draw * chains * draws,  # PyMC copies the draws once.
             "The draws",
-            "Keep fewer draws, and raise thin to run just as long.",
+            f"Keep fewer {option('draws')}, and raise {option('thin')} to run just as long.",
         )
         options: dict[str, Any] = {"whole_path": whole_path, "steps": steps}
         trace, shortfall = sample(

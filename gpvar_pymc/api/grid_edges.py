@@ -7,6 +7,7 @@ import pandas as pd
 
 from gpvar_pymc.numerics.grid import Grid
 from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.support.wording import either
 
 # An end is this share of the grid's values. A pile has PILE of the draws there, and TIMES_PRIOR
 # times what the prior puts there.
@@ -51,7 +52,8 @@ def note(table: pd.DataFrame) -> str:
         + f" and {len(names) - 6} more" * (len(names) > 6)
         for (parameter, edge), names in groups.items()
     ]
-    return f"The posterior piles up on the grid: {'; '.join(places)}. See fit.grid_edges()."
+    cure = either("See fit.grid_edges().", "If its results matter, compare them with --gp sparse.")
+    return f"The posterior piles up on the grid: {'; '.join(places)}. {cure}"
 
 
 def on_chosen_ranges(table: pd.DataFrame, grid: Grid) -> pd.DataFrame:

@@ -10,8 +10,10 @@ from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.api.saving import Saved, densities, describe, read_fit
 from gpvar_pymc.data.dates import coordinate
+from gpvar_pymc.data.files import readable_file
 from gpvar_pymc.model.compat import groups
 from gpvar_pymc.model.dims import TIME
+from gpvar_pymc.support.wording import either
 
 
 def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
@@ -22,9 +24,9 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
     """
     file = Path(path).expanduser()
     if file.is_dir():
-        raise IsADirectoryError(f"{file} is a folder. For a backtest's, use gv.Backtest.load.")
-    if not file.exists():
-        raise FileNotFoundError(f"There is no file {file}. Check the name and the folder.")
+        cure = either("For a backtest's, use gv.Backtest.load.", "Name the file of a fit.")
+        raise IsADirectoryError(f"{file} is a folder. {cure}")
+    readable_file(file)
     if not isinstance(model, GPVAR | None):
         raise TypeError(f"model must be a gv.GPVAR; got {model!r}.")
     saved = read_fit(file, model and model.data.index)
@@ -33,7 +35,10 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
     elif parts := saved.record["user_parts"]:
         raise ValueError(
             f"{file} was fitted with code of yours, which a file cannot hold: {'; '.join(parts)}. "
-            "Declare the same gv.GPVAR in Python, and call gv.load(path, model=that)."
+            + either(
+                "Declare the same gv.GPVAR in Python, and call gv.load(path, model=that).",
+                "The command cannot open it: only a script that declares the same model can.",
+            )
         )
     return (model or GPVAR(saved.data, **saved.options)).attach(saved.trace)
 

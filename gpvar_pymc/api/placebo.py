@@ -111,7 +111,9 @@ def linear_sample(draws: Draws, draw: int, rng: np.random.Generator) -> pd.DataF
     y, order = panel.standardised.copy(), panel.lags
     for t, push in enumerate(pushes.T):
         y[t + order] = impact @ (np.einsum("jkl,lk->j", slopes, y[t : t + order][::-1]) + push)
-    return pd.DataFrame(panel.mean + panel.sd * y, panel.frame.index, panel.names)
+    sample = pd.DataFrame(panel.mean + panel.sd * y, panel.frame.index, panel.names)
+    sample.attrs = panel.frame.attrs
+    return sample
 
 
 def _stable(draws: Draws, count: int) -> np.ndarray:

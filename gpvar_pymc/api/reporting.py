@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpvar_pymc import __version__
 from gpvar_pymc.api import convergence, grid_edges
-from gpvar_pymc.data.arguments import Seed, generator, position
+from gpvar_pymc.data.arguments import Seed, generator
 from gpvar_pymc.data.dates import label, period_name
 from gpvar_pymc.data.files import atomic_write, writable_file
 from gpvar_pymc.plots.in_sample import plot_data
@@ -44,7 +44,7 @@ def write_report(
     file, panel = writable_file(path), fit._panel
     names = panel.names[:MOST_VARIABLES] if variables is None else panel.choose(variables)
     if isinstance(shock, str):
-        position(shock, panel.names)
+        panel.position(shock)
     elif shock is not None and not (isinstance(shock, Responses) and shock._panel is panel):
         raise ValueError("shock must be a variable's name, or the result of this fit's girf.")
     if forecast is not None and not (isinstance(forecast, Forecast) and forecast._panel is panel):

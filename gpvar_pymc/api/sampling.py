@@ -17,10 +17,11 @@ from gpvar_pymc.steps.sweep import Sweep
 from gpvar_pymc.support.interrupts import Interrupt
 from gpvar_pymc.support.output import forgiving_output
 from gpvar_pymc.support.processes import context, may_have_children
+from gpvar_pymc.support.wording import option
 
 _DIED = (
-    "A chain's process died, as happens when it is killed for lack of memory. With one core "
-    "(cores=1, or --cores 1) the chains run in this process, in less memory."
+    "A chain's process died, as happens when it is killed for lack of memory. With {} the chains "
+    "run in this process, in less memory."
 )
 
 
@@ -69,10 +70,11 @@ def sample(
     except (EOFError, ConnectionError) as error:
         if cores == 1:
             raise
+        died = _DIED.format(option("cores", 1))
         if not (whole := [x for x in store.copies if x.draw_idx == tune + draws]):
-            raise ChildProcessError(_DIED) from error
+            raise ChildProcessError(died) from error
         trace = pm.to_inference_data(MultiTrace(whole)[tune:], model=model)
-        return trace, f"{_DIED} The fit keeps the {len(whole)} of {chains} chains that had ended."
+        return trace, f"{died} The fit keeps the {len(whole)} of {chains} chains that had ended."
     finally:
         step.release()
         store.copies.clear()

@@ -63,6 +63,7 @@ def save_fit(model: "GPVAR", trace: Trace, path: str | os.PathLike) -> Path:
         record["densities"] = densities(model, found["posterior"])
     record["units"] = {str(name): str(unit) for name, unit in panel.units.items()}
     record["dates"] = to_record(panel.frame.index)
+    record["date_order"], record["gaps"] = panel.date_order, panel.frame.attrs.get("gaps")
     arrays = {"values": (("row", "column"), panel.frame.to_numpy())}
     if panel.exog.names:
         arrays["exog"] = (("exog_row", "exog_column"), _exog_values(panel))
@@ -82,6 +83,7 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
         dates = recovered(record["dates"], found["posterior"][TIME].values)
     data = pd.DataFrame(own["values"].values, dates, record["columns"])
     data.attrs["units"] = record["units"]
+    data.attrs |= {key: record[key] for key in ("date_order", "gaps") if record.get(key)}
     options = record["options"] | {"lags": record["lags"], "exclude": dates[record["exclude"]]}
     options["grid"] = options["grid"] and Grid(**options["grid"])
     if record["exog"]:

@@ -17,6 +17,7 @@ from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.support.interrupts import uncatchable_interrupt
 from gpvar_pymc.support.module_state import ModuleState
 from gpvar_pymc.support.processes import may_have_children
+from gpvar_pymc.support.wording import either, in_these_terms
 from gpvar_pymc.support.workers import Failure, Key, on_workers
 
 Task = Callable[[], Any]
@@ -64,7 +65,7 @@ def run_tasks(
     executor = check_executor(executor)
     workers = min(core_count(cores), len(tasks))
     here = executor is None and (workers <= 1 or not may_have_children())
-    parcels = {} if here else {key: _parcel(task) for key, task in tasks.items()}
+    parcels = {} if here else {key: _parcel(in_these_terms(task)) for key, task in tasks.items()}
     state = b"" if here else cloudpickle.dumps(ModuleState(code))
     work = partial(_open_and_attempt, state=state)
     with progress_bar(description, len(tasks), progressbar and bool(tasks), here) as done:
@@ -115,7 +116,8 @@ def _attempt(task: Task) -> Any:
 
 
 def _failure(error: BaseException) -> Failure:
-    return Failure(f"{type(error).__name__}: {error}")
+    named = f"{type(error).__name__}: {error}"
+    return Failure(either(named, str(error)) if isinstance(error, ValueError) else named)
 
 
 def _open_and_attempt(parcel: bytes, state: bytes, initializer: bytes = b"") -> Any:

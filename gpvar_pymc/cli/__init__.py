@@ -8,10 +8,11 @@ from importlib import import_module
 
 from gpvar_pymc.cli.parser import parser
 from gpvar_pymc.support.output import forgiving_output
+from gpvar_pymc.support.wording import shell_terms
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with forgiving_output() as output:
+    with forgiving_output() as output, shell_terms():
         status = _run(parser().parse_args(argv))
     if output.error is None:
         return status
@@ -35,10 +36,18 @@ def _run(arguments: Namespace) -> int:
             # Imported only now, so that --help and a mistyped option are answered at once.
             commands = import_module("gpvar_pymc.cli.commands")
             return commands.run(arguments)
-        except (ValueError, MemoryError, OSError) as error:
-            message = " ".join(str(error).split()) or "out of memory. Use fewer draws or samples."
-            print(f"gpvar-pymc: error: {message}", file=sys.stderr)
+        except (ValueError, MemoryError, OSError, RuntimeError) as error:
+            print(f"gpvar-pymc: error: {_in_one_line(error)}", file=sys.stderr)
             return 1
         except KeyboardInterrupt:
             print("gpvar-pymc: interrupted", file=sys.stderr)
             return 130
+
+
+def _in_one_line(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, OSError) and error.strerror:  # The system's own, and not one of ours.
+        text = f"{error.strerror}."
+        if error.filename:
+            text = f"Cannot use {error.filename}: {text} Check the name, and your right to use it."
+    return " ".join(text.split()) or "out of memory. Use fewer --draws or --samples."

@@ -9,10 +9,11 @@ import matplotlib
 import pandas as pd
 
 import gpvar_pymc as gv
-from gpvar_pymc.cli import inputs
+from gpvar_pymc.cli import dates, inputs
 from gpvar_pymc.cli.demo import run_demo
-from gpvar_pymc.cli.outputs import FIGURES, TABLES, check, somewhere, write_figure, write_table
+from gpvar_pymc.cli.outputs import check, somewhere, write_figure, write_table
 from gpvar_pymc.cli.parser import PRESETS
+from gpvar_pymc.cli.per_series import names, split
 from gpvar_pymc.data.files import writable_folder
 
 if TYPE_CHECKING:
@@ -26,8 +27,10 @@ def run(arguments: Namespace) -> int:
     if arguments.command == "demo":
         run_demo(writable_folder(arguments.out), arguments.draws, arguments.seed)
         return 0
-    check(arguments.out, arguments.file, () if arguments.command in ("fit", "report") else TABLES)
-    check(getattr(arguments, "plot", None), arguments.file, FIGURES)
+    files = arguments.files if "files" in arguments else [arguments.file]
+    kind = arguments.command if arguments.command in ("fit", "report") else "table"
+    check(arguments.out, files, kind)
+    check(getattr(arguments, "plot", None), files, "figure")
     with pd.option_context(
         "display.max_rows", None, "display.max_columns", None, "display.width", 110
     ):
@@ -62,7 +65,8 @@ def _summary(arguments: Namespace) -> None:
 
 def _open(arguments: Namespace) -> tuple["Fit", list[str] | None]:
     fit = gv.load(arguments.file)
-    return fit, inputs.names(arguments.variables, list(fit.model.data))
+    words = split(arguments.variables, [*fit._panel.names, *fit._panel.exog.names])
+    return fit, words and fit._panel.choose(words)
 
 
 def _forecast(arguments: Namespace) -> None:
@@ -80,12 +84,16 @@ def _forecast(arguments: Namespace) -> None:
 
 def _girf(arguments: Namespace) -> None:
     fit, variables = _open(arguments)
-    histories = inputs.dates(arguments.histories, fit.model.data.index)
+    histories = dates.typed_ranges(
+        "histories", arguments.histories, fit._panel.dates, fit._panel.date_order
+    )
     options = _chosen(arguments, "shock", "scale", "horizon", "samples", "paths")
     responses = fit.girf(size=arguments.size or 1, histories=histories, **options)
     responses = responses.cumulative() if arguments.cumulative else responses
     by = arguments.by
     if by == "recession":
+        if fit._panel.dates.dtype.kind == "i":
+            raise ValueError("The data has no dates, so no recessions. Use --histories.")
         by = gv.datasets.recessions("Q" if fit.model.data.index.dtype == "period[Q-DEC]" else "M")
     if arguments.out:
         write_table(responses.summary(by), arguments.out)
@@ -139,14 +147,15 @@ def _backtest(arguments: Namespace) -> int:
     models = {x: options | PRESETS[x] | (no_kernels if "gp" in PRESETS[x] else {}) for x in chosen}
     if arguments.plot and len(models) < 2:
         raise ValueError("--plot compares models, so name at least two with --models.")
+    order = data.attrs["date_order"]
     with _cluster(arguments.scheduler) as executor:
         result = gv.backtest(
             data,
             models,
-            start=inputs.date(arguments.first_origin, data.index),
-            end=inputs.date(arguments.last_origin, data.index),
+            start=dates.typed("first_origin", arguments.first_origin, data.index, order),
+            end=dates.typed("last_origin", arguments.last_origin, data.index, order),
             horizons=arguments.horizons or (1, 4),
-            focus=inputs.names(arguments.focus, list(data)),
+            focus=names(arguments.focus, list(data)),
             executor=executor,
             **_chosen(arguments, "window", "checkpoint", "draws", "tune", "chains", "cores"),
         )
@@ -172,7 +181,13 @@ def _cluster(address: str | None) -> AbstractContextManager:
         raise ValueError(
             "--scheduler needs Dask. Install gpvar-pymc with its dask extra."
         ) from None
-    return Client(address)
+    try:
+        return Client(address)
+    except (OSError, ValueError):
+        raise ValueError(
+            f"No Dask scheduler answers at {address}. Check the address, which is like "
+            "tcp://host:8786, or leave out --scheduler to use this machine's cores."
+        ) from None
 
 
 _COMMANDS: dict[str, Any] = {

@@ -3,8 +3,9 @@
 import io
 import secrets
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from mimetypes import MimeTypes
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,20 +16,57 @@ from gpvar_pymc.data.files import atomic_write, writable_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLES, FIGURES = (".csv", ".xlsx"), (".png", ".pdf", ".svg")
+_SUFFIXES = {
+    "table": (".csv", ".xlsx"),
+    "figure": (".png", ".pdf", ".svg"),
+    "fit": (".nc",),
+    "report": (".html", ".htm"),
+}
+# What it is, the other extensions that fit it, and how it begins.
+_OWN_FORMATS = {
+    "fit": ("a netCDF file", (".nc4", ".cdf", ".h5", ".hdf5", ".bin"), b"\x89hdf"),
+    "report": ("a web page", (), b"<!doctype html"),
+}
+# Formats of this trade, which Python's own table of extensions lacks.
+_OTHERS = {
+    *(".xlsx", ".xlsm", ".xlsb", ".ods", ".dta", ".dat", ".tab", ".prn", ".sav", ".sas7bdat"),
+    *(".wf1", ".gdt", ".mat", ".rds", ".rda", ".rdata", ".parquet", ".feather", ".arrow", ".zarr"),
+    *(".pkl", ".pickle", ".joblib", ".npy", ".npz", ".db", ".sqlite", ".nc4", ".hdf5", ".gz"),
+    *(".bz2", ".xz", ".7z", ".docx", ".pptx", ".odt", ".rtf", ".md", ".rst", ".ipynb", ".yaml"),
+    *(".yml", ".toml", ".r", ".m", ".do", ".jl", ".webp"),
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SHEET_ROWS = 2**20 - 1
 
 
-def check(path: Path | None, source: Path, suffixes: tuple[str, ...] = ()) -> None:
-    """Find out now, not after the work, whether a result can be written."""
+def check(path: Path | None, inputs: Sequence[Path], kind: str) -> None:
+    """Find out now, not after the work, whether a result of this ``kind`` can be written."""
     if path is None:
         return
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise ValueError(f"Cannot tell what to write to {path}. End it in {' or '.join(suffixes)}.")
-    target, source = writable_file(path), source.expanduser()
-    if target.exists() and source.exists() and target.samefile(source):
-        raise ValueError(f"{path} is the input, and would be lost. Name another file.")
+    suffixes, target = _SUFFIXES[kind], path.expanduser()
+    for source in (source.expanduser() for source in inputs):
+        if target.exists() and source.exists() and target.samefile(source):
+            raise ValueError(f"{path} is the input, and would be lost. Name another file.")
+    writable_file(path)
+    endings = f"End it in {' or '.join(suffixes)}."
+    suffix = path.suffix.lower()
+    if suffix not in suffixes and kind in ("table", "figure"):
+        raise ValueError(f"Cannot tell what to write to {path}. {endings}")
+    if (linked := target.resolve()).suffix.lower() != suffix:
+        raise ValueError(f"{path} is a link to {linked}, another kind of file. Name another.")
+    if suffix in suffixes:
+        return
+    # A fit or a report may have a name of the user's own, such as fit.v2, but no misleading one.
+    what, synonyms, start = _OWN_FORMATS[kind]
+    if suffix not in synonyms and (suffix in _OTHERS or suffix in MimeTypes().types_map[True]):
+        raise ValueError(f"A {kind} is {what}, so it cannot be called {path}. {endings}")
+    if target.exists() and (found := _opening(target)) and not found.startswith(start):
+        raise ValueError(f"{path} is not a {kind}, and would be lost. Name another file.")
+
+
+def _opening(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(20).lower()
 
 
 def somewhere(write: Callable[[Path], object], path: Path) -> None:

@@ -32,12 +32,23 @@ class _Parser(argparse.ArgumentParser):
         hint = ""
         if wrong := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
             hint = _suggestion(wrong[1], wrong[2].replace("'", "").split(", "))
+        elif re.search(r"required: .*\b(file|FILE)\b", message):
+            hint = (
+                " Put it straight after the command: an option that takes a list would swallow it."
+            )
+        elif re.search(r"argument (\S+): expected", message):
+            hint = " If its value begins with a dash, join the two with =."
         self.exit(2, f"{self.prog}: error: {message}.{hint} See {self.prog} --help.\n")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         found, extra = super().parse_known_args(args, namespace)
         if extra:
             hint = _suggestion(extra[0], list(self._option_string_actions))
+            if not extra[0].startswith("-"):
+                hint = (
+                    " Files go straight after the command, and a value with spaces needs quotes, "
+                    "as in --start '2002 Q1'."
+                )
             self.exit(2, f"{self.prog}: error: unknown argument {extra[0]}.{hint}\n")
         return found, extra
 
@@ -97,7 +108,8 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _data_and_model(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", type=Path, help="CSV, TSV, space-separated or xlsx file")
+    text = "CSV, TSV, space-separated, xlsx, xls or dta; several are joined on their dates"
+    command.add_argument("files", type=Path, nargs="+", metavar="FILE", help=text)
     data = command.add_argument_group("data")
     _several(data, "--columns", "NAME", "the series, in their recursive order (default: all)")
     _several(
@@ -107,6 +119,10 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
         "for one series or all: level, diff, log, log_diff, growth, growth_yoy, a code such as "
         "fred:5, or fred for the codes in a FRED-QD or FRED-MD file",
     )
+    text = "convert to W, M, Q, H or Y; or choose among those that a file has"
+    data.add_argument("--frequency", metavar="LETTER", help=text)
+    text = "how to convert one series or all: mean (default), sum or last"
+    _several(data, "--aggregate", "[NAME=]HOW", text)
     data.add_argument("--start", metavar="DATE", help="first date of the sample, such as 1965Q1")
     data.add_argument("--end", metavar="DATE", help="last date of the sample")
 
@@ -114,8 +130,10 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     _several(reading, "--missing", "MARK", "further marks for a missing value, such as -999")
     _several(reading, "--dates", "NAME", "the column or columns of dates, or none")
     add = reading.add_argument
-    add("--date-order", metavar="ORDER", help="of an ambiguous date's fields: dmy, mdy, yq or ym")
-    add("--gaps", choices=["fill", "keep"], help="skipped dates: add empty rows, or leave them out")
+    text = "of an ambiguous date's fields: dmy, mdy, yq or ym; tq or tm for Stata's numbers"
+    add("--date-order", metavar="ORDER", help=text)
+    text = "skipped dates: add empty rows, or take each row as one period"
+    add("--gaps", choices=["fill", "keep"], help=text)
     add("--repeats", choices=["first", "last"], help="which row of a repeated date to keep")
     add("--sheet", help="a workbook's sheet, by name")
     add("--header", metavar="LINE", help="the line of the names, from 1; or none")

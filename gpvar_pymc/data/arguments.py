@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from gpvar_pymc.support.wording import option
+
 Seed = int | np.random.Generator | None
 
 
 def whole_number(name: str, value: object, minimum: int = 1) -> int:
     """``value`` as an int, or an error that names the argument."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ValueError(f"{name} must be a whole number, {minimum} or more; got {value!r}.")
+        raise ValueError(
+            f"{option(name)} must be a whole number, {minimum} or more; got {value!r}."
+        )
     return int(value)
 
 
@@ -29,7 +33,10 @@ def finite_numbers(name: str, value: object) -> np.ndarray:
     if numbers.dtype.kind not in "iuf" or numbers.ndim > 1 or not numbers.size:
         raise ValueError(f"{name} must be a number or a list of numbers; got {value!r}.")
     if not np.isfinite(numbers).all() or len(np.unique(numbers)) < len(numbers):
-        raise ValueError(f"Each of {name} must be finite and appear once; got {value!r}.")
+        raise ValueError(
+            f"Each of {option(name)} must be finite and appear once; got "
+            f"{', '.join(f'{x:g}' for x in numbers)}."
+        )
     return numbers.astype(float)
 
 
@@ -37,7 +44,7 @@ def one_of(name: str, value: Any, choices: Collection[Any], otherwise: str = "")
     """``value``, if it is among the ``choices``. ``otherwise`` names what else would do."""
     if not (isinstance(value, str | None) and value in choices):
         *first, last = [*map(repr, choices), *filter(None, [otherwise])]
-        raise ValueError(f"{name} must be {', '.join(first)} or {last}; got {value!r}.")
+        raise ValueError(f"{option(name)} must be {', '.join(first)} or {last}; got {value!r}.")
     return value
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.collinearity import refuse_copies
-from gpvar_pymc.data.dates import as_dates, evenly_spaced, label, select
+from gpvar_pymc.data.dates import as_dates, evenly_spaced, keeps_gaps, label, select
 from gpvar_pymc.data.notices import notify
+from gpvar_pymc.support.wording import either, option
 
 MIN_USABLE_ROWS = 10
 MAX_VARIABLES = 300
@@ -27,7 +28,9 @@ def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFram
     frame = frame.sort_index(kind="stable")
     frame = _trim(pd.DataFrame({name: as_numbers(frame[name]) for name in frame}))
     _check_length(frame, lags)
-    frame.index = evenly_spaced(frame.index)
+    frame.index = evenly_spaced(frame.index, keeps_gaps(data))
+    if keeps_gaps(data):
+        frame.attrs["gaps"] = "keep"
     for name in frame:
         _check_values(frame[name], lags)
     refuse_copies(frame)
@@ -48,11 +51,11 @@ def kept_rows(frame: pd.DataFrame, lags: int, exclude: Any) -> np.ndarray:
     kept[select(frame.index, exclude)] = False
     if (left := kept[lags:].sum()) < MIN_USABLE_ROWS:
         raise ValueError(
-            f"exclude leaves {left} dates to explain, and the model needs at least "
+            f"{option('exclude')} leaves {left} dates to explain, and the model needs at least "
             f"{MIN_USABLE_ROWS}. Exclude fewer dates."
         )
     for name in frame.columns[np.ptp(frame.to_numpy()[lags:][kept[lags:]], axis=0) == 0]:
-        raise ValueError(f"Column {name!r} is constant outside the excluded dates. Drop it.")
+        raise ValueError(f"Column {name!r} is constant outside the excluded dates. {_drop()}")
     return kept
 
 
@@ -78,6 +81,10 @@ def as_frame(data: object, argument: str = "data", stem: str = "y") -> pd.DataFr
     return frame
 
 
+def _drop() -> str:
+    return either("Drop it.", "Name the others with --columns.")
+
+
 def _check_length(frame: pd.DataFrame, lags: int) -> None:
     needed = lags + MIN_USABLE_ROWS
     if len(frame) < needed:
@@ -86,8 +93,8 @@ def _check_length(frame: pd.DataFrame, lags: int) -> None:
             span = f" ({frame.index.min()} to {frame.index.max()})"
         cure = "Use a longer sample" + (" or fewer lags." if len(frame) > MIN_USABLE_ROWS else ".")
         raise ValueError(
-            f"Too few rows: the data has {len(frame)} complete rows{span}, and lags={lags} needs "
-            f"at least {needed}. {cure}"
+            f"Too few rows: the data has {len(frame)} complete rows{span}, and "
+            f"{option('lags', lags)} needs at least {needed}. {cure}"
         )
 
 
@@ -115,7 +122,7 @@ def _trim(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows before every column has begun and after any has ended."""
     present = frame.notna().to_numpy()
     if (empty := ~present.any(axis=0)).any():
-        raise ValueError(f"Column {frame.columns[empty][0]!r} has no values. Drop it.")
+        raise ValueError(f"Column {frame.columns[empty][0]!r} has no values. {_drop()}")
     firsts = present.argmax(axis=0)
     lasts = len(frame) - 1 - present[::-1].argmax(axis=0)
     first, last = firsts.max(), lasts.min()
@@ -140,7 +147,7 @@ def _check_values(column: pd.Series, lags: int) -> None:
         raise ValueError(
             f"Column {name!r} has a gap inside the sample: a missing value at "
             f"{label(dates[missing.argmax()])}{more}. Fill it in, drop the column, or use the rows "
-            "on one side of the gap."
+            f"on one side of the gap{either('', ', with --start or --end')}."
         )
     if (infinite := np.isinf(values)).any():
         raise ValueError(
@@ -153,5 +160,5 @@ def _check_values(column: pd.Series, lags: int) -> None:
         if np.ptp(values[start : start + length]) <= 1e-12 * np.abs(values).max():
             raise ValueError(
                 f"Column {name!r} is constant ({values[start]:g}) from {label(dates[start])} to "
-                f"{label(dates[start + length - 1])}, so there is nothing to model. Drop it."
+                f"{label(dates[start + length - 1])}, so there is nothing to model. {_drop()}"
             )

@@ -9,6 +9,7 @@ from gpvar_pymc.data.notices import notify
 # What the earlier columns leave unexplained, as a share of the column's standard deviation.
 _COPY = 1e-7
 _IDENTITY = 1e-3
+_ROUNDED = 1e-2
 # With fewer spare rows than this, the earlier columns could explain anything.
 _SPARE_ROWS = 10
 
@@ -16,14 +17,30 @@ _SPARE_ROWS = 10
 def refuse_copies(frame: pd.DataFrame) -> None:
     scaled, names = _unit_length(frame), frame.columns
     for j in range(1, len(names)):
-        earlier, column = scaled[:, :j], scaled[:, j]
-        apart = np.linalg.norm(column[:, None] - earlier * (column @ earlier), axis=0)
-        if apart.min() < _COPY:
+        if (at := _original(scaled[:, j], scaled[:, :j])) is not None:
             raise ValueError(
                 f"Column {names[j]!r} is duplicated: from {label(frame.index[0])} to "
-                f"{label(frame.index[-1])} it is {names[apart.argmin()]!r} again, perhaps in other "
-                "units. Drop one of the two."
+                f"{label(frame.index[-1])} it is {names[at]!r} again, perhaps in other units. Drop "
+                "one of the two."
             )
+
+
+def warn_of_copied_exog(exog: pd.DataFrame, data: pd.DataFrame) -> None:
+    """Both hold the dates that the model explains. A copy may have been rounded."""
+    series = _unit_length(data)
+    for name, column in zip(exog, _unit_length(exog).T, strict=True):
+        if (at := _original(column, series, _ROUNDED)) is not None:
+            notify(
+                f"The exogenous regressor {name!r} is a copy of the series {data.columns[at]!r}, "
+                "perhaps in other units. It explains that series at the same date, which leaves "
+                "it no shock and makes its forecasts and responses meaningless. Drop one of the "
+                "two, or lag the regressor."
+            )
+
+
+def _original(column: np.ndarray, others: np.ndarray, tolerance: float = _COPY) -> int | None:
+    apart = np.linalg.norm(column[:, None] - others * (column @ others), axis=0)
+    return int(apart.argmin()) if apart.min() < tolerance else None
 
 
 def identity_noise(frame: pd.DataFrame) -> np.ndarray:

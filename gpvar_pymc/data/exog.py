@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.checks import as_frame, as_numbers
-from gpvar_pymc.data.dates import as_dates, following, label
-
-_FUTURE = "Give the forecast a value for every period ahead, with its exog option."
+from gpvar_pymc.data.dates import following, label, lined_up
+from gpvar_pymc.support.wording import either, option
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +34,14 @@ class Exog:
                 )
             frame.index = rows
         frame = _dated(frame, dates)
-        values = _values_at(frame, dates, "Give exog a value at every date of the sample.")[used]
+        cure = either("Give exog a value at every date", "Choose with --start and --end a sample")
+        cure += either(" of the sample.", " that it covers.")
+        values = _values_at(frame, dates, cure)[used]
         for name, column in zip(frame, values.T, strict=True):
             if np.ptp(column) <= 1e-12 * np.abs(column).max():
                 raise ValueError(
-                    f"exog's column {name!r} is constant over the dates that the model explains. "
-                    "Drop it; for a constant term, pass intercept=True."
+                    f"{option('exog')}'s column {name!r} is constant over the dates that the model "
+                    f"explains. Drop it; for a constant term, pass {option('intercept', True)}."
                 )
         return cls(frame, values.mean(axis=0), values.std(axis=0, ddof=1))
 
@@ -61,17 +62,15 @@ class Exog:
     def future(self, dates: pd.Index, given: Any) -> np.ndarray:
         """(dates, E), standardised: the ``given`` values, or else the model's own later rows."""
         if given is not None and not self.names:
-            raise ValueError("This model has no exogenous regressors, so leave out exog.")
+            raise ValueError(
+                f"This model has no exogenous regressors, so leave out {option('exog')}."
+            )
         frame = self.frame if given is None else self._as_future(given, dates)
-        return (_values_at(frame, dates, _FUTURE) - self.mean) / self.sd
+        return (_values_at(frame, dates, _future()) - self.mean) / self.sd
 
     def _as_future(self, given: Any, dates: pd.Index) -> pd.DataFrame:
         if isinstance(given, Mapping):
-            columns = {
-                name: pd.Series([path] * len(dates) if np.isscalar(path) else path)
-                for name, path in given.items()
-            }
-            given = pd.DataFrame(columns)
+            given = pd.DataFrame({name: _path(x, dates) for name, x in given.items()})
         elif not isinstance(given, pd.DataFrame | pd.Series):
             given = np.atleast_1d(given)
         frame = as_frame(given, "exog", "x")
@@ -81,35 +80,39 @@ class Exog:
         if set(frame.columns) != set(self.names):
             found = f"{frame.shape[1]} unnamed" if unnamed else ", ".join(frame.columns)
             raise ValueError(
-                f"exog must have the model's columns, {', '.join(self.names)}; it has {found}."
+                f"{option('exog')} must have the model's columns, {', '.join(self.names)}; it has "
+                f"{found}."
             )
-        if frame.index.equals(pd.RangeIndex(len(frame))) and dates[0] not in frame.index:
-            if len(frame) != len(dates):
-                raise ValueError(
-                    f"exog has {len(frame)} undated rows for {len(dates)} periods. {_FUTURE}"
-                )
-            frame.index = dates
+        frame.index = _future_dates(frame.index, dates)
         return _dated(frame[self.names], dates)
+
+
+def _path(given: Any, dates: pd.Index) -> pd.Series:
+    """A regressor's future: a number that holds throughout, a list, or values by date."""
+    path = pd.Series([given] * len(dates) if np.isscalar(given) else given)
+    return path.set_axis(_future_dates(path.index, dates))
+
+
+def _future_dates(rows: pd.Index, dates: pd.Index) -> pd.Index:
+    if not rows.equals(pd.RangeIndex(len(rows))) or dates[0] in rows:
+        return lined_up(rows, dates, "exog")
+    if len(rows) != len(dates):
+        raise ValueError(
+            f"{option('exog')} has {len(rows)} undated rows for {len(dates)} periods. {_future()}"
+        )
+    return dates
+
+
+def _future() -> str:
+    how = either("its exog option", "--exog NAME=X,X; or with NAME=X for one value throughout")
+    return f"Give the forecast a value for every period ahead, with {how}."
 
 
 def _dated(frame: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
     """The frame as numbers, under row labels of the same kind as ``dates``."""
     if not len(frame):
         raise ValueError("exog has no rows. Give it one for each date.")
-    index = frame.index if frame.index.dtype == dates.dtype else as_dates(frame.index)
-    if isinstance(dates, pd.PeriodIndex) and isinstance(index, pd.DatetimeIndex):
-        index = index.to_period(dates.freq)
-    if index.dtype != dates.dtype and not index.dtype.kind == dates.dtype.kind == "M":
-        raise ValueError(
-            f"exog does not line up with the data: its rows are labelled like {label(index[0])}, "
-            f"and the data's like {label(dates[0])}. Give it the same dates, at the same frequency."
-        )
-    if index.has_duplicates:
-        raise ValueError(
-            f"exog has more than one row for {label(index[index.duplicated()][0])}. Give it one "
-            "row for each of the data's dates."
-        )
-    frame = frame.set_axis(index).sort_index()
+    frame = frame.set_axis(lined_up(frame.index, dates, "exog")).sort_index()
     return pd.DataFrame({name: as_numbers(frame[name]) for name in frame})
 
 
@@ -120,7 +123,7 @@ def _values_at(frame: pd.DataFrame, dates: pd.Index, cure: str) -> np.ndarray:
         others = len(set(rows)) - 1
         more = f" and {others} later date{'s' * (others > 1)}" if others else ""
         raise ValueError(
-            f"exog has no value of {frame.columns[columns[0]]!r} for "
+            f"{option('exog')} has no value of {frame.columns[columns[0]]!r} for "
             f"{label(dates[rows[0]])}{more}. {cure}"
         )
     return values

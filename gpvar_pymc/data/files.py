@@ -1,5 +1,6 @@
-"""Writing files so that nothing is lost: checked before the work, and replaced in one step."""
+"""Files: checked before the work, and replaced in one step, so that nothing is lost."""
 
+import difflib
 import os
 import tempfile
 from collections.abc import Iterator
@@ -7,6 +8,33 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gpvar_pymc.support.scratch import scratch_file
+
+
+def readable_file(file: str | os.PathLike) -> Path:
+    """The path, once it is known to be of a file that can be read. A near miss is named."""
+    if "://" in str(file):
+        raise ValueError(f"{file} is a web address. Download the file, and pass its path.")
+    path = Path(file).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Name a file in it.")
+    if not path.exists():
+        cure = _near_miss(path) or "Check the name and the folder."
+        raise FileNotFoundError(f"There is no file {path}. {cure}")
+    if not os.access(path, os.R_OK):
+        raise PermissionError(f"You have no permission to read {path}. Ask its owner for a copy.")
+    return path
+
+
+def _near_miss(path: Path) -> str:
+    lost = next((x for x in [path, *path.parents] if x.parent.exists()), path)
+    with suppress(OSError):
+        names = {x.name.casefold(): x for x in lost.parent.iterdir()}
+        stems = [name for name, x in names.items() if x.stem.casefold() == lost.stem.casefold()]
+        for name in difflib.get_close_matches(
+            lost.name.casefold(), stems or names, 1, 0.6 * (not stems)
+        ):
+            return f"Did you mean {names[name] / path.relative_to(lost)}?"
+    return "" if lost == path else f"There is no folder {lost}."
 
 
 def writable_folder(folder: str | os.PathLike) -> Path:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.arguments import shared_names
+from gpvar_pymc.data.arguments import position, shared_names
 from gpvar_pymc.data.checks import clean, kept_rows
-from gpvar_pymc.data.collinearity import identity_noise
+from gpvar_pymc.data.collinearity import identity_noise, warn_of_copied_exog
 from gpvar_pymc.data.dates import label, select
 from gpvar_pymc.data.exog import Exog
+from gpvar_pymc.support.wording import option
 
 MAX_LAGGED_VALUES = 20_000_000
 
@@ -29,6 +30,7 @@ class Panel:
     kept: np.ndarray  # (T + p,): False at the excluded dates
     exog: Exog  # It may have no columns.
     lag_decay: float = 0.0
+    date_order: str | None = None  # The convention of the file that the command read.
 
     @classmethod
     def from_data(
@@ -43,9 +45,10 @@ class Panel:
             isinstance(lag_decay, Real) and 0 <= lag_decay <= 10
         ):
             raise ValueError(
-                f"lag_decay must be a number from 0 to 10, such as 1; got {lag_decay!r}."
+                f"{option('lag_decay')} must be a number from 0 to 10, such as 1; got "
+                f"{lag_decay!r}."
             )
-        units = getattr(data, "attrs", {}).get("units")
+        units, order = map(getattr(data, "attrs", {}).get, ("units", "date_order"))
         frame = clean(data, lags)
         if frame.size * lags > MAX_LAGGED_VALUES:
             raise ValueError(
@@ -56,11 +59,15 @@ class Panel:
         regressors = Exog.from_data(exog, pd.Index(rows), frame.index[lags:], kept[lags:])
         if shared := sorted(set(regressors.names) & set(frame.columns)):
             raise ValueError(
-                f"{shared[0]!r} is a column of both the data and exog. Drop it from one, or rename "
-                "it if it is another series, such as a lag."
+                f"{shared[0]!r} is a column of both the data and {option('exog')}. Drop it from "
+                "one, or rename it if it is another series, such as a lag."
             )
         units = dict(units) if isinstance(units, dict) else {}
-        return cls(frame, lags, units, identity_noise(frame), kept, regressors, float(lag_decay))
+        if regressors.names:
+            explained = frame.iloc[lags:][kept[lags:]]
+            warn_of_copied_exog(regressors.frame.reindex(explained.index), explained)
+        noise, order = identity_noise(frame), order if isinstance(order, str) else None
+        return cls(frame, lags, units, noise, kept, regressors, float(lag_decay), order)
 
     @property
     def names(self) -> list[str]:
@@ -83,8 +90,21 @@ class Panel:
         span = f"{label(self.dates[0])} to {label(self.dates[-1])}"
         return f"{', '.join(self.names)}; {lags}; {span} ({len(self.dates)} periods{excluded})"
 
+    def position(self, name: object) -> int:
+        """Where a variable stands. An exogenous regressor is refused with the reason."""
+        if name in self.exog.names:
+            raise ValueError(
+                f"{name!r} is an exogenous regressor: it has no equation, and so no shock, "
+                "response or forecast of its own. Set its future path with the forecast's "
+                f"{option('exog')}; or fit again with it among the series, and first if nothing "
+                "moves it within the period."
+            )
+        return position(name, self.names)
+
     def choose(self, variables: str | Sequence[str] | None) -> list[str]:
         """The named variables, checked; all of them for None."""
+        for name in [] if variables is None else np.atleast_1d(variables).tolist():
+            self.position(name)
         return shared_names(variables, [self.names])
 
     def histories(self, wanted: Any) -> np.ndarray:

@@ -10,6 +10,7 @@ from gpvar_pymc.data.dates import as_dates, period_name
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.paper_series import SERIES, between, transformed
 from gpvar_pymc.data.reading import read_data
+from gpvar_pymc.data.reading.frequency import Timed, coarser
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -98,6 +99,5 @@ def _quarterly_index(frame: pd.DataFrame) -> pd.Series:
             f"uncertainty has no column 'h=1', only {', '.join(map(str, frame.columns[:8]))}. Pass "
             "the macro uncertainty file, or a DataFrame of the one column to use."
         )
-    quarters = frame[names[0]].groupby(frame.index.asfreq("Q"))
-    # The mean of a quarter that lacks a month would not be comparable.
-    return quarters.mean().where(quarters.count() == (3 if frame.index.freqstr == "M" else 1))
+    index = frame[names[:1]].sort_index()
+    return coarser(Timed(index), "quarter", {names[0]: "mean"})[names[0]]

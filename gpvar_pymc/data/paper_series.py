@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from gpvar_pymc.data.dates.spans import NotADate, periods_at, span
 from gpvar_pymc.data.transforms import transform
 
 
@@ -88,9 +89,10 @@ def _quarter(
     if value is None:
         return first if side == "start" else last
     try:
-        quarter = pd.Period(str(value)).asfreq("Q", how=side)
-    except (ValueError, AttributeError):
+        found = span(value, available)
+    except NotADate:
         raise ValueError(f"{side}={value!r} is not a date. Write it like '1984Q1'.") from None
+    quarter = periods_at(found.first if side == "start" else found.stop - 1, available)[0]
     if not first <= quarter <= last:
         raise ValueError(
             f"{side}={value!r} is outside {what}, which covers {first} to {last}. "

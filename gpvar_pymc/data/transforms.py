@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.arguments import position, suggestion
-from gpvar_pymc.data.dates import as_dates, evenly_spaced, label, period_name
+from gpvar_pymc.data.dates import as_dates, evenly_spaced, keeps_gaps, label, period_name
 from gpvar_pymc.data.notices import notify
+from gpvar_pymc.support.wording import either, option
 
 Data = TypeVar("Data", pd.DataFrame, pd.Series)
 
@@ -69,6 +70,13 @@ def transform(data: Data, how: str | Mapping[str, str]) -> Data:
         return transform(frame, how).iloc[:, 0].rename(data.name)
     if not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a DataFrame or a Series; got {type(data).__name__}.")
+    return transform_within(data, how, 0, len(data) - 1)
+
+
+def transform_within(
+    data: pd.DataFrame, how: str | Mapping[str, str], first: int, last: int
+) -> pd.DataFrame:
+    """Only the rows from ``first`` to ``last`` matter: elsewhere, what is undefined is NaN."""
     if len(data) < 2 or data.columns.has_duplicates:
         raise ValueError("data needs at least two rows, and a name of its own for each column.")
     names = [str(name) for name in data.columns]
@@ -76,14 +84,14 @@ def transform(data: Data, how: str | Mapping[str, str]) -> Data:
     codes, units = dict(data.attrs.get("fred_codes", {})), dict(data.attrs.get("units", {}))
 
     frame = data.set_axis(as_dates(data.index)).sort_index(kind="stable")
-    frame.index = evenly_spaced(frame.index)
+    frame.index = evenly_spaced(frame.index, keeps_gaps(data))
     frame.attrs = {}  # pandas copies these at every step.
     columns = dict(frame.items())
     for wanted, request in asked:
         column = data.columns[position(wanted, names)]
         name = _resolve(request, column, codes)
         if name != "level":
-            columns[column] = _apply(name, frame[column])
+            columns[column] = _apply(name, frame[column], first, last)
             units[column] = _RECIPES[name].units.format(period=period_name(frame.index))
             codes.pop(column, None)  # A code is for the raw series.
     result = pd.DataFrame(columns, frame.index)
@@ -98,17 +106,27 @@ def _resolve(request: object, column: str, codes: dict[str, int]) -> str:
         if column not in codes:
             raise ValueError(
                 f"Column {column!r} has no FRED code: it is transformed already, or did not come "
-                "from a FRED-QD or FRED-MD file by read_data. Name a transformation, like 'fred:5'."
+                "from a FRED-QD or FRED-MD file"
+                f"{either(' by read_data', '')}. Name a transformation, like 'fred:5'."
             )
         request = f"fred:{codes[column]}"
         if request not in _CODES:
             notify(
                 f"The file gives {column!r} the code {codes[column]}, which FRED does not define, "
-                f"so it stays as it is. Follow with transform(data, {{{column!r}: ...}})."
+                "so it stays as it is. "
+                + either(
+                    f"Follow with transform(data, {{{column!r}: ...}}).",
+                    f"Give it one of its own, as in {option('transform', f'{column}=diff')}.",
+                )
             )
             return "level"
+    return transformation(request)
+
+
+def transformation(request: object) -> str:
+    """The name of what is requested, by name or by code."""
     name = _CODES.get(str(request), str(request))
-    if name not in _RECIPES:
+    if name not in (*_RECIPES, "fred"):
         raise ValueError(
             f"{request!r} is not a transformation.{suggestion(name, list(_RECIPES))} Choose from "
             f"{', '.join(_RECIPES)}; or give a code with its scheme, 'fred:1' to 'fred:7' or "
@@ -117,33 +135,44 @@ def _resolve(request: object, column: str, codes: dict[str, int]) -> str:
     return name
 
 
-def _apply(name: str, series: pd.Series) -> pd.Series:
+def _apply(name: str, series: pd.Series, first: int, last: int) -> pd.Series:
     if series.dtype.kind not in "biuf":
         raise ValueError(f"Column {series.name!r} is not numeric. Convert it, or leave it out.")
     recipe, values = _RECIPES[name], series.astype("float64")
+    step = _periods_a_year(series.index) if name == "growth_yoy" else 1
+    begin = max(0, first - step * recipe.differences - (recipe.base == "relative"))
     if recipe.base == "log":
-        _refuse(values, values <= 0, f"{name!r} takes its logarithm")
-        values = np.log(values)
+        _refuse(values, (values <= 0).iloc[begin : last + 1], f"{name!r} takes its logarithm")
+        values = np.log(values.where(values > 0))
     elif recipe.base == "relative":
-        _refuse(values, (values == 0) & values.shift(-1).notna(), f"{name!r} divides by it")
-        values = values / values.shift() - 1
+        divides = (values == 0) & values.shift(-1).notna()
+        _refuse(values, divides.iloc[begin:last], f"{name!r} divides by it")
+        values = values / values.where(values != 0).shift() - 1
     for _ in range(recipe.differences):
-        values = values.diff(_periods_a_year(series.index) if name == "growth_yoy" else 1)
+        # A year earlier is a date, and not a number of rows, since some periods may be skipped.
+        earlier = values.reindex(values.index - step).to_numpy() if step > 1 else values.shift()
+        values = values - earlier
     return recipe.factor * values
 
 
 def _refuse(values: pd.Series, wrong: pd.Series, reason: str) -> None:
     if wrong.any():
+        when = wrong.idxmax()
         raise ValueError(
-            f"Column {values.name!r} is {values[wrong].iloc[0]:g} at {label(wrong.idxmax())}, and "
-            f"{reason}. Choose another transformation, such as 'diff', or leave out those dates."
+            f"Column {values.name!r} is {values.loc[when]:g} at {label(when)}, and {reason}. "
+            "Choose another transformation, such as 'diff', or leave out those dates"
+            f"{either('', ' with --start or --end')}."
         )
 
 
 def _periods_a_year(index: pd.Index) -> int:
     if (count := _PERIODS_A_YEAR.get(period_name(index))) is None:
         raise ValueError(
-            "'growth_yoy' needs yearly, quarterly, monthly or weekly dates. Give the data such an "
-            "index, as in data.index = pd.period_range('1960Q1', periods=len(data), freq='Q')."
+            "'growth_yoy' needs yearly, quarterly, monthly or weekly dates. "
+            + either(
+                "Give the data such an index, as in data.index = pd.period_range('1960Q1', "
+                "periods=len(data), freq='Q').",
+                "Give the file a column of dates like 1984Q1, or convert it with --frequency.",
+            )
         )
     return count

@@ -21,6 +21,7 @@ from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import to_record
 from gpvar_pymc.support.keeping import keeping
+from gpvar_pymc.support.wording import either, option
 
 
 def backtest(
@@ -137,8 +138,9 @@ def backtest(
         if errors:
             (name, origin), first = min(errors.items())
             notify(
-                f"{len(errors)} of {len(keys)} fits failed and have no scores; see .failures. "
-                f"The first is {name!r} at {label(frame.index[origin])}: {first}"
+                f"{len(errors)} of {len(keys)} fits failed and have no scores"
+                f"{either('; see .failures', '')}. The first is {name!r} at "
+                f"{label(frame.index[origin])}: {first}"
             )
     return result
 
@@ -177,15 +179,16 @@ def _score(
 def _origins(dates: pd.Index, start: Any, end: Any, shortest: int, window: int | None) -> list[int]:
     first, latest = int(select(dates, start)[0]), len(dates) - 1 - shortest
     last = latest if end is None else int(select(dates, end)[-1])
+    begins, ends = either("start", "--first-origin"), either("end", "--last-origin")
     if first > min(last, latest):
         raise ValueError(
-            f"No origin from {label(dates[first])} on is before end and has {shortest} later "
-            f"period{'s' * (shortest > 1)} to score. Pass an earlier start."
+            f"No origin from {label(dates[first])} on is before {ends} and has {shortest} later "
+            f"period{'s' * (shortest > 1)} to score. Pass an earlier {begins}."
         )
     if window and window > first + 1:
         raise ValueError(
-            f"window={window} needs more than the {first + 1} rows up to {label(dates[first])}. "
-            "Pass a later start or a shorter window."
+            f"{option('window', window)} needs more than the {first + 1} rows up to "
+            f"{label(dates[first])}. Pass a later {begins} or a shorter window."
         )
     return list(range(first, min(last, latest) + 1))
 

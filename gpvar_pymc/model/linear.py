@@ -27,6 +27,7 @@ from gpvar_pymc.model.graph import data_of
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.minnesota import first_lag_centres, quiet_scales, rough_var, shock_scales
+from gpvar_pymc.support.wording import option
 
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
 TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
@@ -113,12 +114,12 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
             raise ValueError(
                 f"A linear VAR of {variables} variables and {order} lags has {variables * order:,} "
                 f"coefficients in each equation; the limit is {MAX_COEFFICIENTS}. Use fewer "
-                "columns or lags, or linear='own'."
+                f"columns or lags, or {option('linear', 'own')}."
             )
         require_memory(
             32.0 * variables**3 * (order + 1) ** 2 + 8.0 * variables * panel.windows.size,
             f"A linear VAR of {variables} variables and {order} lags",
-            "Use fewer columns or lags, or linear='own'.",
+            f"Use fewer columns or lags, or {option('linear', 'own')}.",
         )
         scales = shock_scales(panel)
         ratios = (1 - own) * (quiet_scales(panel) if learned else scales)[:, None] / scales

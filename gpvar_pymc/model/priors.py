@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
 from gpvar_pymc.data.arguments import position
+from gpvar_pymc.support.wording import option
 
 _SV, _SPARSE = "stochastic volatility", "gp='sparse'"
 # What each can be given a prior for, and what a model needs to have it.
@@ -91,7 +92,9 @@ def _fixed(key: str, value: Any, shape: tuple[int, ...]) -> Tensor:
     _check_shape(key, numbers.shape, shape)
     low, high = _BOUNDS.get(key, (-math.inf, math.inf))
     if not ((low < numbers) & (numbers < high)).all():
-        raise ValueError(f"{key} must lie strictly between {low:g} and {high:g}; got {value!r}.")
+        raise ValueError(
+            f"{option(key)} must lie strictly between {low:g} and {high:g}; got {value!r}."
+        )
     return pt.constant(numbers.astype(np.float64))
 
 

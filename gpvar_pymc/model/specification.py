@@ -22,6 +22,7 @@ from gpvar_pymc.numerics.kernels import (
     squared_exponential,
 )
 from gpvar_pymc.numerics.lookup import check_kernel
+from gpvar_pymc.support.wording import either, option
 
 _CUSTOM = "custom"
 _SWITCH = (bool, np.bool_)
@@ -78,21 +79,25 @@ class Specification:
         elif not gp:
             if kernels is not None or persistence:
                 raise ValueError(
-                    "gp=False leaves no Gaussian process for kernels or persistence to describe. "
-                    "Drop one or the other."
+                    f"{option('gp', False)} leaves no Gaussian process for {option('kernels')} or "
+                    f"{option('persistence')} to describe. Drop one or the other."
                 )
             if grid is not None:
-                notify("grid has no effect with gp=False, which has no kernels.")
+                notify(f"{_grid()} has no effect with {option('gp', False)}, which has no kernels.")
             components, linear = (), linear or "minnesota"
         if not panel.lags and (linear or mean or not components):
             raise ValueError(
-                "lags must be a whole number, 1 or more, unless the model is a regression on exog "
-                "or a trend alone: lags=0 with kernels={'exog': ...} or persistence=True."
+                f"{option('lags')} must be a whole number, 1 or more, unless the model is "
+                + either(
+                    "a regression on exog or a trend alone: lags=0 with kernels={'exog': ...} or "
+                    "persistence=True.",
+                    "a trend alone: --lags 0 with --persistence.",
+                )
             )
         if panel.lag_decay and not any(role in (OWN, OTHER) for role, _ in components):
             raise ValueError(
-                "lag_decay weighs the lags inside the paper's kernels, and this model has no "
-                "kernel on lags. Drop it."
+                f"{option('lag_decay')} weighs the lags inside the paper's kernels, and this model "
+                "has no kernel on lags. Drop it."
             )
         return cls(
             linear=linear,
@@ -172,15 +177,22 @@ def as_grid(grid: Grid | str | None) -> Grid:
 
 
 def _refuse_for_sparse(panel: Panel, **options: Any) -> None:
-    options["lag_decay"] = panel.lag_decay
+    options["lag_decay"], sparse = panel.lag_decay, option("gp", "sparse")
     for name, value in options.items():
         if value is not None if name in ("grid", "kernels") else value:
             raise ValueError(
-                f"{name} describes the paper's processes, which gp='sparse' does not have: it "
-                "learns each curve's lag, length scale and size. Drop one or the other."
+                f"{_grid() if name == 'grid' else option(name)} describes the paper's processes, "
+                f"which {sparse} does not have: it learns each curve's lag, length scale and size. "
+                "Drop one or the other."
             )
     if not panel.lags:
-        raise ValueError("gp='sparse' bends the effects of lags, so lags must be 1 or more.")
+        raise ValueError(
+            f"{sparse} bends the effects of lags, so {option('lags')} must be 1 or more."
+        )
+
+
+def _grid() -> str:
+    return either("grid", "--grid or --n-kappa")
 
 
 def _name(kernel: Kernel | None) -> str:
@@ -209,7 +221,12 @@ def _components(panel: Panel, kernels: Any, persistence: bool) -> tuple[Componen
                 chosen[role] = _kernel(kernel)
     elif kernels is not None:
         if not chosen:
-            raise ValueError("With lags=0, say which kernel is meant: kernels={'exog': ...}.")
+            raise ValueError(
+                either(
+                    "With lags=0, say which kernel is meant: kernels={'exog': ...}.",
+                    "With --lags 0 there is nothing for --kernels to describe. Drop one of them.",
+                )
+            )
         chosen = dict.fromkeys(chosen, _kernel(kernels))
     components = [Component(role, kernel) for role, kernel in chosen.items()]
     return (*components, Component(PERSISTENCE, None)) if persistence else tuple(components)

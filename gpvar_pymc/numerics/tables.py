@@ -23,6 +23,7 @@ from gpvar_pymc.numerics.grid import Grid, kappa_values, log_prior, xi_values
 from gpvar_pymc.numerics.kernels import NUGGET, Component, correlation
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import thread_map
+from gpvar_pymc.support.wording import either
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +80,8 @@ def build_tables(
     require_memory(
         8.0 * matrices * variables * dates**2,
         f"The kernel tables for {variables} variables, {dates} dates and {grid.n_kappa} kappas",
-        "Use a coarser grid, such as gv.Grid(n_kappa=4) or --n-kappa 4, or fewer rows or columns.",
+        f"Use a coarser grid, such as {either('gv.Grid(n_kappa=4)', '--n-kappa 4')}, or fewer rows "
+        "or columns.",
     )
     return tuple(_build_table(panel, component, grid) for component in components)
 

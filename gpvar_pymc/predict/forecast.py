@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpvar_pymc.data.arguments import Seed, finite_numbers, generator, position
+from gpvar_pymc.data.arguments import Seed, finite_numbers, generator
 from gpvar_pymc.data.dates import coordinate, following, label
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
@@ -20,6 +20,7 @@ from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.predict.scenario import filter_paths, read_scenario
 from gpvar_pymc.predict.simulator import Simulator
 from gpvar_pymc.predict.tables import labelled, statistics, tidy
+from gpvar_pymc.support.wording import option
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,7 +89,7 @@ class Forecast(Displayed):
             raise ValueError(
                 f"Nothing is both above {above} and below {below}. Ask for each apart."
             )
-        paths = self.draws.values[:, :, column := position(variable, self._panel.names)]
+        paths = self.draws.values[:, :, column := self._panel.position(variable)]
         event = (bounds[0] < paths) & (paths < bounds[1])
         table = {VARIABLE: self._panel.names[column], HORIZON: self.draws[HORIZON].values}
         table["probability"] = event.mean(axis=0)
@@ -173,8 +174,8 @@ def simulate_scenario(
     if effective < min(RELIABLE, samples / 2):
         notify(
             f"This scenario is too unlikely under the model to be reliable: of {particles:,} "
-            f"particles, in effect {effective:.0f} survive it. Raise particles, or give values "
-            "closer to the unconditional forecast, or fewer of them."
+            f"particles, in effect {effective:.0f} survive it. Raise {option('particles')}, or "
+            "give values closer to the unconditional forecast, or fewer of them."
         )
     values = np.where(np.isnan(scenario), panel.mean + panel.sd * values, scenario)
     return Forecast(values, panel, scenario, effective)

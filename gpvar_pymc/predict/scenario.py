@@ -12,22 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.arguments import position
-from gpvar_pymc.data.dates import as_dates, label
+from gpvar_pymc.data.dates import label, lined_up
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.particles import log_normal, resample
 from gpvar_pymc.predict.simulator import Simulator
-
-_USAGE = "Write given={'FFR': [2, 2, 2, 2]}, with None for a period that is left free."
+from gpvar_pymc.support.wording import either, option
 
 
 def read_scenario(given: Any, panel: Panel, dates: pd.Index) -> np.ndarray:
     """(horizon, M) in the data's units: NaN where a value is free."""
     if not isinstance(given, Mapping | pd.DataFrame):
-        raise TypeError(f"given must be a dict or a DataFrame; got {given!r}. {_USAGE}")
+        raise TypeError(f"given must be a dict or a DataFrame; got {given!r}. {_usage()}")
     scenario = np.full((len(dates), len(panel.names)), np.nan)
     for name, path in given.items():
-        column = position(name, panel.names)
+        column = panel.position(name)
         if isinstance(path, Mapping | pd.Series):
             path = _by_date(name, pd.Series(path), dates)
         try:
@@ -35,27 +33,33 @@ def read_scenario(given: Any, panel: Panel, dates: pd.Index) -> np.ndarray:
         except (TypeError, ValueError):
             values = np.array(np.inf)
         if values.ndim != 1 or np.isinf(values).any():
-            raise ValueError(f"The path given for {name} is not a list of numbers. {_USAGE}")
+            raise ValueError(f"The path given for {name} is not a list of numbers. {_usage()}")
         if len(values) > len(dates):
             raise ValueError(
-                f"The path given for {name} has {len(values)} periods. Raise horizon to match."
+                f"The path given for {name} has {len(values)} periods. Raise {option('horizon')} "
+                "to match."
             )
         scenario[: len(values), column] = values
     if np.isnan(scenario).all():
-        raise ValueError(f"given holds no value. {_USAGE}")
+        raise ValueError(f"{option('given')} holds no value. {_usage()}")
     return scenario
+
+
+def _usage() -> str:
+    return either(
+        "Write given={'FFR': [2, 2, 2, 2]}, with None for a period that is left free.",
+        "Write --given FFR=2,2,,3, with nothing between the commas for a period that is left free.",
+    )
 
 
 def _by_date(name: str, path: pd.Series, dates: pd.Index) -> pd.Series:
     if path.index.equals(pd.RangeIndex(len(path))):
         return path
-    index = path.index if path.index.dtype == dates.dtype else as_dates(path.index)
-    if isinstance(index, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
-        index = index.to_period(dates.freq)
-    if len(outside := index[~index.isin(dates) | index.duplicated()]):
+    index = lined_up(path.index, dates, f"The path given for {name}")
+    if len(outside := index[~index.isin(dates)]):
         raise ValueError(
-            f"{name} is given at {label(outside[0])}, which is repeated or not a date of the "
-            f"forecast: {label(dates[0])} to {label(dates[-1])}. Correct it, or raise horizon."
+            f"{name} is given at {label(outside[0])}, which is not a date of the forecast: "
+            f"{label(dates[0])} to {label(dates[-1])}. Correct it, or raise horizon."
         )
     return path.set_axis(index).reindex(dates)
 

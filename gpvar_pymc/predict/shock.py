@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from gpvar_pymc.data.arguments import finite_numbers, one_of, position
+from gpvar_pymc.data.arguments import finite_numbers, one_of
 from gpvar_pymc.data.panel import Panel
 
 Scale = Literal["series", "structural", "unit"]
@@ -22,7 +22,7 @@ class Shock(NamedTuple):
     def checked(
         cls, panel: Panel, name: str, size: float | Sequence[float], scale: Scale
     ) -> "Shock":
-        equation = position(name, panel.names)
+        equation = panel.position(name)
         one_of("scale", scale, get_args(Scale))
         sizes = finite_numbers("size", size)
         return cls(panel.names[equation], equation, sizes, scale, panel.sd[equation])

@@ -10,13 +10,14 @@ import pandas as pd
 from dateutil.relativedelta import weekday
 
 from gpvar_pymc.data.dates import following, label
+from gpvar_pymc.data.dates.calendars import open_on
 from gpvar_pymc.data.notices import notify
+from gpvar_pymc.support.wording import either
 
 Record = dict[str, Any]
 
 # How far after the sample a calendar of the user's own class is followed.
 _AHEAD = 1000
-_NUMBERED = "so the loaded rows are numbered. For their dates, pass the same gv.GPVAR as model=."
 
 
 def to_record(index: pd.Index) -> Record:
@@ -27,6 +28,9 @@ def to_record(index: pd.Index) -> Record:
     # The ordinal holds any year, which pandas could not parse from the label.
     dated = record | {"first": label(index[0]), "ordinal": int(index.asi8[0])}
     if isinstance(index, pd.PeriodIndex):
+        offsets = (index.asi8 - index.asi8[0]) // index.freq.n
+        skipped = np.setdiff1d(np.arange(offsets[-1]), offsets).tolist()
+        dated |= {"skipped": skipped} if skipped else {}
         return dated | {"kind": "period", "step": index.freqstr}
     dated |= {"kind": "timestamp", "unit": index.unit}
     for step in _descriptions(index):
@@ -35,7 +39,7 @@ def to_record(index: pd.Index) -> Record:
                 following(found, 100).equals(following(index, 100))
             ):
                 return dated | {"step": step}
-    notify(f"A file cannot hold the frequency {index.freq!r}, {_NUMBERED}")
+    notify(f"A file cannot hold the frequency {index.freq!r}, {_numbered()}")
     return record | {"kind": "number", "first": 0, "step": 1}
 
 
@@ -45,7 +49,8 @@ def from_record(record: Record) -> pd.Index:
         return pd.RangeIndex(first, first + step * count, step, name=name)
     if record["kind"] == "period":
         known = {"ordinal": record["ordinal"]} if "ordinal" in record else {"value": first}
-        return pd.period_range(pd.Period(freq=step, **known), periods=count, name=name)
+        first, skipped = pd.Period(freq=step, **known), record.get("skipped", [])
+        return pd.period_range(first, periods=count + len(skipped), name=name).delete(skipped)
     if "ordinal" in record:
         first = np.datetime64(record["ordinal"], record["unit"])
     step = step if isinstance(step, str) else _offset(step)
@@ -71,12 +76,19 @@ def recovered(record: Record, last: np.ndarray) -> pd.Index:
                 notify(
                     "This file's format kept no calendar. Holidays were found from the dates of "
                     "the draws, so forecasts skip no later ones, and the rows that serve only as "
-                    "lags may be misdated. To mend that, pass the same gv.GPVAR as model=, and "
-                    "save the fit again."
+                    f"lags may be misdated. To mend that, {_restore()}, and save the fit again."
                 )
             return dates
-    notify(f"This file's format could not hold the frequency {record['step']}, {_NUMBERED}")
+    notify(f"This file's format could not hold the frequency {record['step']}, {_numbered()}")
     return pd.RangeIndex(record["count"], name=name)
+
+
+def _numbered() -> str:
+    return f"so the loaded rows are numbered. For their dates, {_restore()}."
+
+
+def _restore() -> str:
+    return either("pass the same gv.GPVAR as model=", "fit the model again")
 
 
 def _guesses(record: Record, known: pd.DatetimeIndex) -> Iterator[Any]:
@@ -84,7 +96,7 @@ def _guesses(record: Record, known: pd.DatetimeIndex) -> Iterator[Any]:
     yield pd.DateOffset(months=max(1, round(gap.days / 30.4)))
     days = pd.date_range(record["first"], known[0], inclusive="left")
     days = days[days.day_of_week.isin(known.day_of_week) | (days == days.min())]
-    yield _open_on(days[: record["count"] - len(known)].append(known))
+    yield open_on(days[: record["count"] - len(known)].append(known))
 
 
 def _descriptions(index: pd.DatetimeIndex) -> Iterator[str | Record]:
@@ -94,15 +106,7 @@ def _descriptions(index: pd.DatetimeIndex) -> Iterator[str | Record]:
     with suppress(TypeError):
         yield _fields(index.freq)
     with suppress(ValueError):
-        yield _fields(_open_on(index.append(following(index, _AHEAD))))
-
-
-def _open_on(dates: pd.Index) -> pd.offsets.CustomBusinessDay:
-    """A calendar on which every other day of their span is a holiday."""
-    weekdays = np.isin(np.arange(7), dates.day_of_week)
-    days = dates.to_numpy().astype("datetime64[D]")
-    closed = np.setdiff1d(np.arange(days[0], days[-1]), days)
-    return pd.offsets.CustomBusinessDay(calendar=np.busdaycalendar(weekdays, closed))
+        yield _fields(open_on(index.append(following(index, _AHEAD))))
 
 
 def _fields(offset: Any) -> Record:

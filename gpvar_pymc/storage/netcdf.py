@@ -13,8 +13,9 @@ from gpvar_pymc import __version__
 from gpvar_pymc.data.files import atomic_write
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.storage.portable import for_file, from_file
+from gpvar_pymc.support.wording import either
 
-FORMAT, VERSION = "gpvar-pymc fit", 3
+FORMAT, VERSION = "gpvar-pymc fit", 4
 # The group with all that is not ArviZ's.
 OWN = "gpvar"
 
@@ -45,7 +46,8 @@ def read_groups(path: Path) -> dict[str, xr.Dataset]:
     with path.open("rb") as file:
         is_netcdf4 = file.read(8) == b"\x89HDF\r\n\x1a\n"
     foreign = ValueError(
-        f"{path} is not a saved fit. Name a file written by fit.save or by `gpvar-pymc fit`."
+        f"{path} is not a saved fit. Name a file written by {either('fit.save or by ', '')}"
+        "`gpvar-pymc fit`."
     )
     if not is_netcdf4:
         raise foreign

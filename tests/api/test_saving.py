@@ -143,8 +143,8 @@ def test_files_that_cannot_be_read_say_why(saved, tmp_path):
         gv.load(other)
     (newer := tmp_path / "newer.nc").write_bytes(content)
     with h5py.File(newer, "r+") as file:
-        file["gpvar"].attrs["format_version"] = 4
-    with pytest.raises(ValueError, match=r"format version 4.*Upgrade"):
+        file["gpvar"].attrs["format_version"] = 5
+    with pytest.raises(ValueError, match=r"format version 5.*Upgrade"):
         gv.load(newer)
     with pytest.raises(FileNotFoundError, match="no file"):
         gv.load(tmp_path / "none.nc")

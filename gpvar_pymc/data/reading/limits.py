@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from gpvar_pymc.data.reading.rows import Refusal
+from gpvar_pymc.support.wording import either, option
 
 _LIMITS = {
     "bytes": 50_000_000,
@@ -20,7 +21,9 @@ class Limits:
 
     def __post_init__(self) -> None:
         if not isinstance(self.factor, int | float) or not 0 < self.factor < math.inf:
-            raise ValueError(f"limit_factor must be a positive number; got {self.factor!r}.")
+            raise ValueError(
+                f"{option('limit_factor')} must be a positive number; got {self.factor!r}."
+            )
 
     def most(self, what: str) -> int:
         return int(_LIMITS[what] * self.factor)
@@ -30,7 +33,7 @@ class Limits:
             raise Refusal(
                 f"It has more than {self.most(what):,} {what}, which is the limit. Save the part "
                 "that you need as a file of its own, or raise every limit with "
-                f"limit_factor={10 * self.factor:g}."
+                f"{option('limit_factor')}{either('=', ' ')}{10 * self.factor:g}."
             )
 
     def check_shape(self, rows: int, columns: int) -> None:

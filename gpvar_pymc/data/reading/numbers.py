@@ -1,28 +1,25 @@
 """One cell as a number: signs, decimal and thousands marks, and the marks for a missing value."""
 
 import re
+from collections.abc import Iterable
 
-from gpvar_pymc.data.reading.rows import Stored
+from gpvar_pymc.data.dates.forms import readings
+from gpvar_pymc.data.spelling import FLAG, simplified
 
 _MISSING = {
-    *("", ".", "..", "...", "....", "…", "-", "--", "---", ":", "?", "_", "*"),
+    *("", ".", "..", "...", "....", ".....", "…", "-", "--", "---", ":", "?", "_", "*"),
     *("na", "n/a", "n.a.", "n.a", "(na)", "<na>", "nan", "-nan", "null", "none", "missing"),
     *("nd", "n/d", "n.d.", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d"),
 }
 _WORDS = {"true": 1.0, "false": 0.0} | {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
-# Not Unicode's own folding, which would turn a raised footnote into a digit.
-_ASCII = (
-    {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-    | dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2013\u2014"), "-")
-    | dict.fromkeys(map(ord, "\u00a0\u2009\u202f\u3000"), " ")
-    | dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"), "")
-    | {0x2019: "'"}
-)
-# Marks for a provisional, revised or estimated entry.
-FLAG = re.compile(r" ?(\*+|[(\[][pre][)\]]|(?<=[\d ])[pre])$")
 _CURRENCY = re.compile(r"r?\$ ?| ?[€£¥] ?")
+# Letters after a value, or in the place of one: 1.4 b, 1.4(P), 1.4 [x], : m, (D).
+_FLAGGED = re.compile(
+    r"(?P<value>[^a-zA-Z]*?[\d:%]|\.\.|)"
+    r"(?P<space> *)(?P<flag>[a-zA-Z]{0,4}[@|][a-zA-Z]{1,2}|[a-zA-Z]{1,4}|[(\[][a-zA-Z, ]{1,7}[)\]])"
+)
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _LONGEST = 64
 # By decimal mark. The second way of grouping thousands is India's: 12,34,567.
@@ -39,9 +36,34 @@ _PATTERNS = {
 }
 
 
-def simplified(cell: str) -> str:
-    """Lower case, with typographic signs, spaces and digits made plain."""
-    return (cell if cell.isascii() else cell.translate(_ASCII).strip()).lower()
+class Stored(str):
+    """A number that a file stores as a number, so that its decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
+class Labelled(Stored):
+    """A number that stands for a name, as 3 may for a country in a Stata file."""
+
+    label: str
+
+    @classmethod
+    def of(cls, value: str, label: str) -> "Labelled":
+        cell = cls(value)
+        cell.label = label
+        return cell
+
+
+class Missing:
+    """The usual marks for a missing value, and the user's own."""
+
+    def __init__(self, marks: str | float | Iterable[str | float]) -> None:
+        given = marks if isinstance(marks, Iterable) and not isinstance(marks, str) else [marks]
+        self.texts = {simplified(str(mark).strip()) for mark in given}
+        self.values = [value for text in self.texts if (value := number(text, ".")) is not None]
+
+    def __contains__(self, cell: str) -> bool:
+        return is_missing(cell) or simplified(cell) in self.texts or is_spreadsheet_error(cell)
 
 
 def is_missing(cell: str) -> bool:
@@ -54,6 +76,27 @@ def is_spreadsheet_error(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell)) or any(number(cell, mark) is not None for mark in ".,")
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell can only be a date. 1970 and 1970.25 may be numbers too."""
+    return not is_number(cell) and bool(readings(cell))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or bool(readings(cell))
+
+
+def without_flag(cell: str) -> tuple[str, str]:
+    """A number or an empty cell, and the letters that followed it; or the cell and no letters."""
+    parts = None if len(cell) > _LONGEST else _FLAGGED.fullmatch(cell.replace("\u00a0", " "))
+    if parts:
+        value, flag = parts["value"], parts["flag"]
+        if is_number(value):
+            return value, flag
+        if value in (":", "..") or (not value and re.fullmatch(r"\W\w\W", flag)):
+            return "", flag
+    return cell, ""
 
 
 def number(cell: str, decimal: str) -> float | None:

@@ -1,33 +1,41 @@
 """``read_data``: a file becomes rows, the rows a table, and the table numbers and dates."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
-from gpvar_pymc.data.arguments import one_of, position, whole_number
-from gpvar_pymc.data.reading.conventions import take_fred_codes, take_start, upright
-from gpvar_pymc.data.reading.date_forms import ORDERS
-from gpvar_pymc.data.reading.date_runs import read_dates
-from gpvar_pymc.data.reading.layout import find_table
-from gpvar_pymc.data.reading.limits import Limits
-from gpvar_pymc.data.reading.rows import Refusal
-from gpvar_pymc.data.reading.series import Missing, read_series
-from gpvar_pymc.data.reading.source import read_rows
-from gpvar_pymc.data.reading.timeline import in_order
+from gpvar_pymc.data.arguments import position
+from gpvar_pymc.data.files import readable_file
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.reading.formats import is_workbook, read_rows
+from gpvar_pymc.data.reading.frequency import converted
+from gpvar_pymc.data.reading.job import Job, Options
+from gpvar_pymc.data.reading.join import joined, name_apart
+from gpvar_pymc.data.reading.layouts import ROW_RULES, TABLE_RULES
+from gpvar_pymc.data.reading.rows import Refusal, Table
+from gpvar_pymc.data.reading.series import read_series
+from gpvar_pymc.data.reading.table.bounds import find_table
+from gpvar_pymc.data.reading.timeline import dated
+
+File = str | os.PathLike[str]
 
 
 def read_data(
-    path: str | os.PathLike[str],
-    *,
+    path: File | Sequence[File],
+    *more: File,
     columns: str | Sequence[str] | None = None,
     missing: str | float | Iterable[str | float] = (),
     dates: str | Sequence[str] | Literal[False] | None = None,
     date_order: str | None = None,
     gaps: Literal["error", "fill", "keep"] = "error",
     repeats: Literal["error", "first", "last"] = "error",
+    frequency: str | None = None,
+    aggregate: str | Mapping[str, str] | None = None,
     sheet: str | int | None = None,
     header: int | Literal[False] | None = None,
     sep: str | None = None,
@@ -35,15 +43,15 @@ def read_data(
     encoding: str | None = None,
     limit_factor: float = 1,
 ) -> pd.DataFrame:
-    """Read time series from a CSV, TSV, space-separated or xlsx file.
+    """Read time series from CSV, TSV, space-separated, Excel (xlsx, xls) or Stata (dta) files.
 
-    The layout is worked out from the content. Where that leaves a doubt, the error names the
-    option that settles it.
+    The layout is worked out from the content, and a warning says what was decided. Where the
+    content leaves a doubt, the error names the option that settles it.
 
     Parameters
     ----------
-    path
-        The file.
+    path, *more
+        A file; or several, in a list or not, which are joined on their dates.
     columns
         The series to read, in this order. By default, all.
     missing
@@ -52,11 +60,18 @@ def read_data(
         The name of the column of dates; or the names of a year, a quarter or month, and perhaps a
         day column; or False to read no dates.
     date_order
-        The order of an ambiguous date's fields, such as ``"dmy"``, ``"mdy"``, ``"yq"`` or ``"ym"``.
+        The order of an ambiguous date's fields, such as ``"dmy"``, ``"mdy"``, ``"yq"`` or ``"ym"``;
+        or ``"tq"``, ``"tm"``, ``"th"`` or ``"td"`` for Stata's counts from 1960.
     gaps
-        For skipped dates, ``"fill"`` adds rows of NaN and ``"keep"`` leaves them out of the index.
+        For skipped dates, ``"fill"`` adds rows of NaN. ``"keep"`` leaves them out of the index, and
+        a model then takes each row as one period.
     repeats
         For a repeated date, keep the row that is ``"first"`` or ``"last"`` in the file.
+    frequency
+        ``"W"``, ``"M"``, ``"Q"``, ``"H"`` or ``"Y"``: converts every finer series to it. A period
+        that a series does not cover whole is missing.
+    aggregate
+        How to convert: ``"mean"`` (the default), ``"sum"`` or ``"last"``; or a dict by series.
     sheet
         A sheet's name, or its position from 0. By default, the first that holds a table.
     header
@@ -72,64 +87,105 @@ def read_data(
         Floats, oldest first. Dates become a ``PeriodIndex``, or a ``DatetimeIndex`` if they are
         weekdays. ``attrs["fred_codes"]`` holds the codes of a FRED-QD or FRED-MD file.
     """
-    file, limits, marks = _path(path), Limits(limit_factor), Missing(missing)
-    one_of("date_order", date_order, (None, *ORDERS))
-    one_of("gaps", gaps, ("error", "fill", "keep"))
-    one_of("repeats", repeats, ("error", "first", "last"))
-    one_of("decimal", decimal, (None, ".", ","))
-    if header is not None and header is not False:
-        whole_number("header (a line of the file, or False for none)", header)
-    if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
-        raise ValueError(f"sep must be one character, such as ';' or ' '; got {sep!r}.")
-    date_names = [] if dates is False else _names("dates", dates)
-    if date_names and len(date_names) > 3:
-        raise ValueError("dates takes at most three columns: year, quarter or month, and day.")
-    wanted = _names("columns", columns)
+    given = {name: x for name, x in locals().items() if name not in ("path", "more")}
+    paths = [*path, *more] if isinstance(path, Iterable) and not isinstance(path, str) else None
+    files = Files([path, *more] if paths is None else paths, **given)
+    return files.frame(files.options.columns, files.options.aggregate)
 
+
+class Files:
+    """Files whose tables are found and named, but not yet read as numbers."""
+
+    def __init__(self, paths: Sequence[Any], **options: Any) -> None:
+        self.options = Options.checked(**options)
+        self.jobs = _jobs(paths, self.options)
+        self.tables: list[tuple[Job, Table]] = []
+        for job in self.jobs:
+            with _naming(job):
+                self.tables += [(job, table) for table in _tables(job)]
+        if len(self.jobs) > 1:
+            name_apart(self.tables)
+
+    @property
+    def names(self) -> list[str]:
+        """In the order of the files, and within each of its columns."""
+        return [name for job in self.jobs for name in self._columns(job)]
+
+    @property
+    def date_order(self) -> str | None:
+        """The convention that the files' dates have shown, if they agree on one."""
+        orders = {job.date_order for job in self.jobs} - {None}
+        return orders.pop() if len(orders) == 1 else None
+
+    def frame(
+        self, columns: list[str] | None, aggregate: str | Mapping[str, str] | None
+    ) -> pd.DataFrame:
+        names, parts = self.names, []
+        for name in [*(columns or []), *(aggregate if isinstance(aggregate, Mapping) else [])]:
+            position(name, names)
+        for job, table in self.tables:
+            chosen = {x: table.columns[x] for x in columns or table.columns if x in table.columns}
+            if chosen:
+                with _naming(job):
+                    values = read_series(table.body, chosen, job, asked=columns is not None)
+                    parts.append((job, converted(dated(values, table, job), aggregate, job)))
+        frame = joined(parts, self.options)
+        frame = frame[[name for name in dict.fromkeys(columns or names) if name in frame]]
+        if any(job.fred_codes for job in self.jobs):
+            frame.attrs["fred_codes"] = {
+                name: job.fred_codes[at]
+                for job in self.jobs
+                for name, at in self._columns(job).items()
+                if name in frame and at in job.fred_codes
+            }
+        if self.options.gaps == "keep":
+            frame.attrs["gaps"] = "keep"
+        for job in self.jobs:
+            for note in dict.fromkeys(job.notes):
+                notify(f"{job.path.name}: {note}" if len(self.jobs) > 1 else note)
+        return frame
+
+    def _columns(self, job: Job) -> dict[str, int]:
+        found = [x for own, table in self.tables if own is job for x in table.columns.items()]
+        return dict(sorted(found, key=lambda item: item[1]))
+
+
+def _tables(job: Job) -> list[Table]:
+    rows = read_rows(job)
+    if not rows:
+        raise Refusal("It is empty. Check that it was saved or downloaded whole.")
+    for row_rule in ROW_RULES:
+        rows = row_rule(rows, job)
+    tables = [find_table(rows, job)]
+    for table_rule in TABLE_RULES:
+        tables = [found for table in tables for found in table_rule(table, job)]
+    if not any(table.columns for table in tables):
+        raise Refusal("It has no column of numbers. Check that it was saved or downloaded whole.")
+    return tables
+
+
+@contextmanager
+def _naming(job: Job) -> Iterator[None]:
     try:
-        rows, sep = read_rows(file, limits, sheet, encoding, sep)
-        if not rows:
-            raise Refusal("It is empty. Check that it was saved or downloaded whole.")
-        codes, start = take_fred_codes(rows), take_start(rows)
-        if dates is None and header is None:
-            rows = upright(rows)
-        table = find_table(rows, sep, date_names, header, marks)
-        if table.dates:
-            index = read_dates(table.dates, table.body, date_order).rename("date")
-        elif start and dates is None:
-            index = pd.period_range(start, periods=len(table.body), name="date")
-        else:
-            index = pd.RangeIndex(table.first_number, table.first_number + len(table.body))
-        chosen = _choose(table.columns, wanted)
-        frame = pd.DataFrame(read_series(table.body, chosen, marks, decimal, sep), index)
-        if table.dates:
-            frame = in_order(frame, table.body, gaps, repeats, limits)
+        yield
     except Refusal as refusal:
-        raise ValueError(f"Cannot read {file.name}. {refusal}") from refusal.__cause__
-    if codes:
-        frame.attrs["fred_codes"] = {n: codes[chosen[n]] for n in frame if chosen[n] in codes}
-    return frame
+        raise ValueError(f"Cannot read {job.path.name}. {refusal}") from refusal.__cause__
 
 
-def _path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file; got {type(path).__name__}.")
-    if "://" in str(path):
-        raise ValueError(f"{path} is a web address. Download the file, and pass its path.")
-    return Path(path).expanduser()
-
-
-def _names(option: str, value: object) -> list[str] | None:
-    if value is None:
-        return None
-    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValueError(f"{option} must be a column's name or a list of names; got {value!r}.")
-    return [str(name) for name in names]
-
-
-def _choose(columns: dict[str, int], wanted: list[str] | None) -> dict[str, int]:
-    if wanted is None:
-        return columns
-    positions = list(columns.values())
-    return {name: positions[position(name, list(columns))] for name in wanted}
+def _jobs(paths: Sequence[Any], options: Options) -> list[Job]:
+    if not paths:
+        raise ValueError("The list of files is empty. Name at least one.")
+    files: dict[Path, Path] = {}
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"path must be the path of a file; got {type(path).__name__}.")
+        file = readable_file(path)
+        if file.resolve() in files:
+            raise ValueError(f"{file} is named twice. Name each file once.")
+        files[file.resolve()] = file
+    # Among several files, a sheet's name is for those that have sheets.
+    books = [options.sheet is not None and len(files) > 1 and is_workbook(x) for x in files]
+    return [
+        Job(file, options if book or not any(books) else replace(options, sheet=None))
+        for file, book in zip(files.values(), books, strict=True)
+    ]

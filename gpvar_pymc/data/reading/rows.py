@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
+
+from gpvar_pymc.data.reading.numbers import is_number
 
 T = TypeVar("T")
 
@@ -15,18 +17,14 @@ class Refusal(ValueError):
     """The file cannot be read as asked. The message gives the cause and the cure."""
 
 
-class Stored(str):
-    """A number that a workbook stores as a number, so that its decimal mark is not in doubt."""
-
-    __slots__ = ()
-
-
-@dataclass
+@dataclass(slots=True)
 class Row:
     number: int
     cells: list[str]
     unit: str = "line"
     comment: bool = False
+    # By column, the row that a cell came from, if a layout gathered this row from several.
+    sources: dict[int, int] | None = None
 
     def __getitem__(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -34,6 +32,9 @@ class Row:
     @property
     def place(self) -> str:
         return f"{self.unit} {self.number}"
+
+    def place_of(self, column: int) -> str:
+        return f"{self.unit} {(self.sources or {}).get(column, self.number)}"
 
     @property
     def filled(self) -> list[str]:
@@ -45,6 +46,24 @@ class Row:
         return next((at for at in range(len(self.cells), 0, -1) if self.cells[at - 1]), 0)
 
 
+@dataclass
+class Table:
+    body: list[Row]
+    columns: dict[str, int]  # Positions, by name.
+    dates: list[str]  # One for each row; or none.
+    first_number: int = 0  # Of the rows, where the file numbers them.
+
+    @property
+    def series(self) -> list[str]:
+        """The names of the columns that hold numbers."""
+        rows = self.body
+        return [x for x, at in self.columns.items() if any(is_number(row[at]) for row in rows)]
+
+    def with_rows(self, positions: Sequence[int]) -> "Table":
+        body, dates = [self.body[at] for at in positions], [self.dates[at] for at in positions]
+        return replace(self, body=body, dates=dates)
+
+
 def usual(counts: Sequence[int]) -> int:
     """The most frequent count; the first, if several are."""
     return Counter(counts).most_common(1)[0][0]
@@ -53,12 +72,3 @@ def usual(counts: Sequence[int]) -> int:
 def ends(items: list[T], count: int = 100) -> list[T]:
     """A sample that shows a table's form: its first and last items."""
     return items if len(items) <= 2 * count else items[:count] + items[-count:]
-
-
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def listed(items: Sequence[object], most: int = 5) -> str:
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more

@@ -1,65 +1,67 @@
 """Columns of cells as columns of floats. The decimal mark is settled by the cells that show it."""
 
 import re
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.reading.numbers import (
-    is_missing,
-    is_number,
-    is_spreadsheet_error,
-    number,
-    simplified,
-)
-from gpvar_pymc.data.reading.rows import Refusal, Row, Stored, listed, quoted
+from gpvar_pymc.data.reading.job import Job
+from gpvar_pymc.data.reading.numbers import Stored, is_number, is_spreadsheet_error, number
+from gpvar_pymc.data.reading.rows import Refusal, Row
+from gpvar_pymc.support.wording import either, listed, option, quoted
 
 _CODE = re.compile(r"-99|-?9{3,}(\.9+)?|-99\.9+|-?123456789|-?1e\+[1-9]\d")
 
 
-class Missing:
-    """The usual marks for a missing value, and the user's own."""
-
-    def __init__(self, marks: str | float | Iterable[str | float]) -> None:
-        given = marks if isinstance(marks, Iterable) and not isinstance(marks, str) else [marks]
-        self.texts = {simplified(str(mark).strip()) for mark in given}
-        self.values = [value for text in self.texts if (value := number(text, ".")) is not None]
-
-    def __contains__(self, cell: str) -> bool:
-        return is_missing(cell) or simplified(cell) in self.texts or is_spreadsheet_error(cell)
-
-
 def read_series(
-    rows: list[Row], columns: dict[str, int], missing: Missing, decimal: str | None, sep: str | None
+    rows: list[Row], columns: dict[str, int], job: Job, asked: bool
 ) -> dict[str, np.ndarray]:
-    """The numeric columns, by name. Columns of text are left out, with a warning."""
+    """The numeric columns, by name. Text is left out, as are empty columns not ``asked`` for."""
+    missing = job.options.missing
     cells = {
         name: ["" if row[at] in missing else row[at] for row in rows]
         for name, at in columns.items()
     }
     texts = [name for name, found in cells.items() if any(found) and not any(map(is_number, found))]
-    cells = {name: found for name, found in cells.items() if name not in texts}
-    if not any(map(any, cells.values())):
+    empty = [name for name, found in cells.items() if not any(found)]
+    if len(texts) + len(empty) == len(cells):
         raise Refusal(
-            "It has no column of numbers. Check the file; if it was split wrongly, pass sep."
+            f"It has no column of numbers among {listed([quoted(name) for name in cells])}. Check "
+            f"the file; if it was split wrongly, pass {option('sep')}."
         )
-    shown = {name: decimal or _shown_mark(found) for name, found in cells.items()}
+    for name in texts + empty * (not asked):
+        del cells[name]
+    shown = {name: job.options.decimal or _shown_mark(found) for name, found in cells.items()}
     agreed = set(shown.values()) - {None}
     series = {}
     for name, found in cells.items():
-        mark = shown[name] or _assumed_mark(name, found, rows, agreed, sep)
-        series[name] = _floats(name, found, rows, mark)
+        column = _Column(name, columns[name], found, rows)
+        series[name] = _floats(column, shown[name] or _assumed_mark(column, agreed, job.sep))
         series[name][np.isin(series[name], missing.values)] = np.nan
 
     if texts:
-        notify(f"Left out columns of text: {listed([quoted(name) for name in texts])}.")
-    if empty := [quoted(name) for name, found in cells.items() if not any(found)]:
-        cure = "" if sep else " If they hold formulas, open and save the workbook to compute them."
-        notify(f"These columns have no values: {listed(empty)}.{cure}")
-    _warn_of_errors(rows, {name: columns[name] for name in series})
-    _warn_of_codes(series)
+        job.say(f"Left out columns of text: {listed([quoted(name) for name in texts])}.")
+    if empty:
+        formulas = " If they hold formulas, open and save the workbook to compute them."
+        job.say(
+            f"These columns have no values{'' if asked else ', and were left out'}: "
+            f"{listed([quoted(name) for name in empty])}.{formulas * (job.sep is None)}"
+        )
+    _warn_of_errors(rows, {name: columns[name] for name in series}, job)
+    _warn_of_codes(series, job)
     return series
+
+
+class _Column(NamedTuple):
+    name: str
+    position: int
+    cells: list[str]
+    rows: list[Row]
+
+    def cell(self, at: int) -> str:
+        """As a message names it."""
+        place = self.rows[at].place_of(self.position)
+        return f"{quoted(self.cells[at])} in column {quoted(self.name)}, {place},"
 
 
 def _shown_mark(cells: list[str]) -> str | None:
@@ -73,61 +75,61 @@ def _shown_mark(cells: list[str]) -> str | None:
     return None if lead == 0 else "." if lead > 0 else ","
 
 
-def _assumed_mark(
-    name: str, cells: list[str], rows: list[Row], agreed: set[str | None], sep: str | None
-) -> str:
+def _assumed_mark(column: _Column, agreed: set[str | None], sep: str | None) -> str:
     """The decimal mark of a column that does not show it."""
     if len(agreed) == 1:
         return "," if "," in agreed else "."
-    for row, cell in zip(rows, cells, strict=True):
+    for at, cell in enumerate(column.cells):
         # Points are decimal points, unless semicolons or other columns suggest otherwise.
         if "," in cell or ("." in cell and (sep == ";" or agreed)):
             point, comma = number(cell, "."), number(cell, ",")
             if point is not None and comma is not None and point != comma:
                 raise Refusal(
-                    f"{quoted(cell)} in column {quoted(name)}, {row.place}, is ambiguous. Pass "
-                    f"decimal='.' if it is {point:.12g}, or decimal=',' if it is {comma:.12g}."
+                    f"{column.cell(at)} is ambiguous. Pass {option('decimal', '.')} if it is "
+                    f"{point:.12g}, or {option('decimal', ',')} if it is {comma:.12g}."
                 )
     return "."
 
 
-def _floats(name: str, cells: list[str], rows: list[Row], decimal: str) -> np.ndarray:
+def _floats(column: _Column, decimal: str) -> np.ndarray:
+    cells = column.cells
     values = [number(cell, decimal) if cell else np.nan for cell in cells]
     if None in values:
         at = values.index(None)
-        cell = quoted(cells[at])
         problem = (
-            f"does not fit the decimal mark {decimal!r}. Correct it, or pass decimal"
+            f"does not fit the decimal mark {decimal!r}. Correct it, or pass {option('decimal')}"
             if is_number(cells[at])
-            else f"is not a number. Correct it, pass missing={cell} if it marks a missing value"
+            else f"is not a number. Correct it, pass {option('missing', cells[at][:40])} if it "
+            "marks a missing value"
         )
         raise Refusal(
-            f"{cell} in column {quoted(name)}, {rows[at].place}, {problem}, or leave the column "
-            "out with columns=[...]."
+            f"{column.cell(at)} {problem}, or leave the column out with "
+            f"{either('columns=[...]', '--columns')}."
         )
     if any("%" in cell for cell in cells):
-        for row, cell, value in zip(rows, cells, values, strict=True):
+        for row, cell, value in zip(column.rows, cells, values, strict=True):
             if cell and value and "%" not in cell:
                 raise Refusal(
-                    f"Column {quoted(name)} has percent signs, but {quoted(cell)} in {row.place} "
-                    "has none, so its scale is in doubt. Write the whole column in one way."
+                    f"Column {quoted(column.name)} has percent signs, but {quoted(cell)} in "
+                    f"{row.place_of(column.position)} has none, so its scale is in doubt. Write "
+                    "the whole column in one way."
                 )
     return np.array(values, dtype="float64")
 
 
-def _warn_of_errors(rows: list[Row], columns: dict[str, int]) -> None:
+def _warn_of_errors(rows: list[Row], columns: dict[str, int], job: Job) -> None:
     errors = [
-        f"{row[at]} in {quoted(name)}, {row.place}"
+        f"{row[at]} in {quoted(name)}, {row.place_of(at)}"
         for row in rows
         if "#" in "".join(row.cells)
         for name, at in columns.items()
         if is_spreadsheet_error(row[at])
     ]
     if errors:
-        notify(f"Read spreadsheet errors as missing values: {listed(errors, 3)}.")
+        job.say(f"Read spreadsheet errors as missing values: {listed(errors, 3)}.")
 
 
-def _warn_of_codes(series: dict[str, np.ndarray]) -> None:
+def _warn_of_codes(series: dict[str, np.ndarray], job: Job) -> None:
     """Warn of a value like -999 that lies far from the rest of its column."""
     suspects: dict[str, list[str]] = {}
     for name, values in series.items():
@@ -140,7 +142,7 @@ def _warn_of_codes(series: dict[str, np.ndarray]) -> None:
             if _CODE.fullmatch(code) and apart:
                 suspects.setdefault(code, []).append(quoted(name))
     for code, names in suspects.items():
-        notify(
+        job.say(
             f"The value {code} in {listed(names)} looks like a code for a missing value, but was "
-            f"read as a number. If it is such a code, pass missing={code}."
+            f"read as a number. If it is such a code, pass {option('missing')}={code}."
         )

@@ -1,79 +1,142 @@
-"""The frequency of a set of dates, and what to do about gaps and repeats."""
+"""A table's values under its dates, oldest first: what to do about gaps and repeats."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import as_dates, label
-from gpvar_pymc.data.reading.limits import Limits
-from gpvar_pymc.data.reading.rows import Refusal, Row, listed
-
-FREQUENCIES = {"year": "Y", "half-year": "6M", "quarter": "Q", "month": "M", "day": "D"}
-
-
-def as_periods(days: np.ndarray, kind: str) -> pd.Index:
-    """Periods of the dates' usual spacing. Weekdays stay timestamps: pandas has no such period."""
-    stamps = pd.DatetimeIndex(days.astype("datetime64[s]"))
-    distinct = np.unique(days)
-    if len(distinct) == 1:
-        return stamps.to_period(FREQUENCIES[kind])
-    if isinstance(periods := as_dates(stamps), pd.PeriodIndex):
-        return periods
-    steps = np.diff(distinct.astype("datetime64[M]")).astype(int)
-    months = int(np.quantile(steps, 0.5, method="lower"))
-    if months:
-        # Half-years and five-year steps are frequencies; any other step is a gap.
-        if months == 6 and not np.any(steps % 6):
-            return stamps.to_period("6M")
-        if months % 12 == 0:
-            return stamps.to_period(f"{np.gcd.reduce(np.diff(np.unique(stamps.year))) or 1}Y")
-        return stamps.to_period("M" if np.any(steps % 3) else "Q")
-    skips_weekends = np.is_busday(distinct).all() and np.ptp(distinct).astype(int) >= len(distinct)
-    return stamps if skips_weekends else stamps.to_period("D")
+from gpvar_pymc.data.dates import label
+from gpvar_pymc.data.dates.calendars import calendar, evenness
+from gpvar_pymc.data.dates.forms import readings
+from gpvar_pymc.data.dates.runs import DateError, Run, settle
+from gpvar_pymc.data.reading.frequency import Timed, period_of
+from gpvar_pymc.data.reading.job import Job
+from gpvar_pymc.data.reading.rows import Refusal, Row, Table
+from gpvar_pymc.support.wording import counted, either, listed, option
 
 
-def evenness(index: pd.Index) -> float:
-    """1 for dates without a gap or a repeat, and less the more there are."""
-    distinct = index.nunique()
-    return distinct / len(_calendar(index)) * distinct / len(index)
+def dated(values: Mapping[str, np.ndarray], table: Table, job: Job) -> Timed:
+    options, length = job.options, len(table.body)
+    if not table.dates:
+        index = pd.RangeIndex(table.first_number, table.first_number + length)
+        if job.start and options.dates is None:
+            index = pd.period_range(job.start, periods=length, name="date")
+        return Timed(pd.DataFrame(values, index))
 
-
-def in_order(
-    frame: pd.DataFrame, rows: list[Row], gaps: str, repeats: str, limits: Limits
-) -> pd.DataFrame:
-    """The frame oldest first, with its repeated and skipped dates settled."""
-    repeated = frame.index.duplicated(keep="last" if repeats == "last" else "first")
-    if repeated.any() and repeats == "error":
-        twice = frame.index[repeated][0]
-        places = [rows[at].place for at in np.flatnonzero(frame.index == twice)]
-        hint = (
-            " If another column completes the date, pass dates=[year, quarter]. If the file stacks "
-            "series or countries, give each a column of its own."
+    run, order = read_dates(table, job)
+    job.date_order = job.date_order or order
+    if any(reading.year < 100 for reading in run.dates):
+        job.say(
+            f"The years have two digits, and were read as {run.periods.min().year} to "
+            f"{run.periods.max().year}. If that is the wrong century, write them in full."
         )
+    days = pd.DatetimeIndex(run.days.astype("datetime64[s]"))
+    irregular = _is_irregular(run, days)
+    by_day = irregular and (options.frequency is not None or not _fits_periods(run, days, job))
+    frame = pd.DataFrame(values, (days if by_day else run.periods).rename("date"))
+    frame = _without_repeats(frame, table.body, options.repeats).sort_index()
+    weekday = 3 if run.dates[0].kind == "week" else int(np.bincount(days.day_of_week).argmax())
+    if options.frequency in (None, period_of(frame.index)) and not (by_day and options.frequency):
+        frame = _without_gaps(frame, job)
+    return Timed(frame, weekday, by_day)
+
+
+def read_dates(table: Table, job: Job) -> tuple[Run, str | None]:
+    """The dates in the order of the rows, and their convention."""
+    order = job.options.date_order
+    options = [readings(text) for text in table.dates]
+    try:
+        return settle(table.dates, options, lambda at: table.body[at].place, order)
+    except DateError as error:
+        rivals = [f"{date} with {option('date_order', order)}" for order, date in error.orders]
+        if rivals:
+            raise Refusal(f"{error} {', and '.join(rivals)}. Pass one of them.") from None
         raise Refusal(
-            f"The date {label(twice)} is repeated, in {listed(places, 3)}. Correct it, or keep one "
-            f"row of each date with repeats='first' or 'last'."
-            + (hint if repeated.mean() > 0.3 else "")
-        )
-    frame = frame[~repeated].sort_index()
-    calendar = _calendar(frame.index)
-    skipped = calendar.difference(frame.index)
-    if skipped.empty or gaps == "keep":
+            f"{error} Write dates like 1984Q1 or 1984-01-31, name their column with "
+            f"{either('dates=...', '--dates')}, or pass {option('dates', False)}."
+        ) from None
+
+
+def keep_open_days(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
+    """Without the days that lack a value of a series under way: its market was closed."""
+    present = frame.notna()
+    closed = (~present & present.cummax() & present[::-1].cummax()[::-1]).any(axis=1)
+    # Longer stretches are missing data, and no holidays.
+    closed &= closed.groupby((~closed).cumsum()).transform("sum") <= 6
+    if not 0 < closed.mean() < 0.4:
         return frame
-    if gaps == "fill":
-        limits.check_shape(len(calendar), frame.shape[1])
-        return frame.reindex(calendar)
+    job.say(
+        f"Left out {counted(closed.sum(), 'day')} on which a series has no value, as holidays. The "
+        f"first is {label(closed.idxmax())}."
+    )
+    return frame[~closed]
+
+
+def _is_irregular(run: Run, days: pd.DatetimeIndex) -> bool:
+    """Whether the rows are events, such as changes of a rate, and not periods."""
+    days, periods = days.unique(), run.periods.unique()
+    if len(days) < 3 or any(reading.kind != "day" for reading in run.dates):
+        return False
+    if len(periods) == len(days) and evenness(periods) >= 0.9:
+        return False
+    if period_of(periods) == "day":
+        every = pd.date_range(days.min(), days.max(), unit="s")
+        return len(days) < 0.6 * every.day_of_week.isin(days.day_of_week).sum()
+    if period_of(periods) == "week":
+        return int(np.bincount(days.day_of_week).max()) < 0.8 * len(days)
+    # Periods are dated near one day of the month, which may be its last.
+    apart = np.abs((np.arange(1, 32)[:, None] - days.day.to_numpy() + 15) % 30.5 - 15)
+    return (apart <= 4).mean(axis=1).max() < 0.8
+
+
+def _fits_periods(run: Run, days: pd.DatetimeIndex, job: Job) -> bool:
+    """Whether the options make periods of irregular days. If not, they must keep the days."""
+    options = job.options
+    shared = run.periods.nunique() < days.nunique() and options.repeats == "error"
+    if not shared and (options.gaps != "error" or evenness(run.periods.unique()) == 1):
+        return True
+    if options.gaps == "keep":
+        return False
+    steps = np.diff(np.unique(run.days)).astype(int)
+    raise Refusal(
+        f"Its days are irregular: from {steps.min()} to {steps.max()} days apart. Convert them to "
+        f"a frequency, such as {option('frequency', 'M')} with {option('aggregate', 'last')} for "
+        f"the value at each month's end; or take each row as one period, with "
+        f"{option('gaps', 'keep')}."
+    )
+
+
+def _without_repeats(frame: pd.DataFrame, rows: list[Row], repeats: str) -> pd.DataFrame:
+    repeated = frame.index.duplicated(keep="last" if repeats == "last" else "first")
+    if not repeated.any() or repeats != "error":
+        return frame[~repeated]
+    twice = frame.index[repeated][0]
+    places = [rows[at].place for at in np.flatnonzero(frame.index == twice)]
+    cure = f"Correct it, or keep one row of each date with {option('repeats', 'first')} or 'last'."
+    if repeated.mean() > 0.3:
+        cure = (
+            f"If another column completes the date, pass {option('dates', ['year', 'quarter'])}. "
+            "If the file stacks series or countries, add a column of text that names each row's. "
+            f"Only if the rows are versions of one series, pass {option('repeats', 'last')}."
+        )
+    raise Refusal(f"The date {label(twice)} is repeated, in {listed(places, 3)}. {cure}")
+
+
+def _without_gaps(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
+    if job.options.gaps == "keep":
+        return keep_open_days(frame, job) if period_of(frame.index) == "day" else frame
+    whole = calendar(frame.index)
+    skipped = whole.difference(frame.index)
+    if skipped.empty:
+        return frame
+    if job.options.gaps == "fill":
+        job.options.limits.check_shape(len(whole), frame.shape[1])
+        return frame.reindex(whole)
     at = frame.index.searchsorted(skipped[0])
     more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
     raise Refusal(
         f"The dates have a gap: there is no row for {label(skipped[0])}{more}; they jump from "
-        f"{label(frame.index[at - 1])} to {label(frame.index[at])}. Pass gaps='fill' to add rows "
-        "of missing values, or gaps='keep' to take the dates as they are."
+        f"{label(frame.index[at - 1])} to {label(frame.index[at])}. Pass {option('gaps', 'fill')} "
+        f"to add rows of missing values, or {option('gaps', 'keep')} to take each row as one "
+        "period, as for holidays."
     )
-
-
-def _calendar(index: pd.Index) -> pd.Index:
-    """Every date from the first to the last."""
-    if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index.min(), index.max(), freq=index.freq, name=index.name)
-    days = pd.date_range(index.min(), index.max(), unit="s", name=index.name)
-    return days[days.day_of_week < 5]

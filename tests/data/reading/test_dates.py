@@ -170,7 +170,7 @@ def test_the_options_that_settle_gaps_and_repeats(read):
         (["2020-01-31", "2020-02-30", "2020-03-31"], {}, "'2020-02-30' in line 3 is not a date"),
         (["1970Q1", "", "1970Q3"], {}, "line 3"),
         (["spring", "summer", "autumn"], {}, "'spring' in line 2 is not a date.*dates=False"),
-        (["1970", "1971", "1970 Q1", "1970 Q2"], {}, r"mix years .* quarters \('1970 Q1'"),
+        (["1970", "1971", "1972 Q1", "1973"], {}, r"mix years .* quarters \('1972 Q1'"),
         (["1970Q1", "1970Q2"] * 2, {}, "stacks series or countries"),
         (["13/01/1980", "13/02/1980"], {"date_order": "mdy"}, "in the order 'mdy'"),
         (["1020-01-01", "2020-01-02", "2020-01-03", "2020-01-04"], {"gaps": "fill"}, "limit"),

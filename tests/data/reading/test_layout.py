@@ -141,8 +141,8 @@ def test_fred_files_keep_their_codes(read):
         (CLEAN.replace("rate", "gdp"), "became 'gdp.2'", (4, 2)),
         (
             CLEAN.replace("rate", "rate,none").replace(BODY, BODY.replace("\n", ",\n")),
-            "no v",
-            (4, 3),
+            "no values, and were left out: 'none'",
+            (4, 2),
         ),
         ("date,a\n152,1\n151,2\n", "No dates were recognised, so 'date'", (2, 2)),
         ("x\n1\n\n2\n", "Skipped empty rows", (2, 1)),

@@ -1,4 +1,4 @@
-"""One cell as a date: every way to read it, under the order of fields that each way assumes."""
+"""One text as a date: every way to read it, under the order of fields that each way assumes."""
 
 import re
 import unicodedata
@@ -6,10 +6,13 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from gpvar_pymc.data.reading.numbers import FLAG, is_number, simplified
+from gpvar_pymc.data.spelling import FLAG, simplified
 
 # "ymm" is 1871.01 to 1871.12 held as numbers, so that 1871.1 is October.
 ORDERS = ("dmy", "mdy", "ymd", "ym", "my", "yq", "qy", "y", "ymm", "fraction", "excel")
+# Stata counts days, months, quarters or half-years from 1960. Any whole number could be such a
+# count, so these hold only where they are asked for.
+COUNTS = {"td": "day", "tm": "month", "tq": "quarter", "th": "half-year"}
 # The key of a reading that holds under every order.
 EVIDENT = ""
 MONTHS_IN = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
@@ -38,11 +41,19 @@ _MONTHS = {
 }
 _ROMAN = {"i": "q1", "ii": "q2", "iii": "q3", "iv": "q4"}
 _KINDS = {
-    **dict.fromkeys(["q", "qtr", "quarter", "quartal", "t", "trim", "trimestre", "k"], "quarter"),
-    **dict.fromkeys(["h", "s"], "half-year"),
-    "m": "month",
+    **dict.fromkeys(["q", "qtr", "qrt", "quarter", "quartal", "kwartaal", "k", "kv"], "quarter"),
+    **dict.fromkeys(["t", "trim", "trimestre"], "quarter"),
+    **dict.fromkeys(["h", "s", "half", "semester"], "half-year"),
+    **dict.fromkeys(["m", "month"], "month"),
 }
-_TIME = re.compile(r"(?<=\d)(t|,? +)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)? ?(z|utc|[-+][\d:]{2,5})?$")
+# The Bureau of Labor Statistics writes a year's average as one more month, quarter or half.
+_WHOLE_YEAR = re.compile(r"(\d{4})[- ]?(m13|q05|s03|a01|annual|year)")
+_WEEK = re.compile(r"(\d{4})-(\d\d)-(\d\d)/(\d{4})-(\d\d)-(\d\d)")
+_TIME = re.compile(
+    r"((?<=\d)(t|,? +)(?=\d\d?:\d\d)|(?<=\d{4}-\d\d-\d\d)[t ]|(?<=\d{8})t)"
+    r"(?P<hour>\d\d?)(:?(?P<minute>\d\d)(:?(?P<second>\d\d(\.\d+)?))?)?"
+    r" ?(?P<half>[ap]m)? ?(z|utc|[-+][\d:]{2,5})?$"
+)
 _FILLER = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b,?|(?<=\d)(st|nd|rd|th|er|o)\b"
     r"|\b(of|de)\b|^(fy|yr|y) ?(?=\d{4}$)|[年月日]$| \[yr\d{4}\]$"
@@ -51,7 +62,7 @@ _EXCEL_ZERO = date(1899, 12, 30)
 
 
 class Reading(NamedTuple):
-    """``year`` is below 100 where the century is not written."""
+    """The first day of a period of some ``kind``. ``year`` is below 100 if it has no century."""
 
     year: int
     month: int
@@ -59,29 +70,55 @@ class Reading(NamedTuple):
     kind: str
 
 
-def is_date(cell: str) -> bool:
-    """Whether the cell can only be a date. 1970 and 1970.25 may be numbers too."""
-    return not is_number(cell) and bool(readings(cell))
-
-
-def is_value(cell: str) -> bool:
-    return is_number(cell) or bool(readings(cell))
-
-
-def readings(cell: str) -> dict[str, Reading]:
-    return _readings(cell) if 3 < len(cell) < 50 else {}
+def readings(text: str) -> dict[str, Reading]:
+    """Of a text that need not be a date, so only those in a likely year."""
+    return _likely(text) if 3 < len(text) < 50 else {}
 
 
 @lru_cache(maxsize=4096)
-def _readings(cell: str) -> dict[str, Reading]:
-    text = _FILLER.sub("", _TIME.sub("", FLAG.sub("", _without_accents(cell))))
+def _likely(text: str) -> dict[str, Reading]:
+    found = all_readings(text).items()
+    return {order: x for order, x in found if x.year < 100 or 1000 <= x.year <= 2200}
+
+
+def all_readings(cell: str) -> dict[str, Reading]:
+    text = _FILLER.sub("", _TIME.sub("", FLAG.sub("", _without_accents(cell[:100]))))
     text = without_exponent(re.sub("[年月]", "-", text).strip())
     if not re.fullmatch(r"[a-z0-9][-a-z0-9/.:,_'() ]*(?<!,)", text):
         return {}
     text = re.sub(r"\b(i{1,3}|iv)\b", lambda match: _ROMAN[match[0]], text)
     words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
-    found = _with_words(words, numbers) if words else _without_words(text, numbers)
+    if not words:
+        found = _without_words(text, numbers)
+    elif whole := _WHOLE_YEAR.fullmatch(text):
+        found = {EVIDENT: _period(whole[1], "1", "year")}
+    else:
+        found = _with_words(words, numbers)
     return {order: reading for order, reading in found.items() if reading}
+
+
+def count_reading(text: str, order: str | None) -> dict[str, Reading]:
+    """The text as one of Stata's ``COUNTS``, if ``order`` names one."""
+    whole = re.fullmatch(r"(-?[0-9]{1,5})([.,]0+)?", without_exponent(text))
+    if order not in COUNTS or not whole:
+        return {}
+    if (kind := COUNTS[order]) == "day":
+        found = _known_day(date(1960, 1, 1) + timedelta(int(whole[1])))
+    else:
+        years, part = divmod(int(whole[1]), 12 // MONTHS_IN[kind])
+        found = _period(f"{1960 + years}", str(part + 1), kind) if years >= -960 else None
+    return {order: found} if found else {}
+
+
+def clock(text: str) -> tuple[int, int]:
+    """The time of day in a text, and how long that hour, minute or second lasts: microseconds."""
+    if not (time := _TIME.search(simplified(text[:100]))):
+        return 0, 86_400_000_000
+    hour, minute, second = (float(time[part] or 0) for part in ("hour", "minute", "second"))
+    hour = hour % 12 + 12 * (time["half"] == "pm") if time["half"] else hour
+    length = 1 if time["second"] else 60 if time["minute"] else 3600
+    start = round(1e6 * (3600 * hour + 60 * minute + second))
+    return start, 1 if "." in (time["second"] or "") else length * 1_000_000
 
 
 def without_exponent(cell: str) -> str:
@@ -121,6 +158,10 @@ def _with_words(words: list[str], numbers: list[str]) -> dict[str, Reading | Non
 def _without_words(text: str, numbers: list[str]) -> dict[str, Reading | None]:
     if whole := re.fullmatch(r"(\d+)(?:[.,]0+)?", text):
         return _whole_number(whole[1])
+    if len(numbers) == 6 and _WEEK.fullmatch(text):  # As pandas writes a week.
+        first, last = _day(*numbers[:3]), _day(*numbers[3:])
+        is_week = first and last and (date(*last[:3]) - date(*first[:3])).days == 6
+        return {EVIDENT: first._replace(kind="week")} if first and is_week else {}
     marks = {mark.strip() or " " for mark in re.findall(r"\D+", text.rstrip("."))}
     if len(numbers) == 3 and len(marks) == 1 and marks <= set("-/._ "):
         a, b, c = numbers
@@ -140,9 +181,9 @@ def _without_words(text: str, numbers: list[str]) -> dict[str, Reading | None]:
         if 4 not in (len(a), len(b)):
             return {}
         if len(a) == 4:
-            # The allowance is for months rounded to two places, like 1970.08.
-            month = str(int(12 * float(f"0.{b}") + 0.1) + 1)
-            start = _period(a, month, "month")
+            # The allowance is for rounding: 1970.08 is February, and 1970.9999 is 1971.
+            years, month = divmod(int(12 * float(f"0.{b}") + 0.1), 12)
+            start = _period(f"{int(a) + years:04}", str(month + 1), "month")
             found["fraction"] = start and start._replace(kind="year")
             found["ymm"] = _period(a, b.ljust(2, "0"), "month")
     elif len(a) == 4 and b in (str(int(a) + 1), str(int(a) + 1)[2:]):
@@ -174,15 +215,16 @@ def _week(year: str, week: str) -> Reading | None:
         monday = date.fromisocalendar(int(year), int(week), 1)
     except (ValueError, OverflowError):
         return None
-    return _known_day(monday) if len(year) == 4 else None
+    first = _known_day(monday) if len(year) == 4 else None
+    return first and first._replace(kind="week")
 
 
 def _known_day(day: date) -> Reading | None:
-    return _day(str(day.year), str(day.month), str(day.day))
+    return _day(f"{day.year:04}", str(day.month), str(day.day))
 
 
 def _day(year: str, month: str, day: str) -> Reading | None:
-    if not (len(year) == 2 or (len(year) == 4 and 1000 <= int(year) <= 2200)):
+    if not (len(year) == 2 or (len(year) == 4 and int(year) >= 100)):
         return None
     if len(month) > 2 or len(day) > 2:
         return None

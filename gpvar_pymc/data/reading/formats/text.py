@@ -4,9 +4,10 @@ import csv
 import re
 from collections.abc import Iterator
 
-from gpvar_pymc.data.reading.date_forms import is_value
 from gpvar_pymc.data.reading.limits import Limits
+from gpvar_pymc.data.reading.numbers import is_value, without_flag
 from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row, ends, usual
+from gpvar_pymc.support.wording import option
 
 # In order of trust: the first three never stand inside a number.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -61,12 +62,16 @@ def _separator(lines: list[str]) -> str:
     sample = [line[:500] for line in ends([line for line in lines if line.strip()])]
     digits = {}
     for sep in _SEPARATORS:
-        values = [(line, [c for c in _split(line, sep) if is_value(c)]) for line in sample]
+        values = [(line, [c for c in _split(line, sep) if _has_value(c)]) for line in sample]
         parted = [sep in line.strip() for line, found in values if found]
         if sum(parted) >= len(parted) / 2:
             digits[sep] = sum(map(str.isdigit, "".join("".join(found) for _, found in values)))
     best = max(digits.values(), default=0)
     return next((sep for sep, count in digits.items() if best and count >= 0.6 * best), ",")
+
+
+def _has_value(cell: str) -> bool:
+    return is_value(cell) or all(without_flag(cell))
 
 
 def _split(line: str, sep: str) -> list[str]:
@@ -88,7 +93,8 @@ def _delimited(lines: list[str], sep: str) -> Iterator[Row]:
     except csv.Error:
         start = number
     raise Refusal(
-        f"A cell on line {start} does not end. Close or remove its quotation mark, or pass sep."
+        f"A cell on line {start} does not end. Close or remove its quotation mark, or pass "
+        f"{option('sep')}."
     )
 
 

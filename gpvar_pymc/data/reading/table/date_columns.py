@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from gpvar_pymc.data.reading.date_forms import EVIDENT, is_date, readings, without_exponent
-from gpvar_pymc.data.reading.date_runs import is_run
-from gpvar_pymc.data.reading.numbers import is_missing, is_number
+from gpvar_pymc.data.dates.forms import EVIDENT, readings, without_exponent
+from gpvar_pymc.data.dates.runs import is_run
+from gpvar_pymc.data.reading.numbers import is_date, is_missing, is_number
 from gpvar_pymc.data.reading.rows import Refusal, Row
+from gpvar_pymc.support.wording import option
 
 _WORDS = {
     "year": "year|years|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar",
@@ -16,6 +17,8 @@ _WORDS = {
     "date": r"(.*[_ ]|sas|cal)?date[sq]?|datum|fecha|data|time([_ ]?(period|stamp))?|datetime"
     r"|p[eé]r[ií]od[eo]?|per|zeit|obs|observation|yearq|yq|yyyyq|yyyymm|ym",
 }
+# These date a row's publication, and not its values.
+ABOUT_RELEASE = re.compile(r"(?i).{0,30}(update|release|realtime|vintage|publi|revis|embargo).*")
 # These count as a part of the date only beside a year, since they also name series.
 _LETTERS = {"q": "quarter", "m": "month", "d": "day"}
 
@@ -25,7 +28,7 @@ DateColumns = dict[str, int]
 
 def role(name: str) -> str | None:
     """What a column of this name holds, if it is a date or a part of one."""
-    name = name.casefold().rstrip(":")[:50]
+    name = name.casefold().partition(": ")[0].rstrip(":")[:50]  # SDMX: "TIME_PERIOD: Time".
     return next((role for role, words in _WORDS.items() if re.fullmatch(words, name)), None)
 
 
@@ -51,6 +54,8 @@ class Finder:
         first = [at for at in self.filled[:2] if not self._numbers_rows(at)][:1]
         named = [at for at in self.filled if at in self.roles]
         written = [at for at in self.filled if self._mostly_dates(at)]
+        if any(not self._of_release(at) for at in named):
+            named, written = ([x for x in xs if not self._of_release(x)] for xs in (named, written))
         # A column of release dates repeats itself; the dates of the rows do not.
         best = max(
             written, key=lambda at: (len(set(self._cells(at))), at in self.roles), default=None
@@ -95,11 +100,14 @@ class Finder:
     def _names(self, at: int) -> list[str]:
         return [row[at].casefold() for row in self.head if row[at] and not is_number(row[at])]
 
+    def _of_release(self, at: int) -> bool:
+        return any(map(ABOUT_RELEASE.fullmatch, self._names(at)[-1:]))
+
     def _position(self, name: str) -> int:
         for at in self.filled:
             if name.strip().casefold() in self._names(at):
                 return at
-        raise Refusal(f"It has no column {name!r} to take the dates from. Check dates=...")
+        raise Refusal(f"It has no column {name!r} to take the dates from. Check {option('dates')}.")
 
     def _numbers_rows(self, at: int) -> bool:
         cells = self._cells(at)

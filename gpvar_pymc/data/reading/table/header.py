@@ -3,15 +3,20 @@
 import re
 import unicodedata
 
-from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.reading.date_columns import counts_rows, role
-from gpvar_pymc.data.reading.date_forms import is_date, is_value
-from gpvar_pymc.data.reading.numbers import is_missing, is_number
-from gpvar_pymc.data.reading.rows import Row, ends, listed, quoted, usual
+from gpvar_pymc.data.reading.job import Job
+from gpvar_pymc.data.reading.numbers import is_date, is_missing, is_number, is_value
+from gpvar_pymc.data.reading.rows import Row, ends, usual
+from gpvar_pymc.data.reading.table.date_columns import counts_rows, role
+from gpvar_pymc.support.wording import listed, option, quoted
 
-_DETAIL = re.compile(
+# Labels of rows that describe the series, and of rows that name them.
+DETAIL = re.compile(
     r"(?i)(units?|preunit|source|frequency|notes?|comment|description|scale|currency|einheit"
-    r"|dimension|last update|stand vom|(next )?release|seasonal|important notes)\b.*"
+    r"|dimension|last update|stand vom|(next )?release|seasonal|important notes|quelle|kommentar"
+    r"|fuente|fonte|bron|unit[éeà]|unidade?|eenheid|publication date|decimals|dezimalstellen)\b.*"
+)
+NAMING = re.compile(
+    r"(?i)(.{0,30}[ _])?(id|cdid|codes?|key|mnemonic|ticker|symbol|names?|series|variables?):?"
 )
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.*(%|[$€£]|= ?100).*|(in )?(per ?cent|index|[mb]illions?|thousands?|[mb]n"
@@ -34,7 +39,7 @@ def line_up(head: list[Row], data: list[Row], sep: str | None) -> None:
             row.cells[:0] = [""] * short
 
 
-def find_header(above: list[Row], body: list[Row], date_columns: list[int]) -> Row | None:
+def find_header(above: list[Row], body: list[Row], date_columns: list[int], job: Job) -> Row | None:
     """The likeliest row of names; the lowest, if titles or longer names stand above it."""
     sample = ends(body, 20)
     width = usual([len(row.cells) for row in sample])
@@ -61,7 +66,7 @@ def find_header(above: list[Row], body: list[Row], date_columns: list[int]) -> R
         return (
             not row.comment,
             len(row.cells) >= width,
-            not any(_DETAIL.fullmatch(row[at]) for at in date_columns),
+            not any(DETAIL.fullmatch(row[at]) for at in date_columns),
             worded or (dated and not any(map(is_date, names))),
             len(set(names)) > len(names) / 2,
             dated,
@@ -71,12 +76,22 @@ def find_header(above: list[Row], body: list[Row], date_columns: list[int]) -> R
 
     ranked = [(found, row.number, row) for row in above if weights and (found := merit(row))]
     if ranked:
-        return max(ranked, key=lambda entry: entry[:2])[2]
+        best, _, chosen = max(ranked, key=lambda entry: entry[:2])
+        rivals = [row for found, _, row in ranked if found == best and row is not chosen]
+        labels = [chosen[at] for at in date_columns if chosen[at]]
+        if rivals and any(not role(label) and not NAMING.fullmatch(label) for label in labels):
+            job.say(
+                f"Took the names from {chosen.place} ({quoted(labels[0])}), and not from "
+                f"{listed([row.place for row in rivals], 3)}."
+                + f" To choose, pass {option('header')}."
+                * (chosen.unit != "column")
+            )
+        return chosen
     # Too few names are a fault to report, not a title to pass over.
     return next((row for row in above[-1:] if not row.comment and len(row.filled) > 1), None)
 
 
-def column_names(header: Row | None, columns: list[int]) -> dict[str, int]:
+def column_names(header: Row | None, columns: list[int], job: Job) -> dict[str, int]:
     """Each column's position under a name of its own."""
     given = [tidy(header[at]) if header else "" for at in columns]
     named: dict[str, int] = {}
@@ -90,7 +105,7 @@ def column_names(header: Row | None, columns: list[int]) -> dict[str, int]:
             made_up.append(quoted(name))
         named[name] = at
     if header and made_up:
-        notify(
+        job.say(
             f"Columns with no name or a repeated one in {header.place} became {listed(made_up)}."
         )
     return named

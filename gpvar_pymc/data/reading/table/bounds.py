@@ -1,42 +1,27 @@
 """Where the table stands among the rows: its names, its dates and its body."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 
-from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.reading.date_columns import Finder, counts_rows, role
-from gpvar_pymc.data.reading.date_forms import is_value, readings
-from gpvar_pymc.data.reading.header import column_names, find_header, line_up
-from gpvar_pymc.data.reading.numbers import is_number
-from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row, ends, listed, quoted, usual
-from gpvar_pymc.data.reading.series import Missing
+from gpvar_pymc.data.dates.forms import readings
+from gpvar_pymc.data.reading.job import Job
+from gpvar_pymc.data.reading.numbers import is_number, is_value
+from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row, Table, ends, usual
+from gpvar_pymc.data.reading.table.date_columns import Finder, counts_rows, role
+from gpvar_pymc.data.reading.table.header import column_names, find_header, line_up
+from gpvar_pymc.support.wording import either, listed, option, quoted
 
+_NO_DATA = "It has no rows of data. Check that it was saved or downloaded whole."
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average):?")
 _ROW_NUMBERS = re.compile(r"(?i)|unnamed: 0|\.\.\.1|#|t|n|no\.?|id|index|row")
 
 
-@dataclass
-class Table:
-    body: list[Row]
-    columns: dict[str, int]
-    dates: list[str]  # Empty if the rows have none.
-    first_number: int  # Of the rows, where the file numbers them.
-
-
-def find_table(
-    rows: list[Row],
-    sep: str | None,
-    dates: Sequence[str] | None,
-    header: int | bool | None,
-    missing: Missing,
-) -> Table:
-    """``dates`` names the columns of dates: None to look for them, and empty if there are none."""
+def find_table(rows: list[Row], job: Job) -> Table:
+    dates, header, sep = job.options.dates, job.options.header, job.sep
     names = _given_header(rows, header)
     plain = [row for row in rows if not row.comment and row.number > (header or 0)]
     valued = [row for row in plain if any(map(is_value, row.cells))]
     if not valued:
-        raise Refusal("It has no rows of data. Check that it was saved or downloaded whole.")
+        raise Refusal(_NO_DATA)
     # Notes hold the odd number too, but fill fewer cells.
     width = usual([row.reach for row in valued])
     data = [row for row in valued if row.reach >= min(width, 2)]
@@ -50,39 +35,44 @@ def find_table(
     texts = finder.texts(date_columns, plain) if date_columns else []
     is_data = [bool(readings(text)) for text in texts]
     if sum(is_data) < len(valued) / 2:  # No dates, or unreadable ones, which are refused later.
-        is_data = _numeric_rows(plain, ends(data), missing)
+        is_data = _numeric_rows(plain, ends(data), job)
         is_data[0] &= header is not None or not _opens_with_positions(plain)
     body = _span(plain, is_data)
 
     if header is None:
         above = [row for row in rows if row.number < body[0].number][-HEAD:]
-        names = find_header(above, body, list(date_columns.values()))
+        names = find_header(above, body, list(date_columns.values()), job)
         if names is None and sep and above and not above[-1].comment and width == 2:
             names = above[-1]  # One name over 1,5: perhaps one column with decimal commas.
     body = [row for row in body if not names or row.cells != names.cells]
     if date_columns:
         body = [row for row in body if any(map(is_value, row.cells))]
-    _check_widths(names, body, sep)
-    _warn_of_skipped(valued, names, body)
+    if not body:
+        raise Refusal(_NO_DATA)
+    _check_widths(names, body, job)
+    _warn_of_skipped(valued, names, body, job)
 
     columns, first_number = _series_columns(names, body, list(date_columns.values()))
     if not date_columns and len(columns) == 1 and body[-1].number - body[0].number >= len(body):
-        notify("Skipped empty rows among the values. If they stand for missing values, write NA.")
+        job.say("Skipped empty rows among the values. If they stand for missing values, write NA.")
     if names and dates is None and not date_columns:
-        _warn_of_unread_dates([names[at] for at in columns])
+        _warn_of_unread_dates([names[at] for at in columns], first_number, job)
     texts = finder.texts(date_columns, body) if date_columns else []
-    return Table(body, column_names(names, columns), texts, first_number)
+    return Table(body, column_names(names, columns, job), texts, first_number)
 
 
 def _given_header(rows: list[Row], header: int | bool | None) -> Row | None:
     found = next((row for row in rows if row.number == header), None)
     if header and not found:
-        raise Refusal(f"header={header} points to an empty row. Rows are counted from 1.")
+        raise Refusal(
+            f"{option('header', header)} points to an empty row. Rows are counted from 1."
+        )
     return found
 
 
-def _numeric_rows(rows: list[Row], sample: list[Row], missing: Missing) -> list[bool]:
+def _numeric_rows(rows: list[Row], sample: list[Row], job: Job) -> list[bool]:
     """Which rows have more values than words in the columns that hold numbers."""
+    missing = job.options.missing
     numeric = [
         at
         for at in range(max(len(row.cells) for row in sample))
@@ -96,7 +86,7 @@ def _numeric_rows(rows: list[Row], sample: list[Row], missing: Missing) -> list[
     ]
     first = found.index(True) if any(found) else 0
     if first and set("".join(rows[first].cells)) == {"-"}:
-        notify(f"Skipped {rows[first].place}, a row of dashes. If it is missing values, write NA.")
+        job.say(f"Skipped {rows[first].place}, a row of dashes. If it is missing values, write NA.")
         found[first] = False
     return found
 
@@ -113,34 +103,36 @@ def _span(rows: list[Row], is_data: list[bool]) -> list[Row]:
     found = [at for at, yes in enumerate(is_data) if yes]
     if not found:
         raise Refusal(
-            "It has no rows of numbers. Check the file; if it was split wrongly, pass sep."
+            "It has no rows of numbers. Check the file; if it was split wrongly, pass "
+            f"{option('sep')}."
         )
     joined = set(found)
     firm = [at for at in found if len(rows[at].filled) > 1 or {at - 1, at + 1} & joined] or found
     return rows[firm[0] : firm[-1] + 1]
 
 
-def _check_widths(names: Row | None, body: list[Row], sep: str | None) -> None:
+def _check_widths(names: Row | None, body: list[Row], job: Job) -> None:
     """A row with a cell too many or too few may have its values under the wrong names."""
     width = len(names.cells) if names else usual([len(row.cells) for row in body])
     others = f"{names.place} has {width} name{'s' * (width > 1)}" if names else f"most have {width}"
     for row in body:
         if row.reach > width:
             cure = "Correct it; a number or name that holds the separator needs quotes"
-        elif sep == " " and len(row.cells) < width:
+        elif job.sep == " " and len(row.cells) < width:
             cure = "Write NA for a missing value, and put names that hold spaces in quotes"
         else:
             continue
         raise Refusal(
             f"{row.place.capitalize()} has {row.reach} cells, but {others}. {cure}. If the file "
-            "was misjudged, pass sep, or header (the line of the names, or False)."
+            f"was misjudged, pass {option('sep')}, or {option('header')} (the line of the names, "
+            f"or {either('False', 'none')})."
         )
     width = min(width, names.reach) if names else width
     if short := [row.place for row in body if 1 < len(row.cells) < width]:
-        notify(f"Too few cells in {listed(short)}: the last columns were read as missing there.")
+        job.say(f"Too few cells in {listed(short)}: the last columns were read as missing there.")
 
 
-def _warn_of_skipped(valued: list[Row], names: Row | None, body: list[Row]) -> None:
+def _warn_of_skipped(valued: list[Row], names: Row | None, body: list[Row], job: Job) -> None:
     skipped = [
         f"{row.place} ({quoted(row.filled[0])})"
         for row in valued
@@ -149,14 +141,19 @@ def _warn_of_skipped(valued: list[Row], names: Row | None, body: list[Row]) -> N
         and any(map(is_number, row.cells))
     ]
     if skipped:
-        notify(f"Skipped rows that hold numbers but are not rows of the table: {listed(skipped)}.")
+        job.say(f"Skipped rows that hold numbers but are not rows of the table: {listed(skipped)}.")
 
 
-def _warn_of_unread_dates(names: list[str]) -> None:
+def _warn_of_unread_dates(names: list[str], first_number: int, job: Job) -> None:
+    if first_number > 1:
+        job.say(
+            f"The rows are numbered from {first_number}, and have no dates. If those are Stata's "
+            f"quarters, pass {option('date_order', 'tq')}; for its months, 'tm'."
+        )
     if unread := [quoted(name) for name in names if role(name) and name.casefold() != "data"]:
-        notify(
+        job.say(
             f"No dates were recognised, so {listed(unread)} was read like any series and the rows "
-            "keep the file's order. Write dates like 1984Q1, or pass dates=False."
+            f"keep the file's order. Write dates like 1984Q1, or pass {option('dates', False)}."
         )
 
 

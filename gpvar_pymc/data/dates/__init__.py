@@ -1,0 +1,23 @@
+"""Dates. There is one parser and one aligner, for files and arguments alike.
+
+``forms.py`` reads one text in every possible way, and ``runs.py`` settles a column of them.
+``index.py`` makes the data's own index, and ``aligning.py`` finds a user's dates in it.
+"""
+
+from gpvar_pymc.data.dates.aligning import lined_up, select
+from gpvar_pymc.data.dates.calendars import coordinate, following, label, period_name
+from gpvar_pymc.data.dates.index import as_dates, evenly_spaced, keeps_gaps
+from gpvar_pymc.data.dates.spans import Typed
+
+__all__ = [
+    "Typed",
+    "as_dates",
+    "coordinate",
+    "evenly_spaced",
+    "following",
+    "keeps_gaps",
+    "label",
+    "lined_up",
+    "period_name",
+    "select",
+]

@@ -1,0 +1,132 @@
+"""A user's dates among the data's: to choose rows, or to line values up with them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.dates.calendars import calendar_periods, label
+from gpvar_pymc.data.dates.spans import NotADate, Spans, periods_at, read_spans, span, spans_of
+from gpvar_pymc.support.wording import either
+
+
+def select(index: pd.Index, wanted: Any) -> np.ndarray:
+    """Positions in a clean index of a date, a list or slice of dates, or a boolean Series."""
+    if isinstance(wanted, np.ndarray | list) and _are_flags(wanted):
+        if len(wanted) != len(index):
+            raise ValueError(
+                f"There are {len(wanted)} true-or-false values for {len(index)} dates. Pass a "
+                "boolean Series indexed by date."
+            )
+        wanted = index[wanted]
+    sample = f"The model's dates run from {label(index[0])} to {label(index[-1])}."
+    try:
+        if isinstance(wanted, pd.Series) and wanted.dtype.kind == "b":
+            wanted = index[_flags(index, wanted)]
+        found = [np.empty(0, np.int64), *_positions(index, spans_of(index), wanted)]
+    except NotADate as error:
+        hint = either("", " Its rows have no dates, so give their numbers.")
+        hint *= index.dtype.kind == "i"
+        raise ValueError(f"{error} of the sample. {sample}{hint}") from None
+    if not (chosen := np.unique(np.concatenate(found))).size:
+        raise ValueError(f"No date of the sample was selected. {sample}")
+    return chosen
+
+
+def lined_up(labels: pd.Index, like: pd.Index, what: str) -> pd.Index:
+    """The labels of ``what`` as dates of the kind of a clean index. They may lie outside it."""
+    found = labels if labels.dtype == like.dtype and not labels.hasnans else _one_each(labels, like)
+    if found is None or (found.has_duplicates and not labels.has_duplicates):
+        twice = "" if found is None else f"more than one row for {_repeated(found)}, "
+        first = labels[0] if _is_text(labels[0]) else label(labels[0])
+        raise ValueError(
+            f"{what} does not line up with the data: it has {twice}labels like {first}, and the "
+            f"data has {label(like[0])}. Give it the same dates, at the same frequency."
+        )
+    if found.has_duplicates:
+        raise ValueError(f"{what} has more than one row for {_repeated(found)}. Keep one of them.")
+    return found
+
+
+def _are_flags(values: np.ndarray | list) -> bool:
+    return len(values) > 0 and all(isinstance(value, bool | np.bool_) for value in values)
+
+
+def _is_text(item: object) -> bool:
+    return isinstance(item, str | float | tuple)
+
+
+def _repeated(index: pd.Index) -> str:
+    return label(index[index.duplicated()][0])
+
+
+def _positions(index: pd.Index, rows: Spans, wanted: Any) -> Iterator[np.ndarray]:
+    if isinstance(wanted, slice):
+        step = wanted.step or 1
+        first, last = (wanted.start, wanted.stop)[:: 1 if step > 0 else -1]
+        begin = 0 if first is None else _overlap(rows, span(first, index))[0][0]
+        end = len(index) if last is None else _overlap(rows, span(last, index))[1][0]
+        yield np.arange(begin, end)[::step]
+    elif isinstance(wanted, pd.Index) and wanted.dtype == index.dtype:
+        if (found := index.get_indexer(wanted)).min(initial=0) < 0:
+            raise NotADate(label(wanted[found.argmin()]))
+        yield found
+    elif pd.api.types.is_list_like(wanted):
+        for item in wanted:
+            yield from _positions(index, rows, item)
+    else:
+        (begin,), (end,) = _overlap(rows, span(wanted, index))
+        if begin >= end:
+            raise NotADate(wanted)
+        yield np.arange(begin, end)
+
+
+def _overlap(rows: Spans, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+    """For each span, where the rows that it touches begin and end."""
+    return rows.stop.searchsorted(spans.first, "right"), rows.first.searchsorted(spans.stop)
+
+
+def _one_each(labels: pd.Index, like: pd.Index) -> pd.Index | None:
+    """None if a label is no date, or covers several of the data's periods."""
+    try:
+        spans = read_spans(labels, like)
+    except NotADate:
+        return None
+    if isinstance(like, pd.PeriodIndex):
+        found = periods_at(spans.first, like)
+        own = spans_of(found)
+        # A week may reach into the data's next week, if the two begin on different days.
+        longer = spans.stop - spans.first > own.stop - own.first
+        return None if longer.any() else periods_at((spans.first + spans.stop) // 2, like)
+    rows = spans_of(like)
+    begin, end = _overlap(rows, spans)
+    if np.any(end - begin > 1):
+        return None
+    inside = rows.first[np.minimum(begin, len(like) - 1)]
+    return periods_at(np.where(end > begin, inside, spans.first), like)
+
+
+def _flags(index: pd.Index, flags: pd.Series) -> np.ndarray:
+    """A boolean Series at these dates. A period with several of its rows takes their majority."""
+    values, labels = flags.to_numpy(bool, na_value=False), flags.index
+    if labels.dtype == index.dtype or not len(labels):
+        return index.isin(labels[values])
+    own, rows = read_spans(labels, index), spans_of(index)
+    if index.dtype.kind != "i" and np.ptp(own.stop - own.first) == 0 and len(labels) > 1:
+        # Days a quarter apart stand for quarters.
+        periods = calendar_periods(pd.DatetimeIndex(own.first.astype("datetime64[us]")))
+        own = spans_of(periods) if isinstance(periods, pd.PeriodIndex) else own
+    if np.median(own.stop - own.first) > np.median(rows.stop - rows.first):
+        order = own.first.argsort()
+        holder = _holders(Spans(own.first[order], own.stop[order]), rows)
+        return values[order][holder] & (holder >= 0)
+    holder = _holders(rows, own)
+    votes = np.where(values, 1, -1)[holder >= 0]
+    return np.bincount(holder[holder >= 0], votes, len(index)) > 0
+
+
+def _holders(longer: Spans, shorter: Spans) -> np.ndarray:
+    """The position of the longer span in which each shorter one ends; -1 if there is none."""
+    at = longer.first.searchsorted(shorter.stop) - 1
+    return np.where(longer.stop[at] >= shorter.stop, at, -1)

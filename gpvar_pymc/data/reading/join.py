@@ -1,0 +1,71 @@
+"""Several files' series side by side, on all of their dates."""
+
+from collections import Counter
+from itertools import count
+
+import pandas as pd
+
+from gpvar_pymc.data.dates.calendars import calendar
+from gpvar_pymc.data.reading.frequency import LETTERS, period_of
+from gpvar_pymc.data.reading.job import PERIODS, Job, Options
+from gpvar_pymc.data.reading.rows import Refusal, Table
+from gpvar_pymc.data.reading.timeline import keep_open_days
+from gpvar_pymc.support.wording import listed, option, quoted
+
+
+def name_apart(tables: list[tuple[Job, Table]]) -> None:
+    """Call a series after its file, if another file has one of the same name."""
+    uses = Counter(name for _, table in tables for name in table.columns)
+    taken = {name for name, times in uses.items() if times == 1}
+    for job, table in tables:
+        alone = sum(len(x.series) for own, x in tables if own is job) == 1
+        renamed, series = {}, table.series
+        for name in (name for name in table.columns if uses[name] > 1):
+            stem = job.path.stem if alone and name in series else f"{job.path.stem} {name}"
+            options = (stem if n == 1 else f"{stem}.{n}" for n in count(1))
+            renamed[name] = next(new for new in options if new not in taken)
+            taken.add(renamed[name])
+        table.columns = {renamed.get(name, name): at for name, at in table.columns.items()}
+        if said := [f"{quoted(x)} is {quoted(renamed[x])}" for x in renamed if x in series]:
+            job.say(f"Another file uses the same name, so here {listed(said)}.")
+
+
+def joined(parts: list[tuple[Job, pd.DataFrame]], options: Options) -> pd.DataFrame:
+    frames = [frame for _, frame in parts]
+    if len(frames) == 1:
+        return frames[0]
+    _refuse_mismatch(parts)
+    if len({type(frame.index) for frame in frames}) > 1:  # Weekdays beside all days.
+        frames = [x.to_period("D") if x.index.dtype.kind == "M" else x for x in frames]
+    dates = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
+    dates = dates if options.gaps == "keep" else calendar(dates)
+    try:
+        options.limits.check_shape(len(dates), sum(frame.shape[1] for frame in frames))
+    except Refusal as refusal:
+        raise ValueError(f"Cannot join the files into one table. {refusal}") from None
+    frame = pd.concat([frame.reindex(dates) for frame in frames], axis=1)
+    if options.gaps == "keep" and period_of(dates) == "day":
+        return keep_open_days(frame, parts[0][0])
+    return frame
+
+
+def _refuse_mismatch(parts: list[tuple[Job, pd.DataFrame]]) -> None:
+    kinds: dict[object, str] = {}
+    for job, frame in parts:
+        if (index := frame.index).dtype.kind == "i":
+            raise ValueError(
+                f"Cannot join {job.path.name} to the other files: it has no dates. Give it a "
+                "column of dates like 1984Q1."
+            )
+        # Half-years that begin in different months are different calendars.
+        step = index.freq.n if isinstance(index, pd.PeriodIndex) else 1
+        kind = (period_of(index), step, index.asi8[0] % step)
+        kinds.setdefault(kind, f"{job.path.name} has a row a {kind[0]}, from {index[0]!s:.10}")
+    if len(kinds) > 1:
+        coarsest = max((period_of(frame.index) for _, frame in parts), key=PERIODS.index)
+        coarsest = "year" if coarsest == "half-year" else coarsest
+        raise ValueError(
+            f"Cannot join files of different frequencies: {'; '.join(kinds.values())}. Convert "
+            f"them with {option('frequency', LETTERS[coarsest])}, and {option('aggregate', 'mean')}"
+            ", 'sum' or 'last'."
+        )

@@ -1,0 +1,97 @@
+"""Tables with a row for each series, and their dates across the top."""
+
+import re
+from itertools import pairwise
+
+from gpvar_pymc.data.dates.forms import readings
+from gpvar_pymc.data.dates.runs import is_run
+from gpvar_pymc.data.reading.job import Job
+from gpvar_pymc.data.reading.layouts.mixed_frequencies import by_frequency
+from gpvar_pymc.data.reading.layouts.stacked import telling_names
+from gpvar_pymc.data.reading.numbers import is_date, is_number
+from gpvar_pymc.data.reading.rows import HEAD, Row, ends
+
+_YEAR = re.compile(r"[12][0-9]{3}")
+
+
+def two_row_dates(rows: list[Row], job: Job) -> list[Row]:
+    """BEA: a row of years, each repeated or written once, over a row of quarters or months."""
+    if job.options.dates is not None or job.options.header is not None:
+        return rows
+    for at, pair in enumerate(pairwise(rows[:HEAD])):
+        for years, parts in (pair, pair[::-1]):
+            if merged := _merged(years, parts):
+                job.say(f"Read the dates from {pair[0].place} and {pair[1].place} together.")
+                return [*rows[:at], Row(parts.number, merged, parts.unit), *rows[at + 2 :]]
+    return rows
+
+
+def dates_across(rows: list[Row], job: Job) -> list[Row]:
+    """Eurostat, the World Bank, BEA: turn the table, so that each date has a row."""
+    if job.options.dates is not None or job.options.header is not None:
+        return rows
+    plain = [row for row in rows if not row.comment]
+    for at, row in enumerate(plain[:HEAD]):
+        if _holds_dates(row):
+            below = [other for other in plain[at + 1 :] if other.reach > 1]
+            # With dates down the side too, those across the top are vintages.
+            if not below or all(is_date(other[0]) for other in ends(below)):
+                break
+            return _turned(row, _first_block(row, below, job), job)
+        if sum(map(is_number, row.cells)) > 1:
+            break
+    return rows
+
+
+def _merged(years: Row, parts: Row) -> list[str] | None:
+    written = [cell for cell in years.cells if _YEAR.fullmatch(cell)]
+    if len(written) < max(1, len(years.filled) - 3) or len(parts.filled) < 3:
+        return None
+    cells, dates, year = [], [], ""
+    for at in range(max(years.reach, parts.reach)):
+        year = years[at] if _YEAR.fullmatch(years[at]) else year
+        date = f"{year} {parts[at]}".strip() if year and (parts[at] or years[at]) else ""
+        dates += [date] * bool(readings(date))
+        cells.append(date if readings(date) else parts[at] or years[at])
+    # Under a run of distinct years, small whole numbers are a series.
+    shared = len(set(written)) < 0.8 * len(dates)
+    return cells if shared and len(dates) > len(parts.filled) / 2 and _is_run(dates) else None
+
+
+def _holds_dates(row: Row) -> bool:
+    dates = [cell for cell in row.cells if readings(cell)]
+    if len(dates) < len(row.filled) / 2 and any(map(is_number, set(row.cells) - set(dates))):
+        return False
+    return _is_run(dates)
+
+
+def _is_run(dates: list[str]) -> bool:
+    finest = next(iter(by_frequency(dates).values()), [])
+    return is_run([dates[at] for at in finest])
+
+
+def _first_block(top: Row, below: list[Row], job: Job) -> list[Row]:
+    """The rows down to the next row of dates, where another table begins."""
+    dated = [at for at, cell in enumerate(top.cells) if readings(cell)][:3]
+    for at, row in enumerate(below):
+        starts_alike = all(row[c] == top[c] for c in dated) or all(is_date(row[c]) for c in dated)
+        if at and starts_alike and _holds_dates(row):
+            job.say(f"Read the first table, and not a second one that begins in {row.place}.")
+            return below[:at]
+    return below
+
+
+def _turned(top: Row, below: list[Row], job: Job) -> list[Row]:
+    first = next(at for at, cell in enumerate(top.cells) if readings(cell))
+    width = max(row.reach for row in [top, *below])
+    job.options.limits.check("cells", width * len(below))
+    rows = [Row(at + 1, [row[at] for row in [top, *below]], "column") for at in range(width)]
+    series = [at for at, row in enumerate(below, 1) if row.reach > first]
+    labels = [[row[at] for at in series] for row in rows[:first]]
+    labels = [cells for cells in labels if not all(map(is_number, cells))]
+    # Countries by indicators: no one label tells the series apart, but together they do.
+    if len(labels) > 1 and all(len(set(cells)) < len(series) for cells in labels):
+        names = dict(zip(series, telling_names(list(zip(*labels, strict=True))), strict=True))
+        cells = ["date", *(names.get(at, "") for at in range(1, len(below) + 1))]
+        rows[:first] = [Row(1, cells, "column")]
+    return [row for row in rows if any(row.cells)]

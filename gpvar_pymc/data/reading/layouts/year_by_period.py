@@ -1,0 +1,100 @@
+"""BLS: a row for each year, and a column for each of its quarters or months."""
+
+import re
+
+from gpvar_pymc.data.dates.forms import EVIDENT, MONTHS_IN, Reading, readings
+from gpvar_pymc.data.reading.job import Job
+from gpvar_pymc.data.reading.numbers import is_number
+from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row
+from gpvar_pymc.data.reading.table.date_columns import role
+from gpvar_pymc.support.wording import listed, option, quoted
+
+_SERIES_ID = re.compile(r"(?i)series[ _]?id:? *(.*)")
+
+
+def year_by_period(rows: list[Row], job: Job) -> list[Row]:
+    if job.options.dates is not None or job.options.header is not None:
+        return rows
+    for at, names in enumerate(rows[:HEAD]):
+        if not names.comment and (parts := _parts(names)):
+            below = [row for row in rows[at + 1 :] if not row.comment and row.reach > 1]
+            if below and len(below[0].cells) == len(names.cells) + 1 and min(parts) == 0:
+                names = Row(names.number, ["", *names.cells], names.unit)  # As R prints them.
+                parts = {column + 1: text for column, text in parts.items()}
+            years = [x for x in range(min(parts)) if below and _year(below[0][x])]
+            if years:
+                year = max(years, key=lambda x: role(names[x]) == "year")
+                return _unfolded(names, parts, year, below, _title(rows[:at], job), job)
+    return rows
+
+
+def _parts(names: Row) -> dict[int, str]:
+    """The columns that are the parts of a year: the finest kind that has a whole set."""
+    if len(names.cells) > 50 or any(re.fullmatch(r"(?i)q[05]|m0|h[03]", x) for x in names.cells):
+        return {}  # Quintiles, monetary aggregates or horizons.
+    numbers = [cell.lstrip("0") for cell in names.cells if is_number(cell)]
+    by_year = any(role(cell) == "year" for cell in names.cells)
+    letter = "M" if len(numbers) == 12 else "Q" if len(numbers) == 4 and by_year else ""
+    if numbers != [str(n + 1) for n in range(len(numbers))]:
+        return {}
+    texts = {at: letter * is_number(cell) + cell for at, cell in enumerate(names.cells) if cell}
+    found = {at: date for at, x in texts.items() if (date := _in_a_year(x))}
+    for kind in ("month", "quarter", "half-year"):
+        months = {at: date.month for at, date in found.items() if date.kind == kind}
+        spelled = kind == "month" and not any(re.search(r"\d", texts[at]) for at in months)
+        if len(set(months.values())) == len(months) in (12 // MONTHS_IN[kind], 4 * spelled or -1):
+            return {at: texts[at] for at in months}
+    return {}
+
+
+def _in_a_year(text: str) -> Reading | None:
+    return readings(f"2001 {text}").get(EVIDENT)
+
+
+def _year(cell: str) -> str:
+    year = readings(cell).get("y")
+    return str(year.year) if year else ""
+
+
+def _title(above: list[Row], job: Job) -> str:
+    found = [m[1] for row in above if (m := _SERIES_ID.fullmatch(" ".join(row.filled))) and m[1]]
+    return found[-1] if found else job.path.stem
+
+
+def _unfolded(
+    names: Row, parts: dict[int, str], year: int, below: list[Row], title: str, job: Job
+) -> list[Row]:
+    months = [date.month for text in parts.values() if (date := _in_a_year(text))]
+    if months not in (sorted(months), sorted(months, reverse=True)):
+        raise Refusal(
+            f"Its years run from {quoted(names[min(parts)])} to {quoted(names[max(parts)])}, so it "
+            "is unclear in which calendar year a value falls. Give it one column of dates like "
+            f"1984-01; or, for a series of each column, pass {option('header', names.number)}."
+        )
+    # Labels beside the year tell several series apart.
+    keys = [at for at in range(min(parts)) if at != year and not is_number(below[0][at])]
+    stacked = len({tuple(row[at] for at in keys) for row in below if _year(row[year])}) > 1
+    title = next((below[0][at] for at in keys if below[0][at]), title)
+    keys *= stacked
+    head = ["date", *(names[at] or f"key {at}" for at in keys), "value" if stacked else title]
+    rows, skipped = [], []
+    for row in below:
+        if text := _year(row[year]):
+            cells = [[f"{text} {x}", *(row[k] for k in keys), row[at]] for at, x in parts.items()]
+            rows += [Row(row.number, found, row.unit) for found in cells]
+        elif any(is_number(row[at]) for at in parts):
+            skipped.append(row.place)
+    if not stacked and rows:  # The first and last years may be partly filled.
+        rows.sort(key=lambda row: readings(row[0])[EVIDENT])
+        filled = [at for at, row in enumerate(rows) if row[1] not in job.options.missing]
+        rows = rows[filled[0] : filled[-1] + 1] if filled else rows
+    others = [quoted(x) for at, x in enumerate(names.cells) if x and at > year and at not in parts]
+    left_out = [x for x in others if x not in map(quoted, head)] + skipped
+    job.say(
+        f"Read the columns {names[min(parts)]} to {names[max(parts)]} as the periods of each year"
+        + f", and called the series {quoted(title)}" * (not stacked)
+        + f"; left out {listed(left_out)}" * bool(left_out)
+        + "."
+        + f" If each is a series, pass {option('header', names.number)}." * (names.unit != "column")
+    )
+    return [Row(names.number, head, names.unit), *rows]
