@@ -99,6 +99,9 @@ class _Candidate(NamedTuple):
     spans: Spans
 
 
+_Test = Callable[[_Candidate], float]
+
+
 def _written(texts: list[str], like: pd.Index, order: str | None, strict: bool) -> Spans | None:
     """None if there is no order of fields under which every text is a date."""
     options = [_options(text, like, order) for text in texts]
@@ -109,16 +112,19 @@ def _written(texts: list[str], like: pd.Index, order: str | None, strict: bool) 
         _Candidate(run, _run_spans(run, texts, like))
         for run in runs(options, orders_in(options), latest)
     ]
-    # Only a guess among these needs to be said.
-    for test in (lambda x: x.run.order == order, *_certain_tests(texts, like)):
-        found = list(filter(test, found)) or found
-    found = [x for x in found if x.run.evenness == found[0].run.evenness or len(texts) < 3]
+    found = _best(found, [lambda x: x.run.order == order, *_certain_tests(texts, like)])
     rivals = _distinct(found, like)
     if len(rivals) < 2:
         return rivals[0].spans if rivals else None
-    for test in _likely_tests(texts, like):
-        found = list(filter(test, found)) or found
-    return _guess(_distinct(found, like), rivals, texts, like, strict)
+    best = _distinct(_best(found, _likely_tests(texts, like)), like)
+    return _guess(best, rivals, texts, like, strict)
+
+
+def _best(found: list[_Candidate], tests: list[_Test]) -> list[_Candidate]:
+    for test in tests:
+        scores = list(map(test, found))
+        found = [x for x, score in zip(found, scores, strict=True) if score == max(scores)]
+    return found
 
 
 def _options(text: str, like: pd.Index, order: str | None) -> Readings:
@@ -131,7 +137,7 @@ def _options(text: str, like: pd.Index, order: str | None) -> Readings:
     return found | count_reading(text, order)
 
 
-def _certain_tests(texts: list[str], like: pd.Index) -> list[Callable[[_Candidate], bool]]:
+def _certain_tests(texts: list[str], like: pd.Index) -> list[_Test]:
     def near(x: _Candidate) -> bool:
         years = x.run.days.astype("datetime64[Y]").astype(int) + 1970
         return years.max() >= like[0].year - _FAR and years.min() <= like[-1].year + _FAR
@@ -151,27 +157,29 @@ def _certain_tests(texts: list[str], like: pd.Index) -> list[Callable[[_Candidat
     def month(x: _Candidate) -> bool:
         return len(texts) < 5 and are_plain_months(x.run.order, texts)
 
-    return [near, exact, month]
+    return [near, exact, month, lambda x: x.run.evenness * (len(texts) > 2)]
 
 
-def _likely_tests(texts: list[str], like: pd.Index) -> list[Callable[[_Candidate], bool]]:
+def _likely_tests(texts: list[str], like: pd.Index) -> list[_Test]:
     period = period_name(like)
 
     def six_digit_month(x: _Candidate) -> bool:
         return x.run.order == "ym" and all(re.fullmatch(r"\d{6}", text) for text in texts)
 
-    def of_the_datas_kind(x: _Candidate) -> bool:
-        starts = (x.run.days.astype("datetime64[M]").astype(int) % MONTHS_IN.get(period, 1)) == 0
-        if x.run.order == "fraction":
-            return period in MONTHS_IN and bool(starts.all())
-        return all(reading.kind == period for reading in x.run.dates)
+    def of_the_datas_kind(x: _Candidate) -> int:
+        if x.run.order != "fraction" or period not in MONTHS_IN:
+            return sum(reading.kind == period for reading in x.run.dates)
+        return sum((reading.month - 1) % MONTHS_IN[period] == 0 for reading in x.run.dates)
+
+    def two_digit_month(x: _Candidate) -> bool:
+        return x.run.order == "ym" and all(len(text) == 7 for text in texts)
 
     def at_the_edge_of_a_month(x: _Candidate) -> bool:
         stamps = pd.DatetimeIndex(x.run.days.astype("datetime64[s]"))
         days = all(reading.kind == "day" for reading in x.run.dates)
         return days and period in MONTHS_IN and (stamps.is_month_start | stamps.is_month_end).all()
 
-    return [six_digit_month, of_the_datas_kind, at_the_edge_of_a_month]
+    return [six_digit_month, of_the_datas_kind, two_digit_month, at_the_edge_of_a_month]
 
 
 def _guess(

@@ -112,15 +112,15 @@ def _lacking(values: pd.DataFrame, timed: Timed) -> np.ndarray:
         else:
             is_open |= not is_open[5:].any() and np.arange(7) < 5
             rows = np.flatnonzero(is_open[weekday] & ~new_year)
-            column[rows] = gone[rows] & ~_holidays(gone[rows])
+            column[rows] = gone[rows] & ~holidays(gone[rows], _LONGEST_HOLIDAY)
     return lacking
 
 
-def _holidays(absent: np.ndarray) -> np.ndarray:
+def holidays(absent: np.ndarray, longest: int) -> np.ndarray:
     """The short stretches of absence that have a value on each side."""
     stretch = np.cumsum(~absent)
     inside = (stretch > 0) & (stretch < stretch[-1:])
-    return inside & (np.bincount(stretch)[stretch] <= _LONGEST_HOLIDAY + 1)
+    return absent & inside & (np.bincount(stretch)[stretch] <= longest + 1)
 
 
 def _say_how(

@@ -3,13 +3,15 @@
 from collections import Counter
 from itertools import count
 
+import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates.calendars import calendar
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.reading.frequency import LETTERS, period_of
 from gpvar_pymc.data.reading.job import PERIODS, Job, Options
 from gpvar_pymc.data.reading.rows import Refusal, Table
-from gpvar_pymc.data.reading.timeline import keep_open_days
+from gpvar_pymc.data.reading.timeline import without_holidays
 from gpvar_pymc.support.wording import listed, option, quoted
 
 
@@ -44,8 +46,8 @@ def joined(parts: list[tuple[Job, pd.DataFrame]], options: Options) -> pd.DataFr
     except Refusal as refusal:
         raise ValueError(f"Cannot join the files into one table. {refusal}") from None
     frame = pd.concat([frame.reindex(dates) for frame in frames], axis=1)
-    if options.gaps == "keep" and period_of(dates) == "day":
-        return keep_open_days(frame, parts[0][0])
+    if options.gaps == "keep":
+        return without_holidays(frame, "some of the series pause", notify, np.any)
     return frame
 
 

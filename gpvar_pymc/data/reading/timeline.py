@@ -1,6 +1,6 @@
 """A table's values under its dates, oldest first: what to do about gaps and repeats."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,12 @@ from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.dates.calendars import calendar, evenness
 from gpvar_pymc.data.dates.forms import readings
 from gpvar_pymc.data.dates.runs import DateError, Run, settle
-from gpvar_pymc.data.reading.frequency import Timed, period_of
+from gpvar_pymc.data.reading.frequency import Timed, holidays, period_of
 from gpvar_pymc.data.reading.job import Job
 from gpvar_pymc.data.reading.rows import Refusal, Row, Table
 from gpvar_pymc.support.wording import counted, either, listed, option
+
+_LONGEST_CLOSURE = 7  # Rows. A longer stretch is missing data.
 
 
 def dated(values: Mapping[str, np.ndarray], table: Table, job: Job) -> Timed:
@@ -57,17 +59,21 @@ def read_dates(table: Table, job: Job) -> tuple[Run, str | None]:
         ) from None
 
 
-def keep_open_days(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
-    """Without the days that lack a value of a series under way: its market was closed."""
-    present = frame.notna()
-    closed = (~present & present.cummax() & present[::-1].cummax()[::-1]).any(axis=1)
-    # Longer stretches are missing data, and no holidays.
-    closed &= closed.groupby((~closed).cumsum()).transform("sum") <= 6
+def without_holidays(
+    frame: pd.DataFrame, reason: str, say: Callable[[str], None], of_series: Callable
+) -> pd.DataFrame:
+    """Daily data without the days on which ``np.all`` or ``np.any`` of its series pause."""
+    if period_of(frame.index) != "day":
+        return frame
+    absent = frame.isna().to_numpy()
+    paused = np.column_stack([holidays(column, _LONGEST_CLOSURE) for column in absent.T])
+    closed = paused.any(axis=1) & of_series(absent, axis=1)
+    # A weekly series beside daily ones has no holidays to speak of.
     if not 0 < closed.mean() < 0.4:
         return frame
-    job.say(
-        f"Left out {counted(closed.sum(), 'day')} on which a series has no value, as holidays. The "
-        f"first is {label(closed.idxmax())}."
+    say(
+        f"Left out {counted(closed.sum(), 'day')} on which {reason}, as holidays. The first is "
+        f"{label(frame.index[closed][0])}."
     )
     return frame[~closed]
 
@@ -124,7 +130,7 @@ def _without_repeats(frame: pd.DataFrame, rows: list[Row], repeats: str) -> pd.D
 
 def _without_gaps(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
     if job.options.gaps == "keep":
-        return keep_open_days(frame, job) if period_of(frame.index) == "day" else frame
+        return without_holidays(frame, "no series has a value", job.say, np.all)
     whole = calendar(frame.index)
     skipped = whole.difference(frame.index)
     if skipped.empty:

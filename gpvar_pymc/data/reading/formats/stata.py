@@ -37,6 +37,6 @@ def _cells(values: pd.Series, labels: pd.Series) -> list[str]:
     # Stata's default type has seven digits: 1.1 must not become 1.100000024.
     exact = values.to_numpy().astype(str).astype(float) if values.dtype == np.float32 else values
     cells = list(map(as_text, exact))
-    if not isinstance(labels.dtype, pd.CategoricalDtype):
+    if not isinstance(labels.dtype, pd.CategoricalDtype) or values.dtype.kind not in "iuf":
         return cells
     return [cell and Labelled.of(cell, as_text(x)) for cell, x in zip(cells, labels, strict=True)]

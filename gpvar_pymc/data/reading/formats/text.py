@@ -19,7 +19,7 @@ _END = "\0"
 
 
 def split_text(text: str, sep: str | None, limits: Limits) -> tuple[list[Row], str]:
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip()
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip(" \n")
     limits.check("rows", text.count("\n") + 1)
     lines = text.split("\n")
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?\W*', lines[0]):

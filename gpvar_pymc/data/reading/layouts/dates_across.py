@@ -45,7 +45,10 @@ def dates_across(rows: list[Row], job: Job) -> list[Row]:
 
 def _merged(years: Row, parts: Row) -> list[str] | None:
     written = [cell for cell in years.cells if _YEAR.fullmatch(cell)]
-    if len(written) < max(1, len(years.filled) - 3) or len(parts.filled) < 3:
+    first = years.cells.index(written[0]) if written else 0
+    if not written or len(list(filter(None, years.cells[first:]))) > len(written) + 1:
+        return None
+    if any(is_number(cell) for cell in years.filled if not _YEAR.fullmatch(cell)):
         return None
     cells, dates, year = [], [], ""
     for at in range(max(years.reach, parts.reach)):
@@ -53,6 +56,8 @@ def _merged(years: Row, parts: Row) -> list[str] | None:
         date = f"{year} {parts[at]}".strip() if year and (parts[at] or years[at]) else ""
         dates += [date] * bool(readings(date))
         cells.append(date if readings(date) else parts[at] or years[at])
+    if cells[first] not in dates:
+        return None
     # Under a run of distinct years, small whole numbers are a series.
     shared = len(set(written)) < 0.8 * len(dates)
     return cells if shared and len(dates) > len(parts.filled) / 2 and _is_run(dates) else None

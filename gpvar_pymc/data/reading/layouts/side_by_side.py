@@ -1,13 +1,16 @@
 """Tables next to each other, each with its own column of dates, as data terminals export them."""
 
+import re
 from itertools import pairwise
 
 from gpvar_pymc.data.dates.runs import is_run
 from gpvar_pymc.data.reading.job import Job
 from gpvar_pymc.data.reading.numbers import is_date
 from gpvar_pymc.data.reading.rows import Table
-from gpvar_pymc.data.reading.table.date_columns import role
 from gpvar_pymc.support.wording import listed, quoted
+
+# Not "release date". Columns with a repeated name or none are called like "date.3" or "y3".
+_DATE = re.compile(r"(?i)((observation_)?dates?|datum|fecha|data|time|period)(\.\d+)?|y\d+")
 
 
 def side_by_side(table: Table, job: Job) -> list[Table]:
@@ -32,8 +35,7 @@ def side_by_side(table: Table, job: Job) -> list[Table]:
 
 
 def _dates_of_its_own(name: str, cells: list[str], dates: list[str]) -> bool:
-    # A second column called "date" has become "date.3".
-    if role(name.rpartition(".")[0]) != "date" or cells == dates:
+    if not _DATE.fullmatch(name) or cells == dates:
         return False
     cells = [cell for cell in cells if cell]
     return all(map(is_date, cells[:20])) and is_run(cells)

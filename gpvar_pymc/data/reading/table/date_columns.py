@@ -123,6 +123,8 @@ class Finder:
         dates = [cell for cell in self._cells(at) if readings(cell)]
         if len(dates) < len(self.data) / 2:
             return False
+        if not self._names(at) and counts_rows(dates) and "y" in readings(dates[0]):
+            return True
         # "data" is a date in Portuguese and Italian, but not in English.
         return (at in self.roles and "data" not in self._names(at)) or is_run(dates[:12])
 
