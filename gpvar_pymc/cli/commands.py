@@ -14,6 +14,8 @@ from gpvar_pymc.cli.demo import run_demo
 from gpvar_pymc.cli.outputs import check, somewhere, write_figure, write_table
 from gpvar_pymc.cli.parser import PRESETS
 from gpvar_pymc.cli.per_series import names, split
+from gpvar_pymc.data.dates.aligning import flags_at
+from gpvar_pymc.data.dates.calendars import label
 from gpvar_pymc.data.files import writable_folder
 
 if TYPE_CHECKING:
@@ -87,14 +89,10 @@ def _girf(arguments: Namespace) -> None:
     histories = dates.typed_ranges(
         "histories", arguments.histories, fit._panel.dates, fit._panel.date_order
     )
+    by = _groups(arguments.by, fit._panel.dates[fit._panel.histories(histories)])
     options = _chosen(arguments, "shock", "scale", "horizon", "samples", "paths")
     responses = fit.girf(size=arguments.size or 1, histories=histories, **options)
     responses = responses.cumulative() if arguments.cumulative else responses
-    by = arguments.by
-    if by == "recession":
-        if fit._panel.dates.dtype.kind == "i":
-            raise ValueError("The data has no dates, so no recessions. Use --histories.")
-        by = gv.datasets.recessions("Q" if fit.model.data.index.dtype == "period[Q-DEC]" else "M")
     if arguments.out:
         write_table(responses.summary(by), arguments.out)
     if arguments.plot:
@@ -103,6 +101,22 @@ def _girf(arguments: Namespace) -> None:
     if by is not None and not (arguments.out or arguments.plot):
         peaks = responses.peaks(by).drop(columns=["shock", "scale"])
         print(peaks.to_string(index=False, float_format="{:.3g}".format))
+
+
+def _groups(by: str | None, histories: pd.Index) -> Any:
+    """What ``--by`` means to the library. Found out before the responses are simulated."""
+    if by in ("year", "recession") and histories.dtype.kind == "i":
+        raise ValueError(f"The data has no dates, so no {by}s. Choose rows with --histories.")
+    if by != "recession":
+        return by
+    flags = gv.datasets.recessions("Q" if histories.dtype == "period[Q-DEC]" else "M")
+    if len(set(flags_at(histories, flags))) < 2:
+        raise ValueError(
+            "--by recession needs shocks both in and out of a US recession, and those from "
+            f"{label(histories[0])} to {label(histories[-1])} are all of one kind. Leave it out, "
+            "or widen --histories."
+        )
+    return flags
 
 
 def _nonlinearities(arguments: Namespace) -> None:

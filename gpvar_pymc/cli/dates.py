@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpvar_pymc.data.dates import Typed, label, select
 from gpvar_pymc.data.dates.forms import all_readings
-from gpvar_pymc.data.dates.spans import NotADate, span
+from gpvar_pymc.data.dates.given import NotADate, span
 from gpvar_pymc.support.wording import option
 
 # What people write between the ends of a range, and between the items of a list.
@@ -76,4 +76,5 @@ def _not_a_date(flag: str, text: str, index: pd.Index) -> str:
         cure = f"The file has no dates, so give a row's number, such as {example}"
     else:
         cure = f"Write it like {label(example)}, or as the file does"
-    return f"{text!r} is not a date. {cure}{', and a range as FIRST..LAST' * ranges}."
+    more = " A range is FIRST..LAST, and a date with a space needs quotes." * ranges
+    return f"{text!r} is not a date. {cure}.{more}"

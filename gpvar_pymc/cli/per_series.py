@@ -36,17 +36,10 @@ def per_series(
         return True
 
     for at, word in enumerate(words):
-        name, _, how = word.rpartition("=")
-        parts = [word, name, *re.split(r"[=:, ]+", word)]
-        meant = next((part for part in parts if part in series), None)
-        # Such as "c diff", "c= diff", "c:diff" and "diff=c". A name may look like a HOW, too.
-        slip = not is_how(how) or (word in series and any(map(is_how, words[at + 1 : at + 2])))
-        if meant and slip and not (name == meant and how):
-            others = [x.lstrip("=") for x in [*words[at + 1 :], *words[:at][::-1]]]
-            how = next((x for x in [*parts, *others] if x != meant and is_how(x)), usual)
+        if cure := _mended(word, [*words[at + 1 :], *words[:at][::-1]], series, is_how, usual):
             raise ValueError(
-                f"{option(flag)} takes {word!r} for a method, and it is none. Join a series to its "
-                f"method by =, without spaces: {option(flag, f'{meant}={how}')}"
+                f"Cannot read {word!r} in {option(flag)}. Join each series to its method by =, and "
+                f"put spaces only between such pairs: {option(flag, cure)}"
             )
     pairs = [word.rpartition("=")[::2] for word in words]
     for _, how in pairs:
@@ -65,3 +58,24 @@ def per_series(
                     f"{option(flag)} gives {name!r} both {own[name]} and {how}. Keep one of them."
                 )
     return {name: how for how in rest for name in series} | own
+
+
+def _mended(
+    word: str, others: list[str], series: list[str], is_how: Callable[[str], bool], usual: str
+) -> list[str]:
+    """What a slip such as "c diff", "c:diff", "diff=c" or "a=log,c=diff" was meant to be."""
+    name, _, how = word.rpartition("=")
+    if name not in series and len(pairs := re.findall(r"[^=,; ]+=[^=,; ]+", word)) > 1:
+        return pairs * ("=" in name and not set(split([name], series) or []) <= set(series))
+    # A series may be called like a method: "growth diff" is a slip, and "growth" is none.
+    if is_how(how) and not (word in series and any(map(is_how, others[:1]))):
+        return []
+    known = {x.casefold(): x for x in series} | {x: x for x in series}
+    parts = [word, name, *re.split(r"[=:, ]+", word)]
+    meant = next((x for part in parts if (x := known.get(part) or known.get(part.casefold()))), "")
+    if not meant and not name and any(map(is_how, others[:1])) and "=" not in others[0]:
+        meant = word  # Misspelt, or not among the columns, but plainly a series.
+    if not meant or (name == meant and how):
+        return []
+    hows = [x for x in [*parts, *(x.lstrip("=") for x in others)] if x != meant and "=" not in x]
+    return [f"{meant}={next(filter(is_how, hows), usual)}"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpvar_pymc.support.wording import option
+from gpvar_pymc.support.wording import either, option
 
 Seed = int | np.random.Generator | None
 
@@ -43,7 +43,8 @@ def finite_numbers(name: str, value: object) -> np.ndarray:
 def one_of(name: str, value: Any, choices: Collection[Any], otherwise: str = "") -> Any:
     """``value``, if it is among the ``choices``. ``otherwise`` names what else would do."""
     if not (isinstance(value, str | None) and value in choices):
-        *first, last = [*map(repr, choices), *filter(None, [otherwise])]
+        words = [either(repr(x), x or "") for x in choices]
+        *first, last = filter(None, [*words, otherwise])
         raise ValueError(f"{option(name)} must be {', '.join(first)} or {last}; got {value!r}.")
     return value
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gpvar_pymc.data.dates.spans import NotADate, periods_at, span
+from gpvar_pymc.data.dates.given import NotADate, span
+from gpvar_pymc.data.dates.spans import periods_at
 from gpvar_pymc.data.transforms import transform
 
 

@@ -15,6 +15,7 @@ from gpvar_pymc.evaluate.scores import MEASURES
 from gpvar_pymc.predict.display import Displayed
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import from_record, lacks_calendar
+from gpvar_pymc.support.wording import either
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -201,7 +202,7 @@ class Backtest(Displayed):
         span = f"{label(self._origins[0])} to {label(self._origins[-1])}"
         heading = f"Backtest over {len(self._origins)} origins, {span}"
         if len(self.failures):
-            heading += f"; {len(self.failures)} fits have no scores, see .failures"
+            heading += f"; {len(self.failures)} fits have no scores{either(', see .failures', '')}"
         scores = self.joint_scores[~self.joint_scores["origin"].isin(self.failures["origin"])]
         table = scores.pivot_table("log_score", "model", "horizon", "sum", sort=False)
         return f"{heading}\nSummed joint log scores of {', '.join(self.focus)}:", table.round(1)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates import select
-from gpvar_pymc.support.wording import either
 
 
 def groups(dates: pd.Index, by: Any) -> tuple[str, dict[Any, np.ndarray]]:
@@ -21,10 +20,7 @@ def groups(dates: pd.Index, by: Any) -> tuple[str, dict[Any, np.ndarray]]:
         return by, {date: np.array([i]) for i, date in enumerate(dates)}
     if isinstance(by, str) and by == "year":
         if dates.dtype.kind == "i":
-            raise ValueError(
-                "The data has no dates, so no years. "
-                + either("Pass a dict of named slices.", "Choose rows with --histories.")
-            )
+            raise ValueError("The data has no dates, so no years. Pass a dict of named slices.")
         return by, {int(year): np.flatnonzero(dates.year == year) for year in dates.year.unique()}
     raise ValueError(
         "by must be 'date', 'year', a boolean Series, or a dict of named dates such as "

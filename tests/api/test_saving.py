@@ -68,7 +68,7 @@ def test_arviz_opens_the_file(saved):
 
 
 @pytest.mark.parametrize(
-    "name", ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student", "fit-3"]
+    "name", ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student", "fit-3", "fit-4"]
 )
 def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     fit = gv.load(KEPT / f"{name}.nc")
@@ -80,7 +80,7 @@ def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
         np.testing.assert_allclose(found / sd, expected[key] / sd, rtol=0, atol=5e-3)
 
 
-@pytest.mark.parametrize("name", ["backtest-1", "backtest-2"])
+@pytest.mark.parametrize("name", ["backtest-1", "backtest-2", "backtest-3"])
 def test_a_backtest_of_an_earlier_release_opens(name):
     result = gv.Backtest.load(KEPT / name)
     expected = pd.read_csv(KEPT / f"{name}.csv")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gpvar_pymc as gv
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import lined_up, select
-from gpvar_pymc.data.dates.spans import span
+from gpvar_pymc.data.dates.given import span
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.predict.scenario import read_scenario
 from tests.data.reading.test_dates import written_runs

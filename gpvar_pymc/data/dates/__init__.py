@@ -1,13 +1,14 @@
 """Dates. There is one parser and one aligner, for files and arguments alike.
 
 ``forms.py`` reads one text in every possible way, and ``runs.py`` settles a column of them.
-``index.py`` makes the data's own index, and ``aligning.py`` finds a user's dates in it.
+``index.py`` makes the data's own index. ``given.py`` reads a user's dates as spans of time, and
+``aligning.py`` finds those in the index.
 """
 
 from gpvar_pymc.data.dates.aligning import lined_up, select
 from gpvar_pymc.data.dates.calendars import coordinate, following, label, period_name
+from gpvar_pymc.data.dates.given import Typed
 from gpvar_pymc.data.dates.index import as_dates, evenly_spaced, keeps_gaps
-from gpvar_pymc.data.dates.spans import Typed
 
 __all__ = [
     "Typed",

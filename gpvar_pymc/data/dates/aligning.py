@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates.calendars import calendar_periods, label
-from gpvar_pymc.data.dates.spans import NotADate, Spans, periods_at, read_spans, span, spans_of
-from gpvar_pymc.support.wording import either
+from gpvar_pymc.data.dates.given import NotADate, read_spans, span
+from gpvar_pymc.data.dates.spans import DAY, Spans, periods_at, spans_of
 
 
 def select(index: pd.Index, wanted: Any) -> np.ndarray:
@@ -23,12 +23,10 @@ def select(index: pd.Index, wanted: Any) -> np.ndarray:
     sample = f"The model's dates run from {label(index[0])} to {label(index[-1])}."
     try:
         if isinstance(wanted, pd.Series) and wanted.dtype.kind == "b":
-            wanted = index[_flags(index, wanted)]
+            wanted = index[flags_at(index, wanted)]
         found = [np.empty(0, np.int64), *_positions(index, spans_of(index), wanted)]
     except NotADate as error:
-        hint = either("", " Its rows have no dates, so give their numbers.")
-        hint *= index.dtype.kind == "i"
-        raise ValueError(f"{error} of the sample. {sample}{hint}") from None
+        raise ValueError(f"{error} of the sample. {sample}") from None
     if not (chosen := np.unique(np.concatenate(found))).size:
         raise ValueError(f"No date of the sample was selected. {sample}")
     return chosen
@@ -107,13 +105,13 @@ def _one_each(labels: pd.Index, like: pd.Index) -> pd.Index | None:
     return periods_at(np.where(end > begin, inside, spans.first), like)
 
 
-def _flags(index: pd.Index, flags: pd.Series) -> np.ndarray:
+def flags_at(index: pd.Index, flags: pd.Series) -> np.ndarray:
     """A boolean Series at these dates. A period with several of its rows takes their majority."""
     values, labels = flags.to_numpy(bool, na_value=False), flags.index
     if labels.dtype == index.dtype or not len(labels):
         return index.isin(labels[values])
     own, rows = read_spans(labels, index), spans_of(index)
-    if index.dtype.kind != "i" and np.ptp(own.stop - own.first) == 0 and len(labels) > 1:
+    if index.dtype.kind != "i" and np.max(own.stop - own.first) <= DAY:
         # Days a quarter apart stand for quarters.
         periods = calendar_periods(pd.DatetimeIndex(own.first.astype("datetime64[us]")))
         own = spans_of(periods) if isinstance(periods, pd.PeriodIndex) else own
