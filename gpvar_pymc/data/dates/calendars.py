@@ -36,6 +36,9 @@ def as_periods(days: np.ndarray, kind: str) -> pd.Index:
         return stamps.to_period(FREQUENCIES[kind])
     if isinstance(periods := calendar_periods(stamps), pd.PeriodIndex):
         return periods
+    days = np.diff(distinct).astype(int)
+    if np.median(days) == 14 and not np.any(days % 14):
+        return stamps.to_period("2W")
     steps = np.diff(distinct.astype("datetime64[M]")).astype(int)
     months = int(np.quantile(steps, 0.5, method="lower"))
     if months:

@@ -17,20 +17,20 @@ COUNTS = {"td": "day", "tm": "month", "tq": "quarter", "th": "half-year"}
 EVIDENT = ""
 MONTHS_IN = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 
-# English, German, French, Spanish, Portuguese, Italian and Dutch.
+# English, German, French, Spanish, Portuguese, Italian, Dutch and Scandinavian.
 _MONTH_NAMES = (
     "january januar janner janvier enero janeiro gennaio januari",
     "february februar fevrier febrero fevereiro febbraio februari",
     "march marz mrz maerz mars marzo marco maart mrt",
     "april avril abril aprile",
-    "may mai mayo maio maggio mei",
+    "may mai mayo maio maggio mei maj",
     "june juni juin junio junho giugno",
     "july juli juillet julio julho luglio",
-    "august aout agosto augustus",
+    "august aout agosto augustus augusti",
     "september septembre septiembre setembro settembre",
     "october oktober octobre octubre outubro ottobre",
     "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
+    "december dezember decembre diciembre dezembro dicembre desember",
 )
 _MONTHS = {
     name[:length]: month
@@ -40,10 +40,11 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _ROMAN = {"i": "q1", "ii": "q2", "iii": "q3", "iv": "q4"}
+_ORDINALS = {"first": "1", "second": "2", "third": "3", "fourth": "4"}
 _KINDS = {
     **dict.fromkeys(["q", "qtr", "qrt", "quarter", "quartal", "kwartaal", "k", "kv"], "quarter"),
-    **dict.fromkeys(["t", "trim", "trimestre"], "quarter"),
-    **dict.fromkeys(["h", "s", "half", "semester"], "half-year"),
+    **dict.fromkeys(["t", "trim", "trimestre", "vj", "vierteljahr", "kvartal"], "quarter"),
+    **dict.fromkeys(["h", "s", "half", "semester", "hj", "halbjahr"], "half-year"),
     **dict.fromkeys(["m", "month"], "month"),
 }
 # The Bureau of Labor Statistics writes a year's average as one more month, quarter or half.
@@ -87,6 +88,7 @@ def all_readings(cell: str) -> dict[str, Reading]:
     if not re.fullmatch(r"[a-z0-9][-a-z0-9/.:,_'() ]*(?<!,)", text):
         return {}
     text = re.sub(r"\b(i{1,3}|iv)\b", lambda match: _ROMAN[match[0]], text)
+    text = re.sub("|".join(_ORDINALS), lambda match: _ORDINALS[match[0]], text)
     words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
     if not words:
         found = _without_words(text, numbers)
@@ -146,6 +148,10 @@ def _with_words(words: list[str], numbers: list[str]) -> dict[str, Reading | Non
             # Excel turns Jan-01 into 1-Jan.
             return {EVIDENT: _period(first.zfill(2), month, "month")}
         found = {"dmy": _day(last, month, first), "ymd": _day(first, month, last)}
+    elif len(words) == 2 and len(numbers) == 1 and all(word in _MONTHS for word in words):
+        begins, ends = (_MONTHS[word] for word in words)  # Jan-Mar 2001
+        is_quarter = ends == begins + 2 and ends % 3 == 0
+        return {EVIDENT: _period(numbers[0], str(ends // 3), "quarter")} if is_quarter else {}
     elif words == ["w"] and len(numbers) == 2:
         found = {EVIDENT: _week(*numbers)}
     else:

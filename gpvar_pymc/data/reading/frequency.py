@@ -1,12 +1,13 @@
 """To a coarser frequency, by mean, sum or last value. An incomplete period is missing."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from dateutil.easter import easter
 
-from gpvar_pymc.data.dates import period_name
 from gpvar_pymc.data.dates.calendars import FREQUENCIES, calendar
 from gpvar_pymc.data.reading.job import AGGREGATES, PERIODS, Job
 from gpvar_pymc.data.reading.rows import Refusal
@@ -32,7 +33,8 @@ def period_of(index: pd.Index) -> str:
     """One of ``PERIODS``."""
     if not isinstance(index, pd.PeriodIndex):
         return "day"
-    return {"6M": "half-year"}.get(index.freqstr) or period_name(index).replace("period", "year")
+    letter = index.freqstr.lstrip("0123456789")[0]
+    return "half-year" if index.freqstr == "6M" else PERIODS["DWMQHY".index(letter)]
 
 
 def converted(timed: Timed, aggregate: str | Mapping[str, str] | None, job: Job) -> pd.DataFrame:
@@ -44,8 +46,8 @@ def converted(timed: Timed, aggregate: str | Mapping[str, str] | None, job: Job)
     own = period_of(frame.index)
     if PERIODS.index(own) > PERIODS.index(target):
         raise Refusal(
-            f"It has a row a {own}, which cannot be split into {target}s. Pass "
-            f"{option('frequency', LETTERS[own])}, or leave the file out."
+            f"It has one value a {own} of {listed(list(map(quoted, frame)), 3)}, which cannot be "
+            f"split into {target}s. Pass {option('frequency', LETTERS[own])}, or leave that out."
         )
     if own == target and not timed.irregular:
         return frame
@@ -104,14 +106,17 @@ def _lacking(values: pd.DataFrame, timed: Timed) -> np.ndarray:
         last_row = days > days[~absent.all(axis=1)].max()
         return np.logical_and.accumulate(absent) | last_row[:, None]
     lacking, weekday = np.zeros_like(absent), days.day_of_week.to_numpy()
-    new_year = days.day_of_year == 1
+    # Most markets close on these, so a series may begin just after one, or end just before.
+    fridays = [easter(year) - timedelta(2) for year in days.year.unique() if 1583 <= year <= 4099]
+    feasts = (days.day_of_year <= 3) | ((days.month == 12) & (days.day == 31))
+    feasts |= days.isin(pd.PeriodIndex(fridays, freq="D"))
     for column, gone in zip(lacking.T, absent.T, strict=True):
         counts = np.bincount(weekday[~gone], minlength=7)
         if (is_open := counts >= counts.max() / 5).all():
             column[:] = gone
         else:
             is_open |= not is_open[5:].any() and np.arange(7) < 5
-            rows = np.flatnonzero(is_open[weekday] & ~new_year)
+            rows = np.flatnonzero(is_open[weekday] & ~feasts)
             column[rows] = gone[rows] & ~holidays(gone[rows], _LONGEST_HOLIDAY)
     return lacking
 

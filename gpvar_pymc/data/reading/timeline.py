@@ -86,10 +86,14 @@ def _is_irregular(run: Run, days: pd.DatetimeIndex) -> bool:
     if len(periods) == len(days) and evenness(periods) >= 0.9:
         return False
     if period_of(periods) == "day":
-        every = pd.date_range(days.min(), days.max(), unit="s")
-        return len(days) < 0.6 * every.day_of_week.isin(days.day_of_week).sum()
+        return np.mean(np.diff(np.unique(run.days)).astype(int) <= 4) < 0.8
     if period_of(periods) == "week":
         return int(np.bincount(days.day_of_week).max()) < 0.8 * len(days)
+    # Meetings fall on much the same day of the month too, but many change nothing.
+    steps = np.diff(np.sort(periods.asi8))
+    fixed = days.day.nunique() == 1 or days.is_month_end.all()
+    if not fixed and len(steps) > 3 and np.mean(steps == periods.freq.n) < 0.7:
+        return True
     # Periods are dated near one day of the month, which may be its last.
     apart = np.abs((np.arange(1, 32)[:, None] - days.day.to_numpy() + 15) % 30.5 - 15)
     return (apart <= 4).mean(axis=1).max() < 0.8

@@ -31,7 +31,7 @@ PUBLISHED = {
     ),
     "year_by_quarter.csv": (
         table("2001Q1", "Q", year_by_quarter=[y + q / 10 for y in (1, 2, 3) for q in (1, 2, 3, 4)]),
-        ["Qtr1 to Qtr4 as the periods.*header=1"],
+        ["Qtr1 to Qtr4 as the periods.*date_order='y'"],
     ),
     "stata_quarters.csv": (
         table("2001Q1", "Q", a=[1.1, 1.2, 1.3, 1.4], b=[2.1, 2.2, 2.4, 2.3]),
@@ -104,7 +104,7 @@ def test_the_notes_options_read_the_rest(noted):
     with noted():
         years = gv.read_data(FILES / "years_then_quarters.csv", frequency="yearly")
         second = gv.read_data(FILES / "second_table.csv", header=9)
-        apart = gv.read_data(FILES / "year_by_quarter.csv", header=1)
+        apart = gv.read_data(FILES / "year_by_quarter.csv", date_order="y")
     assert_frame_equal(years, table("2001", "Y", **{"Made-up index": [1.2, 1.6]}))
     assert_frame_equal(second, table("2001", "Y", a=[1.2, 1.5], b=[2.2, 2.5]))
     assert list(apart["Qtr2"]) == [1.2, 2.2, 3.2]

@@ -12,12 +12,13 @@ from gpvar_pymc.data.reading.layouts.dates_across import dates_across, two_row_d
 from gpvar_pymc.data.reading.layouts.empty_ends import empty_ends
 from gpvar_pymc.data.reading.layouts.extra_rows import fred_codes, metadata_rows, start_line
 from gpvar_pymc.data.reading.layouts.flags import flags
-from gpvar_pymc.data.reading.layouts.mixed_frequencies import mixed_frequencies
+from gpvar_pymc.data.reading.layouts.mixed_frequencies import coarser_columns, mixed_frequencies
 from gpvar_pymc.data.reading.layouts.second_table import second_table
 from gpvar_pymc.data.reading.layouts.side_by_side import side_by_side
 from gpvar_pymc.data.reading.layouts.stacked import stacked_series
 from gpvar_pymc.data.reading.layouts.stata_dates import stata_dates
 from gpvar_pymc.data.reading.layouts.year_by_period import year_by_period
+from gpvar_pymc.data.reading.layouts.year_written_once import year_written_once
 from gpvar_pymc.data.reading.rows import Row, Table
 
 # In this order, on the rows of the file.
@@ -25,10 +26,11 @@ ROW_RULES: tuple[Callable[[list[Row], Job], list[Row]], ...] = (
     fred_codes,
     start_line,
     stata_dates,
+    second_table,
     two_row_dates,
     dates_across,
-    second_table,
     year_by_period,
+    year_written_once,
     metadata_rows,
 )
 # Then on the table that is found in them. These may split it, and the parts are joined by date.
@@ -38,4 +40,5 @@ TABLE_RULES: tuple[Callable[[Table, Job], list[Table]], ...] = (
     flags,
     mixed_frequencies,
     empty_ends,
+    coarser_columns,
 )

@@ -1,6 +1,7 @@
 """Tables with a row for each series, and their dates across the top."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 from gpvar_pymc.data.dates.forms import readings
@@ -10,6 +11,7 @@ from gpvar_pymc.data.reading.layouts.mixed_frequencies import by_frequency
 from gpvar_pymc.data.reading.layouts.stacked import telling_names
 from gpvar_pymc.data.reading.numbers import is_date, is_number
 from gpvar_pymc.data.reading.rows import HEAD, Row, ends
+from gpvar_pymc.support.wording import option
 
 _YEAR = re.compile(r"[12][0-9]{3}")
 
@@ -28,15 +30,17 @@ def two_row_dates(rows: list[Row], job: Job) -> list[Row]:
 
 def dates_across(rows: list[Row], job: Job) -> list[Row]:
     """Eurostat, the World Bank, BEA: turn the table, so that each date has a row."""
-    if job.options.dates is not None or job.options.header is not None:
+    header = job.options.header
+    if job.options.dates is not None or header is False:
         return rows
-    plain = [row for row in rows if not row.comment]
-    for at, row in enumerate(plain[:HEAD]):
+    plain = [row for row in rows if not row.comment and row.number >= (header or 0)]
+    for at, row in enumerate(plain[: 1 if header else HEAD]):
         if _holds_dates(row):
             below = [other for other in plain[at + 1 :] if other.reach > 1]
             # With dates down the side too, those across the top are vintages.
             if not below or all(is_date(other[0]) for other in ends(below)):
                 break
+            job.options = replace(job.options, header=None)  # That line is now a column.
             return _turned(row, _first_block(row, below, job), job)
         if sum(map(is_number, row.cells)) > 1:
             break
@@ -81,7 +85,10 @@ def _first_block(top: Row, below: list[Row], job: Job) -> list[Row]:
     for at, row in enumerate(below):
         starts_alike = all(row[c] == top[c] for c in dated) or all(is_date(row[c]) for c in dated)
         if at and starts_alike and _holds_dates(row):
-            job.say(f"Read the first table, and not a second one that begins in {row.place}.")
+            job.say(
+                f"Read the first table, and not a second one in {row.place}. For that one, pass "
+                f"{option('header', row.number)}."
+            )
             return below[:at]
     return below
 

@@ -49,7 +49,8 @@ def metadata_rows(rows: list[Row], job: Job) -> list[Row]:
     names = [row for row in above if not row[0]]
     labels = [row[0] for row in above if row[0] and names and row.number > names[0].number]
     known = [label for label in labels if DETAIL.fullmatch(label)]
-    if job.options.header is not None or any(role(x) or NAMING.fullmatch(x) for x in labels):
+    naming = any(role(x) or NAMING.fullmatch(x) for x in labels if x not in known)
+    if job.options.header is not None or naming:
         return rows
     # A lone label of unknown meaning heads the names. One row of names leaves nothing to decide.
     if not above or not above[-1][0] or (len(labels) < 2 and not known):

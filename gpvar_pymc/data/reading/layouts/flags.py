@@ -35,6 +35,8 @@ def _are_flags(cells: list[str], job: Job) -> bool:
     sizes, bare = defaultdict(list), True
     for cell in cells:
         value, flag = (cell, "") if is_number(cell) else without_flag(cell)
+        if flag in ("DR", "CR") or (flag in ("k", "K", "bn", "mn") and " " not in cell):
+            return False
         size = number(value, ".") or number(value, ",")
         if size and value not in job.options.missing:
             sizes[flag.lower()].append(abs(size))

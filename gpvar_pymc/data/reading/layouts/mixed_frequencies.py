@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from gpvar_pymc.data.dates.forms import EVIDENT, readings
+from gpvar_pymc.data.dates.runs import is_run
 from gpvar_pymc.data.reading.frequency import LETTERS
 from gpvar_pymc.data.reading.job import PERIODS, Job
 from gpvar_pymc.data.reading.numbers import is_number
@@ -29,12 +31,34 @@ def mixed_frequencies(table: Table, job: Job) -> list[Table]:
     # A series comes as it was published if it can, and otherwise from its finest rows.
     order = sorted(parts, key=lambda kind: kind != wanted)
     home = {x: next((k for k in order if x in series[k]), order[0]) for x in table.columns}
+    finer = {x for x in home if PERIODS.index(home[x]) <= PERIODS.index(wanted)}
+    if finer and (coarser := [x for x in home if x not in finer and not job.options.columns]):
+        job.say(f"Left out {listed(list(map(quoted, coarser)))}: no values by {wanted}.")
+        home = {x: home[x] for x in finer}
     if job.options.aggregate and wanted in parts:
         names = listed([quoted(name) for name in table.columns if name in series[wanted]])
         job.say(f"Took the file's own {wanted}s of {names}, and converted nothing for them.")
     return [
-        replace(part, columns={x: at for x, at in table.columns.items() if home[x] == kind})
+        replace(part, columns={x: at for x, at in table.columns.items() if home.get(x) == kind})
         for kind, part in parts.items()
+    ]
+
+
+def coarser_columns(table: Table, job: Job) -> list[Table]:
+    """A quarterly series among monthly ones has a value in every third row, and is not ragged."""
+    if job.options.frequency is None or not table.dates:
+        return [table]
+    groups: dict[tuple[int, ...], dict[str, int]] = {}
+    for name, at in table.columns.items():
+        filled = [n for n, row in enumerate(table.body) if row[at] not in job.options.missing]
+        spaced = len(filled) > 3 and all(b - a > 2 for a, b in pairwise(filled))
+        own = spaced and is_run([table.dates[n] for n in filled])
+        groups.setdefault(tuple(filled) if own else (), {})[name] = at
+    if apart := [quoted(name) for rows, columns in groups.items() if rows for name in columns]:
+        job.say(f"Took {listed(apart)} to be of a coarser frequency than the rows.")
+    return [
+        replace(table.with_rows(rows) if rows else table, columns=columns)
+        for rows, columns in groups.items()
     ]
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from gpvar_pymc.data.reading.job import Job
+from gpvar_pymc.data.reading.layouts.year_by_period import in_a_year
 from gpvar_pymc.data.reading.numbers import Labelled, is_date, is_number, without_flag
 from gpvar_pymc.data.reading.rows import Refusal, Row, Table, ends
 from gpvar_pymc.data.reading.table.date_columns import ABOUT_RELEASE
@@ -13,31 +14,50 @@ from gpvar_pymc.support.wording import listed, option, quoted
 _SDMX_VALUE = re.compile(r"(?i)obs_value(:.*)?")
 _VALUE = re.compile(r"(?i)obs_value(:.*)?|(obs(ervation)?[ _]?)?(values?|valor|valeur|wert|waarde)")
 # These describe one value, and do not say which series it is of.
-_REMARK = re.compile(r"(?i).{0,30}(flag|status|note|comment|symbol|conf).*|obs_.*|freq(uency)?\b.*")
-_NUMERIC_KEY = re.compile(r"(?i).{0,30}(id|code|key|country|region|state|geo|area|series)|ifs")
+_REMARK = re.compile(
+    r"(?i)(obs_.*|(.{0,30}[ _])?flags?( codes?)?|status|(foot)?notes?(_codes)?|comments?"
+    r"|freq(uency)?)(:.*)?"
+)
+_IDENTIFIER = re.compile(r"(?i)(.{0,30}[ _])?(id|code|key|country|region|state|geo|area|series)")
+_MOST_LABELS = 60
+
+Columns = dict[str, list[str]]
 
 
 def stacked_series(table: Table, job: Job) -> list[Table]:
-    sdmx = any(map(_SDMX_VALUE.fullmatch, table.columns))
-    repeats = len(table.dates) - len(set(table.dates))
-    if not table.dates or not (sdmx or repeats):
+    named = next(filter(_VALUE.fullmatch, table.columns), None)
+    if not table.dates or not (named or len(set(table.dates)) < len(table.dates)):
         return [table]
-    labels, values = _labels_and_values(table, job)
-    keys = _keys(table, labels, values, sdmx)
-    if not keys or not values:
-        return [_only(table, values, job) if sdmx and values else table]
-    series = [tuple(_label(row[at]) for at in keys.values()) for row in table.body]
-    left = len(series) - len(set(zip(series, table.dates, strict=True)))
+    sdmx = bool(named and _SDMX_VALUE.fullmatch(named))
+    labels, numbers = _sorted_out(table, named, job)
+    dates = _completed(table.dates, labels)
+    keys = _dimensions(table, labels | numbers, named or "") if sdmx else []
+    keys = _telling(dates, keys, labels, {x: numbers[x] for x in numbers if x != named})
+    series = list(zip(*((labels | numbers)[key] for key in keys), strict=True)) or [()] * len(dates)
+    # Numbers that never change within a series, such as a code for its unit, describe it.
+    sets = len(set(series))
+    varying = [x for x in numbers if len(set(zip(series, numbers[x], strict=True))) > sets]
+    values = [named] if sdmx and named else [x for x in numbers if x in varying or x == named]
+    if not keys:
+        alone = values == [named] and (sdmx or bool(labels))
+        return [_only(Table(table.body, table.columns, dates), values if alone else None, job)]
+    repeats = len(dates) - len(set(dates))
+    left = len(dates) - len(set(zip(series, dates, strict=True)))
     # A few repeated dates are revisions or mistakes, whatever is written beside them.
-    if not sdmx and (left > repeats / 2 or (repeats < len(series) / 10 and len(values) > 1)):
+    few = repeats < len(dates) / 5 and not (named and job.options.repeats == "error")
+    if not values or (not sdmx and (left > repeats / 2 or few)):
         return [table]
     distinct = list(dict.fromkeys(series))
     stems = dict(zip(distinct, telling_names(distinct), strict=True))
-    wide = _widened(table, [stems[key] for key in series], values, job)
+    chosen = Table(table.body, {name: table.columns[name] for name in values}, dates)
+    wide = _widened(chosen, [stems[key] for key in series], job)
+    others = [quoted(x) for x in numbers if x not in values and x not in keys]
     job.say(
         f"The file stacks {len(distinct):,} sets of rows, told apart by "
         f"{listed([quoted(x) for x in keys], 3)}. They became the series "
         f"{listed([quoted(x) for x in wide.columns])}."
+        + f" Left out {listed(others)}, as labels."
+        * bool(others)
     )
     return [wide]
 
@@ -48,7 +68,7 @@ def telling_names(labels: Sequence[tuple[str, ...]]) -> list[str]:
     def count(columns: list[int]) -> int:
         return len({tuple(row[at] for at in columns) for row in labels})
 
-    every = range(min(len(labels[0]), 50))
+    every = range(min(len(labels[0]), _MOST_LABELS))
     length = [sum(len(row[at]) or 100 for row in labels) for at in every]
     chosen: list[int] = []
     whole = count(list(every))
@@ -59,56 +79,86 @@ def telling_names(labels: Sequence[tuple[str, ...]]) -> list[str]:
     return [tidy(" ".join(row[at] for at in sorted(chosen))) for row in labels]
 
 
-def _label(cell: str) -> str:
-    return cell.label if isinstance(cell, Labelled) else cell
-
-
-def _labels_and_values(table: Table, job: Job) -> tuple[dict[str, int], dict[str, int]]:
-    labels: dict[str, int] = {}
-    sample, values = ends(table.body), {}
-    named = next((name for name in table.columns if _VALUE.fullmatch(name)), None)
+def _sorted_out(table: Table, named: str | None, job: Job) -> tuple[Columns, Columns]:
+    """The columns of text that might name a series, and those of numbers."""
+    labels: Columns = {}
+    numbers: Columns = {}
     for name, at in table.columns.items():
-        cells = [row[at] for row in sample if row[at] not in job.options.missing]
-        numeric = sum(is_number(without_flag(cell)[0] or "0") for cell in cells) >= len(cells) * 0.9
-        dates = bool(cells) and all(map(is_date, cells))
-        coded = bool(cells) and all(isinstance(cell, Labelled) for cell in cells) and not labels
-        coded = coded or (bool(_NUMERIC_KEY.fullmatch(name)) and all(map(str.isdigit, cells)))
-        if name == named or (numeric and not coded and not _REMARK.fullmatch(name)):
-            values[name] = at
-        elif not (dates or _REMARK.fullmatch(name) or ABOUT_RELEASE.fullmatch(name)):
-            labels[name] = at
-    if named and (_SDMX_VALUE.fullmatch(named) or list(values)[-1] == named or len(values) > 3):
-        # Numbers before the value, such as a maturity, are labels. Those after it describe it.
-        labels |= {name: at for name, at in values.items() if at < values[named]}
-        values = {named: values[named]}
-    return dict(sorted(labels.items(), key=lambda item: item[1])), values
+        cells = [row[at] for row in table.body]
+        sample = ends([cell for cell in cells if cell and cell not in job.options.missing], 30)
+        # 1.4 b is a number with a flag, and 10Y is a label.
+        plain = sum(is_number(x) or (all(without_flag(x)) and not x.isalnum()) for x in sample)
+        coded = bool(sample) and not labels and all(isinstance(x, Labelled) for x in sample)
+        if name == named or (plain > len(sample) / 2 and not coded):
+            if not all(
+                cell and cell in date for cell, date in zip(cells, table.dates, strict=True)
+            ):
+                numbers[name] = cells
+        elif sample and not all(map(is_date, sample)) and len(labels) < _MOST_LABELS:
+            if not _REMARK.fullmatch(name) and not ABOUT_RELEASE.fullmatch(name):
+                labels[name] = [getattr(cell, "label", cell) for cell in cells]
+    return labels, numbers
 
 
-def _keys(
-    table: Table, labels: dict[str, int], values: dict[str, int], sdmx: bool
-) -> dict[str, int]:
-    """The labels that vary, and stand before the values; or else, also those after them."""
-    counts = {name: len({row[at] for row in table.body}) for name, at in labels.items()}
-    varying = {x: at for x, at in labels.items() if 1 < counts[x] <= len(table.body) / (2 - sdmx)}
-    before = {x: at for x, at in varying.items() if at < min(values.values(), default=0)}
-    rows = zip(table.body, table.dates, strict=True)
-    distinct = len({(date, *(row[at] for at in before.values())) for row, date in rows})
-    return before if distinct == len(table.body) else varying
+def _completed(dates: list[str], labels: Columns) -> list[str]:
+    """Destatis: the dates are years, and one of the labels is the month or the quarter."""
+    for cells in labels.values() if all(len(date) == 4 for date in dates) else []:
+        parts = [in_a_year(cell) for cell in set(cells)] if len(set(cells)) in (4, 12) else [None]
+        if all(parts):
+            return [f"{year} {part}" for year, part in zip(dates, cells, strict=True)]
+    return dates
 
 
-def _only(table: Table, values: dict[str, int], job: Job) -> Table:
-    asked = job.options.columns or []
-    kept = {name: at for name, at in table.columns.items() if name in values or name in asked}
+def _dimensions(table: Table, columns: Columns, value: str) -> list[str]:
+    """In SDMX, what varies before the value is a series' key, even if no date is repeated."""
+    before = [x for x in table.columns if x in columns and table.columns[x] < table.columns[value]]
+    return [name for name in before if len(set(columns[name])) > 1]
+
+
+def _telling(dates: list[str], keys: list[str], labels: Columns, numbers: Columns) -> list[str]:
+    """The ``keys``, and as few more as leave each date once in a series."""
+    yearly, most = all(len(date) == 4 for date in dates), len(dates) / 2
+    codes: Columns = {}
+    for name, cells in list(numbers.items())[:3]:
+        found = set(cells)
+        # Beside years, small whole numbers are likelier to be quarters or months.
+        parts = (
+            yearly and found <= {str(n) for n in range(1, 13)} and not _IDENTIFIER.fullmatch(name)
+        )
+        if len(found) <= most and not parts:
+            codes[name] = cells
+    columns, keys = labels | numbers, list(keys)
+
+    def distinct(names: list[str]) -> int:
+        return len(set(zip(dates, *(columns[name] for name in names), strict=True)))
+
+    for group in (labels, codes):
+        sizes = {name: size for name in group if (size := len(set(columns[name]))) <= most + 1}
+        while sizes and distinct(keys) < len(dates):
+            length = {name: len(columns[name][0]) for name in sizes}
+            best = max(sizes, key=lambda x: (distinct([*keys, x]), -sizes[x], -length[x]))
+            gain = distinct([*keys, best]) - distinct(keys)
+            # A number is a label only if it leaves no date twice.
+            if not gain or (group is codes and distinct([*keys, best]) < len(dates)):
+                break
+            keys.append(best)
+    return [name for name in columns if name in keys]
+
+
+def _only(table: Table, values: list[str] | None, job: Job) -> Table:
+    """One series in a long table's columns."""
+    asked = [*(values or table.columns), *(job.options.columns or [])]
+    kept = {name: at for name, at in table.columns.items() if name in asked}
     if others := [quoted(name) for name in table.columns if name not in kept]:
         job.say(f"Read {listed(list(map(quoted, kept)))}, and not its labels: {listed(others)}.")
     return Table(table.body, kept, table.dates)
 
 
-def _widened(table: Table, stems: list[str], values: dict[str, int], job: Job) -> Table:
+def _widened(table: Table, stems: list[str], job: Job) -> Table:
     names = {
-        (stem, at): (stem or "unlabelled") if len(values) == 1 else f"{stem} {name}".strip()
+        (stem, at): (stem or "unlabelled") if len(table.columns) == 1 else f"{stem} {name}".strip()
         for stem in dict.fromkeys(stems)
-        for name, at in values.items()
+        for name, at in table.columns.items()
     }
     columns = {name: at for at, name in enumerate(dict.fromkeys(names.values()))}
     job.options.limits.check_shape(len(set(table.dates)), len(columns))
@@ -118,7 +168,7 @@ def _widened(table: Table, stems: list[str], values: dict[str, int], job: Job) -
             rows[date] = Row(row.number, [""] * len(columns), row.unit, sources={})
         wide = rows[date]
         assert wide.sources is not None
-        for at in values.values():
+        for at in table.columns.values():
             column = columns[names[stem, at]]
             if column in wide.sources and job.options.repeats == "error":
                 raise Refusal(

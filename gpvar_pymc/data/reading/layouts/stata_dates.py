@@ -2,14 +2,16 @@
 
 import re
 
-from gpvar_pymc.data.dates.forms import COUNTS, Reading, count_reading, readings
+import numpy as np
+
+from gpvar_pymc.data.dates.forms import COUNTS, MONTHS_IN, Reading, count_reading, readings
 from gpvar_pymc.data.reading.job import Job
-from gpvar_pymc.data.reading.numbers import is_number
-from gpvar_pymc.data.reading.rows import HEAD, Row
+from gpvar_pymc.data.reading.numbers import is_date, is_number
+from gpvar_pymc.data.reading.rows import HEAD, Row, ends
 from gpvar_pymc.data.reading.table.date_columns import role
 from gpvar_pymc.support.wording import option, quoted
 
-# The names that Stata's users give such a column. The others may also count from 1 within a year.
+# The names that Stata's users give such a column. A plain one may also count within a year.
 _NAMES = {
     order: re.compile(
         rf"(?i)(?P<plain>{word}|{short})|(date|time|t|y|yr|year)_?({letter}|{word}(ly)?|{short})"
@@ -21,32 +23,32 @@ _NAMES = {
         ("th", "h", "half", "hy"),
     ]
 } | {"td": re.compile(r"(?i)(?P<plain>daily)|(d|day|daily|stata)_?date|date_?(d|n|stata)|td")}
-_BEFORE_1970 = 25569  # As Excel counts days.
+_EXCELS_1970 = 25569
 
 
 def stata_dates(rows: list[Row], job: Job) -> list[Row]:
     first = next((at for at, row in enumerate(rows[:HEAD]) if _has_number(row)), None)
-    if first is None or job.options.dates == []:
-        return rows
-    names, body = rows[first - 1] if first else Row(0, []), [x for x in rows if _has_number(x)]
     asked = job.options.date_order
-    for at in _candidates(names, body[0], job):
+    if first is None or job.options.dates == [] or asked not in (None, *COUNTS):
+        return rows
+    names = rows[first - 1] if first else Row(0, [])
+    for at in _candidates(names, job):
+        body = list(filter(_has_number, rows))
         cells = [row[at] for row in body]
-        order = asked if asked in COUNTS else None if asked else _implied(names, at, cells)
-        dates = [count_reading(cell, order).get(order or "") for cell in cells] if order else []
-        if (
-            not dates
-            or sum(x is not None and 1800 < x.year < 2100 for x in dates) < len(body) * 0.9
-        ):
+        order = asked or _implied(names[at], cells, job)
+        dates = [count_reading(cell, order).get(order or "") for cell in cells]
+        if sum(x is not None and 1800 < x.year < 2100 for x in dates) < len(body) * 0.9:
+            continue
+        if not asked and dates[0] and _contradicted(names, body[0], at, dates[0].year):
             continue
         for row, date in zip(body, dates, strict=True):
             if date:
                 row.cells[at] = _written(date)
         if not asked:
+            cure = option("date_order", "excel") if order == "td" else option("dates", False)
             job.say(
                 f"Read {quoted(names[at])} as Stata's count of {COUNTS[order or '']}s from 1960, "
-                f"so {cells[0]} is {body[0][at]}. If it is not, pass {option('date_order')} or "
-                f"{option('dates', False)}."
+                f"so {cells[0]} is {body[0][at]}. If it is not, pass {cure}."
             )
         job.date_order = order
         break
@@ -57,7 +59,7 @@ def _has_number(row: Row) -> bool:
     return not row.comment and any(map(is_number, row.cells))
 
 
-def _candidates(names: Row, first: Row, job: Job) -> list[int]:
+def _candidates(names: Row, job: Job) -> list[int]:
     if given := job.options.dates:
         wanted = given[0].strip().casefold() if len(given) == 1 else None
         return [at for at, name in enumerate(names.cells) if name.casefold() == wanted]
@@ -66,31 +68,42 @@ def _candidates(names: Row, first: Row, job: Job) -> list[int]:
         for at, name in enumerate(names.cells)
         if role(name) == "date" or any(pattern.fullmatch(name) for pattern in _NAMES.values())
     ]
-    return known + [0] * (job.options.date_order in COUNTS and len(first.cells) > 1)
+    return known[:5] + [0] * (job.options.date_order in COUNTS)
 
 
-def _implied(names: Row, at: int, cells: list[str]) -> str | None:
+def _implied(name: str, cells: list[str], job: Job) -> str | None:
     """The unit that the column's name implies, if its numbers step through time."""
-    try:
-        counts = sorted({int(float(cell)) for cell in cells if is_number(cell)})
-    except (ValueError, OverflowError):
+    whole = [int(m[1]) for cell in cells if (m := re.fullmatch(r"(-?[0-9]{1,5})([.,]0+)?", cell))]
+    steps = np.diff(whole)[np.diff(whole) != 0]
+    if not len(steps) or max(np.mean(steps > 0), np.mean(steps < 0)) < 0.75:
         return None
-    if len(counts) < 2:
-        return None
+    first, last = min(whole), max(whole)
     for order, pattern in _NAMES.items():
-        if match := pattern.fullmatch(names[at]):
-            dense = order == "td" or len(counts) > (counts[-1] - counts[0]) / 4
-            ordinal = counts[0] in (0, 1) or 1 <= counts[0] <= counts[-1] <= 12
-            return order if dense and not (match["plain"] and ordinal) else None
-    # Excel counts days from 1900. Its first days of months would be Stata's second.
-    days = [count_reading(str(count), "td").get("td") for count in counts]
-    starts = all(day and day.day == 1 for day in days)
-    is_excel = counts[-1] >= _BEFORE_1970 or "y" in readings(str(counts[-1]))
-    return "td" if starts and not is_excel else None
+        if match := pattern.fullmatch(name):
+            even = order == "td" or np.isin(np.abs(steps), (1, 3, 6, 12)).mean() >= 0.75
+            ordinal = first in (0, 1) or 1 <= first <= last <= 12
+            return order if even and not (match["plain"] and ordinal) else None
+    # Excel counts days too, from 1900. Few samples that it dates end before 1970.
+    sample = list(map(str, ends(whole)))
+    if last >= _EXCELS_1970 or all({"y", "yq"} & set(readings(cell)) for cell in sample):
+        return None
+    days = {date.day for cell in sample for date in count_reading(cell, "td").values()}
+    excel = {readings(cell)["excel"].day for cell in sample if "excel" in readings(cell)}
+    in_excel = excel == {1} or (job.sep is None and job.path.suffix.lower() != ".dta")
+    return "td" if days == {1} or (last >= 10_000 and not in_excel) else None
+
+
+def _contradicted(names: Row, row: Row, column: int, year: int) -> bool:
+    """Whether another column dates the row otherwise, so that this one is a series."""
+    others = [
+        {date.year for date in readings(cell).values()}
+        for at, cell in enumerate(row.cells)
+        if at != column and (is_date(cell) or role(names[at]) in ("year", "date") or not at)
+    ]
+    return any(others) and not any(year in years for years in others)
 
 
 def _written(date: Reading) -> str:
     if date.kind == "day":
         return f"{date.year:04}-{date.month:02}-{date.day:02}"
-    letter, months = {"month": ("M", 1), "quarter": ("Q", 3), "half-year": ("H", 6)}[date.kind]
-    return f"{date.year:04}{letter}{(date.month - 1) // months + 1}"
+    return f"{date.year:04}{date.kind[0].upper()}{(date.month - 1) // MONTHS_IN[date.kind] + 1}"

@@ -9,20 +9,25 @@ from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row
 from gpvar_pymc.data.reading.table.date_columns import role
 from gpvar_pymc.support.wording import listed, option, quoted
 
-_SERIES_ID = re.compile(r"(?i)series[ _]?id:? *(.*)")
+SERIES_ID = re.compile(r"(?i)series[ _]?id:? *(.*)")
 
 
 def year_by_period(rows: list[Row], job: Job) -> list[Row]:
-    if job.options.dates is not None or job.options.header is not None:
+    options = job.options
+    if options.dates is not None or options.header is False or options.date_order == "y":
         return rows
-    for at, names in enumerate(rows[:HEAD]):
-        if not names.comment and (parts := _parts(names)):
+    for at, names in enumerate(rows if options.header else rows[:HEAD]):
+        if (
+            options.header in (None, names.number)
+            and not names.comment
+            and (parts := _parts(names))
+        ):
             below = [row for row in rows[at + 1 :] if not row.comment and row.reach > 1]
             if below and len(below[0].cells) == len(names.cells) + 1 and min(parts) == 0:
                 names = Row(names.number, ["", *names.cells], names.unit)  # As R prints them.
                 parts = {column + 1: text for column, text in parts.items()}
             years = [x for x in range(min(parts)) if below and _year(below[0][x])]
-            if years:
+            if years and not _beside_series(names, parts, below[0], job):
                 year = max(years, key=lambda x: role(names[x]) == "year")
                 return _unfolded(names, parts, year, below, _title(rows[:at], job), job)
     return rows
@@ -30,7 +35,9 @@ def year_by_period(rows: list[Row], job: Job) -> list[Row]:
 
 def _parts(names: Row) -> dict[int, str]:
     """The columns that are the parts of a year: the finest kind that has a whole set."""
-    if len(names.cells) > 50 or any(re.fullmatch(r"(?i)q[05]|m0|h[03]", x) for x in names.cells):
+    if not 2 < len(names.cells) < 50 or any(
+        re.fullmatch(r"(?i)q[05]|m0|h[03]", x) for x in names.cells
+    ):
         return {}  # Quintiles, monetary aggregates or horizons.
     numbers = [cell.lstrip("0") for cell in names.cells if is_number(cell)]
     by_year = any(role(cell) == "year" for cell in names.cells)
@@ -38,7 +45,7 @@ def _parts(names: Row) -> dict[int, str]:
     if numbers != [str(n + 1) for n in range(len(numbers))]:
         return {}
     texts = {at: letter * is_number(cell) + cell for at, cell in enumerate(names.cells) if cell}
-    found = {at: date for at, x in texts.items() if (date := _in_a_year(x))}
+    found = {at: date for at, x in texts.items() if (date := in_a_year(x))}
     for kind in ("month", "quarter", "half-year"):
         months = {at: date.month for at, date in found.items() if date.kind == kind}
         spelled = kind == "month" and not any(re.search(r"\d", texts[at]) for at in months)
@@ -47,8 +54,24 @@ def _parts(names: Row) -> dict[int, str]:
     return {}
 
 
-def _in_a_year(text: str) -> Reading | None:
-    return readings(f"2001 {text}").get(EVIDENT)
+def _beside_series(names: Row, parts: dict[int, str], first: Row, job: Job) -> bool:
+    """Q1 to Q4 among other yearly series may be quartiles. One more column may be a total."""
+    others = [x for at, x in enumerate(names.cells) if is_number(first[at]) and not in_a_year(x)]
+    others = [x for x in others if x and role(x) != "year" and not is_number(x)]
+    if len(parts) == 12 or len(others) < 2:
+        return False
+    job.say(
+        f"Read {names[min(parts)]} to {names[max(parts)]} as yearly series, like "
+        f"{listed(list(map(quoted, others)), 2)}. If they are the periods of one series, save them "
+        "in a file of their own."
+    )
+    return True
+
+
+def in_a_year(text: str) -> Reading | None:
+    """The text as a quarter, a month or a half-year."""
+    found = readings(f"2001 {text}").get(EVIDENT) if text[:1].isalnum() else None
+    return found if found and found.year == 2001 and found.kind in MONTHS_IN else None
 
 
 def _year(cell: str) -> str:
@@ -57,19 +80,19 @@ def _year(cell: str) -> str:
 
 
 def _title(above: list[Row], job: Job) -> str:
-    found = [m[1] for row in above if (m := _SERIES_ID.fullmatch(" ".join(row.filled))) and m[1]]
+    found = [m[1] for row in above if (m := SERIES_ID.fullmatch(" ".join(row.filled))) and m[1]]
     return found[-1] if found else job.path.stem
 
 
 def _unfolded(
     names: Row, parts: dict[int, str], year: int, below: list[Row], title: str, job: Job
 ) -> list[Row]:
-    months = [date.month for text in parts.values() if (date := _in_a_year(text))]
+    months = [date.month for text in parts.values() if (date := in_a_year(text))]
     if months not in (sorted(months), sorted(months, reverse=True)):
         raise Refusal(
             f"Its years run from {quoted(names[min(parts)])} to {quoted(names[max(parts)])}, so it "
             "is unclear in which calendar year a value falls. Give it one column of dates like "
-            f"1984-01; or, for a series of each column, pass {option('header', names.number)}."
+            f"1984-01; or, for a series of each column, pass {option('date_order', 'y')}."
         )
     # Labels beside the year tell several series apart.
     keys = [at for at in range(min(parts)) if at != year and not is_number(below[0][at])]
@@ -94,7 +117,6 @@ def _unfolded(
         f"Read the columns {names[min(parts)]} to {names[max(parts)]} as the periods of each year"
         + f", and called the series {quoted(title)}" * (not stacked)
         + f"; left out {listed(left_out)}" * bool(left_out)
-        + "."
-        + f" If each is a series, pass {option('header', names.number)}." * (names.unit != "column")
+        + f". If each is a yearly series, pass {option('date_order', 'y')}."
     )
     return [Row(names.number, head, names.unit), *rows]

@@ -13,7 +13,8 @@ from gpvar_pymc.support.wording import listed, option, quoted
 DETAIL = re.compile(
     r"(?i)(units?|preunit|source|frequency|notes?|comment|description|scale|currency|einheit"
     r"|dimension|last update|stand vom|(next )?release|seasonal|important notes|quelle|kommentar"
-    r"|fuente|fonte|bron|unit[éeà]|unidade?|eenheid|publication date|decimals|dezimalstellen)\b.*"
+    r"|fuente|fonte|bron|unit[éeà]|unidade?|eenheid|publication date|decimals|dezimalstellen"
+    r"|time format|category|kategorie)\b.*"
 )
 NAMING = re.compile(
     r"(?i)(.{0,30}[ _])?(id|cdid|codes?|key|mnemonic|ticker|symbol|names?|series|variables?):?"
