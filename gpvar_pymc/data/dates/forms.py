@@ -76,7 +76,12 @@ def readings(text: str) -> dict[str, Reading]:
     return _likely(text) if 3 < len(text) < 50 else {}
 
 
-@lru_cache(maxsize=4096)
+def forget() -> None:
+    """Free the readings that are kept, since several rules look at each of a file's dates."""
+    _likely.cache_clear()
+
+
+@lru_cache(maxsize=2**17)
 def _likely(text: str) -> dict[str, Reading]:
     found = all_readings(text).items()
     return {order: x for order, x in found if x.year < 100 or 1000 <= x.year <= 2200}

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from gpvar_pymc.data.arguments import position
+from gpvar_pymc.data.dates.forms import forget
 from gpvar_pymc.data.files import readable_file
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.reading.formats import is_workbook, read_rows
@@ -101,7 +102,7 @@ class Files:
         self.jobs = _jobs(paths, self.options)
         self.tables: list[tuple[Job, Table]] = []
         for job in self.jobs:
-            with _naming(job):
+            with _reading(job):
                 self.tables += [(job, table) for table in _tables(job)]
         if len(self.jobs) > 1:
             name_apart(self.tables)
@@ -126,7 +127,7 @@ class Files:
         for job, table in self.tables:
             chosen = {x: table.columns[x] for x in columns or table.columns if x in table.columns}
             if chosen:
-                with _naming(job):
+                with _reading(job):
                     values = read_series(table.body, chosen, job, asked=columns is not None)
                     parts.append((job, converted(dated(values, table, job), aggregate, job)))
         frame = joined(parts, self.options)
@@ -165,11 +166,13 @@ def _tables(job: Job) -> list[Table]:
 
 
 @contextmanager
-def _naming(job: Job) -> Iterator[None]:
+def _reading(job: Job) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
         raise ValueError(f"Cannot read {job.path.name}. {refusal}") from refusal.__cause__
+    finally:
+        forget()
 
 
 def _jobs(paths: Sequence[Any], options: Options) -> list[Job]:

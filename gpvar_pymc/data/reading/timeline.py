@@ -92,7 +92,7 @@ def _is_irregular(run: Run, days: pd.DatetimeIndex) -> bool:
     # Meetings fall on much the same day of the month too, but many change nothing.
     steps = np.diff(np.sort(periods.asi8))
     fixed = days.day.nunique() == 1 or days.is_month_end.all()
-    if not fixed and len(steps) > 3 and np.mean(steps == periods.freq.n) < 0.7:
+    if not fixed and np.sum(steps != periods.freq.n) > max(2, 0.15 * len(steps)):
         return True
     # Periods are dated near one day of the month, which may be its last.
     apart = np.abs((np.arange(1, 32)[:, None] - days.day.to_numpy() + 15) % 30.5 - 15)

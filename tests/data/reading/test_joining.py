@@ -122,6 +122,20 @@ def test_a_file_of_several_frequencies_gives_each_series_its_best(read):
     assert list(read(content, columns="gdp")["gdp"]) == [7, 8]
 
 
+def test_a_quarterly_column_among_monthly_ones_keeps_its_values(save, noted):
+    file = save("m", "2001-01", "M", a=range(12), b=[NAN, NAN, 7] * 4)
+    with noted("'b' to be of a coarser frequency"):
+        found = gv.read_data(file, frequency="Q", aggregate="sum")
+    assert found.to_dict("list") == {"a": [3, 12, 21, 30], "b": [7] * 4}
+
+
+@quietly
+def test_a_long_hole_in_daily_data_stays_empty(read):
+    days = pd.bdate_range("2023-01-03", "2023-03-31").union(pd.bdate_range("2024", "2024-03-28"))
+    found = read(pd.Series(1.0, days, name="x").to_csv(), frequency="Q")
+    np.testing.assert_array_equal(found["x"], [1, NAN, NAN, NAN, 1])
+
+
 def test_two_markets_keep_the_days_on_which_both_were_open(tmp_path, noted):
     days = pd.bdate_range("2001-01-08", periods=20)
     pd.Series(1.0, days.delete(3), name="a").to_csv(tmp_path / "a.csv")

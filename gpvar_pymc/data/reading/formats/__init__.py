@@ -43,7 +43,9 @@ def read_rows(job: Job) -> list[Row]:
     """The file's non-empty rows."""
     options = job.options
     with job.path.open("rb") as file:
-        content = file.read(options.limits.most("bytes") + 1)
+        # Python sets aside as much as is asked for. A pipe has no size.
+        most = options.limits.most("bytes")
+        content = file.read(min(job.path.stat().st_size or most, most) + 1)
     options.limits.check("bytes", len(content))
     for start, read in _WORKBOOKS.items():
         if re.match(start, content):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 from gpvar_pymc.data.reading.job import Job
 from gpvar_pymc.data.reading.layouts.year_by_period import in_a_year
@@ -90,14 +91,17 @@ def _sorted_out(table: Table, named: str | None, job: Job) -> tuple[Columns, Col
         plain = sum(is_number(x) or (all(without_flag(x)) and not x.isalnum()) for x in sample)
         coded = bool(sample) and not labels and all(isinstance(x, Labelled) for x in sample)
         if name == named or (plain > len(sample) / 2 and not coded):
-            if not all(
-                cell and cell in date for cell, date in zip(cells, table.dates, strict=True)
-            ):
-                numbers[name] = cells
-        elif sample and not all(map(is_date, sample)) and len(labels) < _MOST_LABELS:
-            if not _REMARK.fullmatch(name) and not ABOUT_RELEASE.fullmatch(name):
-                labels[name] = [getattr(cell, "label", cell) for cell in cells]
-    return labels, numbers
+            in_dates = all(
+                len(x) == 4 and x in date for x, date in zip(cells, table.dates, strict=True)
+            )
+            numbers |= {name: cells} if name == named or not in_dates else {}
+        elif sample and not (all(map(is_date, sample)) or _is_remark(name)):
+            labels[name] = [getattr(cell, "label", cell) for cell in cells]
+    return dict(islice(labels.items(), _MOST_LABELS)), numbers
+
+
+def _is_remark(name: str) -> bool:
+    return bool(_REMARK.fullmatch(name) or ABOUT_RELEASE.fullmatch(name))
 
 
 def _completed(dates: list[str], labels: Columns) -> list[str]:
@@ -121,10 +125,9 @@ def _telling(dates: list[str], keys: list[str], labels: Columns, numbers: Column
     codes: Columns = {}
     for name, cells in list(numbers.items())[:3]:
         found = set(cells)
-        # Beside years, small whole numbers are likelier to be quarters or months.
-        parts = (
-            yearly and found <= {str(n) for n in range(1, 13)} and not _IDENTIFIER.fullmatch(name)
-        )
+        # Beside years, the numbers from 1 to 4 or 12 are likelier to be quarters or months.
+        parts = any(found == set(map(str, range(1, count + 1))) for count in (2, 4, 12))
+        parts = parts and yearly and not _IDENTIFIER.fullmatch(name)
         if len(found) <= most and not parts:
             codes[name] = cells
     columns, keys = labels | numbers, list(keys)

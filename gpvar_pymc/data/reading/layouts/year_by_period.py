@@ -49,7 +49,7 @@ def _parts(names: Row) -> dict[int, str]:
     for kind in ("month", "quarter", "half-year"):
         months = {at: date.month for at, date in found.items() if date.kind == kind}
         spelled = kind == "month" and not any(re.search(r"\d", texts[at]) for at in months)
-        if len(set(months.values())) == len(months) in (12 // MONTHS_IN[kind], 4 * spelled or -1):
+        if len(set(months.values())) in (12 // MONTHS_IN[kind], 4 * spelled or -1):
             return {at: texts[at] for at in months}
     return {}
 
@@ -89,13 +89,22 @@ def _unfolded(
 ) -> list[Row]:
     months = [date.month for text in parts.values() if (date := in_a_year(text))]
     if months not in (sorted(months), sorted(months, reverse=True)):
+        cause = (
+            "it has each period of a year more than once"
+            if len(set(months)) < len(months)
+            else "not in the calendar's order, so it is unclear in which year a value falls"
+        )
         raise Refusal(
-            f"Its years run from {quoted(names[min(parts)])} to {quoted(names[max(parts)])}, so it "
-            "is unclear in which calendar year a value falls. Give it one column of dates like "
-            f"1984-01; or, for a series of each column, pass {option('date_order', 'y')}."
+            f"Its columns {names[min(parts)]} to {names[max(parts)]} divide the years, but "
+            f"{cause}. "
+            "Give it one column of dates like 1984Q1, and one for each series; or, if each column "
+            f"is a yearly series, pass {option('date_order', 'y')}."
         )
     # Labels beside the year tell several series apart.
     keys = [at for at in range(min(parts)) if at != year and not is_number(below[0][at])]
+    years = [row[year] for row in below if _year(row[year])]
+    if not keys and len(set(years)) < len(years):
+        keys = [at for at in range(min(parts)) if at != year]
     stacked = len({tuple(row[at] for at in keys) for row in below if _year(row[year])}) > 1
     title = next((below[0][at] for at in keys if below[0][at]), title)
     keys *= stacked

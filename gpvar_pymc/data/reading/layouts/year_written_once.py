@@ -1,4 +1,4 @@
-"""Statistical bulletins: ``2001 Q1``, or a heading ``2001``, and below it ``Q2``, ``Q3``, ``Q4``."""
+"""Statistical bulletins: ``2001 Q1``, or a heading ``2001``, and then ``Q2``, ``Q3``, ``Q4``."""
 
 from gpvar_pymc.data.dates.forms import EVIDENT, readings
 from gpvar_pymc.data.reading.job import Job

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from gpvar_pymc.data.dates.runs import is_run
 from gpvar_pymc.data.reading.job import Job
 from gpvar_pymc.data.reading.numbers import is_date, is_missing, is_number, is_value
 from gpvar_pymc.data.reading.rows import Row, ends, usual
@@ -33,7 +34,10 @@ def line_up(head: list[Row], data: list[Row], sep: str | None) -> None:
         short = width - len(row.cells)
         if not 0 < short < 3 or any(map(is_value, row.cells)):
             continue
-        labelled = counts_rows([row[0] for row in data]) or (is_date(last[0]) and not role(row[0]))
+        labels = [row[0] for row in data]
+        labelled = counts_rows(labels) or (
+            not role(row[0]) and (is_date(last[0]) or is_run(labels))
+        )
         # A date like 1970 Q1 takes two cells of a space-separated row, under one name or none.
         split = sep == " " and is_date(" ".join(last[: short + bool(role(row[0]))]))
         if (short == 1 and labelled) or split:
