@@ -68,7 +68,7 @@ def measure(layout: str, data: pd.DataFrame, folder: Path) -> np.ndarray:
         files = [folder / name for name in data]
         for file in files:
             data[file.name].to_csv(file)
-    seconds = min(timed(gv.read_data, files, **options)[1] for _ in range(3))
+    seconds = min(timed(gv.read_data, files, **options)[1] for _ in range(2))
     tracemalloc.start()
     found = gv.read_data(files, **options)
     peak = tracemalloc.get_traced_memory()[1]

@@ -15,8 +15,8 @@ def us_macro(
 ) -> pd.DataFrame:
     """US quarterly series of the paper's two smallest models, without the S&P 500.
 
-    Growth is 100 times the log difference over four quarters. ``attrs["units"]`` holds each
-    column's units, which plots show.
+    Growth rates are ``transform``'s ``"growth_yoy"``: 100 times the log difference over four
+    quarters. ``attrs["units"]`` holds each column's units, which plots show.
 
     The series come from FRED-QD (McCracken and Ng, vintage 2026-08), and ``UNC`` from Jurado,
     Ludvigson and Ng (2015). Please credit them.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from gpvar_pymc.data.dates.forms import readings
 from gpvar_pymc.data.spelling import FLAG, simplified
@@ -74,6 +75,7 @@ def is_spreadsheet_error(cell: str) -> bool:
     return re.fullmatch(r"#[A-Z/0]+[!?]", cell) is not None
 
 
+@lru_cache(maxsize=1024)  # Labels repeat, and are slow to rule out.
 def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell)) or any(number(cell, mark) is not None for mark in ".,")
 

@@ -94,11 +94,16 @@ def _first_block(top: Row, below: list[Row], job: Job) -> list[Row]:
 
 
 def _turned(top: Row, below: list[Row], job: Job) -> list[Row]:
-    first = next(at for at, cell in enumerate(top.cells) if readings(cell))
+    dated = [at for at, cell in enumerate(top.cells) if readings(cell)]
     width = max(row.reach for row in [top, *below])
     job.options.limits.check("cells", width * len(below))
     rows = [Row(at + 1, [row[at] for row in [top, *below]], "column") for at in range(width)]
+    first = dated[0]
     series = [at for at, row in enumerate(below, 1) if row.reach > first]
+    if not first:  # The labels may follow the dates.
+        last = rows[dated[-1] + 1 :]
+        rows = [Row(0, row.cells, row.unit) for row in last[:1]] + rows[: dated[-1] + 1]
+        first = len(last[:1])
     labels = [[row[at] for at in series] for row in rows[:first]]
     labels = [cells for cells in labels if not all(map(is_number, cells))]
     # Countries by indicators: no one label tells the series apart, but together they do.

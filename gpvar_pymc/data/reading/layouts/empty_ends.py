@@ -11,9 +11,10 @@ from gpvar_pymc.support.wording import listed
 
 def empty_ends(table: Table, job: Job) -> list[Table]:
     missing, body = job.options.missing, table.body
+    columns = [table.columns[name] for name in table.series]
 
     def is_filled(at: int) -> bool:
-        return any(body[at][column] not in missing for column in table.columns.values())
+        return any(body[at][column] not in missing for column in columns)
 
     first = next(filter(is_filled, range(len(body))), None)
     last = next(filter(is_filled, reversed(range(len(body)))), 0)

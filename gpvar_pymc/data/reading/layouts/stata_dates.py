@@ -31,7 +31,9 @@ def stata_dates(rows: list[Row], job: Job) -> list[Row]:
     asked = job.options.date_order
     if first is None or job.options.dates == [] or asked not in (None, *COUNTS):
         return rows
-    names = rows[first - 1] if first else Row(0, [])
+    # Units may stand between the names and the numbers.
+    above = rows[max(0, first - 3) : first][::-1]
+    names = next((row for row in above if _candidates(row, job)), Row(0, []))
     for at in _candidates(names, job):
         body = list(filter(_has_number, rows))
         cells = [row[at] for row in body]

@@ -1,6 +1,7 @@
 """BLS: a row for each year, and a column for each of its quarters or months."""
 
 import re
+from itertools import dropwhile
 
 from gpvar_pymc.data.dates.forms import EVIDENT, MONTHS_IN, Reading, readings
 from gpvar_pymc.data.reading.job import Job
@@ -23,10 +24,11 @@ def year_by_period(rows: list[Row], job: Job) -> list[Row]:
             and (parts := _parts(names))
         ):
             below = [row for row in rows[at + 1 :] if not row.comment and row.reach > 1]
+            below = list(dropwhile(lambda row: not any(map(_year, row.cells)), below))
             if below and len(below[0].cells) == len(names.cells) + 1 and min(parts) == 0:
                 names = Row(names.number, ["", *names.cells], names.unit)  # As R prints them.
                 parts = {column + 1: text for column, text in parts.items()}
-            years = [x for x in range(min(parts)) if below and _year(below[0][x])]
+            years = [x for x in _others(names, parts) if below and _year(below[0][x])]
             if years and not _beside_series(names, parts, below[0], job):
                 year = max(years, key=lambda x: role(names[x]) == "year")
                 return _unfolded(names, parts, year, below, _title(rows[:at], job), job)
@@ -49,9 +51,14 @@ def _parts(names: Row) -> dict[int, str]:
     for kind in ("month", "quarter", "half-year"):
         months = {at: date.month for at, date in found.items() if date.kind == kind}
         spelled = kind == "month" and not any(re.search(r"\d", texts[at]) for at in months)
-        if len(set(months.values())) in (12 // MONTHS_IN[kind], 4 * spelled or -1):
+        if len(set(months.values())) >= (4 if spelled else 12 // MONTHS_IN[kind]):
             return {at: texts[at] for at in months}
     return {}
+
+
+def _others(names: Row, parts: dict[int, str]) -> list[int]:
+    """The columns that may hold the years: those before the parts, and any of that name."""
+    return [at for at, name in enumerate(names.cells) if at < min(parts) or role(name) == "year"]
 
 
 def _beside_series(names: Row, parts: dict[int, str], first: Row, job: Job) -> bool:
@@ -107,7 +114,7 @@ def _unfolded(
         keys = [at for at in range(min(parts)) if at != year]
     stacked = len({tuple(row[at] for at in keys) for row in below if _year(row[year])}) > 1
     title = next((below[0][at] for at in keys if below[0][at]), title)
-    keys *= stacked
+    labels, keys = keys, keys * stacked
     head = ["date", *(names[at] or f"key {at}" for at in keys), "value" if stacked else title]
     rows, skipped = [], []
     for row in below:
@@ -120,8 +127,8 @@ def _unfolded(
         rows.sort(key=lambda row: readings(row[0])[EVIDENT])
         filled = [at for at, row in enumerate(rows) if row[1] not in job.options.missing]
         rows = rows[filled[0] : filled[-1] + 1] if filled else rows
-    others = [quoted(x) for at, x in enumerate(names.cells) if x and at > year and at not in parts]
-    left_out = [x for x in others if x not in map(quoted, head)] + skipped
+    others = [quoted(x) for at, x in enumerate(names.cells) if x and at != year and at not in parts]
+    left_out = [x for x in others if x not in [quoted(names[at]) for at in labels]] + skipped
     job.say(
         f"Read the columns {names[min(parts)]} to {names[max(parts)]} as the periods of each year"
         + f", and called the series {quoted(title)}" * (not stacked)
