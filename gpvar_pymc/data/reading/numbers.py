@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from functools import lru_cache
 
 from gpvar_pymc.data.dates.forms import readings
 from gpvar_pymc.data.spelling import FLAG, simplified
@@ -22,6 +21,8 @@ _FLAGGED = re.compile(
     r"(?P<space> *)(?P<flag>[a-zA-Z]{0,4}[@|][a-zA-Z]{1,2}|[a-zA-Z]{1,4}|[(\[][a-zA-Z, ]{1,7}[)\]])"
 )
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+# The usual labels and dates, ruled out quickly. "inf", "true", "false" and "R$" begin numbers.
+_NO_NUMBER = re.compile(r"$|(?![IiTtFfRr])[a-zA-Z]|[0-9]{4}([-/:QM][0-9]|[- ][QM])")
 _LONGEST = 64
 # By decimal mark. The second way of grouping thousands is India's: 12,34,567.
 _PATTERNS = {
@@ -75,9 +76,10 @@ def is_spreadsheet_error(cell: str) -> bool:
     return re.fullmatch(r"#[A-Z/0]+[!?]", cell) is not None
 
 
-@lru_cache(maxsize=1024)  # Labels repeat, and are slow to rule out.
 def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell)) or any(number(cell, mark) is not None for mark in ".,")
+    if _PLAIN.fullmatch(cell):
+        return True
+    return not _NO_NUMBER.match(cell) and any(number(cell, mark) is not None for mark in ".,")
 
 
 def is_date(cell: str) -> bool:

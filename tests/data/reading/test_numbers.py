@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpvar_pymc.data.reading.numbers import number
+from gpvar_pymc.data.reading.numbers import is_number, number
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -58,6 +58,12 @@ def test_plain_text_is_a_number_only_as_python_reads_it(text):
             return  # A trailing minus, a flag or thousands marks.
         expected = None
     assert number(text, ".") == expected
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from([*"1-/:.,Qe $Rp", "2001", "inf", "TRUE"]), max_size=4).map("".join))
+def test_the_quick_check_agrees_with_the_parser(text):
+    assert is_number(text) == any(number(text, mark) is not None for mark in ".,")
 
 
 @pytest.mark.parametrize(

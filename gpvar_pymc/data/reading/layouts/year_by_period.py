@@ -5,12 +5,14 @@ from itertools import dropwhile
 
 from gpvar_pymc.data.dates.forms import EVIDENT, MONTHS_IN, Reading, readings
 from gpvar_pymc.data.reading.job import Job
-from gpvar_pymc.data.reading.numbers import is_number
+from gpvar_pymc.data.reading.numbers import is_date, is_number
 from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row
 from gpvar_pymc.data.reading.table.date_columns import role
 from gpvar_pymc.support.wording import listed, option, quoted
 
 SERIES_ID = re.compile(r"(?i)series[ _]?id:? *(.*)")
+# Quintiles, monetary aggregates, horizons and numbered series go past the parts of a year.
+_OF_NO_YEAR = re.compile(r"(?i)[qtk][05]|m0|m14|[hs][03]")
 
 
 def year_by_period(rows: list[Row], job: Job) -> list[Row]:
@@ -18,29 +20,27 @@ def year_by_period(rows: list[Row], job: Job) -> list[Row]:
     if options.dates is not None or options.header is False or options.date_order == "y":
         return rows
     for at, names in enumerate(rows if options.header else rows[:HEAD]):
-        if (
-            options.header in (None, names.number)
-            and not names.comment
-            and (parts := _parts(names))
-        ):
-            below = [row for row in rows[at + 1 :] if not row.comment and row.reach > 1]
-            below = list(dropwhile(lambda row: not any(map(_year, row.cells)), below))
-            if below and len(below[0].cells) == len(names.cells) + 1 and min(parts) == 0:
-                names = Row(names.number, ["", *names.cells], names.unit)  # As R prints them.
-                parts = {column + 1: text for column, text in parts.items()}
-            years = [x for x in _others(names, parts) if below and _year(below[0][x])]
-            if years and not _beside_series(names, parts, below[0], job):
-                year = max(years, key=lambda x: role(names[x]) == "year")
-                return _unfolded(names, parts, year, below, _title(rows[:at], job), job)
+        if names.comment or options.header not in (None, names.number) or not _parts(names):
+            continue
+        below = [row for row in rows[at + 1 :] if not row.comment and row.reach > 1]
+        below = list(dropwhile(lambda row: not any(map(_year, row.cells)), below))
+        if not below:
+            break
+        if len(below[0].cells) == len(names.cells) + 1 and 0 in _parts(names):
+            names = Row(names.number, ["", *names.cells], names.unit)  # As R prints them.
+        parts = _parts(names)
+        year = _year_column(names, parts, below)
+        if year is None or _beside_series(names, parts, below[0], job):
+            break
+        _check_order(names, parts)
+        return _unfolded(names, parts, year, below, _title(rows[:at], job), job)
     return rows
 
 
 def _parts(names: Row) -> dict[int, str]:
     """The columns that are the parts of a year: the finest kind that has a whole set."""
-    if not 2 < len(names.cells) < 50 or any(
-        re.fullmatch(r"(?i)q[05]|m0|h[03]", x) for x in names.cells
-    ):
-        return {}  # Quintiles, monetary aggregates or horizons.
+    if not 2 < len(names.cells) < 50 or any(map(_OF_NO_YEAR.fullmatch, names.cells)):
+        return {}
     numbers = [cell.lstrip("0") for cell in names.cells if is_number(cell)]
     by_year = any(role(cell) == "year" for cell in names.cells)
     letter = "M" if len(numbers) == 12 else "Q" if len(numbers) == 4 and by_year else ""
@@ -56,16 +56,21 @@ def _parts(names: Row) -> dict[int, str]:
     return {}
 
 
-def _others(names: Row, parts: dict[int, str]) -> list[int]:
-    """The columns that may hold the years: those before the parts, and any of that name."""
-    return [at for at, name in enumerate(names.cells) if at < min(parts) or role(name) == "year"]
+def _year_column(names: Row, parts: dict[int, str], below: list[Row]) -> int | None:
+    """None if there is none, or if the rows have dates of their own, as beside seasonal dummies."""
+    roles, first = list(map(role, names.cells)), below[0]
+    dated = "quarter" in roles or any(is_date(cell) and not _year(cell) for cell in first.cells)
+    if dated or all(row[at] in ("0", "1") for row in below[:12] for at in parts):
+        return None
+    found = [at for at, kind in enumerate(roles) if kind == "year"] + list(range(min(parts)))
+    return next((at for at in found if _year(first[at])), None)
 
 
 def _beside_series(names: Row, parts: dict[int, str], first: Row, job: Job) -> bool:
     """Q1 to Q4 among other yearly series may be quartiles. One more column may be a total."""
-    others = [x for at, x in enumerate(names.cells) if is_number(first[at]) and not in_a_year(x)]
-    others = [x for x in others if x and role(x) != "year" and not is_number(x)]
-    if len(parts) == 12 or len(others) < 2:
+    after = [names[at] for at in range(min(parts), len(names.cells)) if is_number(first[at])]
+    others = [x for x in after if x and not (in_a_year(x) or role(x) == "year" or is_number(x))]
+    if len(parts) == 12 or len(others) < len(parts) / 2:
         return False
     job.say(
         f"Read {names[min(parts)]} to {names[max(parts)]} as yearly series, like "
@@ -82,8 +87,8 @@ def in_a_year(text: str) -> Reading | None:
 
 
 def _year(cell: str) -> str:
-    year = readings(cell).get("y")
-    return str(year.year) if year else ""
+    found = readings(cell)
+    return str(found["y"].year) if found.keys() == {"y", "fraction"} else ""
 
 
 def _title(above: list[Row], job: Job) -> str:
@@ -91,22 +96,24 @@ def _title(above: list[Row], job: Job) -> str:
     return found[-1] if found else job.path.stem
 
 
+def _check_order(names: Row, parts: dict[int, str]) -> None:
+    months = [date.month for text in parts.values() if (date := in_a_year(text))]
+    if len(set(months)) < len(months):
+        cause = "it has each period more than once"
+    elif months not in (sorted(months), sorted(months, reverse=True)):
+        cause = "not in the calendar's order, so it is unclear in which year a value falls"
+    else:
+        return
+    raise Refusal(
+        f"Its columns {names[min(parts)]} to {names[max(parts)]} divide the years, but {cause}. "
+        "Give it one column of dates like 1984Q1, and one for each series; or, if each column is "
+        f"a yearly series, pass {option('date_order', 'y')}."
+    )
+
+
 def _unfolded(
     names: Row, parts: dict[int, str], year: int, below: list[Row], title: str, job: Job
 ) -> list[Row]:
-    months = [date.month for text in parts.values() if (date := in_a_year(text))]
-    if months not in (sorted(months), sorted(months, reverse=True)):
-        cause = (
-            "it has each period of a year more than once"
-            if len(set(months)) < len(months)
-            else "not in the calendar's order, so it is unclear in which year a value falls"
-        )
-        raise Refusal(
-            f"Its columns {names[min(parts)]} to {names[max(parts)]} divide the years, but "
-            f"{cause}. "
-            "Give it one column of dates like 1984Q1, and one for each series; or, if each column "
-            f"is a yearly series, pass {option('date_order', 'y')}."
-        )
     # Labels beside the year tell several series apart.
     keys = [at for at in range(min(parts)) if at != year and not is_number(below[0][at])]
     years = [row[year] for row in below if _year(row[year])]
@@ -127,8 +134,8 @@ def _unfolded(
         rows.sort(key=lambda row: readings(row[0])[EVIDENT])
         filled = [at for at, row in enumerate(rows) if row[1] not in job.options.missing]
         rows = rows[filled[0] : filled[-1] + 1] if filled else rows
-    others = [quoted(x) for at, x in enumerate(names.cells) if x and at != year and at not in parts]
-    left_out = [x for x in others if x not in [quoted(names[at]) for at in labels]] + skipped
+    used = {year, *parts, *labels}
+    left_out = [quoted(x) for at, x in enumerate(names.cells) if x and at not in used] + skipped
     job.say(
         f"Read the columns {names[min(parts)]} to {names[max(parts)]} as the periods of each year"
         + f", and called the series {quoted(title)}" * (not stacked)
