@@ -154,6 +154,8 @@ def _report(arguments: Namespace) -> None:
 
 def _backtest(arguments: Namespace) -> int:
     data, options = inputs.data_and_options(arguments)
+    if arguments.checkpoint and arguments.checkpoint in (arguments.out, arguments.plot):
+        raise ValueError(f"--checkpoint needs a folder of its own, not {arguments.checkpoint}.")
     if options["linear"] or options["gp"] is not True:
         raise ValueError("In a backtest, --models takes the place of --linear, --gp and --no-gp.")
     chosen = list(dict.fromkeys(arguments.models or ["bvar", "gp", "own-gp"]))

@@ -12,7 +12,9 @@ from gpvar_pymc.data.dates.given import NotADate, span
 from gpvar_pymc.support.wording import option
 
 # What people write between the ends of a range, and between the items of a list.
-_JOINT = re.compile(r"\s*(\.{2,}|[-\u2013\u2014]+|[:/_~,;]|\bto\b)\s*|\s+")
+_JOINT = re.compile(r"\s*(\.{2,}|(?<=^\d{4})\.(?=\d{4}$)|[-\u2013\u2014]+|[:/_~,;]|\bto\b)\s*|\s+")
+# Not a decimal year.
+_TWO_YEARS = re.compile(r"\d{4}[.,](1[89]|2[01])\d\d(?<!2083)")
 
 
 def sample(start: str | None, end: str | None, index: pd.Index, order: str | None) -> np.ndarray:
@@ -29,9 +31,11 @@ def sample(start: str | None, end: str | None, index: pd.Index, order: str | Non
 
 
 def typed(flag: str, text: str | None, index: pd.Index, order: str | None) -> Typed | None:
-    if not text:
+    if not text and (text is None or flag != "first_origin"):
         return None
     try:
+        if _TWO_YEARS.fullmatch(text):
+            raise NotADate(text)
         return Typed(text, span(text, index, order, strict=True))
     except ValueError as error:
         cause = _not_a_date(flag, text, index) if isinstance(error, NotADate) else error
@@ -54,8 +58,26 @@ def typed_ranges(
             raise ValueError(
                 f"{option(flag, word)} runs backwards. Put the earlier date first: {last}..{first}"
             )
+        if dots and not (begin and end):
+            _refuse_loose_end(flag, word, slice(begin, end), given, index, order)
         found.append(slice(begin, end) if dots else begin)
     return found
+
+
+def _refuse_loose_end(
+    flag: str, word: str, rows: slice, given: Sequence[str], index: pd.Index, order: str | None
+) -> None:
+    """A range without an end, beside a date that it covers, has a stray space in it."""
+    for other in (x for x in given if ".." not in x):
+        if (date := typed(flag, other, index, order)) is None:
+            continue
+        after = rows.start and date.spans.first[0] >= rows.start.spans.first[0]
+        if after or (rows.stop and date.spans.stop[0] <= rows.stop.spans.stop[0]):
+            raise ValueError(
+                f"{option(flag)}: {word} is a range without an end, and covers {other} already. "
+                "For the dates between them, write no space: "
+                + (word + other if after else other + word)
+            )
 
 
 def _not_a_date(flag: str, text: str, index: pd.Index) -> str:

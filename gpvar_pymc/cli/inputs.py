@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.cli.dates import sample, typed_ranges
-from gpvar_pymc.cli.per_series import names, per_series
+from gpvar_pymc.cli.per_series import names, per_series, split
 from gpvar_pymc.data.arguments import one_of
 from gpvar_pymc.data.dates import evenly_spaced, keeps_gaps
 from gpvar_pymc.data.reading.job import AGGREGATES
@@ -80,9 +80,11 @@ def _files(arguments: Namespace) -> Files:
     header = arguments.header
     if header not in (None, "none") and not header.isdecimal():
         raise ValueError(f"--header must be a line number or none; got {header!r}.")
+    # The layouts choose their rows by these. Which words are names shows only afterwards.
+    words = arguments.columns and [*arguments.columns, *(arguments.exog or [])]
     return Files(
         arguments.files,
-        columns=None,
+        columns=words and words + (split(words, []) or []),
         missing=arguments.missing or (),
         dates=False if arguments.dates == ["none"] else arguments.dates,
         gaps=arguments.gaps or "error",

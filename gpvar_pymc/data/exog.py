@@ -70,7 +70,7 @@ class Exog:
 
     def _as_future(self, given: Any, dates: pd.Index) -> pd.DataFrame:
         if isinstance(given, Mapping):
-            given = pd.DataFrame({name: _path(x, dates) for name, x in given.items()})
+            given = _side_by_side(given, dates)
         elif not isinstance(given, pd.DataFrame | pd.Series):
             given = np.atleast_1d(given)
         frame = as_frame(given, "exog", "x")
@@ -87,10 +87,16 @@ class Exog:
         return _dated(frame[self.names], dates)
 
 
-def _path(given: Any, dates: pd.Index) -> pd.Series:
-    """A regressor's future: a number that holds throughout, a list, or values by date."""
-    path = pd.Series([given] * len(dates) if np.isscalar(given) else given)
-    return path.set_axis(_future_dates(path.index, dates))
+def _side_by_side(given: Mapping[str, Any], dates: pd.Index) -> pd.DataFrame:
+    """Each regressor's future is a number that holds throughout, a list, or values by date."""
+    paths = {
+        name: pd.Series([x] * len(dates) if np.isscalar(x) else x) for name, x in given.items()
+    }
+    if all(isinstance(path.index, pd.RangeIndex) for path in paths.values()):
+        return pd.DataFrame(paths)
+    return pd.DataFrame(
+        {name: x.set_axis(_future_dates(x.index, dates)) for name, x in paths.items()}
+    )
 
 
 def _future_dates(rows: pd.Index, dates: pd.Index) -> pd.Index:

@@ -181,8 +181,9 @@ def _origins(dates: pd.Index, start: Any, end: Any, shortest: int, window: int |
     last = latest if end is None else int(select(dates, end)[-1])
     begins, ends = either("start", "--first-origin"), either("end", "--last-origin")
     if first > min(last, latest):
+        before = "" if end is None else f"is before {ends} and "
         raise ValueError(
-            f"No origin from {label(dates[first])} on is before {ends} and has {shortest} later "
+            f"No origin from {label(dates[first])} on {before}has {shortest} later "
             f"period{'s' * (shortest > 1)} to score. Pass an earlier {begins}."
         )
     if window and window > first + 1:

@@ -30,6 +30,7 @@ def folder(tmp_path_factory):
     (folder / "undated.csv").write_text("\n".join(line.partition(",")[2] for line in lines))
     months = pd.period_range("2001-01", periods=91, freq="M")
     pd.Series(np.arange(91.0), months, name="m").to_csv(folder / "months.csv")
+    (folder / "mixed.csv").write_text("date,gdp,cpi\n2001Q1,7,\n2001Q2,8,\n2001m1,,1\n2001m2,,2\n")
     (folder / "notes").write_text("mine")
     return folder
 
@@ -63,7 +64,7 @@ def sample(folder, monkeypatch):
     return lambda line: data_and_options(parser().parse_args(shlex.split(f"fit {line} --out x")))
 
 
-@pytest.mark.filterwarnings("error", "ignore:Read 'qdate'")
+@pytest.mark.filterwarnings("error", "ignore:Read 'qdate'", "ignore:Read the quarters")
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
@@ -78,6 +79,7 @@ def sample(folder, monkeypatch):
         ("early_negative.csv --transform a=growth --start 2001Q4", "2001Q4 2008Q2"),
         ("early_negative.csv --transform a=growth_yoy --start 2002Q3", "2002Q3 2008Q2"),
         ("early_negative.csv --transform log --end 2001Q1", "2001Q1 2001Q1"),
+        ("mixed.csv --columns gdp", "2001Q1 2001Q2"),
         ("undated.csv --start 3", "3 29"),
     ],
 )
@@ -143,6 +145,8 @@ MISTAKES = {
     "fit quarters.csv --exclude 2002Q2-2003Q2": "2002Q2..2003Q2",
     "fit quarters.csv --exclude 2002-04:2003-04": "2002-04..2003-04",
     "fit quarters.csv --exclude 2002-2003": "2002..2003",
+    "fit quarters.csv --exclude 2002,2003": "single dates with spaces",
+    "fit quarters.csv --exclude 2002Q1 ..2003Q1": "no space: 2002Q1..2003Q1",
     "fit quarters.csv --exclude 2001 2004..2003": "runs backwards",
     "fit quarters.csv --start 2005 --end 2003": "the earlier first",
     "fit quarters.csv --start 2002Q5": "--start: '2002Q5' is not a date",

@@ -12,6 +12,7 @@ import gpvar_pymc as gv
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import lined_up, select
 from gpvar_pymc.data.dates.given import span
+from gpvar_pymc.data.dates.spans import periods_at
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.predict.scenario import read_scenario
 from tests.data.reading.test_dates import written_runs
@@ -59,6 +60,11 @@ def test_any_spelling_of_a_file_serves_wherever_a_date_is_taken(run, at):
         (MONTHS, "2002.08", "2002-08 2002-08"),
         (MONTHS, "2002.083", "2002-02 2002-02"),
         (MONTHS, "2002q2", "2002-04 2002-06"),
+        (MONTHS, slice("01/04/2002", "06/15/2002"), "2002-01 2002-06"),
+        (MONTHS, "2002.5", "2002-05 2002-05"),
+        (pd.period_range("2001-06", periods=9, freq="6M"), "2002", "2002-06 2002-12"),
+        (DAYS, "4/2002", "2002-04-01 2002-04-30"),
+        (DAYS, "2002-W11", "2002-03-11 2002-03-15"),
         (DAYS, "Apr 2002", "2002-04-01 2002-04-30"),
         (DAYS, "2002-04-02T16:00", "2002-04-02 2002-04-02"),
         (DAYS, "25/03/02", "2002-03-25 2002-03-25"),
@@ -84,6 +90,19 @@ def test_times_of_day_agree_with_pandas(wanted):
         assert select(index, key).tolist() == np.atleast_1d(positions.loc[key]).tolist()
 
 
+@quietly
+@pytest.mark.parametrize(
+    ("text", "order", "quarter"),
+    [("2002-03", "yq", 1), ("2002-03", "yq-", 3), ("2002:3", "ym", 1), ("2002.4", "fraction", 4)],
+)
+def test_a_convention_holds_for_its_own_spelling(text, order, quarter):
+    assert periods_at(span(text, QUARTERS, order).first, QUARTERS)[0].quarter == quarter
+
+
+def test_an_index_of_numbers_like_200101_is_of_months():
+    assert clean(DATA.set_axis(100 * MONTHS.year + MONTHS.month), 1).index.equals(MONTHS)
+
+
 def test_a_guess_is_said_and_a_toss_up_is_refused():
     with pytest.warns(UserWarning, match="Read '01/04/2002' as 2002Q2. If you meant 2002Q1"):
         select(QUARTERS, "01/04/2002")
@@ -92,7 +111,7 @@ def test_a_guess_is_said_and_a_toss_up_is_refused():
     with pytest.raises(ValueError, match="may be 2002-04-03 or 2002-03-04"):
         span("03/04/2002", DAYS, strict=True)
     with pytest.raises(ValueError, match="may be 2002-05 or 2002-07"):
-        select(MONTHS, "2002.5")
+        span("2002.5", MONTHS, strict=True)
     for wrong in ["2002-2003", "2002Q5", "31/02/2002", True, None]:
         with pytest.raises(ValueError, match="not a date"):
             select(QUARTERS, [wrong, "2002"])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates.calendars import calendar_periods, label
-from gpvar_pymc.data.dates.given import NotADate, read_spans, span
+from gpvar_pymc.data.dates.calendars import calendar_periods, label, period_name
+from gpvar_pymc.data.dates.given import NotADate, read_spans, shared_order, span
 from gpvar_pymc.data.dates.spans import DAY, Spans, periods_at, spans_of
 
 
@@ -63,8 +63,9 @@ def _positions(index: pd.Index, rows: Spans, wanted: Any) -> Iterator[np.ndarray
     if isinstance(wanted, slice):
         step = wanted.step or 1
         first, last = (wanted.start, wanted.stop)[:: 1 if step > 0 else -1]
-        begin = 0 if first is None else _overlap(rows, span(first, index))[0][0]
-        end = len(index) if last is None else _overlap(rows, span(last, index))[1][0]
+        order = shared_order(first, last)
+        begin = 0 if first is None else _rows_of(index, rows, span(first, index, order))[0]
+        end = len(index) if last is None else _rows_of(index, rows, span(last, index, order))[1]
         yield np.arange(begin, end)[::step]
     elif isinstance(wanted, pd.Index) and wanted.dtype == index.dtype:
         if (found := index.get_indexer(wanted)).min(initial=0) < 0:
@@ -74,10 +75,19 @@ def _positions(index: pd.Index, rows: Spans, wanted: Any) -> Iterator[np.ndarray
         for item in wanted:
             yield from _positions(index, rows, item)
     else:
-        (begin,), (end,) = _overlap(rows, span(wanted, index))
+        begin, end = _rows_of(index, rows, span(wanted, index))
         if begin >= end:
             raise NotADate(wanted)
         yield np.arange(begin, end)
+
+
+def _rows_of(index: pd.Index, rows: Spans, date: Spans) -> tuple[int, int]:
+    (begin,), (end,) = _overlap(rows, date)
+    # A half-year that is labelled December belongs to that year alone.
+    several = isinstance(index, pd.PeriodIndex) and index.freq.n > 1
+    if several and end - begin > 1 and rows.first[begin] < date.first[0]:
+        begin += 1
+    return begin, end
 
 
 def _overlap(rows: Spans, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
@@ -92,6 +102,8 @@ def _one_each(labels: pd.Index, like: pd.Index) -> pd.Index | None:
     except NotADate:
         return None
     if isinstance(like, pd.PeriodIndex):
+        if isinstance(labels, pd.PeriodIndex) and period_name(labels) != period_name(like):
+            return None  # A month's value is not its quarter's.
         found = periods_at(spans.first, like)
         own = spans_of(found)
         # A week may reach into the data's next week, if the two begin on different days.

@@ -44,7 +44,9 @@ def as_periods(days: np.ndarray, kind: str) -> pd.Index:
     if months:
         # Half-years and five-year steps are frequencies; any other step is a gap.
         if months == 6 and not np.any(steps % 6):
-            return stamps.to_period("6M")
+            # June and December end the calendar's halves.
+            ends = 5 * int(stamps[0].month % 6 == 0)
+            return pd.PeriodIndex.from_ordinals(stamps.to_period("M").asi8 - ends, freq="6M")
         if months % 12 == 0:
             return stamps.to_period(f"{np.gcd.reduce(np.diff(np.unique(stamps.year))) or 1}Y")
         return stamps.to_period("M" if np.any(steps % 3) else "Q")

@@ -12,13 +12,14 @@ import pandas as pd
 
 from gpvar_pymc.data.dates.calendars import label, period_name
 from gpvar_pymc.data.dates.forms import MONTHS_IN, all_readings, clock, count_reading
-from gpvar_pymc.data.dates.runs import Readings, Run, are_plain_months, orders_in, runs
+from gpvar_pymc.data.dates.runs import PADDED, Readings, Run, are_plain_months, orders_in, runs
 from gpvar_pymc.data.dates.spans import DAY, Spans, microseconds, periods_at, spans_of
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.support.wording import quoted
 
 # A reading this many years from the data is not the one meant, if there is another.
 _FAR = 10
+_MONTH = np.timedelta64(1, "M")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def read_spans(labels: pd.Index, like: pd.Index) -> Spans:
 def span(item: object, like: pd.Index, order: str | None = None, strict: bool = False) -> Spans:
     """Of one date. An ambiguous one follows the ``order`` of its file, or else the data's calendar.
 
-    If that leaves day and month in doubt, the month comes first, unless ``strict`` refuses it.
+    If that leaves a doubt, it is read as pandas would read it, unless ``strict`` refuses it.
     """
     if isinstance(item, Typed):
         return item.spans
@@ -65,6 +66,13 @@ def span(item: object, like: pd.Index, order: str | None = None, strict: bool = 
     elif isinstance(item, str | Real | date) and (found := _written([text], like, order, strict)):
         return found
     raise NotADate(item)
+
+
+def shared_order(*items: object) -> str | None:
+    """Day first or month first, if only one of the two reads all of these."""
+    found = [set(all_readings(x)) & {"dmy", "mdy"} for x in items if isinstance(x, str)]
+    orders = {"dmy", "mdy"}.intersection(*filter(None, found))
+    return orders.pop() if len(orders) == 1 else None
 
 
 def _is_dated(index: pd.Index) -> bool:
@@ -94,7 +102,7 @@ def _written(texts: list[str], like: pd.Index, order: str | None, strict: bool) 
         for run in runs(options, orders_in(options), latest)
     ]
     # What the certain tests decide goes without saying. What the likely ones decide is said.
-    found = _best(found, [lambda x: x.run.order == order, *_certain_tests(texts, like)])
+    found = _best(found, _certain_tests(texts, like, order))
     rivals = _distinct(found, like)
     if len(rivals) < 2:
         return rivals[0].spans if rivals else None
@@ -119,7 +127,7 @@ def _options(text: str, like: pd.Index, order: str | None) -> Readings:
     return found | count_reading(text, order)
 
 
-def _certain_tests(texts: list[str], like: pd.Index) -> list[_Test]:
+def _certain_tests(texts: list[str], like: pd.Index, order: str | None) -> list[_Test]:
     def near(x: _Candidate) -> bool:
         years = x.run.days.astype("datetime64[Y]").astype(int) + 1970
         return years.max() >= like[0].year - _FAR and years.min() <= like[-1].year + _FAR
@@ -127,7 +135,7 @@ def _certain_tests(texts: list[str], like: pd.Index) -> list[_Test]:
     def exact(x: _Candidate) -> bool:
         """1970.10 is no twelfth of a year, and as October it would not be written 1970.1."""
         if x.run.order != "fraction":
-            return x.run.order != "ymm" or len(texts) > 1
+            return x.run.order != "ymm" or len(texts) > 1 or order == "ymm"
         digits = [re.split("[.,]", text + ".0")[1] for text in texts]
         return all(
             digit.isdecimal()
@@ -139,7 +147,18 @@ def _certain_tests(texts: list[str], like: pd.Index) -> list[_Test]:
     def month(x: _Candidate) -> bool:
         return len(texts) < 5 and are_plain_months(x.run.order, texts)
 
-    return [near, exact, month, lambda x: x.run.evenness * (len(texts) > 2)]
+    def as_in_the_file(x: _Candidate) -> bool:
+        """A file of 1970:1 says nothing of 1970-01, nor one of 1970.25 of 1970.3."""
+        padded = PADDED * (x.run.order in ("yq", "qy") and are_plain_months("ym", texts))
+        return order in (x.run.order + padded, x.run.order + PADDED) and exact(x)
+
+    def no_quarter(x: _Candidate) -> bool:
+        return x.run.order not in ("yq", "qy") or period_name(like) in ("quarter", "year")
+
+    def even(x: _Candidate) -> float:
+        return x.run.evenness * (len(texts) > 2)
+
+    return [as_in_the_file, near, exact, month, even, no_quarter]
 
 
 def _likely_tests(texts: list[str], like: pd.Index) -> list[_Test]:
@@ -167,13 +186,13 @@ def _likely_tests(texts: list[str], like: pd.Index) -> list[_Test]:
 def _guess(
     best: list[_Candidate], rivals: list[_Candidate], texts: list[str], like: pd.Index, strict: bool
 ) -> Spans:
-    # pandas puts the month first, and programs rely on that.
-    month_first = [x for x in best if x.run.order == "mdy" and not strict]
-    chosen = (month_first or best)[0]
+    # pandas puts the month before the day, knows no decimal years, and programs rely on that.
+    as_pandas = [x for x in best if x.run.order in ("mdy", "ym") and not strict]
+    chosen = (as_pandas or best)[0]
     other = next(x for x in (best if len(best) > 1 else rivals) if _differ(x, chosen, like).any())
     at = int(np.argmax(_differ(other, chosen, like)))
     one, two = (label(periods_at(x.spans.first[at : at + 1], like)[0]) for x in (chosen, other))
-    if len(best) > 1 and not month_first:
+    if len(best) > 1 and not as_pandas:
         raise ValueError(
             f"{quoted(texts[at])} is ambiguous: it may be {one} or {two}. Write it as one of those."
         )
@@ -200,11 +219,12 @@ def _run_spans(run: Run, texts: list[str], like: pd.Index) -> Spans:
     if isinstance(like, pd.PeriodIndex) and period_name(like) in ("quarter", "year"):
         # In fiscal data, 2002Q1 is the quarter of that label.
         last_month = getattr(like.freq, "startingMonth", None) or like.freq.month
-        months = months - (12 - last_month) * (kinds == period_name(like))
+        months = months - (12 - last_month) * (kinds == period_name(like)) * _MONTH
     lengths = np.array([MONTHS_IN.get(kind, 0) for kind in kinds])
-    first = np.where(lengths, microseconds(months), microseconds(run.days))
-    days = np.where(kinds == "week", 7, 1)
-    stop = np.where(lengths, microseconds(months + lengths), first + days * DAY)
+    # A week's day is its middle one, which is all that counts in weekly data.
+    days = np.where((kinds == "week") & (period_name(like) != "week"), 7, 1)
+    first = np.where(lengths, microseconds(months), microseconds(run.days) - days // 2 * DAY)
+    stop = np.where(lengths, microseconds(months + lengths * _MONTH), first + days * DAY)
     if np.any(spans_of(like).first % DAY):  # Daily data ignores the time, as files do.
         time, length = np.array([clock(text) for text in texts]).T
         first, stop = first + time, np.where(kinds == "day", first + time + length, stop)

@@ -26,9 +26,13 @@ def as_dates(index: pd.Index) -> pd.Index:
         row = int(np.argmax(index.isna())) + 1
         raise ValueError(f"Row {row} of the data has no date. Give it one, or drop the row.")
     if pd.api.types.is_numeric_dtype(index):
-        if not np.any(index % 1 != 0):
+        whole, ordered = not np.any(index % 1 != 0), index.sort_values()
+        # 197912 and 198001 are months. Numbers in even steps, years too, stay numbers.
+        coded = whole and len(set(np.diff(ordered))) > 1 and ordered[0] >= 10_000
+        dated = (coded or not whole) and is_run(list(map(str, ordered)))
+        if whole and not dated:
             return index.astype("int64")
-        if not is_run(list(map(str, index.sort_values()))):
+        if not dated:
             raise ValueError(f"The data's index holds fractions, not dates. {_DROP_DATES}")
     if isinstance(index, pd.PeriodIndex):
         return index

@@ -15,6 +15,9 @@ from gpvar_pymc.support.wording import quoted
 # A year without its century may be a projection this far ahead.
 _YEARS_AHEAD = 10
 
+# Ends the convention of quarters that are written like months: 1970-01 to 1970-04.
+PADDED = "-"
+
 Readings = dict[str, Reading]
 
 
@@ -61,7 +64,10 @@ def settle(
             )
     # Years that all begin on 01/01 do not show whether the day comes first.
     shown = not plain and not any(rival.periods.equals(best.periods) for rival in found[1:])
-    return best, order or (best.order if shown and best.order != EVIDENT else None)
+    convention = order or (best.order if shown and best.order != EVIDENT else None)
+    if convention in ("yq", "qy") and are_plain_months("ym", texts):
+        convention = f"{convention}{PADDED}"
+    return best, convention
 
 
 def is_run(texts: list[str]) -> bool:
@@ -92,6 +98,8 @@ def runs(options: list[Readings], orders: list[str], latest: int | None = None) 
         dates = [reading for option in options if (reading := _under(option, order))]
         if len(dates) == len(options):
             days = _days(dates, latest or date.today().year + _YEARS_AHEAD)
+            if dates[0].kind == "week":  # Weeks begin on any day, so take the middle one.
+                days += np.timedelta64(3, "D")
             periods = as_periods(days, dates[0].kind)
             found.append(Run(order, dates, days, periods, evenness(periods)))
     return sorted(found, key=lambda run: -run.evenness)
@@ -116,7 +124,7 @@ def _days(dates: list[Reading], latest: int) -> np.ndarray:
         near = np.interp(np.arange(len(years)), np.flatnonzero(~short), years[~short])
         years = years + 100 * np.round((near - years) / 100).astype(int)
     starts = (12 * (years - 1970) + months - 1).astype("datetime64[M]")
-    return starts.astype("datetime64[D]") + (days - 1)
+    return starts.astype("datetime64[D]") + (days - 1).astype("timedelta64[D]")
 
 
 def _refuse_mixtures(dates: list[Reading], texts: list[str], place: Callable[[int], str]) -> None:

@@ -37,7 +37,7 @@ def dated(values: Mapping[str, np.ndarray], table: Table, job: Job) -> Timed:
     by_day = irregular and (options.frequency is not None or not _fits_periods(run, days, job))
     frame = pd.DataFrame(values, (days if by_day else run.periods).rename("date"))
     frame = _without_repeats(frame, table.body, options.repeats).sort_index()
-    weekday = 3 if run.dates[0].kind == "week" else int(np.bincount(days.day_of_week).argmax())
+    weekday = int(np.bincount(days.day_of_week).argmax())
     if options.frequency in (None, period_of(frame.index)) and not (by_day and options.frequency):
         frame = _without_gaps(frame, job)
     return Timed(frame, weekday, by_day)
@@ -86,7 +86,7 @@ def _is_irregular(run: Run, days: pd.DatetimeIndex) -> bool:
     if len(periods) == len(days) and evenness(periods) >= 0.9:
         return False
     if period_of(periods) == "day":
-        return np.mean(np.diff(np.unique(run.days)).astype(int) <= 4) < 0.8
+        return bool(np.mean(np.diff(np.unique(run.days)).astype(int) <= 4) < 0.8)
     if period_of(periods) == "week":
         return int(np.bincount(days.day_of_week).max()) < 0.8 * len(days)
     # Meetings fall on much the same day of the month too, but many change nothing.

@@ -59,6 +59,7 @@ def coarser_columns(table: Table, job: Job) -> list[Table]:
     return [
         replace(table.with_rows(rows) if rows else table, columns=columns)
         for rows, columns in groups.items()
+        if rows or not apart or replace(table, columns=columns).series
     ]
 
 
@@ -70,6 +71,8 @@ def by_frequency(dates: list[str]) -> dict[str, list[int]]:
         groups.setdefault(kinds[date], []).append(at)
     order = [kind for kind in PERIODS if kind in groups]
     whole = {"": list(range(len(dates)))} if dates else {}
+    if all("y" in readings(date) for date in kinds):  # The fiscal year 2001/02 is no February.
+        return whole
     # Among decimal years 1991 is a quarter, and spreadsheets turn some labels into days.
     if "" in groups or len(order) < 2 or len(groups[order[0]]) < 2:
         return whole
