@@ -27,7 +27,9 @@ def test_results_follow_a_change_of_units(fit, new_model, data):
         (lambda fit: fit.forecast(2, samples=50, **QUIET), -7),
         (lambda fit: fit.girf("A", horizon=2, samples=5, **QUIET), 0),
     ]:
-        np.testing.assert_allclose(ask(rescaled).draws, 100 * ask(fit).draws + shift, atol=0.5)
+        # The kernels are summed in float32, so the error goes with each series' sd.
+        error = ask(rescaled).draws - (100 * ask(fit).draws + shift)
+        np.testing.assert_allclose(error / (100 * data.std().to_numpy()), 0, atol=2e-3)
 
 
 def test_progress_is_shown_only_when_asked(fit, capsys):
