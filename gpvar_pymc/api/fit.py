@@ -30,7 +30,8 @@ from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.numerics.threads import core_count
 from gpvar_pymc.predict.components import components
 from gpvar_pymc.predict.display import as_html
-from gpvar_pymc.predict.forecast import Forecast, simulate_forecast, simulate_scenario
+from gpvar_pymc.predict.forecast import Forecast
+from gpvar_pymc.predict.forecasting import simulate_forecast
 from gpvar_pymc.predict.girf import simulate_responses
 from gpvar_pymc.predict.lag_function import LagFunction, trace_function
 from gpvar_pymc.predict.leave_one_out import leave_one_out
@@ -127,7 +128,7 @@ class Fit(FitPlots, Cloudpickled):
         ``s`` (the sparse model's curves).
         ``fitted`` adds them all to the contemporaneous terms and the series' mean. ``volatility``
         is the sd of the structural shock. All are in the data's units, unless ``standardized``.
-        The processes are NaN at excluded dates.
+        The processes are NaN at excluded dates, and every part of the mean at skipped ones.
         """
         panel, like, parts = self._panel, self._posterior["h"], components(self._draws)
         if not standardized:
@@ -149,7 +150,7 @@ class Fit(FitPlots, Cloudpickled):
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Forecast:
-        """Simulate the periods after the sample.
+        """Simulate the periods after the sample, which ends with the last complete row.
 
         Parameters
         ----------
@@ -170,18 +171,34 @@ class Fit(FitPlots, Cloudpickled):
             Threads to use, by default one per core; the seed; whether to show progress. A seed
             gives the same result on any number of cores.
         """
-        options: dict[str, Any] = {
-            "horizon": whole_number("horizon", horizon),
-            "samples": self._draws.size if samples is None else whole_number("samples", samples),
-            "exog": exog,
-            "random_seed": random_seed,
-            "cores": cores,
-            "progressbar": progressbar,
-        }
-        if given is None:
-            return simulate_forecast(self._draws, **options)
-        particles = whole_number("particles", particles)
-        return simulate_scenario(self._draws, given, particles=particles, **options)
+        where = (random_seed, cores, progressbar)
+        return self._ahead(False, horizon, given, exog, samples, particles, *where)
+
+    def nowcast(
+        self,
+        horizon: int | None = None,
+        *,
+        given: Any = None,
+        exog: Any = None,
+        samples: int | None = None,
+        particles: int = 20_000,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Forecast:
+        """A forecast given the values in the data's ragged last rows, which come back exactly.
+
+        Horizon 1 is the first incomplete row. By default there are 4 periods, or as many as there
+        are ragged rows. The other arguments are those of ``forecast``.
+        """
+        if not (rows := len(self._panel.ragged)):
+            notify(
+                f"The data has no values after its last complete row, "
+                f"{label(self._panel.dates[-1])}, so this nowcast is a plain forecast. Keep the "
+                "incomplete last rows in the data that you fit."
+            )
+        horizon, where = max(4, rows) if horizon is None else horizon, (random_seed, cores)
+        return self._ahead(rows > 0, horizon, given, exog, samples, particles, *where, progressbar)
 
     def girf(
         self,
@@ -209,8 +226,8 @@ class Fit(FitPlots, Cloudpickled):
             Last period after the shock; 0 is the impact.
         scale
             What size 1 means. ``"series"``: the variable moves by one of its sample standard
-            deviations on impact. ``"structural"``: one sd of the shock at that date. ``"unit"``:
-            one of the data's units.
+            deviations on impact; a series in levels, by one of its changes'. ``"structural"``: one
+            sd of the shock at that date. ``"unit"``: one of the data's units.
         samples
             Number of posterior draws, spread evenly over the chains.
         paths
@@ -218,6 +235,7 @@ class Fit(FitPlots, Cloudpickled):
         histories
             Dates of the shock: one, a list, a slice such as ``slice("1985", "2006")``, or a boolean
             Series. By default all but the excluded ones.
+            Those that need a missing value are left out.
         cores, random_seed, progressbar
             As in ``forecast``.
         """
@@ -274,10 +292,16 @@ class Fit(FitPlots, Cloudpickled):
         The other lags and the volatilities stay as they were at each date, and the result is
         averaged over dates. ``values`` defaults to the variable's range. ``structural`` leaves out
         what passes through Q, which gives each equation's own f + g, around the series' mean.
+        A series in levels stands for its change, both in ``values`` and in the result.
         """
         column = self._panel.position(variable)
         if whole_number("lag", lag) > self._panel.lags:
             raise ValueError(f"The model has {self._panel.lags} lags, so there is no lag {lag}.")
+        if lag == self._panel.lags and self._panel.levels.mask[column]:
+            raise ValueError(
+                f"{variable} is in levels, and {lag} lags hold only {lag - 1} of its changes. Ask "
+                "for an earlier lag, or fit more."
+            )
         points = None if values is None else finite_numbers("values", values)
         samples, structural = whole_number("samples", samples), switch("structural", structural)
         return trace_function(self._draws, column, lag, points, samples, structural)
@@ -376,6 +400,31 @@ class Fit(FitPlots, Cloudpickled):
         A file of that name is replaced only once the new one is complete.
         """
         return save_fit(self.model, self.idata, path)
+
+    def _ahead(
+        self,
+        nowcast: bool,
+        horizon: int,
+        given: Any,
+        exog: Any,
+        samples: int | None,
+        particles: int,
+        random_seed: Seed,
+        cores: int | None,
+        progressbar: bool,
+    ) -> Forecast:
+        return simulate_forecast(
+            self._draws,
+            given=given,
+            nowcast=nowcast,
+            particles=whole_number("particles", particles),
+            horizon=whole_number("horizon", horizon),
+            samples=self._draws.size if samples is None else whole_number("samples", samples),
+            exog=exog,
+            random_seed=random_seed,
+            cores=cores,
+            progressbar=progressbar,
+        )
 
     def _essentials(self) -> list:
         return [self.model, {name: x.values for name, x in self._posterior.items()}]

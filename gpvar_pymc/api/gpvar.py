@@ -12,6 +12,7 @@ from gpvar_pymc.api.trace import label_statistics
 from gpvar_pymc.data.arguments import Seed, generator, whole_number
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.build import build_model
 from gpvar_pymc.model.compat import (
     Trace,
@@ -43,9 +44,10 @@ class GPVAR(Cloudpickled):
     Parameters
     ----------
     data
-        One row per date and one column per variable, roughly stationary and in any units. The
-        column order is the recursive ordering: a variable responds within the period only to
-        shocks to those before it. Rows are sorted by date, and missing rows at either end trimmed.
+        One row per date and one column per variable, in any units, and roughly stationary unless
+        it is among the ``levels``. The column order is the recursive ordering: a variable responds
+        within the period only to shocks to those before it. Rows are sorted by date, and incomplete
+        ones at either end trimmed; those at the end serve for ``Fit.nowcast``.
     lags
         Number of lags. It has next to no effect on the time that sampling takes, unless the model
         has a linear part. 0 gives a regression on ``exog`` or on a trend.
@@ -57,6 +59,11 @@ class GPVAR(Cloudpickled):
         with learned shrinkage, and only those curves that the data asks for; its responses are
         much nearer the truth. ``False`` leaves the linear VAR alone. With those two, ``linear`` is
         by default ``"minnesota"``.
+    levels
+        The series that are in levels or log levels, or ``True`` for all. Their prior is a random
+        walk with drift, and the processes see their changes. The model needs a linear part.
+    missing
+        ``"skip"`` allows gaps inside the sample, and leaves out the dates that they spoil.
     errors
         ``"normal"``, or ``"student"`` with each equation's degrees of freedom learned. The default
         is ``"student"`` for ``gp="sparse"``, and otherwise ``"normal"``.
@@ -82,7 +89,8 @@ class GPVAR(Cloudpickled):
         serve as lags, and h runs through them.
     priors
         Replaces the priors of ``"Q"``, ``"h_mean"``, ``"rho"``, ``"sigma2"``, ``"intercept"``,
-        ``"exog"``, ``"own_tightness"``, ``"cross_tightness"`` or ``"nu"``; and in the sparse model
+        ``"exog"``, ``"own_tightness"``, ``"cross_tightness"`` or ``"nu"``; with ``levels``, of
+        ``"sum_tightness"`` or ``"start_tightness"``; and in the sparse model
         of ``"curve_share"``, ``"gamma"``, ``"block_scale"``, ``"own_lag_scale"`` or
         ``"cross_lag_scale"``. Give a number to fix one, a distribution such as
         ``pm.Normal.dist(0, 1)``, or a function of ``(name, dims)`` that declares it.
@@ -103,6 +111,8 @@ class GPVAR(Cloudpickled):
         *,
         linear: Literal["own", "minnesota"] | None = None,
         gp: bool | Literal["sparse"] = True,
+        levels: bool | str | Sequence[str] = False,
+        missing: Literal["error", "skip"] = "error",
         errors: Literal["normal", "student"] | None = None,
         volatility: Literal["stochastic", "constant"] = "stochastic",
         grid: Grid | str | None = None,
@@ -115,9 +125,7 @@ class GPVAR(Cloudpickled):
         priors: Mapping[str, Any] | None = None,
         mean: Callable[[Lags], Any] | None = None,
     ) -> None:
-        lags = whole_number("lags", lags, minimum=0)
-        self._panel = Panel.from_data(data, lags, exog, exclude, lag_decay)
-        options: dict[str, Any] = {
+        self._options: dict[str, Any] = {
             "linear": linear,
             "gp": gp,
             "errors": errors,
@@ -128,12 +136,29 @@ class GPVAR(Cloudpickled):
             "intercept": intercept,
             "priors": priors,
             "mean": mean,
+            "lag_decay": lag_decay,
         }
-        self._specification = Specification.checked(self._panel, **options)
-        self._options: dict[str, Any] = options | {"lag_decay": lag_decay}
+        self._panel, self._specification = self._prepared(
+            data, lags, exog, exclude, levels=levels, missing=missing, **self._options
+        )
+        # Only where they are needed, so that any other model keeps its fingerprint.
+        if self._panel.levels or self._panel.skip:
+            self._options |= {"levels": self._panel.levels.names, "missing": missing}
         self.pymc_model, self._tables, self._terms = build_model(self._panel, self._specification)
         assign_sweep(self.pymc_model)
         self._declared = set(self.pymc_model.named_vars)
+
+    @staticmethod
+    def _prepared(
+        data: Any, lags: int, exog: Any, exclude: Any, **options: Any
+    ) -> tuple[Panel, Specification]:
+        """Every check of the data and the options, and none of the work."""
+        lags, keys = whole_number("lags", lags, minimum=0), ("lag_decay", "levels", "missing")
+        panel = Panel.from_data(data, lags, exog, exclude, *map(options.pop, keys))
+        specification = Specification.checked(panel, **options)
+        if warning := specification.trend_warning(panel):
+            notify(warning, TrendWarning)
+        return panel, specification
 
     @property
     def data(self) -> pd.DataFrame:
@@ -222,7 +247,7 @@ class GPVAR(Cloudpickled):
 
     def _essentials(self) -> list:
         panel, added = self._panel, [self.pymc_model[name] for name in self._added_by_hand]
-        return [panel.frame, panel.lags, panel.kept, panel.exog.frame, self._options, added]
+        return [panel.published, panel.lags, panel.kept, panel.exog.frame, self._options, added]
 
     @property
     def _added_by_hand(self) -> list[str]:

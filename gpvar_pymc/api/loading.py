@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.api.saving import Saved, densities, describe, read_fit
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.files import readable_file
+from gpvar_pymc.data.gaps import RowsLeftOut
 from gpvar_pymc.model.compat import groups
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.support.wording import either
@@ -40,7 +42,10 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
                 "The command cannot open it: only a script that declares the same model can.",
             )
         )
-    return (model or GPVAR(saved.data, **saved.options)).attach(saved.trace)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RowsLeftOut)  # It was said when the model was fitted.
+        model = model or GPVAR(saved.data, **saved.options)
+    return model.attach(saved.trace)
 
 
 def _check(model: GPVAR, saved: Saved, file: Path) -> None:
@@ -51,11 +56,13 @@ def _check(model: GPVAR, saved: Saved, file: Path) -> None:
         differs.append("dates")
     ours, theirs = record["options"], stored["options"]
     differs += [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
-    if not differs and not _same(model.data, saved.data):
+    if not differs and not _same(model.data, saved.data.iloc[: len(model.data)]):
         differs = ["data"]
     if not differs and record["exog"]:
         dates = model._panel.dates
-        if not _same(model._panel.exog.frame.loc[dates], saved.options["exog"].iloc[: len(dates)]):
+        if not _same(
+            model._panel.exog.frame.reindex(dates), saved.options["exog"].iloc[: len(dates)]
+        ):
             differs = ["exog"]
     if not differs and record["user_parts"]:
         then = stored["densities"]
@@ -74,4 +81,4 @@ def _check(model: GPVAR, saved: Saved, file: Path) -> None:
 
 def _same(first: object, second: object) -> bool:
     """Up to the rounding of a trip through a text file."""
-    return np.allclose(np.asarray(first), np.asarray(second), rtol=1e-12, atol=0)
+    return np.allclose(np.asarray(first), np.asarray(second), rtol=1e-12, atol=0, equal_nan=True)

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from gpvar_pymc.api.fit import Fit
 
 _LINEAR_DRAWS = 400
+# The options that the linear model shares.
+_LIKE = ("volatility", "intercept", "levels", "missing")
 # Every fit's responses are traced alike, so that all have the same simulation noise.
 _SAMPLES, _MOST_HISTORIES = 150, 60
 
@@ -52,7 +54,7 @@ def run_placebo(
     histories = list(panel.dates[kept[:: -(-len(kept) // _MOST_HISTORIES)]])
     measure = partial(_asymmetry, shock=shock, size=size, horizon=horizon, histories=histories)
 
-    like = {key: model._options[key] for key in ("volatility", "intercept")}
+    like = {key: model._options[key] for key in _LIKE if key in model._options}
     like["errors"] = "student" if spec.student else "normal"
     with progress_bar("Linear model", 1, progressbar) as done, one_off_models():
         observed = measure(fit, rng)
@@ -112,6 +114,7 @@ def linear_sample(draws: Draws, draw: int, rng: np.random.Generator) -> pd.DataF
     for t, push in enumerate(pushes.T):
         y[t + order] = impact @ (np.einsum("jkl,lk->j", slopes, y[t : t + order][::-1]) + push)
     sample = pd.DataFrame(panel.mean + panel.sd * y, panel.frame.index, panel.names)
+    sample = sample.where(panel.frame.notna())
     sample.attrs = panel.frame.attrs
     return sample
 

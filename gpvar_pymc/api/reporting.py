@@ -16,6 +16,7 @@ from gpvar_pymc.data.files import atomic_write, writable_file
 from gpvar_pymc.plots.in_sample import plot_data
 from gpvar_pymc.predict.contrast import Contrast, contrasted_sizes
 from gpvar_pymc.predict.forecast import Forecast
+from gpvar_pymc.predict.forecasting import RELIABLE
 from gpvar_pymc.predict.overlay import comparable
 from gpvar_pymc.predict.responses import Responses
 from gpvar_pymc.predict.tables import labelled
@@ -96,13 +97,22 @@ def _data(page: Page, fit: "Fit", names: list[str]) -> None:
         "Shocks are identified by this order: within a period, a variable responds only to shocks "
         "to itself and to those before it."
     )
+    if warning := fit.model._specification.trend_warning(panel):
+        page.text(warning, warning=True)
+    if panel.levels:
+        page.text(
+            "The prior of a series in levels is a random walk with drift, and any curves are "
+            "functions of its changes."
+        )
+    if cost := panel.cost_of_gaps:
+        page.text(cost)
     if len(names) < len(panel.names):
         page.text(f"The figures show {len(names)} of the {len(panel.names)} variables.")
     table = panel.frame[names].agg(["mean", "std", "min", "max"]).T.rename(columns={"std": "sd"})
     if panel.units:
         table["units"] = [panel.units.get(name, "") for name in names]
     page.table(table)
-    page.figure(plot_data(labelled(panel.frame[names]), panel.units, "The data"))
+    page.figure(plot_data(labelled(panel.published[names]), panel.units, "The data"))
 
 
 def _convergence(page: Page, fit: "Fit") -> None:
@@ -131,15 +141,36 @@ def _forecast(
     page: Page, fit: "Fit", forecast: Forecast | None, names: list[str], options: dict[str, Any]
 ) -> None:
     page.heading("Forecasts")
+    panel, ragged = fit._panel, fit._panel.ragged
     if forecast is None:
-        if not (horizon := fit._panel.exog.periods_after(fit._panel.dates, _HORIZON)):
+        if not (horizon := panel.exog.periods_after(panel.dates, _HORIZON)):
             page.text("None: the exogenous regressors have no values after the sample.")
             return
-        forecast = fit.forecast(horizon, **options)
+        nowcast = 0 < len(ragged) <= horizon and not np.isinf(ragged).any(axis=None)
+        forecast = (fit.nowcast if nowcast else fit.forecast)(horizon, **options)
     page.text("The bands hold 68% and 90% of the outcomes that the model expects.")
+    if forecast._nowcast:
+        page.text(
+            f"The last complete row is {label(panel.dates[-1])}. The {ragged.count().sum()} later "
+            "values that are already known are taken as given."
+        )
+    if forecast.effective_samples < min(RELIABLE, len(forecast.draws) / 2):
+        page.text(
+            f"The bands are unreliable: they rest on {forecast.effective_samples:.0f} independent "
+            "paths.",
+            warning=True,
+        )
+    _fans(page, forecast, names)
+    originals = {} if forecast._undone else panel.originals or {}
+    if (undone := [x for x in names if x in originals]) and all(originals.values()):
+        page.text("The same forecast, with the transformations undone:")
+        _fans(page, forecast.levels(), undone)
+
+
+def _fans(page: Page, forecast: Forecast, names: list[str]) -> None:
     page.figure(forecast.plot(names))
     page.text("Medians:")
-    page.table(forecast._display()[1][names].rename(index=label))
+    page.table(forecast._display()[1][names].rename(index=label), forecast._digits)
 
 
 def _responses(page: Page, responses: Responses, names: list[str], with_kernels: bool) -> None:

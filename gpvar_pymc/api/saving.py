@@ -11,7 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.data.dates import following
+from gpvar_pymc.data.gaps import joined
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.data.transforms.originals import KEY, Original, Step
 from gpvar_pymc.model.compat import Trace, groups, make_trace
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.graph import log_densities
@@ -29,7 +31,7 @@ _MOST_FUTURE_ROWS = 1000
 class Saved(NamedTuple):
     """What a file holds."""
 
-    data: pd.DataFrame
+    data: pd.DataFrame  # with any ragged rows
     options: dict[str, Any]  # GPVAR's, as far as JSON can hold them
     record: dict[str, Any]  # as ``describe`` gives it, with the ``dates`` and the ``densities``
     trace: Trace
@@ -65,6 +67,11 @@ def save_fit(model: "GPVAR", trace: Trace, path: str | os.PathLike) -> Path:
     record["dates"] = to_record(panel.frame.index)
     record["date_order"], record["gaps"] = panel.date_order, panel.frame.attrs.get("gaps")
     arrays = {"values": (("row", "column"), panel.frame.to_numpy())}
+    if len(panel.ragged):
+        arrays["ragged"] = (("ragged_row", "column"), panel.ragged.to_numpy())
+    if panel.originals is not None:
+        record["originals"], values = _original_values(panel)
+        arrays |= {"originals": (("original_row", "column"), values)} if panel.originals else {}
     if panel.exog.names:
         arrays["exog"] = (("exog_row", "exog_column"), _exog_values(panel))
     found[OWN] = xr.Dataset(arrays, attrs={"specification": json.dumps(record)})
@@ -82,7 +89,19 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
     elif dates is None or len(dates) != record["dates"]["count"]:
         dates = recovered(record["dates"], found["posterior"][TIME].values)
     data = pd.DataFrame(own["values"].values, dates, record["columns"])
+    if "ragged" in own:
+        rows = own["ragged"].values
+        data = joined(data, pd.DataFrame(rows, following(dates, len(rows)), data.columns))
     data.attrs["units"] = record["units"]
+    if "originals" in record:
+        data.attrs[KEY] = {
+            name: Original(
+                pd.Series(own["originals"].values[:, record["columns"].index(name)], data.index),
+                tuple(Step(*step) for step in kept["steps"]),
+                kept["units"],
+            ).packed()
+            for name, kept in record["originals"].items()
+        }
     data.attrs |= {key: record[key] for key in ("date_order", "gaps") if record.get(key)}
     options = record["options"] | {"lags": record["lags"], "exclude": dates[record["exclude"]]}
     options["grid"] = options["grid"] and Grid(**options["grid"])
@@ -91,6 +110,17 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
         rows = explained.append(following(dates, len(values) - len(explained)))
         options["exog"] = pd.DataFrame(values, rows, record["exog"])
     return Saved(data, options, record, make_trace(found))
+
+
+def _original_values(panel: Panel) -> tuple[dict[str, Any], np.ndarray]:
+    """Each transformed series' steps and units, and its values. One changed since has none."""
+    records, values = {}, np.full(panel.published.shape, np.nan)
+    for name, original in (panel.originals or {}).items():
+        records[name] = {"steps": (), "units": ""}
+        if original:
+            records[name] = {"steps": original.steps, "units": original.units}
+            values[:, panel.names.index(name)] = original.values
+    return records, values
 
 
 def _exog_values(panel: Panel) -> np.ndarray:

@@ -20,6 +20,7 @@ from gpvar_pymc.steps.volatility import VolatilityStep
 # Nothing is computed from these, so a trace may leave them out.
 _OPTIONAL = {
     *("Q_free", "Q_local", "Q_global", "B_free", "own_tightness", "cross_tightness"),
+    *("sum_tightness", "start_tightness"),
     *("curve_share", "grid_gamma", "Q_scale", "block_scale", "own_lag_scale", "cross_lag_scale"),
 }
 _CURE = "Attach the result of pm.sample() inside this model's `with model.pymc_model:`."

@@ -76,7 +76,9 @@ def _forecast(arguments: Namespace) -> None:
         key: inputs.paths(getattr(arguments, key)) for key in ("given", "exog")
     }
     fit, variables = _open(arguments)
-    forecast = fit.forecast(**paths, **_chosen(arguments, "horizon", "samples", "particles"))
+    ahead = fit.nowcast if arguments.command == "nowcast" else fit.forecast
+    forecast = ahead(**paths, **_chosen(arguments, "horizon", "samples", "particles"))
+    forecast = forecast.levels() if arguments.levels else forecast
     if arguments.out:
         write_table(forecast.summary(), arguments.out)
     if arguments.plot:
@@ -158,7 +160,10 @@ def _backtest(arguments: Namespace) -> int:
         raise ValueError(f"--checkpoint needs a folder of its own, not {arguments.checkpoint}.")
     if options["linear"] or options["gp"] is not True:
         raise ValueError("In a backtest, --models takes the place of --linear, --gp and --no-gp.")
-    chosen = list(dict.fromkeys(arguments.models or ["bvar", "gp", "own-gp"]))
+    usual = ["bvar", "sparse" if "levels" in options else "gp", "own-gp"]
+    chosen = list(dict.fromkeys(arguments.models or usual))
+    if "levels" in options and "gp" in chosen:
+        raise ValueError("--levels needs a linear part, which the model gp lacks. Choose own-gp.")
     no_kernels = {"grid": None, "kernels": None, "persistence": False, "lag_decay": 0}
     models = {x: options | PRESETS[x] | (no_kernels if "gp" in PRESETS[x] else {}) for x in chosen}
     if arguments.plot and len(models) < 2:
@@ -210,6 +215,7 @@ _COMMANDS: dict[str, Any] = {
     "fit": _fit,
     "summary": _summary,
     "forecast": _forecast,
+    "nowcast": _forecast,
     "girf": _girf,
     "nonlinearities": _nonlinearities,
     "placebo": _placebo,

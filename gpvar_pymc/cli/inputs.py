@@ -15,7 +15,7 @@ from gpvar_pymc.data.arguments import one_of
 from gpvar_pymc.data.dates import evenly_spaced, keeps_gaps
 from gpvar_pymc.data.reading.job import AGGREGATES
 from gpvar_pymc.data.reading.read import Files
-from gpvar_pymc.data.transforms import transform_within, transformation
+from gpvar_pymc.data.transforms import resolved, transform_within, transformation
 from gpvar_pymc.numerics.grid import NAMED_GRIDS
 
 _READING = ("date_order", "frequency", "sheet", "decimal", "encoding")
@@ -36,9 +36,9 @@ def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]
     if keeps_gaps(frame) and len(frame) > 1:  # Holidays after --end then serve for forecasts.
         frame.index = evenly_spaced(frame.index, gaps=True)
     rows = sample(arguments.start, arguments.end, frame.index, files.date_order)
-    if how := per_series(
-        "transform", arguments.transform or [], list(frame), transformation, "diff"
-    ):
+    how = per_series("transform", arguments.transform or [], list(frame), transformation, "diff")
+    later = _left_to_the_models(arguments, how, frame, columns)
+    if how := {name: x for name, x in dict(how or {}).items() if name not in later}:
         frame = transform_within(frame, how, rows[0], rows[-1])
     data = frame[columns].iloc[rows[0] : rows[-1] + 1]
     data.attrs["date_order"] = files.date_order
@@ -54,7 +54,31 @@ def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]
         options["priors"] = {"h_mean": arguments.h_mean}
     options["exog"] = frame[list(dict.fromkeys(exog))] if exog else None
     options["exclude"] = typed_ranges("exclude", arguments.exclude, data.index, files.date_order)
-    return data, options
+    # Only where they are given, so that a checkpoint made without them resumes.
+    if arguments.levels is not None:
+        options["levels"] = names(arguments.levels, files.names) or True
+    if _skips(arguments):
+        options["missing"] = "skip"
+    if early := getattr(arguments, "nowcast", None):
+        options["nowcast"] = names(early, files.names)
+    return data, options | ({"transform": later} if later else {})
+
+
+def _skips(arguments: Namespace) -> bool:
+    return "skip" in (arguments.missing or ())
+
+
+def _left_to_the_models(
+    arguments: Namespace, how: Any, frame: pd.DataFrame, columns: list[str]
+) -> dict[str, str]:
+    """The transformations that a backtest's models apply, and undo before they are scored."""
+    if not getattr(arguments, "score_levels", False):
+        return {}
+    codes = frame.attrs.get("fred_codes", {})
+    later = {name: x for name, x in dict(how or {}).items() if name in columns}
+    if not later:
+        raise ValueError("--score-levels undoes --transform, and no series has one. Drop it.")
+    return {name: resolved(x, name, codes) for name, x in later.items()}
 
 
 def paths(given: Sequence[str] | None) -> dict[str, Any] | None:
@@ -87,7 +111,7 @@ def _files(arguments: Namespace) -> Files:
         columns=words and words + (split(words, []) or []),
         missing=arguments.missing or (),
         dates=False if arguments.dates == ["none"] else arguments.dates,
-        gaps=arguments.gaps or "error",
+        gaps=arguments.gaps or ("fill" if _skips(arguments) else "error"),
         repeats=arguments.repeats or "error",
         aggregate="mean" if arguments.aggregate else None,
         header=False if header == "none" else header and int(header),

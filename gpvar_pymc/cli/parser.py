@@ -90,6 +90,7 @@ def parser() -> argparse.ArgumentParser:
         ("fit", "fit a model to a data file, and save it", _fit),
         ("summary", "show a saved fit's convergence and parameters", _summary),
         ("forecast", "forecast from a saved fit", _forecast),
+        ("nowcast", "forecast from a saved fit, given the data's ragged last rows", _nowcast),
         ("girf", "trace a shock through a saved fit", _girf),
         ("nonlinearities", "show which variable bends which equation of a sparse fit", _curves),
         ("placebo", "count how often linear economies show a fit's sign asymmetry", _placebo),
@@ -125,9 +126,10 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     _several(data, "--aggregate", "[NAME=]HOW", text)
     data.add_argument("--start", metavar="DATE", help="first date of the sample, such as 1965Q1")
     data.add_argument("--end", metavar="DATE", help="last date of the sample")
+    text = "skip: allow gaps inside the sample; or further marks for a missing value, such as -999"
+    _several(data, "--missing", "skip|MARK", text)
 
     reading = command.add_argument_group("reading, for when a message asks for it")
-    _several(reading, "--missing", "MARK", "further marks for a missing value, such as -999")
     _several(reading, "--dates", "NAME", "the column or columns of dates, or none")
     add = reading.add_argument
     text = "of an ambiguous date's fields: dmy, mdy, yq or ym; tq or tm for Stata's numbers"
@@ -150,6 +152,8 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     text = "sparse: a linear VAR with the few curves that the data asks for (default: paper)"
     either("--gp", choices=["paper", "sparse"], default=True, help=text)
     either("--no-gp", dest="gp", action="store_false", help="the linear VAR alone")
+    text = "the series that are in levels or log levels (default: none; without names, all)"
+    add("--levels", nargs="*", action="extend", metavar="NAME", help=text)
     add("--errors", choices=["normal", "student"], help="default: student if sparse, else normal")
     add(
         "--volatility",
@@ -211,10 +215,21 @@ def _summary(command: argparse.ArgumentParser) -> None:
 
 def _forecast(command: argparse.ArgumentParser) -> None:
     _count(command, "--horizon", 8, "periods ahead")
+    _ahead(command)
+
+
+def _nowcast(command: argparse.ArgumentParser) -> None:
+    text = "periods after the last complete row (default: 4, or all the ragged rows)"
+    _count(command, "--horizon", None, text)
+    _ahead(command)
+
+
+def _ahead(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--levels", action="store_true", help="undo the fit's --transform")
     _several(command, "--given", "NAME=X,X", "condition on a path, such as FFR=2,2,,3")
     _several(command, "--exog", "NAME=X,X", "future values of the exogenous regressors")
     _count(command, "--samples", None, "paths to simulate (default: one per draw)")
-    _count(command, "--particles", 20_000, "for a conditional forecast")
+    _count(command, "--particles", 20_000, "when any values are given")
     _saved_fit(command, plot=True)
 
 
@@ -271,9 +286,12 @@ def _backtest(command: argparse.ArgumentParser) -> None:
     add("--first-origin", required=True, metavar="DATE", help="end of the first training sample")
     add("--last-origin", metavar="DATE", help="end of the last (default: as late as can be scored)")
     text = f"from {', '.join(PRESETS)}; the first is the benchmark (default: bvar gp own-gp)"
+    text += ". With --levels, sparse takes the place of gp"
     _several(command, "--models", "MODEL", text, choices=PRESETS)
     _several(command, "--horizons", "N", "periods ahead (default: 1 4)", type=_at_least(1))
     _several(command, "--focus", "NAME", "the variables to compare (default: all)")
+    _several(command, "--nowcast", "NAME", "series whose next value is out at each origin")
+    add("--score-levels", action="store_true", help="score with --transform undone")
     _count(command, "--window", None, "train on this many rows (default: all so far)")
     add("--checkpoint", type=Path, metavar="DIR", help="keep finished fits here, and resume")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")

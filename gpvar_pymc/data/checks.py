@@ -6,17 +6,31 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.collinearity import refuse_copies
-from gpvar_pymc.data.dates import as_dates, evenly_spaced, keeps_gaps, label, select
+from gpvar_pymc.data.dates import as_dates, evenly_spaced, keeps_gaps, label, select, without_jumps
+from gpvar_pymc.data.gaps import RowsLeftOut, Sample, ragged_rows, refuse_gaps, trim, trimmed
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.support.wording import either, option
+from gpvar_pymc.support.wording import drop_it, option
 
 MIN_USABLE_ROWS = 10
 MAX_VARIABLES = 300
 MAX_ROWS = 100_000
 
+Table = pd.DataFrame | pd.Series | np.ndarray
 
-def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFrame:
-    """A float copy of ``data``: sorted, trimmed, evenly spaced and fit for ``lags`` lags."""
+
+def clean(data: Table, lags: int, skip: bool = False) -> pd.DataFrame:
+    """A float copy of ``data``: sorted, trimmed, evenly spaced and fit for ``lags`` lags.
+
+    With ``skip`` it may have gaps, but its first and last rows are complete.
+    """
+    sample = clean_sample(data, lags, skip)
+    if sample.cuts:
+        notify(trimmed(sample), RowsLeftOut)
+    return sample.frame
+
+
+def clean_sample(data: Table, lags: int, skip: bool) -> Sample:
+    """That, with what was trimmed, and without a word."""
     frame = as_frame(data)
     if frame.shape[1] > MAX_VARIABLES or len(frame) > MAX_ROWS:
         raise ValueError(
@@ -26,15 +40,21 @@ def clean(data: pd.DataFrame | pd.Series | np.ndarray, lags: int) -> pd.DataFram
     _check_length(frame, lags)
     frame.index = as_dates(frame.index)
     frame = frame.sort_index(kind="stable")
-    frame = _trim(pd.DataFrame({name: as_numbers(frame[name]) for name in frame}))
+    frame = pd.DataFrame({name: as_numbers(frame[name]) for name in frame})
+    if skip and not keeps_gaps(data):
+        frame = frame.reindex(without_jumps(frame.index, MAX_ROWS))
+    frame, tail, cuts = trim(frame, skip)
     _check_length(frame, lags)
     frame.index = evenly_spaced(frame.index, keeps_gaps(data))
     if keeps_gaps(data):
         frame.attrs["gaps"] = "keep"
     for name in frame:
+        if not skip:
+            refuse_gaps(frame[name])
         _check_values(frame[name], lags)
-    refuse_copies(frame)
-    return frame
+    if len(complete := frame.dropna()) >= MIN_USABLE_ROWS:
+        refuse_copies(complete)
+    return Sample(frame, ragged_rows(tail, frame), cuts)
 
 
 def kept_rows(frame: pd.DataFrame, lags: int, exclude: Any) -> np.ndarray:
@@ -54,8 +74,9 @@ def kept_rows(frame: pd.DataFrame, lags: int, exclude: Any) -> np.ndarray:
             f"{option('exclude')} leaves {left} dates to explain, and the model needs at least "
             f"{MIN_USABLE_ROWS}. Exclude fewer dates."
         )
-    for name in frame.columns[np.ptp(frame.to_numpy()[lags:][kept[lags:]], axis=0) == 0]:
-        raise ValueError(f"Column {name!r} is constant outside the excluded dates. {_drop()}")
+    explained = frame.iloc[lags:][kept[lags:]]
+    for name in frame.columns[explained.min() == explained.max()]:
+        raise ValueError(f"Column {name!r} is constant outside the excluded dates. {drop_it()}")
     return kept
 
 
@@ -79,10 +100,6 @@ def as_frame(data: object, argument: str = "data", stem: str = "y") -> pd.DataFr
         name = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(f"Column {name!r} is duplicated: two have that name. Rename or drop one.")
     return frame
-
-
-def _drop() -> str:
-    return either("Drop it.", "Name the others with --columns.")
 
 
 def _check_length(frame: pd.DataFrame, lags: int) -> None:
@@ -118,37 +135,8 @@ def as_numbers(column: pd.Series) -> pd.Series:
     return numbers
 
 
-def _trim(frame: pd.DataFrame) -> pd.DataFrame:
-    """Drop the rows before every column has begun and after any has ended."""
-    present = frame.notna().to_numpy()
-    if (empty := ~present.any(axis=0)).any():
-        raise ValueError(f"Column {frame.columns[empty][0]!r} has no values. {_drop()}")
-    firsts = present.argmax(axis=0)
-    lasts = len(frame) - 1 - present[::-1].argmax(axis=0)
-    first, last = firsts.max(), lasts.min()
-    begins = f"{frame.columns[firsts.argmax()]!r} begins at {label(frame.index[first])}"
-    ends = f"{frame.columns[lasts.argmin()]!r} ends at {label(frame.index[last])}"
-    if first > last:
-        raise ValueError(f"The columns share no dates: {ends} and {begins}. Drop one of the two.")
-    cuts = [
-        f"{count} at the {side}, as {reason}"
-        for count, side, reason in [(first, "start", begins), (len(frame) - 1 - last, "end", ends)]
-        if count
-    ]
-    if cuts:
-        notify(f"Trimmed rows with missing values: {'; '.join(cuts)}.")
-    return frame.iloc[first : last + 1]
-
-
 def _check_values(column: pd.Series, lags: int) -> None:
     name, values, dates = column.name, column.to_numpy(), column.index
-    if (missing := np.isnan(values)).any():
-        more = f" and {missing.sum() - 1} more" if missing.sum() > 1 else ""
-        raise ValueError(
-            f"Column {name!r} has a gap inside the sample: a missing value at "
-            f"{label(dates[missing.argmax()])}{more}. Fill it in, drop the column, or use the rows "
-            f"on one side of the gap{either('', ', with --start or --end')}."
-        )
     if (infinite := np.isinf(values)).any():
         raise ValueError(
             f"Column {name!r} is infinite at {label(dates[infinite.argmax()])}. Correct the value; "
@@ -157,8 +145,10 @@ def _check_values(column: pd.Series, lags: int) -> None:
     # The left-hand side and each of its lags is a window of this length, and each must vary.
     rows = len(values) - lags
     for start, length in [(0, len(values)), *((start, rows) for start in range(lags + 1))]:
-        if np.ptp(values[start : start + length]) <= 1e-12 * np.abs(values).max():
+        window = values[start : start + length]
+        window = window[~np.isnan(window)]
+        if len(window) and np.ptp(window) <= 1e-12 * np.nanmax(np.abs(values)):
             raise ValueError(
-                f"Column {name!r} is constant ({values[start]:g}) from {label(dates[start])} to "
-                f"{label(dates[start + length - 1])}, so there is nothing to model. {_drop()}"
+                f"Column {name!r} is constant ({window[0]:g}) from {label(dates[start])} to "
+                f"{label(dates[start + length - 1])}, so there is nothing to model. {drop_it()}"
             )

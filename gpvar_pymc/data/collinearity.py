@@ -49,8 +49,8 @@ def identity_noise(frame: pd.DataFrame) -> np.ndarray:
     Such a column's errors are exactly zero at many dates, where h would fall without end: the
     posterior does not exist. Faint noise, the same in every run, gives it a floor.
     """
-    scaled, names, noise = _unit_length(frame), frame.columns, np.zeros(frame.shape)
-    for j in range(1, min(len(names), len(frame) - _SPARE_ROWS)):
+    scaled, names, noise = _unit_length(frame.dropna()), frame.columns, np.zeros(frame.shape)
+    for j in range(1, min(len(names), len(scaled) - _SPARE_ROWS)):
         earlier, column = scaled[:, :j], scaled[:, j]
         weights = np.linalg.lstsq(earlier, column, rcond=_IDENTITY / 10)[0]
         if np.linalg.norm(column - earlier @ weights) < _IDENTITY:
@@ -67,4 +67,5 @@ def identity_noise(frame: pd.DataFrame) -> np.ndarray:
 
 def _unit_length(frame: pd.DataFrame) -> np.ndarray:
     centred = frame.to_numpy() - frame.to_numpy().mean(axis=0)
-    return centred / np.linalg.norm(centred, axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    return centred / np.where(lengths > 0, lengths, 1)

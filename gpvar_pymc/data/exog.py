@@ -21,8 +21,13 @@ class Exog:
     sd: np.ndarray
 
     @classmethod
-    def from_data(cls, exog: Any, rows: pd.Index, dates: pd.Index, used: np.ndarray) -> "Exog":
-        """``rows`` are the data's own row labels; the model explains the ``used`` ``dates``."""
+    def from_data(
+        cls, exog: Any, rows: pd.Index, dates: pd.Index, used: np.ndarray, skip: bool = False
+    ) -> "Exog":
+        """``rows`` are the data's own row labels; the model explains the ``used`` ``dates``.
+
+        With ``skip`` it leaves out those at which a regressor is missing.
+        """
         if exog is None:
             return cls(pd.DataFrame(index=dates), np.empty(0), np.empty(0))
         frame = as_frame(exog, "exog", "x")
@@ -36,7 +41,10 @@ class Exog:
         frame = _dated(frame, dates)
         cure = either("Give exog a value at every date", "Choose with --start and --end a sample")
         cure += either(" of the sample.", " that it covers.")
-        values = _values_at(frame, dates, cure)[used]
+        needed = frame.reindex(dates).notna().all(axis=1).to_numpy()
+        if not skip or (needed & used).sum() < 2:
+            needed = np.ones(len(dates), bool)
+        values = _values_at(frame, dates[needed], cure)[used[needed]]
         for name, column in zip(frame, values.T, strict=True):
             if np.ptp(column) <= 1e-12 * np.abs(column).max():
                 raise ValueError(
@@ -50,9 +58,9 @@ class Exog:
         return list(self.frame.columns)
 
     def held(self, dates: pd.Index) -> np.ndarray:
-        """(dates, E), standardised. Past its last value a regressor stays there."""
+        """(dates, E), standardised. A regressor stays at its last value, and is 0 before any."""
         values = self.frame.reindex(dates).replace([np.inf, -np.inf], np.nan).ffill()
-        return (values.to_numpy(float) - self.mean) / self.sd
+        return np.nan_to_num((values.to_numpy(float) - self.mean) / self.sd)
 
     def periods_after(self, dates: pd.Index, most: int) -> int:
         """How far past these dates, up to ``most`` periods, the values go on."""

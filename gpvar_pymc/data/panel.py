@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.arguments import position, shared_names
-from gpvar_pymc.data.checks import clean, kept_rows
+from gpvar_pymc.data import gaps
+from gpvar_pymc.data.arguments import one_of, position, shared_names
+from gpvar_pymc.data.checks import MIN_USABLE_ROWS, clean_sample, kept_rows
 from gpvar_pymc.data.collinearity import identity_noise, warn_of_copied_exog
 from gpvar_pymc.data.dates import label, select
 from gpvar_pymc.data.exog import Exog
+from gpvar_pymc.data.levels import Levels, changes
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.transforms.originals import Originals, recorded, records_of
 from gpvar_pymc.support.wording import option
 
 MAX_LAGGED_VALUES = 20_000_000
@@ -21,7 +25,11 @@ MAX_LAGGED_VALUES = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """The user's series (``frame``) and the arrays that the model makes of them."""
+    """The user's series (``frame``) and the arrays that the model makes of them.
+
+    The arrays hold a stand-in for each value that ``frame`` lacks. No date in the likelihood uses
+    one, and nor does any path.
+    """
 
     frame: pd.DataFrame
     lags: int
@@ -29,6 +37,10 @@ class Panel:
     noise: np.ndarray  # See ``identity_noise``.
     kept: np.ndarray  # (T + p,): False at the excluded dates
     exog: Exog  # It may have no columns.
+    levels: Levels
+    ragged: pd.DataFrame  # The incomplete rows after ``frame``. There may be none.
+    records: dict[str, str] | None  # What ``transform`` left with the data.
+    skip: bool = False  # Whether gaps are allowed.
     lag_decay: float = 0.0
     date_order: str | None = None  # The convention of the file that the command read.
 
@@ -40,6 +52,8 @@ class Panel:
         exog: Any = None,
         exclude: Any = None,
         lag_decay: float = 0.0,
+        levels: Any = False,
+        missing: str = "error",
     ) -> "Panel":
         if isinstance(lag_decay, bool) or not (
             isinstance(lag_decay, Real) and 0 <= lag_decay <= 10
@@ -49,25 +63,38 @@ class Panel:
                 f"{lag_decay!r}."
             )
         units, order = map(getattr(data, "attrs", {}).get, ("units", "date_order"))
-        frame = clean(data, lags)
+        skip = one_of("missing", missing, ("error", "skip")) == "skip"
+        sample = clean_sample(data, lags, skip)
+        frame = sample.frame
+        if sample.cuts:
+            notify(gaps.trimmed(sample, for_a_model=True), gaps.RowsLeftOut)
         if frame.size * lags > MAX_LAGGED_VALUES:
             raise ValueError(
                 f"{lags} lags of this data are {frame.size * lags:,} values; the limit is "
                 f"{MAX_LAGGED_VALUES:,}. Use fewer lags, rows or columns."
             )
         kept, rows = kept_rows(frame, lags, exclude), getattr(data, "index", range(len(data)))
-        regressors = Exog.from_data(exog, pd.Index(rows), frame.index[lags:], kept[lags:])
+        regressors = Exog.from_data(exog, pd.Index(rows), frame.index[lags:], kept[lags:], skip)
         if shared := sorted(set(regressors.names) & set(frame.columns)):
             raise ValueError(
                 f"{shared[0]!r} is a column of both the data and {option('exog')}. Drop it from "
                 "one, or rename it if it is another series, such as a lag."
             )
         units = dict(units) if isinstance(units, dict) else {}
+        blocked = gaps.blocked(frame, lags, regressors.frame)
+        used = kept[lags:] & ~blocked.any(axis=1).to_numpy()
+        if (used != kept[lags:]).any():
+            gaps.refuse_too_few(blocked[kept[lags:]], MIN_USABLE_ROWS)
+            notify(gaps.cost(blocked[kept[lags:]], lags), gaps.RowsSkipped)
         if regressors.names:
-            explained = frame.iloc[lags:][kept[lags:]]
+            explained = frame.iloc[lags:][used]
             warn_of_copied_exog(regressors.frame.reindex(explained.index), explained)
-        noise, order = identity_noise(frame), order if isinstance(order, str) else None
-        return cls(frame, lags, units, noise, kept, regressors, float(lag_decay), order)
+        chosen = Levels.checked(levels, frame, kept, regressors.names)
+        # Series that share a trend explain one another's levels without any identity.
+        noise = identity_noise(frame.diff() if chosen else frame)
+        order = order if isinstance(order, str) else None
+        extras = (chosen, sample.ragged, records_of(data), skip, float(lag_decay), order)
+        return cls(frame, lags, units, noise, kept, regressors, *extras)
 
     @property
     def names(self) -> list[str]:
@@ -78,15 +105,48 @@ class Panel:
         """The T dates that the model explains: all but the first p."""
         return self.frame.index[self.lags :]
 
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """(T,): which of the dates have every value, every lag and every regressor."""
+        return ~gaps.blocked(self.frame, self.lags, self.exog.frame).any(axis=1).to_numpy()
+
     @property
+    def cost_of_gaps(self) -> str:
+        blocked = gaps.blocked(self.frame, self.lags, self.exog.frame)
+        return gaps.cost(blocked[self.kept[self.lags :]], self.lags)
+
+    @cached_property
     def included(self) -> np.ndarray:
         """(T,): which of the dates enter the likelihood."""
-        return self.kept[self.lags :]
+        return self.kept[self.lags :] & self.usable
+
+    @cached_property
+    def departures(self) -> np.ndarray:
+        """Positions of the dates from which a path can go on, as their last p rows are complete."""
+        complete = self.frame.notna().all(axis=1).to_numpy()
+        whole = np.lib.stride_tricks.sliding_window_view(complete, max(self.lags, 1)).all(axis=1)
+        return np.flatnonzero(whole[-len(self.dates) :])
+
+    @property
+    def unsettled(self) -> pd.DataFrame:
+        """The rows after the last departure. A forecast must first find its way through them."""
+        return self.frame.iloc[self.lags + self.departures[-1] + 1 :]
+
+    @property
+    def published(self) -> pd.DataFrame:
+        """``frame`` and the ragged rows."""
+        return gaps.joined(self.frame, self.ragged)
+
+    @cached_property
+    def originals(self) -> Originals | None:
+        """The series before ``transform``; None if the data does not come from it."""
+        return None if self.records is None else recorded(self.records, self.published)
 
     @property
     def description(self) -> str:
-        lags = f"{self.lags} lag{'s' * (self.lags != 1)}"
-        excluded = "" if self.included.all() else f", {(~self.included).sum()} excluded"
+        lags, kept = f"{self.lags} lag{'s' * (self.lags != 1)}", self.kept[self.lags :]
+        lost = {"excluded": (~kept).sum(), "skipped": (kept & ~self.usable).sum()}
+        excluded = "".join(f", {count} {word}" for word, count in lost.items() if count)
         span = f"{label(self.dates[0])} to {label(self.dates[-1])}"
         return f"{', '.join(self.names)}; {lags}; {span} ({len(self.dates)} periods{excluded})"
 
@@ -109,21 +169,68 @@ class Panel:
 
     def histories(self, wanted: Any) -> np.ndarray:
         """Positions of the ``wanted`` dates; for None, of all those in the likelihood."""
-        return np.flatnonzero(self.included) if wanted is None else select(self.dates, wanted)
+        if wanted is None:
+            return np.flatnonzero(self.included)
+        chosen = select(self.dates, wanted)
+        possible = chosen[np.isin(chosen, self.departures)]
+        if not len(possible):
+            raise ValueError(
+                f"No path can start from {label(self.dates[chosen[0]])}: it or one of its lags has "
+                f"a missing value. Choose other {option('histories')}."
+            )
+        return possible
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return self.frame.to_numpy()[self.kept].mean(axis=0)
+        """What standardising takes off: the mean, or for a series in levels its first values'."""
+        values = self.frame.to_numpy()[self.kept]
+        centres = np.nanmean(values, axis=0)
+        for k in np.flatnonzero(self.levels.mask):
+            centres[k] = values[~np.isnan(values[:, k]), k][: self.lags].mean()
+        return centres
 
     @cached_property
     def sd(self) -> np.ndarray:
-        return self.frame.to_numpy()[self.kept].std(axis=0, ddof=1)
+        """What it divides by: the sd, or for a series in levels that of its changes."""
+        spread = np.nanstd(self.frame.to_numpy()[self.kept], axis=0, ddof=1)
+        spread[self.levels.mask] = np.nanstd(self._changes, axis=0, ddof=1)
+        return spread
+
+    @cached_property
+    def drift(self) -> np.ndarray:
+        """(M,): the mean standardised change of a series in levels, and 0 for any other."""
+        drift = np.zeros(len(self.names))
+        drift[self.levels.mask] = np.nanmean(self._changes, axis=0)
+        return drift / self.sd
+
+    @property
+    def _changes(self) -> np.ndarray:
+        return changes(self.frame.to_numpy()[:, self.levels.mask], self.kept)
 
     @cached_property
     def standardised(self) -> np.ndarray:
         """(T + p, M). Without lags it starts with a row of zeros, as a state needs one slot."""
-        values = (self.frame.to_numpy() - self.mean) / self.sd + self.noise
+        values = (gaps.bridged(self.frame) - self.mean) / self.sd + self.noise
         return values if self.lags else np.pad(values, ((1, 0), (0, 0)))
+
+    @cached_property
+    def steady(self) -> np.ndarray:
+        """Likewise, but a series in levels as its change less its drift. Processes see this."""
+        values, mask = self.standardised.copy(), self.levels.mask
+        values[1:, mask] = np.diff(values[:, mask], axis=0) - self.drift[mask]
+        values[0, mask] = 0.0
+        return values
+
+    @cached_property
+    def steady_kept(self) -> np.ndarray:
+        """``steady``, with NaN for what is missing or excluded."""
+        real = self.frame.notna().to_numpy() & self.kept[:, None]
+        real[:, self.levels.mask] = ~np.isnan(self._changes)
+        return np.where(real, self.steady[-len(real) :], np.nan)
+
+    def seen(self, lags: np.ndarray) -> np.ndarray:
+        """(..., M, p) standardised ``lags`` as the processes see them: lags of ``steady``."""
+        return self.levels.seen(lags, self.drift)
 
     @cached_property
     def windows(self) -> np.ndarray:
@@ -140,18 +247,19 @@ class Panel:
         """(M, p): the sd of each lag over the T dates, without the excluded dates' values."""
         if not self.lags:
             return np.ones((len(self.names), 1))
-        values = np.where(self.kept[:, None], self.standardised, np.nan)
-        return np.nanstd(_windows(values, self.lags)[:-1], axis=0, ddof=1)
+        return np.nanstd(_windows(self.steady_kept, self.lags)[:-1], axis=0, ddof=1)
 
     @cached_property
     def lag_unit(self) -> np.ndarray:
         """(M, p): what counts as a distance of one in each lag, for the paper's kernels."""
-        return self.lag_sd * np.arange(1.0, self.lag_sd.shape[1] + 1) ** self.lag_decay
+        unit = self.lag_sd * np.arange(1.0, self.lag_sd.shape[1] + 1) ** self.lag_decay
+        unit[self.levels.mask, -1] = np.inf  # p levels have only p - 1 changes.
+        return unit
 
     @cached_property
     def inputs(self) -> np.ndarray:
         """(T, M, p): the lags in the units in which kernels measure distance."""
-        return self.windows[:-1] / self.lag_unit
+        return self.seen(self.windows[:-1]) / self.lag_unit
 
     @cached_property
     def exogenous(self) -> np.ndarray:

@@ -14,7 +14,7 @@ from gpvar_pymc.data.arguments import Seed, generator, shared_names, whole_numbe
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import label, select
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling
+from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling, skips
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.resuming import claim
 from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
@@ -51,14 +51,16 @@ def backtest(
         As for ``GPVAR``.
     models
         By name, either ``GPVAR``'s keyword arguments or a ``Forecaster``. The arguments may include
-        ``columns``, to fit some of the data's columns or to order them differently.
+        ``columns``, to fit some of the data's columns or to order them differently; ``nowcast``,
+        the series whose next value is already out at each origin; and ``transform``, to fit
+        ``gv.transform`` of the data and be scored with that undone.
     start, end
         The first and last origin, which is the last period of the training data. By default ``end``
         is the last origin that has something to forecast.
     horizons
         Periods ahead to score. A forecast of a date after the data is left out.
     focus
-        The variables of the joint score; by default all those that every model has.
+        The variables of the joint score; by default all that every model has and forecasts.
     window
         Train on only this many of the latest rows. By default the window expands.
     draws, tune, chains
@@ -74,9 +76,9 @@ def backtest(
     random_seed, progressbar
         A seed gives the same scores on any number of workers.
     """
-    frame = clean(data, lags=0)
     if not isinstance(models, Mapping) or not models:
         raise TypeError("models must be a dict by name, such as {'GP': {}, 'BVAR': {'gp': False}}.")
+    frame = clean(data, lags=0, skip=any(map(skips, models.values())))
     entries = {str(name): Entry.checked(name, x, frame, data) for name, x in models.items()}
     steps = sorted({whole_number("horizons", h) for h in np.atleast_1d(horizons).tolist()})
     if not steps:
@@ -97,14 +99,19 @@ def backtest(
         "models": {name: [entry.columns, None] for name, entry in entries.items()},
         "origins": origins,
         "horizons": steps,
-        "focus": shared_names(focus, [entry.columns for entry in entries.values()]),
+        "focus": _focus(focus, entries),
         "window": window,
         "random_seed": earlier["random_seed"] if earlier and random_seed is None else seed,
         **asdict(sampling),
     }
     if earlier is None:
+        ends = training_rows(origins[0]), training_rows(origins[-1])
+        said: dict[tuple[str, type[Warning]], list[str]] = {}
         for name, entry in entries.items():
-            _try_out(name, entry, training_rows(origins[0]), training_rows(origins[-1]))
+            for warning in _try_out(name, entry, *ends):
+                said.setdefault(warning, []).append(repr(name))
+        for (message, category), names in said.items():
+            notify(f"For {', '.join(names)}: {message}", category)
     if folder:
         claim(folder, settings, frame, entries)
 
@@ -115,7 +122,7 @@ def backtest(
     tasks = {}
     for name, origin in (key for key in keys if key not in records):
         entry, stream = entries[name], [settings["random_seed"], origin]
-        actual = frame[entry.columns].to_numpy()[origin + 1 : origin + 1 + steps[-1]]
+        actual = frame.iloc[origin + 1 : origin + 1 + steps[-1]]
         arguments = (training_rows(origin), actual, steps, settings["focus"], sampling, stream)
         tasks[name, origin] = partial(_score, entry, *arguments)
 
@@ -158,22 +165,39 @@ def _store(folder: Checkpoint | None, key: tuple[str, int], record: dict) -> lis
 def _score(
     entry: Entry,
     train: pd.DataFrame,
-    actual: np.ndarray,
+    later: pd.DataFrame,
     horizons: Sequence[int],
     focus: Sequence[str],
     sampling: Sampling,
     seed: Sequence[int],
 ) -> dict[str, Any]:
     """One model at one origin, as plain values for JSON."""
-    horizons = [h for h in horizons if h <= len(actual)]
-    rng = np.random.default_rng(seed)
-    mixtures, diagnostics = entry.predict(train, horizons[-1], focus, sampling, rng)
+    horizons = [h for h in horizons if h <= len(later)]
+    rng, actual = np.random.default_rng(seed), later[entry.columns].to_numpy(copy=True)
+    actual[0, np.isin(entry.columns, entry.early)] = np.nan
+    mixtures, diagnostics = entry.predict(train, later.iloc[:1], horizons[-1], focus, sampling, rng)
     scored = {}
     for step, (mixture, values) in enumerate(zip(mixtures, actual, strict=False), start=1):
         if step in horizons:
-            scores = {name: x.tolist() for name, x in marginal_scores(mixture, values).items()}
-            scored[str(step)] = scores | {"joint": joint_log_score(mixture, values)}
+            scores: dict[str, Any] = {
+                name: np.where(np.isnan(values), None, x).tolist()
+                for name, x in marginal_scores(mixture, values).items()
+            }
+            unseen = np.isnan(values[mixture.focus]).all()
+            scores["joint"] = None if unseen else joint_log_score(mixture, values)
+            scored[str(step)] = scores
     return {"horizons": scored, "diagnostics": {key: float(x) for key, x in diagnostics.items()}}
+
+
+def _focus(wanted: Any, entries: Mapping[str, Entry]) -> list[str]:
+    names = shared_names(wanted, [entry.columns for entry in entries.values()])
+    early = [name for name in names if any(name in entry.early for entry in entries.values())]
+    if early and (wanted is not None or early == names):
+        raise ValueError(
+            f"{early[0]!r} is given to a model by {option('nowcast')}, so its next value is no "
+            f"forecast. Choose other series as the {option('focus')}."
+        )
+    return [name for name in names if name not in early]
 
 
 def _origins(dates: pd.Index, start: Any, end: Any, shortest: int, window: int | None) -> list[int]:
@@ -194,10 +218,13 @@ def _origins(dates: pd.Index, start: Any, end: Any, shortest: int, window: int |
     return list(range(first, min(last, latest) + 1))
 
 
-def _try_out(name: str, entry: Entry, first: pd.DataFrame, last: pd.DataFrame) -> None:
-    """Report now a mistake that would fail every origin."""
+def _try_out(
+    name: str, entry: Entry, first: pd.DataFrame, last: pd.DataFrame
+) -> list[tuple[str, type[Warning]]]:
+    """Report now a mistake that would fail every origin. The fits are silent, so also return what
+    the last would say of its data."""
     if entry.forecaster:
-        return
+        return []
     with one_off_models():
         try:
             entry.model(first)
@@ -207,3 +234,4 @@ def _try_out(name: str, entry: Entry, first: pd.DataFrame, last: pd.DataFrame) -
             except (TypeError, ValueError, MemoryError) as error:
                 kind = next(k for k in (TypeError, ValueError, MemoryError) if isinstance(error, k))
                 raise kind(f"Model {name!r}: {error}") from None
+    return entry.concerns(last)

@@ -1,7 +1,9 @@
 """From training rows to predictive mixtures: by a GP-VAR, or by the user's own forecaster."""
 
 import inspect
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -11,11 +13,17 @@ import pandas as pd
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.data.arguments import position
 from gpvar_pymc.data.checks import kept_rows
+from gpvar_pymc.data.gaps import RowsSkipped, joined, refuse_gaps
+from gpvar_pymc.data.transforms import transform
+from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
 from gpvar_pymc.numerics.diagnostics import MIN_DRAWS
 from gpvar_pymc.support.sources import callables_in
+from gpvar_pymc.support.wording import option
 
+# Options of a model that are not ``GPVAR``'s.
+_OF_THE_BACKTEST = ("nowcast", "transform")
 _SHAPES = "means of shape (horizon, variables) and covariances (horizon, variables, variables)"
 
 
@@ -59,14 +67,38 @@ class Entry:
                 f"Model {name!r} must be a dict of GPVAR's keyword arguments, such as "
                 f"{{'gp': False}}, or a function (train, horizon, rng); got {given!r}."
             )
-        known = [*list(inspect.signature(GPVAR).parameters)[1:], "columns"]
+        known = [*list(inspect.signature(GPVAR).parameters)[1:], "columns", *_OF_THE_BACKTEST]
         options = {known[position(key, known, "option")]: value for key, value in given.items()}
         wanted = np.atleast_1d(options.pop("columns", names))
         if options.get("exclude") is not None:
             options["exclude"] = data.index[~kept_rows(data, 0, options["exclude"])]
         if isinstance(exog := options.get("exog"), np.ndarray) and len(exog) == len(raw):
             options["exog"] = pd.DataFrame(exog, getattr(raw, "index", None))
-        return cls([names[position(column, names)] for column in wanted], options)
+        entry = cls([names[position(column, names)] for column in wanted], options)
+        try:
+            entry._check(data)
+        except ValueError as error:
+            raise ValueError(f"Model {name!r}: {error}") from None
+        return entry
+
+    def _check(self, data: pd.DataFrame) -> None:
+        if len(self.early) == len(self.columns):
+            raise ValueError(f"{option('nowcast')} names every series, which leaves none to find.")
+        if not skips(self.options):
+            for name in self.columns:
+                refuse_gaps(data[name])
+
+    @property
+    def early(self) -> list[str]:
+        """The series whose next value is already out at each origin."""
+        wanted = self.options.get("nowcast")
+        if isinstance(wanted, bool):
+            raise ValueError(
+                "nowcast must name the series that are published a period before the others, such "
+                f"as {self.columns[-1:]}."
+            )
+        names = [] if wanted is None else np.atleast_1d(wanted).tolist()
+        return list(dict.fromkeys(self.columns[position(name, self.columns)] for name in names))
 
     @property
     def code(self) -> list[Any]:
@@ -74,25 +106,52 @@ class Entry:
         return callables_in(self.forecaster, self.options)
 
     def model(self, train: pd.DataFrame) -> GPVAR:
-        options = dict(self.options)
+        data, options = self._arguments(train)
+        return GPVAR(data, **options)
+
+    def concerns(self, train: pd.DataFrame) -> list[tuple[str, type[Warning]]]:
+        """What ``model`` would say of trends and gaps, without the wait for its kernels."""
+        with warnings.catch_warnings(record=True) as caught, suppress(TypeError, ValueError):
+            warnings.simplefilter("always")
+            data, options = self._arguments(train)
+            given = inspect.signature(GPVAR).bind(data, **options)
+            given.apply_defaults()
+            GPVAR._prepared(**given.arguments)
+        kinds = (TrendWarning, RowsSkipped)
+        return [(str(x.message), x.category) for x in caught if issubclass(x.category, kinds)]
+
+    def _arguments(self, train: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
+        options = {key: x for key, x in self.options.items() if key not in _OF_THE_BACKTEST}
+        train = train[self.columns]
+        if self.options.get("transform") is not None:
+            train = transform(train, self.options["transform"])
         if options.get("exclude") is not None:
-            options["exclude"] = options["exclude"].intersection(train.index)
-        return GPVAR(train[self.columns], **options)
+            whole = train.notna().all(axis=1).to_numpy()
+            inside = np.logical_or.accumulate(whole) & np.logical_or.accumulate(whole[::-1])[::-1]
+            options["exclude"] = options["exclude"].intersection(train.index[inside])
+        return train, options
 
     def predict(
         self,
         train: pd.DataFrame,
+        following: pd.DataFrame,
         horizon: int,
         focus: Sequence[str],
         sampling: Sampling,
         rng: np.random.Generator,
     ) -> tuple[Iterator[Mixture], dict[str, float]]:
-        """The mixture at each horizon from 1 on, and the fit's diagnostics."""
+        """The mixture at each horizon from 1 on, and the fit's diagnostics.
+
+        Of the ``following`` row, only the ``early`` series are seen.
+        """
         chosen = np.array([self.columns.index(name) for name in focus])
         if self.forecaster:
             result = self.forecaster(train.copy(), horizon, rng)
             return _user_mixtures(result, horizon, len(self.columns), chosen), {}
         options: dict[str, Any] = {"tune": sampling.tune, "chains": sampling.chains, "cores": 1}
+        origin = train.index[-1]
+        if self.early:
+            train = joined(train, following[self.early].reindex(columns=train.columns))
         fit = self.model(train).fit(
             sampling.draws, thin=1, random_seed=rng, progressbar=False, **options
         )
@@ -100,7 +159,14 @@ class Entry:
         if sampling.draws >= MIN_DRAWS:
             table = fit.convergence()
             diagnostics = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
-        return mixtures(fit, horizon, chosen, sampling.samples, rng), diagnostics
+        behind = int(((train.index > fit._panel.dates[-1]) & (train.index <= origin)).sum())
+        undo = self.options.get("transform") is not None
+        return mixtures(fit, horizon, chosen, sampling.samples, rng, behind, undo), diagnostics
+
+
+def skips(options: Any) -> bool:
+    """Whether these options of a model allow gaps."""
+    return isinstance(options, Mapping) and options.get("missing") == "skip"
 
 
 def _user_mixtures(result: Any, horizon: int, size: int, focus: np.ndarray) -> Iterator[Mixture]:

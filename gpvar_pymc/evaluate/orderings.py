@@ -13,7 +13,7 @@ from gpvar_pymc.api.tasks import one_off_models, run_enough
 from gpvar_pymc.data.arguments import Seed, generator, position, shared_names, whole_number
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.evaluate.forecasters import Entry
+from gpvar_pymc.evaluate.forecasters import Entry, skips
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.predict.display import Displayed
 from gpvar_pymc.predict.shock import Shock
@@ -86,7 +86,7 @@ def ordering_study(
     identifies the same shock. ``model`` holds ``GPVAR``'s keyword arguments. The other arguments
     are those of ``Fit.girf`` and of ``backtest``.
     """
-    frame, rng = clean(data, lags=0), generator(random_seed)
+    frame, rng = clean(data, lags=0, skip=skips(model)), generator(random_seed)
     entry = Entry.checked("model", dict(model or {}), frame, data)
     with one_off_models():  # A mistake shows now, and not in every fit.
         shocked = Shock.checked(entry.model(frame)._panel, shock, size, "series")

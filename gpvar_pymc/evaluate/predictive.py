@@ -6,7 +6,7 @@ is far too low. Such an outcome gets paths of its own, steered to it by resampli
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -14,9 +14,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from gpvar_pymc.api.fit import Fit
+from gpvar_pymc.data.dates import following
+from gpvar_pymc.data.transforms.recipes import RECIPES
 from gpvar_pymc.evaluate.scores import Mixture
 from gpvar_pymc.numerics.particles import log_normal, resample
+from gpvar_pymc.predict.scenario import open_given
 from gpvar_pymc.predict.simulator import Paths, Simulator
+from gpvar_pymc.predict.untransform import originals_of
 
 # Of the Student t that steers. Its tails keep the weights bounded where it is wrong.
 _DEGREES = 20
@@ -25,48 +29,119 @@ _PATHS_PER_LAG = 5
 
 
 class _Period(NamedTuple):
-    """Every path's Gaussian for one period, in the data's units, and its state after it."""
+    """Every path's Gaussian for one period, on the scale that is scored, and its state after it."""
 
     means: np.ndarray  # (n, M)
     root: np.ndarray  # (n, M, M): of the covariance
-    features: np.ndarray  # (n, 1 + M p): a one, and the lags
+    features: np.ndarray  # (n, 1 + M p and more): a one, the lags, and any undone values
 
     def sd(self, columns: np.ndarray) -> np.ndarray:
         return np.sqrt((self.root[:, columns] ** 2).sum(axis=2))
 
 
+class _State(NamedTuple):
+    paths: Paths
+    values: np.ndarray  # (n, periods, M): since the sample's end, in the data's units
+
+    def take(self, rows: np.ndarray) -> "_State":
+        return _State(self.paths.take(rows), self.values[rows])
+
+
+class _Stepper:
+    """Advances paths by a period. With ``undo``, their Gaussians are of the original series.
+
+    Given its past, a level or its logarithm is linear in the transformed value.
+    """
+
+    def __init__(self, simulator: Simulator, undo: bool) -> None:
+        self.simulator, self.panel = simulator, simulator.panel
+        found = originals_of(self.panel) if undo else {}
+        self.originals = {self.panel.names.index(name): x for name, x in found.items()}
+        kinds = {k: RECIPES[x.steps[0].name].base for k, x in self.originals.items()}
+        self.logged = tuple(k for k, base in kinds.items() if base == "log")
+
+    def start(self, rng: np.random.Generator, draw: np.ndarray) -> _State:
+        paths = self.simulator.start(rng, draw)
+        for row in self.panel.unsettled.to_numpy():
+            target = (row - self.panel.mean) / self.panel.sd
+            period = open_given(self.simulator, rng, paths, target, len(draw))
+            period.close(self.simulator, rng)
+            paths = period.paths
+        return _State(paths, np.empty((len(draw), 0, len(self.panel.names))))
+
+    def advance(self, rng: np.random.Generator, state: _State) -> tuple[_Period, _State]:
+        """Given what the ragged rows know of that period. The old state is spent."""
+        simulator, panel, (count, done, size) = self.simulator, self.panel, state.values.shape
+        known = panel.ragged.to_numpy()[done] if done < len(panel.ragged) else np.full(size, np.nan)
+        period = open_given(simulator, rng, state.paths, (known - panel.mean) / panel.sd, count)
+        impact = panel.sd[:, None] * simulator.impact[period.paths.draw]
+        centres = panel.mean + (impact @ period.means[:, 0, :, None])[..., 0]
+        root = impact * period.sd[:, None]
+        if not np.isnan(known).all():
+            centres += (root @ period.conditioned(np.zeros((count, size, 1)), period.gap))[..., 0]
+            root = root @ period.conditioned(np.eye(size), 0.0)
+        drawn = panel.mean + panel.sd * period.close(simulator, rng)
+        values = np.concatenate([state.values[period.kept], drawn[:, None]], axis=1)
+
+        features = [np.ones(count), period.paths.lags.reshape(count, -1)]
+        for k in self.originals:
+            level, higher = (
+                self._last_level(k, values, centres[:, k] + x) for x in (0, panel.sd[k])
+            )
+            slope = (higher - level) / panel.sd[k]
+            features.append(level + slope * (drawn[:, k] - centres[:, k]))
+            centres[:, k], root[:, k] = level, slope[:, None] * root[:, k]
+        return _Period(centres, root, np.column_stack(features)), _State(period.paths, values)
+
+    def _last_level(self, k: int, values: np.ndarray, last: np.ndarray) -> np.ndarray:
+        paths = np.column_stack([values[:, :-1, k], last])
+        level = self.originals[k].undo(paths, following(self.panel.dates, paths.shape[1]))[:, -1]
+        if np.isnan(level).any():
+            raise ValueError(f"The level of {self.panel.names[k]!r} rests on a missing value.")
+        return np.log(level) if k in self.logged else level
+
+
 def mixtures(
-    fit: Fit, horizon: int, focus: np.ndarray, samples: int, rng: np.random.Generator
+    fit: Fit,
+    horizon: int,
+    focus: np.ndarray,
+    samples: int,
+    rng: np.random.Generator,
+    behind: int = 0,
+    undo: bool = False,
 ) -> Iterator[Mixture]:
-    """The predictive distribution at each horizon from 1 on."""
+    """The predictive distribution at each horizon from 1 on, given the ragged rows up to it.
+
+    The origin lies ``behind`` periods after the last complete row.
+    """
     draws, chosen = fit._draws.spread(samples)
-    simulator = Simulator.ahead(draws, horizon, None, cores=1)
-    paths, everything = simulator.start(rng, chosen), np.arange(len(draws.panel.names))
+    stepper = _Stepper(Simulator.ahead(draws, behind + horizon, None, cores=1), undo)
+    state, everything = stepper.start(rng, chosen), np.arange(len(draws.panel.names))
+    start: Callable[[np.random.Generator], _State] = partial(stepper.start, draw=chosen)
     past: list[tuple[np.ndarray, np.ndarray]] = []
-    for _ in range(horizon):
-        period = _advance(simulator, rng, paths)
+    for step in range(behind + horizon):
+        period, state = stepper.advance(rng, state)
         root, sd = period.root[:, focus], period.sd(everything)
         steered = None
         if past and samples >= _PATHS_PER_LAG * period.features.shape[1]:
-            steered = partial(_steered, simulator, rng, chosen, tuple(past), period.means, sd)
-        yield Mixture(period.means, sd**2, focus, root @ root.transpose(0, 2, 1), steered)
-        past.append((period.features, sd))
+            steered = partial(_steered, stepper, rng, start, tuple(past), period.means, sd)
+        if step >= behind:
+            joint = root @ root.transpose(0, 2, 1)
+            yield Mixture(period.means, sd**2, focus, joint, steered, stepper.logged)
+        if step < len(draws.panel.ragged):  # Steering begins where the known values end.
+            start = partial(_copy, state.take(np.arange(samples)))
+        else:
+            past.append((period.features, sd))
 
 
-def _advance(simulator: Simulator, rng: np.random.Generator, paths: Paths) -> _Period:
-    panel = simulator.panel
-    impact = panel.sd[:, None] * simulator.impact[paths.draw]
-    means, sd = simulator.open_period(rng, paths)
-    simulator.close_period(paths, means, sd * rng.standard_normal(sd.shape))
-    features = np.column_stack([np.ones(len(sd)), paths.lags.reshape(len(sd), -1)])
-    centres = panel.mean + (impact @ means[:, 0, :, None])[..., 0]
-    return _Period(centres, impact * sd[:, None], features)
+def _copy(state: _State, _: np.random.Generator) -> _State:
+    return state.take(np.arange(len(state.values)))
 
 
 def _steered(
-    simulator: Simulator,
+    stepper: _Stepper,
     rng: np.random.Generator,
-    draw: np.ndarray,
+    start: Callable[[np.random.Generator], _State],
     past: tuple[tuple[np.ndarray, np.ndarray], ...],
     last_means: np.ndarray,
     last_sd: np.ndarray,
@@ -78,14 +153,15 @@ def _steered(
     The unsteered paths say, by regression, where a state tends to lead and how surely.
     """
     [rng] = rng.spawn(1)  # So that the unsteered paths do not depend on the outcomes.
-    paths, promise, total = simulator.start(rng, draw), np.zeros(len(draw)), 0.0
+    state, count = start(rng), len(last_means)
+    promise, total = np.zeros(count), 0.0
     for features, sd in past:
         slopes = np.linalg.lstsq(features, last_means[:, columns])[0]
         errors = last_means[:, columns] - features @ slopes
         last_step = np.diag((last_sd[:, columns] ** 2).mean(axis=0))
         covariance = errors.T @ errors / len(errors) + last_step
 
-        period = _advance(simulator, rng, paths)
+        period, state = stepper.advance(rng, state)
         # A path with a high volatility can still go far.
         reach = period.sd(columns) / np.sqrt((sd[:, columns] ** 2).mean(axis=0))
         gaps = (outcome - period.features @ slopes) / reach
@@ -93,10 +169,10 @@ def _steered(
         guess = -0.5 * (_DEGREES + len(columns)) * np.log1p(squares / _DEGREES)
         guess -= np.log(reach).sum(axis=1)
 
-        total += logsumexp(guess - promise) - math.log(len(draw))
-        kept = resample(rng, guess - promise, len(draw))
-        paths, promise = paths.take(kept), guess[kept]
-    period = _advance(simulator, rng, paths)
+        total += logsumexp(guess - promise) - math.log(count)
+        kept = resample(rng, guess - promise, count)
+        state, promise = state.take(kept), guess[kept]
+    period, state = stepper.advance(rng, state)
     root = period.root[:, columns]
     densities = log_normal(outcome - period.means[:, columns], root @ root.transpose(0, 2, 1))
-    return total + float(logsumexp(densities - promise)) - math.log(len(draw))
+    return total + float(logsumexp(densities - promise)) - math.log(count)

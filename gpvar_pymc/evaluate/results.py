@@ -37,7 +37,7 @@ class Backtest(Displayed):
     scores : DataFrame
         A row per ``model``, ``origin``, ``horizon`` and ``variable``: ``log_score`` (higher is
         better), ``crps`` (lower is better), ``error`` (the outcome less the predictive mean) and
-        ``pit``. All are for the data's units.
+        ``pit``. All are for the data's units. A value that is missing, or was given, has no row.
     joint_scores : DataFrame
         A row per ``model``, ``origin`` and ``horizon``: the ``log_score`` of the focus variables.
     diagnostics : DataFrame
@@ -67,8 +67,9 @@ class Backtest(Displayed):
                     diagnostics.append((model, origin, *record["diagnostics"].values()))
                 for horizon, found in record["horizons"].items():
                     rows = zip(columns, *(found[name] for name in MEASURES), strict=True)
-                    scores += [(model, origin, int(horizon), *row) for row in rows]
-                    joint.append((model, origin, int(horizon), found["joint"]))
+                    scores += [(model, origin, int(horizon), *x) for x in rows if x[1] is not None]
+                    if found["joint"] is not None:
+                        joint.append((model, origin, int(horizon), found["joint"]))
         self.scores = pd.DataFrame(scores, columns=[*_KEYS, "variable", *MEASURES])
         self.joint_scores = pd.DataFrame(joint, columns=[*_KEYS, "log_score"])
         self.diagnostics = pd.DataFrame(diagnostics, columns=[*_KEYS[:2], "r_hat", "ess_bulk"])
@@ -172,6 +173,8 @@ class Backtest(Displayed):
         rows = pd.concat(parts, ignore_index=True)
         rows = rows[rows["variable"].isin([joint, *chosen])]
         rows = rows[~rows["origin"].isin(self.failures["origin"])]
+        scored = rows.groupby(["origin", "horizon", "variable"])["model"].transform("size")
+        rows = rows[scored == len(self._models)]
         if dates is not None and len(rows):
             forecast = self._dates.get_indexer(rows["origin"]) + rows["horizon"]
             rows = rows[forecast.isin(select(self._dates, dates))]

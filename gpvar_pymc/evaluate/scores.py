@@ -25,24 +25,41 @@ class Mixture(NamedTuple):
     covariances: np.ndarray  # (n, F, F): of those
     # A better log density in the tails, given some variables' positions and values.
     steered: Callable[[np.ndarray, np.ndarray], float] | None = None
+    # Positions of the variables of which these are the logarithms' Gaussians.
+    logged: tuple[int, ...] = ()
+
+    def scaled(self, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Outcomes on the Gaussians' scale, and the log of that map's derivative."""
+        logs = np.zeros(len(actual))
+        logs[list(self.logged)] = np.log(actual[list(self.logged)])
+        return np.where(np.isin(np.arange(len(actual)), self.logged), logs, actual), -logs
 
 
 def marginal_scores(mixture: Mixture, actual: np.ndarray) -> dict[str, np.ndarray]:
-    """Each of the ``MEASURES``, by variable."""
-    gaps, sd = actual - mixture.means, np.sqrt(mixture.variances)
+    """Each of the ``MEASURES``, by variable; NaN for one without an outcome."""
+    scaled, jacobian = mixture.scaled(actual)
+    gaps, sd = scaled - mixture.means, np.sqrt(mixture.variances)
     log_densities = -0.5 * (gaps / sd) ** 2 - np.log(sd * math.sqrt(2 * math.pi))
     each = zip(log_densities.T, np.arange(len(actual))[:, None], strict=True)
+    distance, error = _mean_distance(mixture, scaled, np.zeros(len(actual))), gaps.mean(axis=0)
+    for k in mixture.logged:
+        error[k] = actual[k] - np.exp(mixture.means[:, k] + mixture.variances[:, k] / 2).mean()
     return {
-        "log_score": np.array([_log_score(mixture, x, j, actual) for x, j in each]),
-        "crps": _mean_distance(gaps, sd).mean(axis=0) - 0.5 * _spread(mixture),
-        "error": gaps.mean(axis=0),
+        "log_score": jacobian + [_log_score(mixture, x, j, scaled) for x, j in each],
+        "crps": distance - 0.5 * _spread(mixture),
+        "error": error,
         "pit": ndtr(gaps / sd).mean(axis=0),
     }
 
 
 def joint_log_score(mixture: Mixture, actual: np.ndarray) -> float:
-    log_densities = log_normal((actual - mixture.means)[:, mixture.focus], mixture.covariances)
-    return _log_score(mixture, log_densities, mixture.focus, actual)
+    """Of those focus variables that have an outcome; NaN if none has."""
+    (scaled, jacobian), seen = mixture.scaled(actual), ~np.isnan(actual[mixture.focus])
+    if not len(columns := mixture.focus[seen]):
+        return math.nan
+    covariances = mixture.covariances[:, seen][:, :, seen]
+    log_densities = log_normal((scaled - mixture.means)[:, columns], covariances)
+    return _log_score(mixture, log_densities, columns, scaled) + float(jacobian[columns].sum())
 
 
 def _log_score(
@@ -53,10 +70,20 @@ def _log_score(
     return float(logsumexp(log_densities) - math.log(len(log_densities)))
 
 
-def _mean_distance(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """E|X| for X ~ N(mean, sd^2)."""
-    z = mean / sd
-    return mean * (2 * ndtr(z) - 1) + sd * math.sqrt(2 / math.pi) * np.exp(-0.5 * z * z)
+def _mean_distance(mixture: Mixture, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """(M,): E|X - X'| over the components, each against an independent Gaussian of its own."""
+    gap, sd = mixture.means - means, np.sqrt(mixture.variances + variances)
+    z = gap / sd
+    distance = gap * (2 * ndtr(z) - 1) + sd * math.sqrt(2 / math.pi) * np.exp(-0.5 * z * z)
+    for k in mixture.logged:  # Between two log-normals, by Margrabe's formula.
+        sides = [(mixture.means, mixture.variances, 1), (means, variances, -1)]
+        distance[:, k] = sum(
+            sign
+            * np.exp(m[..., k] + v[..., k] / 2)
+            * (2 * ndtr(z[:, k] + sign * v[..., k] / sd[:, k]) - 1)
+            for m, v, sign in sides
+        )
+    return distance.mean(axis=0)
 
 
 def _spread(mixture: Mixture) -> np.ndarray:
@@ -65,6 +92,5 @@ def _spread(mixture: Mixture) -> np.ndarray:
     count = min(size, max(1, _PAIRS // size))
     total = np.zeros(means.shape[1])
     for offset in ((np.arange(count) + 0.5) * size / count).astype(int):
-        sd = np.sqrt(variances + np.roll(variances, offset, axis=0))
-        total += _mean_distance(means - np.roll(means, offset, axis=0), sd).mean(axis=0)
+        total += _mean_distance(mixture, *(np.roll(x, offset, axis=0) for x in (means, variances)))
     return total / count

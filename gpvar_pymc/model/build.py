@@ -18,7 +18,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model import linear, sparse
+from gpvar_pymc.model import linear, long_run, sparse
 from gpvar_pymc.model.compat import protect_from_posterior_predictive
 from gpvar_pymc.model.dims import INCLUDED, KERNEL, REGRESSOR, SERIES, TIME, VARIABLE
 from gpvar_pymc.model.distributions import (
@@ -44,8 +44,9 @@ RESERVED = {
 
 
 def reserved_names(spec: Specification) -> set[str]:
-    """Those of the sparse model and of Student-t errors are free for users of any other."""
-    return RESERVED.union(sparse.NAMES if spec.sparse else (), ("nu", "omega") * spec.student)
+    """Those of the sparse model, Student-t errors and levels are free for users of any other."""
+    names = RESERVED.union(sparse.NAMES if spec.sparse else (), ("nu", "omega") * spec.student)
+    return names.union(long_run.NAMES if spec.levels else ())
 
 
 def build_model(
@@ -86,7 +87,9 @@ def _parametric_terms(panel: Panel, spec: Specification, priors: Priors) -> list
         terms.append(linear.autoregression(panel, spec.linear, q, priors, learned=spec.sparse))
     if spec.linear_exog:
         terms.append(linear.exogenous(panel, priors))
-    if spec.intercept:
+    if spec.levels:
+        terms.append(long_run.intercept(panel, priors))
+    elif spec.intercept:
         terms.append(linear.intercept(priors))
     return terms
 

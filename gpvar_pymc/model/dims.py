@@ -10,6 +10,8 @@ LAG = "lag"
 EXOGENOUS = "exogenous"
 # The dates in the likelihood, in a model that excludes some.
 INCLUDED = "included"
+# The series that are in levels, in a model that has any.
+IN_LEVELS = "in_levels"
 SERIES = (VARIABLE, TIME)
 # The free elements of Q, row by row, and the equations that have any.
 PAIR = "pair"

@@ -61,11 +61,17 @@ def values_in(model: pm.Model, outputs: Sequence[Tensor]) -> list[Tensor]:
     return [value for value in model.value_vars if value in used]
 
 
-def log_density(model: pm.Model, terms: Sequence[Tensor], jacobian: bool = True) -> Tensor:
-    """The sum of these terms of the joint logp: minus infinity for a parameter out of range."""
+def log_density(
+    model: pm.Model, terms: Sequence[Tensor], jacobian: bool = True, summed: bool = True
+) -> Tensor:
+    """The sum of these terms of the joint logp: minus infinity for a parameter out of range.
+
+    If not ``summed``, the one term's elements.
+    """
     if not terms:
         return pt.constant(0.0, dtype="float64")
-    graph = model.logp(list(terms), jacobian=jacobian)
+    graph = model.logp(list(terms), jacobian=jacobian, sum=summed)
+    graph = graph if summed else graph[0]
     return rewrite_graph(graph, (), custom_rewrite=_CHECKS_AS_SWITCHES, clone=False)
 
 

@@ -12,9 +12,11 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model import long_run
 from gpvar_pymc.model.dims import (
     EQUATION,
     EXOGENOUS,
+    IN_LEVELS,
     LAG,
     LATER_LAG,
     PAIR,
@@ -26,7 +28,7 @@ from gpvar_pymc.model.dims import (
 from gpvar_pymc.model.graph import data_of
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.memory import require_memory
-from gpvar_pymc.numerics.minnesota import first_lag_centres, quiet_scales, rough_var, shock_scales
+from gpvar_pymc.numerics.minnesota import centre_of_own_lags, quiet_scales, rough_var, shock_scales
 from gpvar_pymc.support.wording import option
 
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
@@ -90,10 +92,18 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
     With ``learned`` scales, as in the sparse model, the anchor is a rough VAR's whole forecast. So
     Q multiplies news, and ``B_free`` is nearly the reduced form's. Its prior sd is also multiplied
     by a scale for each later lag, own and other apart, and by one for each block of lags.
+
+    For a series in levels, ``B_free`` multiplies its changes and, in the last lag's place, its
+    level. It is centred on a random walk. ``B`` is always of the lags themselves.
     """
     x, (_, variables, order) = lagged(panel), panel.windows.shape
-    own, centres = np.eye(variables), first_lag_centres(panel)
-    decay, first = 1 / np.arange(1.0, order + 1), np.eye(order)[0]
+    own, centres, levels = np.eye(variables), centre_of_own_lags(panel), panel.levels
+    decay, slot = 1 / np.arange(1.0, order + 1), levels.slot(order)
+    regressors = levels.regressors(panel.windows[:-1])
+    centre = own[:, :, None] * centres
+    if levels:
+        pm.Data(long_run.REGRESSORS, regressors, dims=(TIME, REGRESSOR, LAG))
+        pm.modelcontext(None).add_coord(IN_LEVELS, levels.names)
 
     def tightness(key: str) -> Tensor:
         return priors.declare(key, (), _log_normal(TIGHTNESS[key], TIGHTNESS_SPREAD))
@@ -107,8 +117,12 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
     dims, sd = (VARIABLE, REGRESSOR, LAG), pt.sqrt(tightness("own_tightness"))
     if kind == "own" or variables == 1:
         sd = sd * (decay * by_lag("own_lag_scale"))
+        if levels:
+            sd = pt.switch(slot, (long_run.level_sd(panel, priors) * own).sum(axis=1)[:, None], sd)
         free = pm.Normal("B_free", 0.0, sd, shape=(variables, order), dims=(VARIABLE, LAG))
-        coefficients = own[:, :, None] * (free + np.outer(centres, first))[:, None]
+        coefficients = own[:, :, None] * (free + centres)[:, None]
+        # Q must multiply the change of a series in levels, as no own lag could undo its trend.
+        guide = centre * slot if levels and variables > 1 else None
     else:
         if variables * order > MAX_COEFFICIENTS:
             raise ValueError(
@@ -128,11 +142,15 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
         if learned:
             sd *= priors.declare("block_scale", dims[:2], _log_normal(*BLOCK_SCALE))[:, :, None]
             sd *= pt.switch(own[:, :, None], by_lag("own_lag_scale"), by_lag("cross_lag_scale"))
+        if levels:
+            sd = pt.switch(slot, long_run.level_sd(panel, priors)[:, :, None], sd)
         free = pm.Normal("B_free", 0.0, sd, shape=(variables, variables, order), dims=dims)
-        centre = (own * centres)[:, :, None] * first
-        guide = rough_var(panel) if learned else centre
-        coefficients = free + centre - (q @ guide.reshape(variables, -1)).reshape(guide.shape)
-        pm.Data("anchor", np.einsum("jkl,tkl->jt", guide, panel.windows[:-1]).copy(), dims=SERIES)
+        coefficients, guide = free + centre, rough_var(panel) if learned else centre
+    if guide is not None:
+        coefficients -= (q @ guide.reshape(variables, -1)).reshape(guide.shape)
+        pm.Data("anchor", np.einsum("jkl,tkl->jt", guide, regressors).copy(), dims=SERIES)
+    if levels:
+        coefficients = (coefficients[..., None] * levels.basis(order)).sum(axis=2)
     b = pm.Deterministic("B", coefficients, dims=dims)
     return b.reshape((variables, -1)) @ x.reshape((-1, variables * order)).T
 
@@ -151,6 +169,21 @@ def intercept(priors: Priors) -> Tensor:
     return priors.declare("intercept", (VARIABLE,), _STANDARD_NORMAL)[:, None]
 
 
+def regressors_name(model: pm.Model) -> str:
+    """Of the (T, M, p) data that ``B_free`` multiplies."""
+    return long_run.REGRESSORS if has_levels(model) else "lagged"
+
+
+def has_levels(model: pm.Model) -> bool:
+    return IN_LEVELS in model.coords
+
+
+def level_slots(model: pm.Model) -> np.ndarray:
+    """(M, p): which of those regressors are levels."""
+    mask = np.isin(model.coords[VARIABLE], model.coords.get(IN_LEVELS, []))
+    return np.outer(mask, np.array(model.coords[LAG]) == model.coords[LAG][-1])
+
+
 def design(model: pm.Model, rv: Tensor) -> np.ndarray:
     """(M, K, T): what the K coefficients of each equation in ``rv`` multiply."""
     variables, dates = data_of(model, "series").shape
@@ -159,7 +192,7 @@ def design(model: pm.Model, rv: Tensor) -> np.ndarray:
     elif rv.name == "exog":
         columns = data_of(model, "exog_values")
     else:
-        columns = data_of(model, "lagged").transpose(1, 2, 0)
+        columns = data_of(model, regressors_name(model)).transpose(1, 2, 0)
         if rv.ndim == 2:
             return columns
         columns = columns.reshape(-1, dates)

@@ -27,6 +27,8 @@ _NEEDS = {
     "exog": "exog, entering linearly",
     "own_tightness": "a linear part",
     "cross_tightness": "linear='minnesota' and two or more variables",
+    "sum_tightness": "series in levels",
+    "start_tightness": "series in levels, and no prior of yours on the intercept",
     "nu": "errors='student'",
     "curve_share": _SPARSE,
     "gamma": f"{_SPARSE} and {_SV}",
@@ -40,6 +42,7 @@ _BOUNDS = {
     "nu": (2.0, math.inf),
     "curve_share": (0.0, 1.0),
     **dict.fromkeys(["sigma2", "own_tightness", "cross_tightness"], _POSITIVE),
+    **dict.fromkeys(["sum_tightness", "start_tightness"], _POSITIVE),
     **dict.fromkeys(["block_scale", "own_lag_scale", "cross_lag_scale"], _POSITIVE),
 }
 _FORMS = (

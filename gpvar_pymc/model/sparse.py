@@ -17,6 +17,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import FUNCTION, SERIES, SLOT, VARIABLE
 from gpvar_pymc.model.distributions import CurveTerms, GridPoint, borrowed
+from gpvar_pymc.model.linear import level_slots, regressors_name
 from gpvar_pymc.model.ops import curve_sums
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.numerics.processes.basis import RANK, TermTable
@@ -49,8 +50,10 @@ def declare(table: TermTable, h: Tensor, stochastic: bool, priors: Priors) -> Te
         gamma = priors.declare("gamma", (VARIABLE,), _gamma_on_its_grid)
         v = pt.exp(gamma[:, None] * (h - table.reference[:, None]) / 2)
         if (free := model["B_free"]).ndim == 3:
-            slopes = (free * (1 - np.eye(variables))[:, :, None]).reshape((variables, -1))
-            cross = slopes @ model["lagged"].reshape((-1, slopes.shape[1])).T
+            # A level is left alone: v would make it a trend that comes and goes.
+            others = (1 - np.eye(variables))[:, :, None] * ~level_slots(model)
+            slopes = (free * others).reshape((variables, -1))
+            cross = slopes @ model[regressors_name(model)].reshape((-1, slopes.shape[1])).T
     product = v * (scaled + cross)
     product.name = PRODUCT
     return product - cross

@@ -11,12 +11,15 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
 from gpvar_pymc.model.graph import Point, PointFunction, data_of, dependents, parameters, stack
-from gpvar_pymc.model.linear import anchor, design
+from gpvar_pymc.model.linear import anchor, design, level_slots, regressors_name
+from gpvar_pymc.model.long_run import START, SUM
 from gpvar_pymc.model.sparse import GAMMAS, PRODUCT
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.basis import TermTable
 from gpvar_pymc.numerics.processes.regressions import Regressions
 from gpvar_pymc.numerics.shrinkage.scales import HALF_CAUCHY, LOG_NORMAL, Groups
+
+_GOVERNED = {"Q_scale": "Q_free", START: "intercept"}
 
 
 class Reading(NamedTuple):
@@ -93,7 +96,7 @@ class SparseStructure:
         """``places`` says where each variable's elements lie among the (M, P) coefficients."""
         structure, model = self.structure, self.structure.model
         _, variables, order = data_of(model, "lagged").shape
-        blocks = [data_of(model, "lagged").reshape(structure.dates, -1).T]
+        blocks = [data_of(model, regressors_name(model)).reshape(structure.dates, -1).T]
         extras = [rv for rv in structure.linear if rv.name != "B_free"]
         blocks += [design(model, rv)[0] for rv in extras]
         self._fixed_columns, self._anchor = np.concatenate(blocks), anchor(model)
@@ -109,17 +112,27 @@ class SparseStructure:
             self.places[free] = of_lags if free.ndim == 3 else of_lags[own]
         if structure.coefficients_are_ours:
             self.places[structure.coefficients] = of_q[np.tril_indices(variables, -1)]
-        self._scaled = np.isin(flat, of_lags[~own]).astype(float)
+        slots = np.broadcast_to(level_slots(model), of_lags.shape)
+        self._scaled = np.isin(flat, of_lags[~own[:, :, None] & ~slots]).astype(float)
+
+        is_level = np.isin(flat, of_lags[slots]).ravel()
+
+        def slopes(places: np.ndarray) -> np.ndarray:
+            return places[~is_level[places]]
 
         # What each element of a scale governs.
         self._members = {
-            "own_tightness": [of_lags[own]],
-            "cross_tightness": [of_lags[~own]],
-            "own_lag_scale": list(of_lags[own].T[1:]),
-            "cross_lag_scale": list(of_lags[~own].T[1:]),
-            "block_scale": list(of_lags.reshape(-1, order)),
+            "own_tightness": [slopes(of_lags[own])],
+            "cross_tightness": [slopes(of_lags[~own])],
+            "own_lag_scale": list(map(slopes, of_lags[own].T[1:])),
+            "cross_lag_scale": list(map(slopes, of_lags[~own].T[1:])),
+            "block_scale": list(map(slopes, of_lags.reshape(-1, order))),
             "Q_scale": [row[:j] for j, row in enumerate(of_q) if j],
         }
+        if slots.any():
+            drawn = slots if free.ndim == 3 else slots & own[:, :, None]
+            self._members[SUM] = [row[x] for row, x in zip(of_lags, drawn, strict=True)]
+            self._members[START] = [self.places.get(model["intercept"], flat[0, :0])]
 
     def _find_scales(self) -> None:
         structure, model = self.structure, self.structure.model
@@ -128,7 +141,7 @@ class SparseStructure:
         power, family = [], []
         for name, groups in self._members.items():
             scale = model.named_vars.get(name)
-            scaled = structure.coefficients if name.startswith("Q") else model["B_free"]
+            scaled = model.named_vars.get(_GOVERNED.get(name, "B_free"))
             if scaled not in self.places:
                 continue
             for prior, kind in [(pm.HalfCauchy, HALF_CAUCHY), (pm.LogNormal, LOG_NORMAL)]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pytensor.tensor import TensorVariable
 
+from gpvar_pymc.data import trends
 from gpvar_pymc.data.arguments import one_of, switch
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
@@ -22,7 +23,7 @@ from gpvar_pymc.numerics.kernels import (
     squared_exponential,
 )
 from gpvar_pymc.numerics.lookup import check_kernel
-from gpvar_pymc.support.wording import either, option
+from gpvar_pymc.support.wording import either, listed, option
 
 _CUSTOM = "custom"
 _SWITCH = (bool, np.bool_)
@@ -41,6 +42,7 @@ class Specification:
     grid: Grid
     priors: Mapping[str, Any]
     mean: Callable | None
+    levels: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -99,6 +101,8 @@ class Specification:
                 f"{option('lag_decay')} weighs the lags inside the paper's kernels, and this model "
                 "has no kernel on lags. Drop it."
             )
+        if panel.levels:
+            _check_levels(panel, linear, sparse or any(x in (OWN, OTHER) for x, _ in components))
         return cls(
             linear=linear,
             intercept=switch("intercept", intercept),
@@ -111,6 +115,7 @@ class Specification:
             grid=as_grid(grid),
             priors=dict(priors or {}),
             mean=mean,
+            levels=tuple(panel.levels.names),
         )
 
     def as_options(self, panel: Panel) -> tuple[dict[str, Any], list[str]]:
@@ -143,7 +148,19 @@ class Specification:
             options["errors"] = "student" if self.student else "normal"
         if self.lag_decay:
             options["lag_decay"] = self.lag_decay
+        if self.levels:
+            options["levels"] = list(self.levels)
+        if panel.skip:
+            options["missing"] = "skip"
         return options, code
+
+    def trend_warning(self, panel: Panel) -> str:
+        """Empty if no series trends, or if a random walk or a regressor can carry the trend."""
+        walks = any(role == PERSISTENCE for role, _ in self.components)
+        if walks or not panel.lags or trends.trending(panel.exog.frame.reindex(panel.dates)):
+            return ""
+        names = trends.trending(panel.frame[panel.kept].drop(columns=list(self.levels)))
+        return trends.warning(names, self.levels, bool(self.linear)) if names else ""
 
     @property
     def departures(self) -> list[str]:
@@ -151,6 +168,7 @@ class Specification:
         grids = {grid: f"{name} grid" for name, grid in NAMED_GRIDS.items()}
         words = {
             f"{self.linear} linear part": self.linear,
+            f"{listed(self.levels, 8)} in levels": self.levels,
             "sparse curves": self.sparse,
             "no Gaussian process": not (self.components or self.sparse),
             f"lag decay {self.lag_decay:g}": self.lag_decay,
@@ -188,6 +206,24 @@ def _refuse_for_sparse(panel: Panel, **options: Any) -> None:
     if not panel.lags:
         raise ValueError(
             f"{sparse} bends the effects of lags, so {option('lags')} must be 1 or more."
+        )
+
+
+def _check_levels(panel: Panel, linear: str | None, bends: bool) -> None:
+    if not linear:
+        growth = either(
+            "gv.transform(data, 'growth'), and undo that with forecast.levels()",
+            "--transform growth, and undo that with `gpvar-pymc forecast --levels`",
+        )
+        raise ValueError(
+            f"{option('levels')} needs a linear part to carry the trend, and the paper's model has "
+            f"none: its processes return to the sample mean. Add {option('linear', 'own')}, which "
+            f"keeps them, or choose {option('gp', 'sparse')}. Or fit the paper's model to {growth}."
+        )
+    if bends and panel.lags < 2:
+        raise ValueError(
+            f"The processes see the changes of a series in levels, and one lag holds no change. "
+            f"Pass {option('lags', 2)} or more, or {option('gp', False)}."
         )
 
 

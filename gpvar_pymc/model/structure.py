@@ -24,7 +24,8 @@ from gpvar_pymc.model.distributions import (
     SymmetricInterval,
 )
 from gpvar_pymc.model.graph import Point, PointFunction, data_of, dependents, parameters, stack
-from gpvar_pymc.model.linear import TIGHTNESS
+from gpvar_pymc.model.linear import TIGHTNESS, has_levels
+from gpvar_pymc.model.long_run import PRIORS as LONG_RUN
 from gpvar_pymc.numerics.tables import KernelTable
 
 _LINEAR = ("B_free", "exog", "intercept")
@@ -127,12 +128,13 @@ class Structure:
             self.owns(scale, pm.HalfCauchy, self.coefficients) for scale in self.scales
         )
         self.linear = [rv for rv in map(named, _LINEAR) if self._is_coefficient(rv)]
-        # A Metropolis step moves these, so any prior will do.
+        # A Metropolis step moves these, so any prior will do that treats the equations apart.
         self.tightness = [
             rv
-            for rv in map(named, TIGHTNESS)
+            for rv in map(named, [*TIGHTNESS, *(LONG_RUN if has_levels(self.model) else ())])
             if self.linear
             and rv in self.model.free_RVs
+            and not getattr(rv.owner.op, "ndim_supp", 0)
             and dependents(self.model, rv) <= set(self.linear)
         ]
 

@@ -60,6 +60,7 @@ class Functions(NamedTuple):
 @jit
 def lag_means(
     lags: np.ndarray,
+    seen: np.ndarray,
     draw: np.ndarray,
     volatility: np.ndarray,
     functions: Functions,
@@ -70,8 +71,9 @@ def lag_means(
 
     Parameters
     ----------
-    lags : (n, scenarios, M, p)
-        The scenarios of a state share its draw and volatility.
+    lags, seen : (n, scenarios, M, p)
+        What B multiplies, and what the processes see. The scenarios of a state share its draw and
+        volatility.
     draw : (n,)
         Each state's posterior draw.
     volatility : (n, M)
@@ -91,7 +93,7 @@ def lag_means(
             total[:] = 0.0
             for j in range(variables if dates else 0):
                 for lag in range(order):
-                    x[order - 1 - lag] = lags[n, s, j, lag] * scale[j, order - 1 - lag]
+                    x[order - 1 - lag] = seen[n, s, j, lag] * scale[j, order - 1 - lag]
                 for group in range(len(x) // LAG_GROUP):
                     k = group * LAG_GROUP
                     x0, x1, x2, x3, x4 = x[k], x[k + 1], x[k + 2], x[k + 3], x[k + 4]

@@ -15,11 +15,12 @@ QUIETEST = 0.1
 ROUGH_CROSS = 0.15
 
 
-def first_lag_centres(panel: Panel) -> np.ndarray:
-    """(M,)."""
+def centre_of_own_lags(panel: Panel) -> np.ndarray:
+    """(M, p): the prior mean of each series' own regressors. One in levels is a random walk."""
     now, before = panel.observed.T[panel.included], panel.windows[:-1, :, 0][panel.included]
     correlation = (now * before).sum(axis=0) / np.sqrt((now**2).sum(0) * (before**2).sum(0))
-    return np.where(correlation > PERSISTENT, CENTRE, 0.0)
+    first = np.where((correlation > PERSISTENT) & ~panel.levels.mask, CENTRE, 0.0)
+    return np.outer(first, np.eye(panel.lags)[0]) + panel.levels.slot(panel.lags)
 
 
 def shock_scales(panel: Panel) -> np.ndarray:
@@ -39,15 +40,20 @@ def quiet_scales(panel: Panel) -> np.ndarray:
 
 
 def rough_var(panel: Panel) -> np.ndarray:
-    """(M, M, p): the reduced form's coefficients, as a fixed Minnesota prior would have them."""
+    """(M, M, p): the reduced form's coefficients, as a fixed Minnesota prior would have them.
+
+    With series in levels they are of the regressors, and those of the levels stay at their centre.
+    """
     y, lags = panel.observed[:, panel.included], panel.windows[:-1][panel.included]
-    (count, order), x = lags.shape[1:], lags.reshape(len(lags), -1)
-    scales, gram, rough = shock_scales(panel), x.T @ x, np.zeros((count, count, order))
-    rough[:, :, 0] = np.diag(first_lag_centres(panel))
+    (count, order), x = lags.shape[1:], panel.levels.regressors(lags).reshape(len(lags), -1)
+    if panel.levels:  # In place of an intercept.
+        x, y = x - x.mean(axis=0), y - y.mean(axis=1, keepdims=True)
+    scales, gram = shock_scales(panel), x.T @ x
+    rough = np.eye(count)[:, :, None] * centre_of_own_lags(panel)
     for j, row in enumerate(rough.reshape(count, -1)):
         # The prior sd, over that of the errors.
         sd = np.where(np.arange(count) == j, 1.0, ROUGH_CROSS) / scales
-        sd = np.outer(sd, 1 / np.arange(1, order + 1)).ravel()
+        sd = (np.outer(sd, 1 / np.arange(1, order + 1)) * ~panel.levels.slot(order)).ravel()
         precision = np.eye(len(sd)) + gram * np.outer(sd, sd)
         row += sd * np.linalg.solve(precision, sd * (x.T @ (y[j] - x @ row)))
     return rough

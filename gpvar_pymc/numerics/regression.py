@@ -17,11 +17,19 @@ class Eliminated(NamedTuple):
     factors: list[np.ndarray]  # L
     solved: np.ndarray  # (M, K, R): L^-1 D X'Z
     grams: np.ndarray  # (M, R, R): of Z, with b integrated out
-    log_det: float  # of L L', summed over the equations
+    log_det: np.ndarray  # (M,): of L L'
 
-    def log_likelihood(self, weights: np.ndarray) -> float:
-        """Of Z ``weights`` (M, R), the left-hand sides, up to a term that is free of ``sd``."""
-        return -0.5 * (self.log_det + np.einsum("ja,jab,jb->", weights, self.grams, weights))
+    def log_likelihood(self, weights: np.ndarray) -> np.ndarray:
+        """(M,): of Z ``weights`` (M, R), the left-hand sides, up to a term free of ``sd``."""
+        return -0.5 * (self.log_det + np.einsum("ja,jab,jb->j", weights, self.grams, weights))
+
+    def mixed(self, other: "Eliminated", taken: np.ndarray) -> "Eliminated":
+        """With the ``taken`` equations from the ``other``."""
+        sd, factors, *rest = (
+            [x if take else y for take, x, y in zip(taken, *pair, strict=True)]
+            for pair in zip(other, self, strict=True)
+        )
+        return Eliminated(np.array(sd), factors, *map(np.array, rest))
 
     def draw(self, rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
         """(M, K): b in the regression of Z ``weights`` on X."""
@@ -35,7 +43,7 @@ def eliminate(grams: np.ndarray, sd: np.ndarray) -> Eliminated:
     size = sd.shape[1]
     rows = grams[:, :size] * sd[:, :, None]
     inner = rows[:, :, :size] * sd[:, None] + np.eye(size)
-    factors, solved, log_det = [], np.empty_like(rows[:, :, size:]), 0.0
+    factors, solved, log_det = [], np.empty_like(rows[:, :, size:]), np.empty(len(sd))
     for j, matrix in enumerate(inner):
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
@@ -44,7 +52,7 @@ def eliminate(grams: np.ndarray, sd: np.ndarray) -> Eliminated:
                 "them apart. Tighten the prior, or drop a column of the data or of exog."
             )
         solved[j] = lapack.dtrtrs(factor, rows[j, :, size:], lower=True)[0]
-        log_det += 2 * np.log(factor.diagonal()).sum()
+        log_det[j] = 2 * np.log(factor.diagonal()).sum()
         factors.append(factor)
     reduced = grams[:, size:, size:] - solved.transpose(0, 2, 1) @ solved
     return Eliminated(sd, factors, solved, reduced, log_det)

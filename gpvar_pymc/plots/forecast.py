@@ -16,6 +16,7 @@ def plot_forecast(
     past: xr.DataArray,
     units: Mapping[str, str],
     title: str,
+    marks: str,
 ) -> Figure:
     """``statistics`` and ``given`` are by horizon and variable; ``past`` by time and variable."""
     names = statistics[VARIABLE].values.tolist()
@@ -32,7 +33,7 @@ def plot_forecast(
                 dates, fan[low], fan[high], color=COLOURS[0], alpha=alpha, lw=0, label=label
             )
         if given is not None and (fixed := given.sel({VARIABLE: name})).notnull().any():
-            ax.plot(dates[1:], fixed, "D", color=COLOURS[1], markersize=4, label="given")
+            ax.plot(dates[1:], fixed, "D", color=COLOURS[1], markersize=4, label=marks)
         date_axis(ax, dates)
     legend(figure)
     return figure

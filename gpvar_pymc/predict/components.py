@@ -24,6 +24,8 @@ def components(draws: Draws) -> dict[str, np.ndarray]:
         parts["s"] = draws.scaling() * draws["s"]
     if NAME in draws:
         parts[NAME] = draws[NAME].copy()
+    for part in (fitted, *parts.values()):
+        part[:, :, ~draws.panel.usable] = np.nan
     return parts | {"fitted": fitted, "volatility": np.exp(draws.log_variance() / 2)}
 
 

@@ -74,7 +74,9 @@ class Draws:
         if "gamma" in self:
             gamma = self["gamma"]
             if self["B_free"].ndim == 4:
-                cross = self["B_free"] * (1 - np.eye(variables))[:, :, None]
+                levels = self.panel.levels
+                others = (1 - np.eye(variables))[:, :, None] * ~levels.slot(self.panel.lags)
+                cross = levels.on_lags(self["B_free"] * others)
         arrays = (slots, coefficients, gamma, cross.reshape(*gamma.shape, -1), self.terms.reference)
         return Curves(*map(np.ascontiguousarray, arrays))
 

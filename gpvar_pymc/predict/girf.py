@@ -123,10 +123,10 @@ def weighted_gaps(
         paths = simulator.start(rng, np.full(len(after), draw), after, 1 + impact.shape[1])
         paths.lags[:, 1:, :, 0] += np.tile(impact, (part.shape[1], 1, 1))
         if reach:
-            reach.count(0, paths.lags[:, 1:, :, 0])
+            reach.count(0, paths.lags[:, 1:])
         for step, y in enumerate(simulator.run(rng, paths, horizon), start=1):
             if reach:
-                reach.count(step, y[:, 1:])
+                reach.count(step, paths.lags[:, 1:])
             gap = (y[:, 1:] - y[:, :1]).reshape(part.shape[1], -1)
             gaps[:, step] += (part @ gap).reshape(-1, *impact.shape)
     return gaps

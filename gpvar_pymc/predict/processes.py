@@ -93,7 +93,7 @@ class LagFunctions:
         scale = np.zeros((variables, -(-order // LAG_GROUP) * LAG_GROUP), np.float32)
         scale[:, :order] = 1 / self.panel.lag_unit[:, ::-1]
         series = np.zeros((variables, padded + scale.shape[1]), np.float32)
-        series[:, : dates + order] = self.panel.standardised.T
+        series[:, : dates + order] = self.panel.steady.T
 
         # Padding, and a missing component, have weight zero.
         kappa = np.zeros((draws.size, variables, 2), np.float32)
@@ -122,7 +122,7 @@ class LagFunctions:
         if len(lags) > _MOST_POINTS:
             halves = zip(np.array_split(lags, 2), np.array_split(draw, 2), strict=True)
             return np.concatenate([self.remaining_variance(*half) for half in halves])
-        inputs, sample = lags / self.panel.lag_unit, self.panel.inputs
+        inputs, sample = self.panel.seen(lags) / self.panel.lag_unit, self.panel.inputs
         total = cdist(inputs.reshape(len(inputs), -1), sample.reshape(len(sample), -1), _SQUARED)
 
         def in_equation(j: int) -> np.ndarray:

@@ -12,15 +12,19 @@ _MOST_NAMED = 4
 
 
 class Reach:
-    """Counts one sample's values outside the range of the data, by horizon, size and variable."""
+    """Counts one sample's values outside the range of the data, by horizon, size and variable.
+
+    For a series in levels it is the changes that count.
+    """
 
     def __init__(self, panel: Panel, horizon: int, sizes: int) -> None:
-        seen = panel.standardised[-len(panel.kept) :][panel.kept]
-        self.low, self.high = seen.min(axis=0) - 1e-9, seen.max(axis=0) + 1e-9
+        self.panel, seen = panel, panel.steady_kept
+        self.low, self.high = np.nanmin(seen, axis=0) - 1e-9, np.nanmax(seen, axis=0) + 1e-9
         self.outside = np.zeros((horizon + 1, sizes, len(panel.names)))
 
-    def count(self, step: int, values: np.ndarray) -> None:
-        """``values`` is (paths, sizes, M), in standardised units."""
+    def count(self, step: int, lags: np.ndarray) -> None:
+        """``lags`` is (paths, sizes, M, p), in standardised units."""
+        values = self.panel.seen(lags[..., :2])[..., 0]
         self.outside[step] += ((values < self.low) | (values > self.high)).sum(axis=0)
 
 

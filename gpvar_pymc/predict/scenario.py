@@ -7,7 +7,7 @@ and the parameters.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pandas as pd
 from gpvar_pymc.data.dates import label, lined_up
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.particles import log_normal, resample
-from gpvar_pymc.predict.simulator import Simulator
+from gpvar_pymc.predict.simulator import Paths, Simulator
 from gpvar_pymc.support.wording import either, option
 
 
@@ -64,6 +64,43 @@ def _by_date(name: str, path: pd.Series, dates: pd.Index) -> pd.Series:
     return path.set_axis(index).reindex(dates)
 
 
+class Period(NamedTuple):
+    """The next period of n paths, before its shocks are drawn."""
+
+    paths: Paths
+    kept: np.ndarray  # (n,): which of the earlier paths each one continues
+    means: np.ndarray  # as ``Simulator.open_period`` gives them
+    sd: np.ndarray
+    root: np.ndarray  # (n, given, M): from standard normal shocks to the given values
+    gap: np.ndarray  # (n, given, 1): the given values less their means
+
+    def conditioned(self, noise: np.ndarray, gap: np.ndarray | float) -> np.ndarray:
+        """(n, M, k) standard normal ``noise``, given that ``root`` times it is ``gap``."""
+        if not self.root.shape[1]:
+            return noise
+        transposed = self.root.transpose(0, 2, 1)  # This is Matheron's rule.
+        return noise + transposed @ np.linalg.solve(self.root @ transposed, gap - self.root @ noise)
+
+    def close(self, simulator: Simulator, rng: np.random.Generator) -> np.ndarray:
+        """Draw the shocks and advance the paths; (n, M)."""
+        noise = self.conditioned(rng.standard_normal(self.sd.shape)[..., None], self.gap)[..., 0]
+        return simulator.close_period(self.paths, self.means, self.sd * noise)[:, 0].copy()
+
+
+def open_given(
+    simulator: Simulator, rng: np.random.Generator, paths: Paths, target: np.ndarray, count: int
+) -> Period:
+    """If the (M,) ``target`` has any values, keep ``count`` paths by how well they explain them."""
+    means, sd = simulator.open_period(rng, paths)
+    fixed = np.flatnonzero(~np.isnan(target))
+    loadings = simulator.impact[:, fixed][paths.draw]
+    gap, root = target[fixed, None] - loadings @ means[:, 0, :, None], loadings * sd[:, None]
+    if not len(fixed):
+        return Period(paths, np.arange(len(sd)), means, sd, root, gap)
+    kept = resample(rng, log_normal(gap[..., 0], root @ root.transpose(0, 2, 1)), count)
+    return Period(paths.take(kept), kept, means[kept], sd[kept], root[kept], gap[kept])
+
+
 def filter_paths(
     simulator: Simulator,
     rng: np.random.Generator,
@@ -80,30 +117,13 @@ def filter_paths(
     values, parents = [], []
     last = np.flatnonzero(~np.isnan(scenario).all(axis=1))[-1]
     for step, target in enumerate(scenario):
-        means, sd = simulator.open_period(rng, paths)
-        fixed, kept = np.flatnonzero(~np.isnan(target)), np.arange(len(sd))
-        if len(fixed):
-            loadings = simulator.impact[:, fixed][paths.draw]
-            gap = target[fixed, None] - loadings @ means[:, 0, :, None]
-            root = loadings * sd[:, None]
-            weights = log_normal(gap[..., 0], root @ root.transpose(0, 2, 1))
-            kept = resample(rng, weights, samples if step == last else len(sd))
-            paths, means, sd, origin = paths.take(kept), means[kept], sd[kept], origin[kept]
-        noise = rng.standard_normal(sd.shape)
-        if len(fixed):
-            noise = _conditioned(noise, root[kept], gap[kept])
-        values.append(simulator.close_period(paths, means, sd * noise)[:, 0].copy())
-        parents.append(kept)
+        period = open_given(simulator, rng, paths, target, samples if step == last else len(origin))
+        paths, origin = period.paths, origin[period.kept]
+        values.append(period.close(simulator, rng))
+        parents.append(period.kept)
         done()
 
     rows = np.arange(samples)
     for step in reversed(range(len(scenario))):
         values[step], rows = values[step][rows], parents[step][rows]
     return np.stack(values, axis=1), float(samples**2 / (np.bincount(origin) ** 2).sum())
-
-
-def _conditioned(noise: np.ndarray, root: np.ndarray, gap: np.ndarray) -> np.ndarray:
-    """Standard normal ``noise``, given that ``root`` times it is ``gap`` (Matheron's rule)."""
-    transposed = root.transpose(0, 2, 1)
-    shortfall = gap - root @ noise[:, :, None]
-    return noise + (transposed @ np.linalg.solve(root @ transposed, shortfall))[..., 0]

@@ -17,6 +17,7 @@ class Shock(NamedTuple):
     sizes: np.ndarray
     scale: Scale
     sd: float  # of the shocked series, in the user's units
+    in_levels: bool = False  # Then that is the sd of its changes.
 
     @classmethod
     def checked(
@@ -25,7 +26,8 @@ class Shock(NamedTuple):
         equation = panel.position(name)
         one_of("scale", scale, get_args(Scale))
         sizes = finite_numbers("size", size)
-        return cls(panel.names[equation], equation, sizes, scale, panel.sd[equation])
+        in_levels = bool(panel.levels.mask[equation])
+        return cls(panel.names[equation], equation, sizes, scale, panel.sd[equation], in_levels)
 
     def amounts(self, log_volatility: np.ndarray) -> np.ndarray:
         """(histories, sizes): the shock in standardised units, given its log variance by date."""
@@ -36,8 +38,9 @@ class Shock(NamedTuple):
 
     @property
     def meaning(self) -> str:
+        sd = "sd of its changes" if self.in_levels else "sample sd"
         return {
-            "series": f"size 1 moves {self.name} by one sample sd ({self.sd:.3g}) on impact",
+            "series": f"size 1 moves {self.name} by one {sd} ({self.sd:.3g}) on impact",
             "structural": f"size 1 is one sd of the structural shock to {self.name} at each date",
             "unit": f"size 1 moves {self.name} by one unit on impact",
         }[self.scale]

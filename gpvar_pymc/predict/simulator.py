@@ -52,7 +52,8 @@ class Simulator:
         """For forecasts. ``exog`` is the user's future values, if any."""
         panel = draws.panel
         future = panel.exog.future(following(panel.dates, horizon), exog)
-        return cls(draws, future, len(panel.dates), True, cores)
+        first = panel.departures[-1] + 1
+        return cls(draws, np.vstack([panel.exogenous[first:], future]), first, True, cores)
 
     @classmethod
     def within(cls, draws: Draws, horizon: int, cores: int | None) -> "Simulator":
@@ -68,9 +69,9 @@ class Simulator:
         after: np.ndarray | None = None,
         scenarios: int = 1,
     ) -> Paths:
-        """Paths that go on from the dates at positions ``after``; by default from the last."""
+        """Paths that go on from the dates at positions ``after``; by default the last that can."""
         draws, panel = self.draws, self.panel
-        after = np.full(len(draw), len(panel.dates) - 1) if after is None else after
+        after = np.full(len(draw), panel.departures[-1]) if after is None else after
         lags = np.repeat(panel.windows[after + 1, None], scenarios, axis=1)
         h = draws["h"][draw, :, after]
         trend = np.zeros(h.shape)
@@ -123,9 +124,10 @@ class Simulator:
         draws, draw, row = self.draws, paths.draw, paths.date - self.first
         functions = self.functions.arrays
         scratch = aligned_zeros((len(functions.scale) + 1, functions.weights.shape[3]), np.float32)
-        means = lag_means(paths.lags, draw, volatility, functions, scratch[1:], scratch[0])
+        both = paths.lags, self.panel.seen(paths.lags)
+        means = lag_means(*both, draw, volatility, functions, scratch[1:], scratch[0])
         if draws.terms and self.curves:
-            add_curves(means, paths.lags, draw, paths.h, draws.terms.shapes, self.curves)
+            add_curves(means, *both, draw, paths.h, draws.terms.shapes, self.curves)
         if "intercept" in draws:
             means += draws["intercept"][draw, None]
         if "exog" in draws:

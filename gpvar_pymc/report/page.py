@@ -2,6 +2,7 @@
 
 import base64
 import io
+from functools import partial
 from html import escape
 
 import matplotlib.pyplot as plt
@@ -41,9 +42,10 @@ class Page:
         opening = '<p class="warning">' if warning else "<p>"
         self._body.append(f"{opening}{'<br>'.join(map(escape, text.splitlines()))}</p>")
 
-    def table(self, table: pd.DataFrame) -> None:
+    def table(self, table: pd.DataFrame, digits: int = 4) -> None:
+        number = partial(_number, digits=digits)
         with pd.option_context("display.max_colwidth", None):
-            markup = table.to_html(border=0, index_names=False, float_format=_number, na_rep="")
+            markup = table.to_html(border=0, index_names=False, float_format=number, na_rep="")
         self._body.append(f'<div class="table">{markup}</div>')
 
     def figure(self, figure: Figure) -> None:
@@ -67,5 +69,5 @@ class Page:
         return "\n".join([*parts, "</body></html>\n"])
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+def _number(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"

@@ -75,17 +75,21 @@ class Bends:
         pairs = zip(self._of_terms(j, terms, rows), columns, strict=True)
         return self.scaling[rows, j] * sum(weights @ x for (_, weights), x in pairs)
 
+    def _input(self, variable: int) -> str:
+        return "change in " * int(self.panel.levels.mask[variable]) + self.panel.names[variable]
+
     def picture(self, j: int, group: int, residual: np.ndarray) -> "Picture":
         """One group's curve along its commonest input, in the data's units."""
         panel, terms = self.panel, self._held(j, group)
         (first, second), lag = self.terms.shapes.variables[terms[0]], self.terms.lags[terms[0]]
         # Curves in several lags of a level add up, to the effect of staying at that level.
         terms = terms[(self.terms.lags[terms] == CHANGE) == (lag == CHANGE)]
-        past, name = panel.windows[:-1][panel.included], panel.names[first]
+        past, name = panel.seen(panel.windows[:-1])[panel.included], self._input(first)
         x = past[:, first, 0] - past[:, first, 1] if lag == CHANGE else past[:, first, lag - 1]
         lags, grid = np.zeros((_POINTS, *past.shape[1:])), np.linspace(x.min(), x.max(), _POINTS)
         lags[:, first, : 1 if lag == CHANGE else None] = grid[:, None]
-        centre = 0.0 if lag == CHANGE else panel.mean[first]
+        usual = np.where(panel.levels.mask, panel.drift * panel.sd, panel.mean)
+        centre = 0.0 if lag == CHANGE else usual[first]
         axis = [(VALUE, centre + panel.sd[first] * lags[:, first, 0])]
 
         y = panel.sd[j] * (residual + self._in_sample(j, terms, slice(None)).mean(axis=0))
@@ -105,7 +109,7 @@ class Bends:
             values *= panel.sd[j] * self.scaling[:, j].mean(axis=1, keepdims=True)
             draws = xr.DataArray(values, [(SAMPLE, np.arange(len(values))), *axis])
             points = (centre + panel.sd[first] * x[dates], y[dates])
-            curves[side and f"{panel.names[second]} {side}"] = (statistics(draws), *points)
+            curves[side and f"{self._input(second)} {side}"] = (statistics(draws), *points)
         where = "last change" if lag == CHANGE else f"{'mostly ' * (len(terms) > 1)}lag {lag}"
         return f"{name}, {where}", curves
 

@@ -1,7 +1,5 @@
 """Step 1's work on the linear coefficients b, and on the tightness of their prior."""
 
-import math
-
 import numpy as np
 import pytensor.tensor as pt
 
@@ -26,15 +24,17 @@ class LinearPart:
 
         blocks = [centred(rv, *_shape(structure, rv.name)) for rv in self.variables]
         joined = pt.concatenate([x.reshape((3, structure.variables, -1)) for x in blocks], axis=2)
-        # As ``centred`` gives them, (3, M, K); and the log prior of the tightness.
-        self.read = PointFunction(model, [joined, log_density(model, structure.tightness)])
+        # As ``centred`` gives them, (3, M, K); and the log prior of each tightness.
+        priors = [log_density(model, [rv], summed=False) for rv in structure.tightness]
+        self.read = PointFunction(model, [joined, *priors])
 
     def start_chain(self) -> None:
-        self.tuned, self.step_sizes = 0, dict.fromkeys(self.tightness, 0.7)
+        self.tuned = 0
+        self.step_sizes: dict[str, float | np.ndarray] = dict.fromkeys(self.tightness, 0.7)
 
     def explained(self, point: Point) -> np.ndarray:
         """(M, T): X times b's deviation from its prior mean."""
-        (deviation, _, _), _ = self.read(point)
+        (deviation, _, _), *_ = self.read(point)
         return (deviation[:, None] @ self.design)[:, 0]
 
     def integrate_out(
@@ -47,28 +47,33 @@ class LinearPart:
     ) -> tuple[Values, Eliminated]:
         """Integrate b out, after a random-walk Metropolis move of each tightness without b.
 
-        Given b, the tightness of hundreds of weakly identified coefficients could hardly move.
+        Given b, the tightness of hundreds of weakly identified coefficients could hardly move. One
+        that has a value for each equation is accepted or not in each.
         """
 
-        def at(point: Point) -> tuple[float, Eliminated]:
-            (_, sd, _), log_prior = self.read(point)
-            eliminated = eliminate(grams, sd)
-            return float(log_prior) + eliminated.log_likelihood(weights), eliminated
+        def at(point: Point) -> tuple[dict[str, np.ndarray], Eliminated]:
+            (_, sd, _), *log_priors = self.read(point)
+            return dict(zip(self.tightness, log_priors, strict=True)), eliminate(grams, sd)
 
-        height, eliminated = at(point)
+        log_priors, eliminated = at(point)
         self.tuned += tune
         for key, size in self.step_sizes.items():
-            proposed = {**point, key: np.asarray(point[key] + size * rng.standard_normal())}
-            trial_height, trial = at(proposed)
-            if accept := math.log(rng.random()) < trial_height - height:
-                point, height, eliminated = proposed, trial_height, trial
+            shape = np.shape(point[key])
+            proposed = np.asarray(point[key] + size * rng.standard_normal(shape))
+            trial_priors, trial = at({**point, key: proposed})
+            gain = trial.log_likelihood(weights) - eliminated.log_likelihood(weights)
+            gain = (gain if shape else gain.sum()) + trial_priors[key] - log_priors[key]
+            accept = np.log(rng.random(shape)) < gain
+            point = {**point, key: np.where(accept, proposed, point[key])}
+            if accept.any():
+                eliminated = trial if accept.all() else eliminated.mixed(trial, accept)
             if tune:
-                self.step_sizes[key] *= math.exp((accept - ACCEPTANCE) * (self.tuned + 4) ** -0.6)
+                self.step_sizes[key] *= np.exp((accept - ACCEPTANCE) * (self.tuned + 4) ** -0.6)
         return {key: point[key] for key in self.tightness}, eliminated
 
     def values(self, point: Point, deviation: np.ndarray) -> Values:
         """Each variable's part of a (M, K) draw."""
-        (_, _, mean), _ = self.read(point)
+        (_, _, mean), *_ = self.read(point)
         blocks = zip(self.variables, np.split(mean + deviation, self.edges, axis=1), strict=True)
         return {rv: block.reshape(point[rv.name].shape) for rv, block in blocks}
 

@@ -53,6 +53,11 @@ def option(name: str, value: object = None) -> str:
     return f"{flag}{' ' if plain else '='}{words}"
 
 
+def drop_it() -> str:
+    """The cure for a column that cannot be used."""
+    return either("Drop it.", "Name the others with --columns.")
+
+
 def quoted(text: str) -> str:
     return repr(str(text) if len(text) <= 40 else text[:37] + "...")
 

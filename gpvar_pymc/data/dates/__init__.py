@@ -8,7 +8,7 @@
 from gpvar_pymc.data.dates.aligning import lined_up, select
 from gpvar_pymc.data.dates.calendars import coordinate, following, label, period_name
 from gpvar_pymc.data.dates.given import Typed
-from gpvar_pymc.data.dates.index import as_dates, evenly_spaced, keeps_gaps
+from gpvar_pymc.data.dates.index import as_dates, evenly_spaced, keeps_gaps, without_jumps
 
 __all__ = [
     "Typed",
@@ -21,4 +21,5 @@ __all__ = [
     "lined_up",
     "period_name",
     "select",
+    "without_jumps",
 ]

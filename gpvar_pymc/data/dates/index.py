@@ -6,6 +6,7 @@ with a frequency (any other even spacing), or a ``RangeIndex`` (no dates). Only 
 """
 
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pandas as pd
 from gpvar_pymc.data.dates.calendars import calendar_periods, label, open_on
 from gpvar_pymc.data.dates.forms import all_readings, clock
 from gpvar_pymc.data.dates.runs import DateError, is_run, settle
-from gpvar_pymc.support.wording import either
+from gpvar_pymc.support.wording import either, option
 
 _DROP_DATES = "If the rows are consecutive periods as they are, pass data.reset_index(drop=True)."
 
@@ -68,10 +69,30 @@ def evenly_spaced(index: pd.Index, gaps: bool = False) -> pd.Index:
         at = skipped[0]
         raise ValueError(
             f"The data has no row for {label(expected[at])}: it jumps from {label(index[at - 1])} "
-            f"to {label(index[at])}. Add the missing rows, or use the rows on one side of the gap. "
+            f"to {label(index[at])}. Add the missing rows, use the rows on one side of the gap, or "
+            f"fit with {option('missing', 'skip')}. "
             + either(_DROP_DATES, "To take each row as one period, pass --gaps keep.")
         )
     return expected.rename(index.name)
+
+
+def without_jumps(index: pd.Index, most: int) -> pd.Index:
+    """A sorted index with the dates that it skips; as it is, if that makes no even calendar."""
+    if index.has_duplicates or len(index) < 3:
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        count, make = np.ptp(index.asi8) // index.freq.n, partial(pd.period_range, freq=index.freq)
+    elif isinstance(index, pd.DatetimeIndex):
+        count = (index[-1] - index[0]) // (index[1:] - index[:-1]).min()
+        make = partial(pd.date_range, freq=_frequency(index, False), unit=index.unit)
+    else:
+        step = int(np.diff(index).min())
+        count = (index[-1] - index[0]) // step
+        make = partial(lambda first, last: pd.RangeIndex(first, last + 1, step))
+    if count >= most:
+        return index
+    whole = make(index[0], index[-1]).rename(index.name)
+    return whole if index.isin(whole).all() else index
 
 
 def _written(texts: list[str]) -> pd.Index:

@@ -107,7 +107,7 @@ def functions(shapes: Shapes, term: int, lags: np.ndarray) -> tuple[np.ndarray, 
 
 
 def build_terms(panel: Panel) -> TermTable:
-    windows, included = panel.windows[:-1], panel.included
+    windows, included = panel.seen(panel.windows[:-1]), panel.included
     shapes, lags, prior = _list_terms(panel)
     require_memory(
         8.0 * len(prior) * RANK * len(windows),
@@ -134,21 +134,27 @@ def build_terms(panel: Panel) -> TermTable:
 
 
 def _list_terms(panel: Panel) -> tuple[Shapes, np.ndarray, np.ndarray]:
-    """The empty term, each variable's lags and change, and each pair of first lags."""
+    """The empty term, each variable's lags and change, and each pair of first lags.
+
+    A series in levels stands for its change, of which there is one lag fewer.
+    """
     _, count, order = panel.windows.shape
-    of_one = [*range(1, order + 1), *[CHANGE] * (order > 1)]
-    rows = [(0, -1, 1), *((k, -1, lag) for k in range(count) for lag in of_one)]
+    rows = [(0, -1, 1)]
+    for k, known in enumerate(order - panel.levels.mask):
+        rows += [(k, -1, lag) for lag in [*range(1, known + 1), *[CHANGE] * int(known > 1)]]
     table = np.array(rows + [(*pair, 1) for pair in combinations(range(count), 2)])
     variables, lags, paired = table[:, :2].copy(), table[:, 2], table[:, 1] >= 0
 
     forms, unit = np.zeros((len(table), 2, order)), np.eye(order)
     forms[:, 0], forms[paired, 1] = unit[lags - 1], unit[0]
     if order > 1:
-        changes = (panel.windows[:-1, :, 0] - panel.windows[:-1, :, 1])[panel.included]
+        seen = panel.seen(panel.windows[:-1])
+        changes = (seen[:, :, 0] - seen[:, :, 1])[panel.included]
         # A jump out of an excluded date must not set the scale.
         usual = (panel.kept[order - 1 : -1] & panel.kept[order - 2 : -2])[panel.included]
         spread = changes[usual if usual.sum() > 1 else slice(None)].std(axis=0).clip(min=1e-3)
-        forms[lags == CHANGE, 0] = np.outer(1 / spread, unit[0] - unit[1])
+        of_changes = lags == CHANGE
+        forms[of_changes, 0] = np.outer(1 / spread[variables[of_changes, 0]], unit[0] - unit[1])
     forms /= np.array(WIDTHS)[paired.astype(int), None, None]
 
     prior = np.where(lags == CHANGE, CHANGE_WEIGHT, 1 / np.maximum(lags, 1) ** 2) * ~paired

@@ -23,6 +23,7 @@ class Curves(NamedTuple):
 def add_curves(
     means: np.ndarray,
     lags: np.ndarray,
+    seen: np.ndarray,
     draw: np.ndarray,
     h: np.ndarray,
     shapes: Shapes,
@@ -40,7 +41,7 @@ def add_curves(
                 bend = slope = 0.0
                 for slot in range(terms.shape[2]):
                     if terms[d, j, slot] != EMPTY:
-                        evaluate(shapes, terms[d, j, slot], lags[n, s], values)
+                        evaluate(shapes, terms[d, j, slot], seen[n, s], values)
                         for m in range(RANK):
                             bend += coefficients[d, j, slot, m] * values[m]
                 for k in range(cross.shape[2] if gamma[d, j] else 0):

@@ -1,0 +1,141 @@
+"""Missing values: at the start of the data, in its ragged last rows, and in between."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.dates import following, keeps_gaps, label
+from gpvar_pymc.support.wording import counted, drop_it, either, listed, option
+
+
+class RowsLeftOut(UserWarning):
+    """Some rows of the data are not in the likelihood, for want of values."""
+
+
+class RowsSkipped(RowsLeftOut):
+    """Those rows lie inside the sample."""
+
+
+class Sample(NamedTuple):
+    frame: pd.DataFrame  # from the first complete row to the last
+    ragged: pd.DataFrame  # the rows after it, up to the last that has a value
+    cuts: list[str]  # in words, what was trimmed at each end
+
+
+def trim(frame: pd.DataFrame, skip: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The rows after every column has begun and before any has ended; the later rows; and why.
+
+    With ``skip``, the rows from the first complete one to the last.
+    """
+    present = frame.notna().to_numpy()
+    if (empty := ~present.any(axis=0)).any():
+        raise ValueError(f"Column {frame.columns[empty][0]!r} has no values. {drop_it()}")
+    firsts = present.argmax(axis=0)
+    lasts = len(frame) - 1 - present[::-1].argmax(axis=0)
+    first, last = firsts.max(), lasts.min()
+    begins = f"{frame.columns[firsts.argmax()]!r} begins at {label(frame.index[first])}"
+    ends = f"{frame.columns[lasts.argmin()]!r} ends at {label(frame.index[last])}"
+    if first > last:
+        raise ValueError(f"The columns share no dates: {ends} and {begins}. Drop one of the two.")
+    if skip:
+        if not len(complete := np.flatnonzero(present.all(axis=1))):
+            raise ValueError(f"No row has every value. {_sparsest(frame.isna())}")
+        if complete[0] > first:
+            first, begins = complete[0], f"{label(frame.index[complete[0]])} is the first whole row"
+        if complete[-1] < last:
+            last, ends = complete[-1], f"{label(frame.index[complete[-1]])} is the last whole row"
+    cuts = [
+        f"{count} at the {side}, as {reason}"
+        for count, side, reason in [(first, "start", begins), (len(frame) - 1 - last, "end", ends)]
+        if count
+    ]
+    return frame.iloc[first : last + 1], frame.iloc[last + 1 :], cuts
+
+
+def trimmed(sample: Sample, for_a_model: bool = False) -> str:
+    message = f"Trimmed rows with missing values: {'; '.join(sample.cuts)}."
+    if for_a_model and len(sample.ragged):
+        nowcast = either("fit.nowcast()", "`gpvar-pymc nowcast`")
+        message += f" {nowcast} uses the values that the last rows have."
+    return message
+
+
+def ragged_rows(tail: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """``tail`` on the dates that follow a clean ``frame``, up to its last value."""
+    if keeps_gaps(frame) or tail.empty:
+        rows = tail.set_axis(following(frame.index, len(tail)))
+    else:
+        # The tail may skip dates.
+        dates = following(frame.index, 2 * len(tail) + 24)
+        rows = tail[~tail.index.duplicated(keep="last")].reindex(dates)
+    filled = np.flatnonzero(rows.notna().any(axis=1))
+    return rows.iloc[: filled[-1] + 1 if len(filled) else 0]
+
+
+def joined(frame: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    """A clean ``frame``, and rows on the dates that follow it."""
+    if later.empty:
+        return frame
+    index = frame.index.append(later.index).rename(frame.index.name)
+    whole = pd.DataFrame(np.vstack([frame, later]), index, frame.columns)
+    whole.attrs = frame.attrs
+    return whole
+
+
+def refuse_gaps(column: pd.Series) -> None:
+    if (missing := column.isna().to_numpy()).any():
+        more = f" and {missing.sum() - 1} more" if missing.sum() > 1 else ""
+        raise ValueError(
+            f"Column {column.name!r} has a gap inside the sample: a missing value at "
+            f"{label(column.index[missing.argmax()])}{more}. Fill it in, drop the column, or pass "
+            f"{option('missing', 'skip')} to leave out the dates that need it."
+        )
+
+
+def blocked(frame: pd.DataFrame, lags: int, exog: pd.DataFrame) -> pd.DataFrame:
+    """By explained date, and by series or regressor: whether a value that it needs is missing."""
+    lacking = frame.isna().to_numpy()
+    needed = np.lib.stride_tricks.sliding_window_view(lacking, lags + 1, axis=0).any(axis=2)
+    dates = frame.index[lags:]
+    table = np.hstack([needed, exog.reindex(dates).isna().to_numpy(bool)])
+    return pd.DataFrame(table, dates, [*frame.columns, *exog.columns])
+
+
+def refuse_too_few(blocks: pd.DataFrame, fewest: int) -> None:
+    """``blocks`` is as ``blocked`` gives it, without the excluded dates."""
+    if (left := (~blocks.any(axis=1)).sum()) < fewest:
+        raise ValueError(
+            f"The gaps leave {left} of {counted(len(blocks), 'row')} to explain, and the model "
+            f"needs at least {fewest}. {_sparsest(blocks)} Or use fewer {option('lags')}: each gap "
+            "also costs the rows that have it as a lag."
+        )
+
+
+def cost(blocks: pd.DataFrame, lags: int) -> str:
+    """In words, the rows that the gaps cost; empty if there are none."""
+    if not (lost := blocks.any(axis=1).to_numpy()).any():
+        return ""
+    edges = np.flatnonzero(np.diff(np.r_[False, lost, False]))
+    runs = [
+        " to ".join(dict.fromkeys(label(blocks.index[at]) for at in (first, stop - 1)))
+        for first, stop in edges.reshape(-1, 2)
+    ]
+    names = blocks.columns[blocks.any()]
+    why = f", which lack a value{' or a lag' * bool(lags)} of {listed(list(map(repr, names)))}"
+    message = f"Skipped {lost.sum():,} of {counted(len(lost), 'row')}{why}: {listed(runs)}."
+    alone = blocks[blocks.sum(axis=1) == 1].sum()
+    if alone.max() > len(lost) / 10 and blocks.shape[1] > 1:
+        message += f" Without {alone.idxmax()!r}, {alone.max():,} of them would be kept."
+    return message
+
+
+def _sparsest(lacking: pd.DataFrame) -> str:
+    return f"Column {lacking.sum().idxmax()!r} costs the most rows. {drop_it()}"
+
+
+def bridged(frame: pd.DataFrame) -> np.ndarray:
+    """The values, with a straight line across each gap so that every array is finite."""
+    if not frame.isna().any(axis=None):
+        return frame.to_numpy()
+    return pd.DataFrame(frame.to_numpy()).interpolate().to_numpy()

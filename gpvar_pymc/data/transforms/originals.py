@@ -1,0 +1,134 @@
+"""What a transformed series was before, and whether the data still is what was made of it.
+
+pandas carries ``attrs`` through slices, but also through changes to the values and the names. So a
+record is believed only where transforming it again gives the column.
+"""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.dates.spans import spans_of
+from gpvar_pymc.data.transforms.recipes import backward, forward
+
+# Of ``attrs``. A record is text, which pandas copies for free, can compare, and writes to Parquet.
+KEY = "originals"
+# How far a column may be from its record, in sds of its changes: by arithmetic, and by rounding.
+_TOLERANCES = (1e-8, 0.03)
+# A column in which no more than this share of the values was edited is still the same series.
+_EDITED = 0.2
+_FEWEST = 3
+
+
+class Step(NamedTuple):
+    """A transformation, and what the user then added to and multiplied it by."""
+
+    name: str
+    shift: float = 0.0
+    factor: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Original:
+    values: pd.Series
+    steps: tuple[Step, ...]
+    units: str
+
+    def then(self, step: Step) -> "Original":
+        return replace(self, steps=(*self.steps, step))
+
+    def stages(self) -> list[pd.Series]:
+        """The series before each step, and after the last."""
+        stages = [self.values]
+        for name, shift, factor in self.steps:
+            stages.append(shift + factor * forward(name, stages[-1]))
+        return stages
+
+    def undo(self, paths: np.ndarray, dates: pd.Index) -> np.ndarray:
+        """(n, dates) ``paths`` in the original units. Values from ``dates`` on play no part."""
+        for step, stage in reversed(list(zip(self.steps, self.stages(), strict=False))):
+            past = stage[stage.index < dates[0]]
+            paths = backward(step.name, (paths - step.shift) / step.factor, past, dates)
+        return paths
+
+    def packed(self) -> str:
+        arrays = (np.diff(spans_of(self.values.index).first, prepend=0), self.values.to_numpy())
+        texts = [base64.b64encode(zlib.compress(x.tobytes(), 1)).decode() for x in arrays]
+        return json.dumps([self.steps, self.units, *texts])
+
+    @classmethod
+    def unpacked(cls, record: str, index: pd.Index) -> "Original":
+        """With its values at these dates."""
+        steps, units, *texts = json.loads(record)
+        jumps, values = (zlib.decompress(base64.b64decode(text)) for text in texts)
+        series = pd.Series(np.frombuffer(values), np.frombuffer(jumps, np.int64).cumsum())
+        series = series.reindex(spans_of(index).first).set_axis(index)
+        return cls(series, tuple(Step(*step) for step in steps), units)
+
+
+# By column. None for one that was transformed, and has been changed since.
+Originals = dict[str, Original | None]
+
+
+def records_of(data: object) -> dict[str, str] | None:
+    records = getattr(data, "attrs", {}).get(KEY)
+    return dict(records) if isinstance(records, Mapping) else None
+
+
+def recorded(records: Mapping[str, str], frame: pd.DataFrame) -> Originals:
+    """The originals of ``frame``'s columns. Those that were never transformed are left out."""
+    columns = {str(name): x for name, x in frame.items() if x.dtype.kind in "biuf"}
+    unpacked = {}
+    for name, record in records.items():
+        with suppress(TypeError, ValueError, zlib.error):  # Someone else's use of the key.
+            unpacked[name] = Original.unpacked(record, frame.index)
+    found: Originals = {}
+    for name, column in columns.items():
+        if name in unpacked:
+            found[name] = next(_matches(unpacked[name], column), None)
+    # A column may have been renamed.
+    spare = [x for name, x in unpacked.items() if found.get(name) is None]
+    for name in (name for name in columns if found.get(name) is None):
+        for match in (y for x in spare for y in _matches(x, columns[name], whole=True)):
+            found[name] = match
+            break
+    return {name: x for name, x in found.items() if x is None or x.steps}
+
+
+def _matches(original: Original, column: pd.Series, whole: bool = False) -> Iterator[Original]:
+    """``original`` with those of its steps that give ``column``; if ``whole``, with all or none."""
+    try:
+        stages = original.stages()
+    except (KeyError, ValueError):  # Such as growth on a year, once the dates are gone.
+        return
+    for count in range(len(original.steps), len(original.steps) - 1 if whole else -1, -1):
+        if line := _line(stages[count].to_numpy(), column.to_numpy(float, na_value=np.nan)):
+            steps, (shift, factor) = list(original.steps[:count]), line
+            if steps:
+                name, before, times = steps[-1]
+                steps[-1] = Step(name, shift + factor * before, factor * times)
+            yield replace(original, steps=tuple(steps))
+
+
+def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float] | None:
+    """The shift and the factor that turn ``x`` into ``y``, as annualising a growth rate does."""
+    both = np.isfinite(x) & np.isfinite(y)
+    x, y = x[both], y[both]
+    if len(x) < _FEWEST or not np.ptp(x) or not np.ptp(y):
+        return (0.0, 1.0) if len(x) and np.array_equal(x, y) else None
+    slope = float(np.cov(x, y)[0, 1] / x.var(ddof=1))
+    lines = [(0.0, 1.0), (0.0, float(x @ y / (x @ x))), (float(y.mean() - slope * x.mean()), slope)]
+    scale = np.diff(y).std() or np.ptp(y) / len(y)
+    for tolerance in _TOLERANCES:
+        for shift, factor in lines:
+            if np.abs(shift + factor * x - y).max() <= tolerance * scale:
+                return shift, factor
+    edited = (np.abs(x - y) > _TOLERANCES[0] * scale).sum()
+    return lines[0] if edited <= _EDITED * np.count_nonzero(x) else None
