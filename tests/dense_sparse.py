@@ -68,15 +68,16 @@ class Student(Variant):
 class Terms:
     """Every term's functions and prior, for (T, M, p) lags ``x`` of which ``used`` count."""
 
-    def __init__(self, x, used, usual):
+    def __init__(self, x, used, usual, shorter=()):
+        """The ``shorter`` variables have one lag fewer."""
         _, count, order = x.shape
         change = (x[:, :, 0] - x[:, :, -1])[used & usual].std(axis=0)
         self.inputs, weights = [None], []
         for k in range(count):
-            for lag in range(order):
+            for lag in range(order - (k in shorter)):
                 self.inputs.append([lambda x, k=k, lag=lag: x[:, k, lag]])
                 weights.append(1 / (lag + 1) ** 2)
-            if order > 1:
+            if order - (k in shorter) > 1:
                 self.inputs.append([lambda x, k=k: (x[:, k, 0] - x[:, k, 1]) / change[k]])
                 weights.append(basis.CHANGE_WEIGHT)
         pairs = list(combinations(range(count), 2))

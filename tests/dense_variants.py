@@ -82,7 +82,7 @@ class Variant:
         self.linear = "minnesota" if name == "linear" else self.options.get("linear")
         kept = ~np.isin(np.arange(len(DATA)), EXCLUDED)
         self.used, self.M, self.T = kept[LAGS:], DATA.shape[1], len(DATA) - LAGS
-        self.centre, self.unit = DATA[kept].mean().values, DATA[kept].std().values
+        self.centre, self.unit = self.standardisation(kept)
         values = (DATA.values - self.centre) / self.unit
         self.y = values[LAGS:].T
         self.x = np.array([values[t : t + LAGS][::-1].T for t in range(self.T + 1)])
@@ -99,6 +99,9 @@ class Variant:
         designs = [np.c_[np.ones(len(x)), x[:, j]] for j in range(self.M)]
         self.shock_sd = np.sqrt([np.linalg.lstsq(d, y[j])[1][0] for j, d in enumerate(designs)])
         self.grids = {(n, j): self._grid(n, j) for n in self.kernels for j in range(self.M)}
+
+    def standardisation(self, kept):
+        return DATA[kept].mean().values, DATA[kept].std().values
 
     def model(self):
         return gv.GPVAR(DATA, LAGS, exog=EXOG, exclude=DATA.index[EXCLUDED], **self.options)

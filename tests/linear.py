@@ -16,16 +16,16 @@ DATA = simulated_data(24, 3)
 SD = DATA.std().to_numpy()
 
 
-def fit_at(log_variances=(H,), data=DATA):
+def fit_at(log_variances=(H,), data=DATA, **options):
     """A fit whose draws are the known parameters, with each of these log-variances."""
-    model = gv.GPVAR(data, 2, gp=False, volatility="constant")
+    model = gv.GPVAR(data, 2, gp=False, volatility="constant", **options)
     h = np.array([log_variances])
     axes, size = ("chain", "draw", "variable"), (1, len(log_variances))
     posterior = {
         "Q": ((*axes, "regressor"), np.broadcast_to(Q, size + Q.shape)),
         "B": ((*axes, "regressor", "lag"), np.broadcast_to(B, size + B.shape)),
         "h_mean": (axes, h),
-        "h": ((*axes, "time"), np.repeat(h[..., None], len(data) - 2, axis=3)),
+        "h": ((*axes, "time"), np.repeat(h[..., None], len(model.data) - 2, axis=3)),
     }
     return model.attach(make_trace({"posterior": xr.Dataset(posterior, {"variable": list(data)})}))
 

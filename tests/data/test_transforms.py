@@ -36,7 +36,7 @@ def test_a_dict_leaves_the_other_columns_and_the_input_alone():
     result = gv.transform(data, {"a": "growth"})
     assert result["b"].equals(DATA["b"])
     assert result.loc["2001Q1", "a"] == pytest.approx(100 * log(8 / 5))
-    assert result.attrs == {"units": {"a": "% growth on a quarter earlier"}}
+    assert result.attrs["units"] == {"a": "% growth on a quarter earlier"}
     assert data.equals(DATA[::-1])
     assert data.attrs == {}
 

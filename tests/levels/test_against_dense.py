@@ -1,0 +1,58 @@
+"""Models in levels against dense ones: the density, the simulator, and Geweke's test."""
+
+import numpy as np
+import pytest
+
+from gpvar_pymc.numerics.regression import Eliminated
+from gpvar_pymc.predict.simulator import Simulator
+from tests.dense import to_pymc
+from tests.dense_levels import IN_LEVELS
+from tests.dense_variants import AHEAD
+from tests.geweke import largest_drift
+
+pytestmark = pytest.mark.usefixtures("interpreted")
+
+LIMIT = 4.2
+
+
+@pytest.mark.parametrize("name", IN_LEVELS)
+def test_the_density_and_the_simulator(name, short_fit, rng):
+    variant = IN_LEVELS[name](name)
+    fit = short_fit(variant.model(), draws=4, tune=8, thin=1)
+    model = fit.model.pymc_model
+    point = {rv.name: fit.idata.posterior[rv.name].values[0, -1] for rv in model.free_RVs}
+    logp = model.compile_logp(jacobian=False)
+    for values in (point, variant.prior_draw(rng)):
+        assert logp(to_pymc(model, values)) == pytest.approx(variant.logp(values), abs=1e-3)
+
+    simulator = Simulator.ahead(fit._draws, AHEAD, None, None)
+    paths, x = simulator.start(rng, np.full(5, 3)), np.tile(variant.x[-1], (5, 1, 1))
+    for date in variant.T + np.arange(AHEAD):
+        means, sd = simulator.open_period(rng, paths)
+        volatility, dates = np.exp(paths.h.T / 2), np.full(5, date)
+        mean, variance = variant.functions(point, x, dates)
+        expected = variant.parametric(point, x, dates, *[paths.h.T] * (name == "sparse"))
+        expected += volatility * (mean + paths.trend.T)
+        np.testing.assert_allclose(means[:, 0].T, expected, atol=2e-3 if variant.kernels else 1e-9)
+        if variant.kernels:
+            np.testing.assert_allclose(sd.T, volatility * np.sqrt(1 + variance), rtol=1e-5)
+        y = simulator.close_period(paths, means, sd * rng.standard_normal(sd.shape))[:, 0]
+        x = np.concatenate([y[:, :, None], x[:, :, :-1]], axis=2)
+
+    fitted = fit.components(standardized=True)["fitted"].values[0, -1]
+    errors = variant.z(point) - sum(variant.scaled(point, each) for each in variant.kernels)
+    found = (variant.y - fitted) * np.exp(-variant.h(point) / 2)
+    np.testing.assert_allclose(found[:, variant.used], errors, atol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["rich", "sparse"])
+def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
+    drift, statistic = largest_drift(IN_LEVELS[name](name), 300)
+    assert drift < LIMIT, statistic
+
+
+@pytest.mark.slow
+def test_keeping_the_regressions_of_rejected_equations_drifts(monkeypatch):
+    monkeypatch.setattr(Eliminated, "mixed", lambda self, other, taken: other)
+    assert largest_drift(IN_LEVELS["constant"]("constant"), 150)[0] > LIMIT + 1
