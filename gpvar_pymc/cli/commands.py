@@ -80,7 +80,9 @@ def _forecast(arguments: Namespace) -> None:
     forecast = ahead(**paths, **_chosen(arguments, "horizon", "samples", "particles"))
     forecast = forecast.levels() if arguments.levels else forecast
     if arguments.out:
-        write_table(forecast.summary(), arguments.out)
+        # A level moves in its last digits, and a known value must come back as it was.
+        exact = forecast._digits > 4 or forecast._nowcast
+        write_table(forecast.summary(), arguments.out, 13 if exact else 6)
     if arguments.plot:
         write_figure(forecast.plot(variables), arguments.plot)
     print(forecast)

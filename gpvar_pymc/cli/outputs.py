@@ -84,7 +84,7 @@ def somewhere(write: Callable[[Path], object], path: Path) -> None:
         raise OSError(f"{error} Nothing is lost: it was saved as {spare}") from None
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
+def write_table(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     table = table.astype(dict.fromkeys(text, str))
     with atomic_write(path) as temporary:
@@ -94,7 +94,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         for name in text:
             cells = table[name].fillna("")
             table[name] = cells.where(~cells.str.startswith(_FORMULA_STARTS), "'" + cells)
-        content = table.to_csv(index=False, float_format="%.6g")
+        content = table.to_csv(index=False, float_format=f"%.{digits}g")
         # Excel reads UTF-8 only if it is marked.
         temporary.write_bytes(content.encode("utf-8" if content.isascii() else "utf-8-sig"))
 

@@ -24,9 +24,9 @@ class LinearPart:
 
         blocks = [centred(rv, *_shape(structure, rv.name)) for rv in self.variables]
         joined = pt.concatenate([x.reshape((3, structure.variables, -1)) for x in blocks], axis=2)
-        # As ``centred`` gives them, (3, M, K); and the log prior of each tightness.
+        self.read = PointFunction(model, [joined])  # As ``centred`` gives them, (3, M, K).
         priors = [log_density(model, [rv], summed=False) for rv in structure.tightness]
-        self.read = PointFunction(model, [joined, *priors])
+        self.log_priors = PointFunction(model, priors) if priors else lambda point: []
 
     def start_chain(self) -> None:
         self.tuned = 0
@@ -34,7 +34,7 @@ class LinearPart:
 
     def explained(self, point: Point) -> np.ndarray:
         """(M, T): X times b's deviation from its prior mean."""
-        (deviation, _, _), *_ = self.read(point)
+        [(deviation, _, _)] = self.read(point)
         return (deviation[:, None] @ self.design)[:, 0]
 
     def integrate_out(
@@ -50,21 +50,25 @@ class LinearPart:
         Given b, the tightness of hundreds of weakly identified coefficients could hardly move. One
         that has a value for each equation is accepted or not in each.
         """
-
-        def at(point: Point) -> tuple[dict[str, np.ndarray], Eliminated]:
-            (_, sd, _), *log_priors = self.read(point)
-            return dict(zip(self.tightness, log_priors, strict=True)), eliminate(grams, sd)
-
-        log_priors, eliminated = at(point)
-        self.tuned += tune
+        proposed, thresholds = dict(point), []
         for key, size in self.step_sizes.items():
             shape = np.shape(point[key])
-            proposed = np.asarray(point[key] + size * rng.standard_normal(shape))
-            trial_priors, trial = at({**point, key: proposed})
+            proposed[key] = np.asarray(point[key] + size * rng.standard_normal(shape))
+            thresholds.append(np.log(rng.random(shape)))
+        # No tightness is in another's prior, so one reading serves all the moves.
+        priors = zip(self.log_priors(point), self.log_priors(proposed), strict=True)
+
+        def at(point: Point) -> Eliminated:
+            [(_, sd, _)] = self.read(point)
+            return eliminate(grams, sd)
+
+        eliminated = at(point)
+        self.tuned += tune
+        for key, threshold, (before, after) in zip(self.tightness, thresholds, priors, strict=True):
+            trial = at({**point, key: proposed[key]})
             gain = trial.log_likelihood(weights) - eliminated.log_likelihood(weights)
-            gain = (gain if shape else gain.sum()) + trial_priors[key] - log_priors[key]
-            accept = np.log(rng.random(shape)) < gain
-            point = {**point, key: np.where(accept, proposed, point[key])}
+            accept = threshold < (gain if threshold.ndim else gain.sum()) + after - before
+            point = {**point, key: np.where(accept, proposed[key], point[key])}
             if accept.any():
                 eliminated = trial if accept.all() else eliminated.mixed(trial, accept)
             if tune:
@@ -73,7 +77,7 @@ class LinearPart:
 
     def values(self, point: Point, deviation: np.ndarray) -> Values:
         """Each variable's part of a (M, K) draw."""
-        (_, _, mean), *_ = self.read(point)
+        [(_, _, mean)] = self.read(point)
         blocks = zip(self.variables, np.split(mean + deviation, self.edges, axis=1), strict=True)
         return {rv: block.reshape(point[rv.name].shape) for rv, block in blocks}
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpvar_pymc.numerics.regression import Eliminated
+from gpvar_pymc.numerics.regression import Eliminated, eliminate
 from gpvar_pymc.predict.simulator import Simulator
 from tests.dense import to_pymc
 from tests.dense_levels import IN_LEVELS
@@ -52,7 +52,18 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
     assert drift < LIMIT, statistic
 
 
+def test_equations_accepted_apart_give_the_regressions_of_their_own_priors(rng):
+    columns, (old, new) = rng.standard_normal((3, 6, 20)), rng.random((2, 3, 4))
+    grams, taken = columns @ columns.transpose(0, 2, 1), np.array([True, False, True])
+    mixed = eliminate(grams, old).mixed(eliminate(grams, new), taken)
+    for found, expected in zip(
+        mixed, eliminate(grams, np.where(taken[:, None], new, old)), strict=True
+    ):
+        np.testing.assert_array_equal(found, expected)
+
+
 @pytest.mark.slow
-def test_keeping_the_regressions_of_rejected_equations_drifts(monkeypatch):
-    monkeypatch.setattr(Eliminated, "mixed", lambda self, other, taken: other)
-    assert largest_drift(IN_LEVELS["constant"]("constant"), 150)[0] > LIMIT + 1
+def test_a_sweep_that_weighs_the_wrong_equation_drifts(monkeypatch):
+    correct = Eliminated.log_likelihood
+    monkeypatch.setattr(Eliminated, "log_likelihood", lambda *x: correct(*x)[::-1])
+    assert largest_drift(IN_LEVELS["constant"]("constant"), 100)[0] > LIMIT + 1

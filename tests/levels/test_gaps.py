@@ -125,7 +125,8 @@ def likely(pattern):
 
 
 def test_a_nowcast_is_the_gaussian_conditional(tmp_path):
-    rows = likely([[0, 1, 1], [0, 0, 1]])
+    rows = likely([[0, 1, 1], [1, 0, 0]])
+    rows[1, 0] += 0.5
     with pytest.warns(UserWarning, match=r"2 at the end.*fit.nowcast\(\)"):
         fit = known_fit(rows)
     nowcast = fit.nowcast(samples=20_000, particles=40_000, **QUIET)
