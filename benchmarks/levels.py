@@ -105,7 +105,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--monthly", type=Path, help="CSV file of log levels, for least squares")
     parser.add_argument("--models", nargs="*", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--samples", type=int, default=40)
+    parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=0, help="the prior was tried from 1000")
     given = parser.parse_args()
     if given.monthly:

@@ -26,6 +26,7 @@ SMALLER = [
     (gv.Fit, "placebo", {"replications": 2, "draws": 5, "tune": 2, "horizon": 2, "cores": 1}),
     (gv.Fit, "fevd", {"samples": 2}),
     (gv.Fit, "forecast", {"particles": 200}),
+    (gv.Fit, "nowcast", {"particles": 200}),
     (gv, "backtest", SHORT | {"samples": 50}),
     (gv, "ordering_study", {"orderings": 2, "draws": 10, "tune": 0, "samples": 2, "cores": 1}),
 ]

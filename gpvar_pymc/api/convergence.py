@@ -140,7 +140,7 @@ def complaint(table: pd.DataFrame, sweeps: int, tune: int) -> str | None:
     )
     lines.append(
         f"Run longer chains: {run}. If that is not enough, look in the series for a trend (use "
-        "growth rates), an extreme outlier or a long run of equal values. "
+        f"{option('levels')} or growth rates), an extreme outlier or a long run of equal values. "
         f"{either('fit.convergence()', '`gpvar-pymc report`')} has the figures for every equation."
     )
     return "\n".join(lines)

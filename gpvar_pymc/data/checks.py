@@ -1,6 +1,6 @@
 """From whatever table the user passes to a clean one, or to an error that says what to mend."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ MIN_USABLE_ROWS = 10
 MAX_VARIABLES = 300
 MAX_ROWS = 100_000
 
-Table = pd.DataFrame | pd.Series | np.ndarray
+Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
 def clean(data: Table, lags: int, skip: bool = False) -> pd.DataFrame:

@@ -24,9 +24,9 @@ class Sample(NamedTuple):
 
 
 def trim(frame: pd.DataFrame, skip: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The rows after every column has begun and before any has ended; the later rows; and why.
+    """The rows from where every column has begun to the last whole one; the later rows; and why.
 
-    With ``skip``, the rows from the first complete one to the last.
+    With ``skip``, they also begin with a whole one.
     """
     present = frame.notna().to_numpy()
     if (empty := ~present.any(axis=0)).any():
@@ -38,13 +38,13 @@ def trim(frame: pd.DataFrame, skip: bool) -> tuple[pd.DataFrame, pd.DataFrame, l
     ends = f"{frame.columns[lasts.argmin()]!r} ends at {label(frame.index[last])}"
     if first > last:
         raise ValueError(f"The columns share no dates: {ends} and {begins}. Drop one of the two.")
-    if skip:
-        if not len(complete := np.flatnonzero(present.all(axis=1))):
-            raise ValueError(f"No row has every value. {_sparsest(frame.isna())}")
-        if complete[0] > first:
-            first, begins = complete[0], f"{label(frame.index[complete[0]])} is the first whole row"
-        if complete[-1] < last:
-            last, ends = complete[-1], f"{label(frame.index[complete[-1]])} is the last whole row"
+    if len(whole := np.flatnonzero(present.all(axis=1))):
+        if skip and whole[0] > first:
+            first, begins = whole[0], f"{label(frame.index[whole[0]])} is the first whole row"
+        if whole[-1] < last:
+            last, ends = whole[-1], f"{label(frame.index[whole[-1]])} is the last whole row"
+    elif skip:
+        raise ValueError(f"No row has every value. {_sparsest(frame.isna())}")
     cuts = [
         f"{count} at the {side}, as {reason}"
         for count, side, reason in [(first, "start", begins), (len(frame) - 1 - last, "end", ends)]

@@ -66,11 +66,16 @@ SERIES = [
 ]
 
 
-def transformed(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
-    """The paper's version of ``series``, from quarterly levels under their FRED-QD names."""
+def renamed(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
+    """``series`` under the paper's names, from quarterly levels under their FRED-QD names."""
     data = pd.DataFrame({each.name: levels[each.source] for each in series})
     data.attrs = {"units": {each.name: each.units for each in series}}
-    return transform(data, {each.name: f"paper:{each.code}" for each in series})
+    return data
+
+
+def transformed(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
+    """Likewise, and transformed as in the paper."""
+    return transform(renamed(levels, series), {each.name: f"paper:{each.code}" for each in series})
 
 
 def between(

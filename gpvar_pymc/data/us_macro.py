@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from gpvar_pymc.data.paper_series import SERIES, between, transformed
+from gpvar_pymc.data import paper_series
 
 
 def us_macro(
@@ -12,6 +12,7 @@ def us_macro(
     size: int = 7,
     start: str | pd.Period | None = "1965Q1",
     end: str | pd.Period | None = "2019Q4",
+    transformed: bool = True,
 ) -> pd.DataFrame:
     """US quarterly series of the paper's two smallest models, without the S&P 500.
 
@@ -28,6 +29,8 @@ def us_macro(
     start, end
         First and last quarter, such as ``"1984Q1"``. A bare year is taken whole. ``None`` goes as
         far as the data does.
+    transformed
+        False gives every series as it is published.
     """
     if size not in (7, 15):
         raise ValueError(
@@ -37,5 +40,6 @@ def us_macro(
     with files(__package__).joinpath("us_macro_levels.csv").open("rb") as file:
         levels = pd.read_csv(file, index_col="date")
     levels.index = pd.PeriodIndex(levels.index, freq="Q", name="date")
-    data = transformed(levels, SERIES[1 : size + 1]).dropna()
-    return between(data, start, end, "the bundled data")
+    build = paper_series.transformed if transformed else paper_series.renamed
+    data = build(levels, paper_series.SERIES[1 : size + 1]).dropna()
+    return paper_series.between(data, start, end, "the bundled data")

@@ -4,6 +4,7 @@ The first K columns have coefficients b with independent N(0, sd^2) priors. Inte
 a regression on the other columns alone, whose Gram matrix is a Schur complement.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,11 @@ class Eliminated(NamedTuple):
 
     def mixed(self, other: "Eliminated", taken: np.ndarray) -> "Eliminated":
         """With the ``taken`` equations from the ``other``."""
-        sd, factors, *rest = (
-            [x if take else y for take, x, y in zip(taken, *pair, strict=True)]
-            for pair in zip(other, self, strict=True)
-        )
+
+        def pick(new: Iterable, old: Iterable) -> list:
+            return [x if take else y for take, x, y in zip(taken, new, old, strict=True)]
+
+        sd, factors, *rest = map(pick, other, self)
         return Eliminated(np.array(sd), factors, *map(np.array, rest))
 
     def draw(self, rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:

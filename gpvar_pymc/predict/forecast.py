@@ -112,13 +112,10 @@ class Forecast(Displayed):
         paths = self.draws.values[:, :, column := self._panel.position(variable)]
         event = (bounds[0] < paths) & (paths < bounds[1])
         table = {VARIABLE: self._panel.names[column], HORIZON: self.draws[HORIZON].values}
-        table["probability"] = event.mean(axis=0)
-        table["at_least_once"] = np.logical_or.accumulate(event, axis=1).mean(axis=0)
-        table["throughout"] = np.logical_and.accumulate(event, axis=1).mean(axis=0)
-        if (unknown := np.isnan(paths[0])).any():
-            table["probability"][unknown] = np.nan
-            for key in ("at_least_once", "throughout"):
-                table[key][unknown.argmax() :] = np.nan
+        happens = np.where(np.isnan(paths), np.nan, event)
+        table["probability"] = happens.mean(axis=0)
+        table["at_least_once"] = np.maximum.accumulate(happens, axis=1).mean(axis=0)
+        table["throughout"] = np.minimum.accumulate(happens, axis=1).mean(axis=0)
         return self._dated(pd.DataFrame(table))
 
     def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":

@@ -1,5 +1,7 @@
 """Step 1's work on the linear coefficients b, and on the tightness of their prior."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pytensor.tensor as pt
 
@@ -26,7 +28,7 @@ class LinearPart:
         joined = pt.concatenate([x.reshape((3, structure.variables, -1)) for x in blocks], axis=2)
         self.read = PointFunction(model, [joined])  # As ``centred`` gives them, (3, M, K).
         priors = [log_density(model, [rv], summed=False) for rv in structure.tightness]
-        self.log_priors = PointFunction(model, priors) if priors else lambda point: []
+        self.log_priors: Callable = PointFunction(model, priors) if priors else lambda point: []
 
     def start_chain(self) -> None:
         self.tuned = 0

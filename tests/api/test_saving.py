@@ -68,7 +68,8 @@ def test_arviz_opens_the_file(saved):
 
 
 @pytest.mark.parametrize(
-    "name", ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student", "fit-3", "fit-4"]
+    "name",
+    ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student", "fit-3", "fit-4", "fit-5"],
 )
 def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     fit = gv.load(KEPT / f"{name}.nc")
@@ -80,7 +81,12 @@ def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
         np.testing.assert_allclose(found / sd, expected[key] / sd, rtol=0, atol=5e-3)
 
 
-@pytest.mark.parametrize("name", ["backtest-1", "backtest-2", "backtest-3"])
+def test_an_earlier_fit_keeps_its_ragged_row_and_its_originals():
+    nowcast = gv.load(KEPT / "fit-5.nc").nowcast(2, samples=20, particles=20, **QUIET).levels()
+    np.testing.assert_allclose(nowcast.draws, np.load(KEPT / "fit-5.npz")["nowcast"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["backtest-1", "backtest-2", "backtest-3", "backtest-4"])
 def test_a_backtest_of_an_earlier_release_opens(name):
     result = gv.Backtest.load(KEPT / name)
     expected = pd.read_csv(KEPT / f"{name}.csv")
@@ -143,8 +149,8 @@ def test_files_that_cannot_be_read_say_why(saved, tmp_path):
         gv.load(other)
     (newer := tmp_path / "newer.nc").write_bytes(content)
     with h5py.File(newer, "r+") as file:
-        file["gpvar"].attrs["format_version"] = 5
-    with pytest.raises(ValueError, match=r"format version 5.*Upgrade"):
+        file["gpvar"].attrs["format_version"] = 99
+    with pytest.raises(ValueError, match=r"format version 99.*Upgrade"):
         gv.load(newer)
     with pytest.raises(FileNotFoundError, match="no file"):
         gv.load(tmp_path / "none.nc")

@@ -21,6 +21,12 @@ def test_growth_is_the_log_difference_over_a_year_and_rates_stay_levels():
     assert len(last) == 15
 
 
+def test_the_series_also_come_as_they_are_published():
+    levels = gv.datasets.us_macro(end=None, transformed=False)
+    assert levels.columns.equals(gv.datasets.us_macro().columns)
+    assert levels.loc["2026Q2", ["RGDP", "FFR"]].tolist() == [24269.613, 3.6333]
+
+
 def test_a_bare_year_is_taken_whole():
     dates = gv.datasets.us_macro(start="1984", end=1990).index
     assert (str(dates[0]), str(dates[-1])) == ("1984Q1", "1990Q4")

@@ -46,9 +46,9 @@ def test_a_row_is_lost_only_if_it_needs_a_missing_value(cells, lags):
 
 def test_the_cost_is_said_and_the_cure_is_named():
     data = without((20, 1), (21, 0), (40, 2), (slice(None, 5), 2))
-    with pytest.raises(ValueError, match="gap inside the sample.*missing='skip'"):
+    with pytest.raises(ValueError, match=r"gap inside the sample.*missing='skip'"):
         gv.GPVAR(data, 2)
-    with pytest.warns(UserWarning) as caught:
+    with pytest.warns(gaps.RowsLeftOut) as caught:
         model = gv.GPVAR(data, 2, gp=False, missing="skip")
     trimmed, skipped = (str(x.message) for x in caught)
     assert "5 at the start, as 'C' begins" in trimmed
@@ -113,9 +113,8 @@ def conditional(rows, horizon):
     mean, covariance = linear.predictive(horizon)
     known = np.flatnonzero(~np.isnan(np.ravel(rows)))
     gain = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known]).T
-    return mean + gain @ (np.ravel(rows)[known] - mean[known]), covariance - gain @ covariance[
-        known
-    ]
+    surprise = np.ravel(rows)[known] - mean[known]
+    return mean + gain @ surprise, covariance - gain @ covariance[known]
 
 
 def likely(pattern):

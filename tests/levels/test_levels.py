@@ -118,8 +118,9 @@ def test_bands_cover_in_a_cointegrated_economy():
 def test_the_placebo_keeps_the_levels_and_the_gaps(trending):
     gappy = trending[:70].copy()
     gappy.iloc[30, 1] = np.nan
-    with pytest.warns(UserWarning, match="Skipped 3 of|has not converged"):
+    with pytest.warns(UserWarning, match="Skipped 3 of"):
         model = gv.GPVAR(gappy, 2, gp="sparse", levels=LOGS, missing="skip")
+    with pytest.warns(gv.ConvergenceWarning):
         fit = model.fit(20, tune=10, chains=1, thin=1, **QUIET)
     result = fit.placebo("gdp", horizon=3, replications=2, draws=5, tune=5, cores=1, **QUIET)
     assert (abs(result.draws) < 3 * model._panel.sd).all()
