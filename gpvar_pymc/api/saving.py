@@ -114,7 +114,8 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
 
 def _original_values(panel: Panel) -> tuple[dict[str, Any], np.ndarray]:
     """Each transformed series' steps and units, and its values. One changed since has none."""
-    records, values = {}, np.full(panel.published.shape, np.nan)
+    records: dict[str, Any] = {}
+    values = np.full(panel.published.shape, np.nan)
     for name, original in (panel.originals or {}).items():
         records[name] = {"steps": (), "units": ""}
         if original:

@@ -124,8 +124,8 @@ class Panel:
     def departures(self) -> np.ndarray:
         """Positions of the dates from which a path can go on, as their last p rows are complete."""
         complete = self.frame.notna().all(axis=1).to_numpy()
-        whole = np.lib.stride_tricks.sliding_window_view(complete, max(self.lags, 1)).all(axis=1)
-        return np.flatnonzero(whole[-len(self.dates) :])
+        recent = np.lib.stride_tricks.sliding_window_view(complete, max(self.lags, 1))
+        return np.flatnonzero(recent[-len(self.dates) :].all(axis=1))
 
     @property
     def unsettled(self) -> pd.DataFrame:

@@ -180,7 +180,7 @@ def _score(
     for step, (mixture, values) in enumerate(zip(mixtures, actual, strict=False), start=1):
         if step in horizons:
             scores: dict[str, Any] = {
-                name: np.where(np.isnan(values), None, x).tolist()
+                name: np.ma.masked_array(x, np.isnan(values)).tolist()
                 for name, x in marginal_scores(mixture, values).items()
             }
             unseen = np.isnan(values[mixture.focus]).all()

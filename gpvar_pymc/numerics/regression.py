@@ -4,8 +4,7 @@ The first K columns have coefficients b with independent N(0, sd^2) priors. Inte
 a regression on the other columns alone, whose Gram matrix is a Schur complement.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -27,7 +26,7 @@ class Eliminated(NamedTuple):
     def mixed(self, other: "Eliminated", taken: np.ndarray) -> "Eliminated":
         """With the ``taken`` equations from the ``other``."""
 
-        def pick(new: Iterable, old: Iterable) -> list:
+        def pick(new: Any, old: Any) -> list:
             return [x if take else y for take, x, y in zip(taken, new, old, strict=True)]
 
         sd, factors, *rest = map(pick, other, self)
