@@ -188,8 +188,8 @@ class Fit(FitPlots, Cloudpickled):
     ) -> Forecast:
         """A forecast given the values in the data's ragged last rows, which come back exactly.
 
-        Horizon 1 is the first incomplete row. By default there are 4 periods, or as many as there
-        are ragged rows. The other arguments are those of ``forecast``.
+        Horizon 1 is the first incomplete row. By default it covers them all, and 4 periods if
+        the model's ``exog`` goes that far. The other arguments are those of ``forecast``.
         """
         if not (rows := len(self._panel.ragged)):
             notify(
@@ -197,8 +197,11 @@ class Fit(FitPlots, Cloudpickled):
                 f"{label(self._panel.dates[-1])}, so this nowcast is a plain forecast. Keep the "
                 "incomplete last rows in the data that you fit."
             )
-        horizon, where = max(4, rows) if horizon is None else horizon, (random_seed, cores)
-        return self._ahead(rows > 0, horizon, given, exog, samples, particles, *where, progressbar)
+        if horizon is None:
+            reach = self._panel.exog.periods_after(self._panel.dates, 4) if exog is None else 4
+            horizon = max(rows, reach or 4)
+        where = (random_seed, cores, progressbar)
+        return self._ahead(rows > 0, horizon, given, exog, samples, particles, *where)
 
     def girf(
         self,
@@ -234,8 +237,7 @@ class Fit(FitPlots, Cloudpickled):
             Simulated futures per draw and date. Raise it to look at single dates.
         histories
             Dates of the shock: one, a list, a slice such as ``slice("1985", "2006")``, or a boolean
-            Series. By default all but the excluded ones.
-            Those that need a missing value are left out.
+            Series. By default all but the excluded ones. Any that needs a missing value is skipped.
         cores, random_seed, progressbar
             As in ``forecast``.
         """

@@ -12,6 +12,7 @@ from gpvar_pymc.api.trace import label_statistics
 from gpvar_pymc.data.arguments import Seed, generator, whole_number
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.build import build_model
 from gpvar_pymc.model.compat import (
@@ -163,7 +164,10 @@ class GPVAR(Cloudpickled):
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the data, sorted and trimmed as the model has it, in the user's units."""
-        return self._panel.frame.copy()
+        data = self._panel.frame.copy()
+        if self._panel.records is not None:
+            data.attrs[KEY] = dict(self._panel.records)
+        return data
 
     @property
     def lags(self) -> int:

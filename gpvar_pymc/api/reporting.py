@@ -151,8 +151,14 @@ def _forecast(
     page.text("The bands hold 68% and 90% of the outcomes that the model expects.")
     if forecast._nowcast:
         page.text(
-            f"The last complete row is {label(panel.dates[-1])}. The {ragged.count().sum()} later "
-            "values that are already known are taken as given."
+            f"The last complete row is {label(panel.dates[-1])}. The later values that are already "
+            "known are taken as given."
+        )
+    elif len(ragged):
+        page.text(
+            f"The last complete row is {label(panel.dates[-1])}. Some series go on to "
+            f"{label(ragged.index[-1])}, and this forecast does not use their later values.",
+            warning=True,
         )
     if forecast.effective_samples < min(RELIABLE, len(forecast.draws) / 2):
         page.text(
@@ -164,7 +170,9 @@ def _forecast(
     originals = {} if forecast._undone else panel.originals or {}
     if (undone := [x for x in names if x in originals]) and all(originals.values()):
         page.text("The same forecast, with the transformations undone:")
-        _fans(page, forecast.levels(), undone)
+        _fans(page, levels := forecast.levels(), undone)
+        if levels.draws.isnull().any():
+            page.text("A level is blank where it rests on a gap in the original series.")
 
 
 def _fans(page: Page, forecast: Forecast, names: list[str]) -> None:

@@ -17,6 +17,7 @@ from gpvar_pymc.cli.per_series import names, split
 from gpvar_pymc.data.dates.aligning import flags_at
 from gpvar_pymc.data.dates.calendars import label
 from gpvar_pymc.data.files import writable_folder
+from gpvar_pymc.data.notices import notify
 
 if TYPE_CHECKING:
     from gpvar_pymc import Fit
@@ -76,6 +77,13 @@ def _forecast(arguments: Namespace) -> None:
         key: inputs.paths(getattr(arguments, key)) for key in ("given", "exog")
     }
     fit, variables = _open(arguments)
+    if arguments.levels:
+        for name in fit._panel.choose(list(paths["given"])) if paths["given"] else []:
+            if name in (fit._panel.originals or {}):
+                notify(
+                    f"--given is read as {name} was fitted ({fit._panel.units.get(name)}). "
+                    "--levels changes only the result."
+                )
     ahead = fit.nowcast if arguments.command == "nowcast" else fit.forecast
     forecast = ahead(**paths, **_chosen(arguments, "horizon", "samples", "particles"))
     forecast = forecast.levels() if arguments.levels else forecast

@@ -226,7 +226,7 @@ def _nowcast(command: argparse.ArgumentParser) -> None:
 
 def _ahead(command: argparse.ArgumentParser) -> None:
     command.add_argument("--levels", action="store_true", help="undo the fit's --transform")
-    _several(command, "--given", "NAME=X,X", "condition on a path, such as FFR=2,2,,3")
+    _several(command, "--given", "NAME=X,X", "a path, in the units fitted, such as FFR=2,2,,3")
     _several(command, "--exog", "NAME=X,X", "future values of the exogenous regressors")
     _count(command, "--samples", None, "paths to simulate (default: one per draw)")
     _count(command, "--particles", 20_000, "when any values are given")

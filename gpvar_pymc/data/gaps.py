@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates import following, keeps_gaps, label
+from gpvar_pymc.data.notices import notify
 from gpvar_pymc.support.wording import counted, drop_it, either, listed, option
 
 
@@ -19,7 +20,7 @@ class RowsSkipped(RowsLeftOut):
 
 class Sample(NamedTuple):
     frame: pd.DataFrame  # from the first complete row to the last
-    ragged: pd.DataFrame  # the rows after it, up to the last that has a value
+    ragged: pd.DataFrame  # the rows after it
     cuts: list[str]  # in words, what was trimmed at each end
 
 
@@ -55,22 +56,30 @@ def trim(frame: pd.DataFrame, skip: bool) -> tuple[pd.DataFrame, pd.DataFrame, l
 
 def trimmed(sample: Sample, for_a_model: bool = False) -> str:
     message = f"Trimmed rows with missing values: {'; '.join(sample.cuts)}."
-    if for_a_model and len(sample.ragged):
+    if for_a_model and sample.ragged.count().any():
         nowcast = either("fit.nowcast()", "`gpvar-pymc nowcast`")
         message += f" {nowcast} uses the values that the last rows have."
     return message
 
 
 def ragged_rows(tail: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
-    """``tail`` on the dates that follow a clean ``frame``, up to its last value."""
+    """``tail`` on the dates that follow a clean ``frame``."""
     if keeps_gaps(frame) or tail.empty:
-        rows = tail.set_axis(following(frame.index, len(tail)))
-    else:
-        # The tail may skip dates.
-        dates = following(frame.index, 2 * len(tail) + 24)
-        rows = tail[~tail.index.duplicated(keep="last")].reindex(dates)
-    filled = np.flatnonzero(rows.notna().any(axis=1))
-    return rows.iloc[: filled[-1] + 1 if len(filled) else 0]
+        return tail.set_axis(following(frame.index, len(tail)))
+    dates = following(frame.index, 2 * len(tail) + 24)  # The tail may skip dates.
+    rows = tail.dropna(how="all")
+    if (twice := rows.index.duplicated(keep="last")).any():
+        notify(
+            f"The data has more than one row for {label(rows.index[twice][0])}, and a nowcast "
+            "takes the last. Keep one of them."
+        )
+    return rows[~twice].reindex(dates[dates <= tail.index[-1]])
+
+
+def informative(ragged: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
+    """The ``ragged`` rows up to the last that has a value, or one of these ``levels``."""
+    filled = np.flatnonzero(ragged.notna().any(axis=1) | levels.notna().any(axis=1))
+    return ragged.iloc[: filled[-1] + 1 if len(filled) else 0]
 
 
 def joined(frame: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:

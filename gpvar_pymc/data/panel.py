@@ -17,7 +17,7 @@ from gpvar_pymc.data.dates import label, select
 from gpvar_pymc.data.exog import Exog
 from gpvar_pymc.data.levels import Levels, changes
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.transforms.originals import Originals, recorded, records_of
+from gpvar_pymc.data.transforms.originals import Originals, recorded, records_of, stranded
 from gpvar_pymc.support.wording import option
 
 MAX_LAGGED_VALUES = 20_000_000
@@ -93,7 +93,9 @@ class Panel:
         # Series that share a trend explain one another's levels without any identity.
         noise = identity_noise(frame.diff() if chosen else frame)
         order = order if isinstance(order, str) else None
-        extras = (chosen, sample.ragged, records_of(data), skip, float(lag_decay), order)
+        records = records_of(data)
+        ragged = gaps.informative(sample.ragged, _stranded(records, frame, sample.ragged))
+        extras = (chosen, ragged, records, skip, float(lag_decay), order)
         return cls(frame, lags, units, noise, kept, regressors, *extras)
 
     @property
@@ -140,7 +142,14 @@ class Panel:
     @cached_property
     def originals(self) -> Originals | None:
         """The series before ``transform``; None if the data does not come from it."""
-        return None if self.records is None else recorded(self.records, self.published)
+        if not self.records:
+            return None if self.records is None else {}
+        return recorded(self.records, self.published) or None
+
+    @cached_property
+    def stranded(self) -> pd.DataFrame:
+        """In the ragged rows, the levels that are out although their changes are missing."""
+        return _stranded(self.records, self.frame, self.ragged)
 
     @property
     def description(self) -> str:
@@ -265,6 +274,15 @@ class Panel:
     def exogenous(self) -> np.ndarray:
         """(T, E): the standardised exogenous regressors."""
         return self.exog.held(self.dates)
+
+
+def _stranded(
+    records: dict[str, str] | None, frame: pd.DataFrame, ragged: pd.DataFrame
+) -> pd.DataFrame:
+    if not records or ragged.empty:
+        return ragged * np.nan
+    whole = gaps.joined(frame, ragged)
+    return stranded(recorded(records, whole), whole).iloc[len(frame) :].where(ragged.isna())
 
 
 def _windows(values: np.ndarray, length: int) -> np.ndarray:

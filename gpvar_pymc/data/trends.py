@@ -39,9 +39,16 @@ def warning(names: Sequence[str], levels: Sequence[str], has_linear_part: bool) 
     cure = option("levels", wanted) if len(wanted) <= 8 else f"their names as {option('levels')}"
     if not has_linear_part:
         cure += f" with {option('gp', 'sparse')} or {option('linear', 'own')}"
-    growth = either("gv.transform(data, 'growth')", "--transform growth")
     return (
         f"{listed(list(map(repr, names)))} plainly trend{'s' * one}, but the model takes "
         f"{'it' if one else 'them'} to be stationary, so its forecasts and responses will be "
-        f"wrong. Pass {cure}, or model changes instead, as {growth} gives them."
+        f"wrong. Pass {cure}, or model changes instead: {changes()}."
+    )
+
+
+def changes() -> str:
+    """In words, how to get them."""
+    return either(
+        "gv.transform's 'growth', or 'diff' for a series in logs",
+        "--transform NAME=growth, or NAME=diff for a series in logs",
     )

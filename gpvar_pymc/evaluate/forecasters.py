@@ -14,7 +14,7 @@ from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.data.arguments import position
 from gpvar_pymc.data.checks import kept_rows
 from gpvar_pymc.data.gaps import RowsSkipped, joined, refuse_gaps
-from gpvar_pymc.data.transforms import transform
+from gpvar_pymc.data.transforms import resolved, transform
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
@@ -74,8 +74,11 @@ class Entry:
             options["exclude"] = data.index[~kept_rows(data, 0, options["exclude"])]
         if isinstance(exog := options.get("exog"), np.ndarray) and len(exog) == len(raw):
             options["exog"] = pd.DataFrame(exog, getattr(raw, "index", None))
-        entry = cls([names[position(column, names)] for column in wanted], options)
+        columns = [names[position(column, names)] for column in wanted]
         try:
+            if options.get("transform") is not None:
+                options["transform"] = _by_column(options["transform"], names, columns, raw)
+            entry = cls(columns, options)
             entry._check(data)
         except ValueError as error:
             raise ValueError(f"Model {name!r}: {error}") from None
@@ -162,6 +165,14 @@ class Entry:
         behind = int(((train.index > fit._panel.dates[-1]) & (train.index <= origin)).sum())
         undo = self.options.get("transform") is not None
         return mixtures(fit, horizon, chosen, sampling.samples, rng, behind, undo), diagnostics
+
+
+def _by_column(how: Any, names: list[str], columns: list[str], raw: Any) -> dict[str, str]:
+    """The transformations of a model's ``columns``. Only the ``raw`` data has FRED's codes."""
+    codes = {str(key): x for key, x in getattr(raw, "attrs", {}).get("fred_codes", {}).items()}
+    asked = how if isinstance(how, Mapping) else dict.fromkeys(columns, how)
+    named = {names[position(name, names)]: request for name, request in asked.items()}
+    return {name: resolved(named[name], name, codes) for name in named if name in columns}
 
 
 def skips(options: Any) -> bool:

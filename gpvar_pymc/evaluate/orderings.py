@@ -90,6 +90,8 @@ def ordering_study(
     entry = Entry.checked("model", dict(model or {}), frame, data)
     with one_off_models():  # A mistake shows now, and not in every fit.
         shocked = Shock.checked(entry.model(frame)._panel, shock, size, "series")
+    for message, category in entry.concerns(frame):
+        notify(message, category)
     if len(shocked.sizes) > 1:
         raise ValueError(f"size must be one number here; got {size!r}.")
     count = whole_number("orderings", orderings, minimum=2)

@@ -18,6 +18,7 @@ from gpvar_pymc.data.dates import following
 from gpvar_pymc.data.transforms.recipes import RECIPES
 from gpvar_pymc.evaluate.scores import Mixture
 from gpvar_pymc.numerics.particles import log_normal, resample
+from gpvar_pymc.predict.known import Known
 from gpvar_pymc.predict.scenario import open_given
 from gpvar_pymc.predict.simulator import Paths, Simulator
 from gpvar_pymc.predict.untransform import originals_of
@@ -41,7 +42,7 @@ class _Period(NamedTuple):
 
 class _State(NamedTuple):
     paths: Paths
-    values: np.ndarray  # (n, periods, M): since the sample's end, in the data's units
+    values: np.ndarray  # (n, periods, M): since the paths began, in the data's units
 
     def take(self, rows: np.ndarray) -> "_State":
         return _State(self.paths.take(rows), self.values[rows])
@@ -53,31 +54,34 @@ class _Stepper:
     Given its past, a level or its logarithm is linear in the transformed value.
     """
 
-    def __init__(self, simulator: Simulator, undo: bool) -> None:
+    def __init__(self, simulator: Simulator, periods: int, undo: bool) -> None:
         self.simulator, self.panel = simulator, simulator.panel
+        ragged = self.panel.ragged.reset_index(drop=True).reindex(range(periods))
+        self.known = Known(self.panel, ragged.to_numpy(), with_levels=undo)
         found = originals_of(self.panel) if undo else {}
         self.originals = {self.panel.names.index(name): x for name, x in found.items()}
         kinds = {k: RECIPES[x.steps[0].name].base for k, x in self.originals.items()}
         self.logged = tuple(k for k, base in kinds.items() if base == "log")
 
     def start(self, rng: np.random.Generator, draw: np.ndarray) -> _State:
+        values = np.zeros((len(draw), self.known.lead, len(self.panel.names)))  # None is read.
         paths = self.simulator.start(rng, draw)
-        for row in self.panel.unsettled.to_numpy():
-            target = (row - self.panel.mean) / self.panel.sd
+        for step in range(self.known.lead):
+            target = self.known.target(step, lambda: values)
             period = open_given(self.simulator, rng, paths, target, len(draw))
             period.close(self.simulator, rng)
             paths = period.paths
-        return _State(paths, np.empty((len(draw), 0, len(self.panel.names))))
+        return _State(paths, values)
 
     def advance(self, rng: np.random.Generator, state: _State) -> tuple[_Period, _State]:
         """Given what the ragged rows know of that period. The old state is spent."""
         simulator, panel, (count, done, size) = self.simulator, self.panel, state.values.shape
-        known = panel.ragged.to_numpy()[done] if done < len(panel.ragged) else np.full(size, np.nan)
-        period = open_given(simulator, rng, state.paths, (known - panel.mean) / panel.sd, count)
+        target = self.known.target(done, lambda: state.values)
+        period = open_given(simulator, rng, state.paths, target, count)
         impact = panel.sd[:, None] * simulator.impact[period.paths.draw]
         centres = panel.mean + (impact @ period.means[:, 0, :, None])[..., 0]
         root = impact * period.sd[:, None]
-        if not np.isnan(known).all():
+        if self.known.counts[done]:
             centres += (root @ period.conditioned(np.zeros((count, size, 1)), period.gap))[..., 0]
             root = root @ period.conditioned(np.eye(size), 0.0)
         drawn = panel.mean + panel.sd * period.close(simulator, rng)
@@ -94,7 +98,7 @@ class _Stepper:
         return _Period(centres, root, np.column_stack(features)), _State(period.paths, values)
 
     def _last_level(self, k: int, values: np.ndarray, last: np.ndarray) -> np.ndarray:
-        paths = np.column_stack([values[:, :-1, k], last])
+        paths = np.column_stack([values[:, self.known.lead : -1, k], last])
         level = self.originals[k].undo(paths, following(self.panel.dates, paths.shape[1]))[:, -1]
         if np.isnan(level).any():
             raise ValueError(f"The level of {self.panel.names[k]!r} rests on a missing value.")
@@ -115,11 +119,12 @@ def mixtures(
     The origin lies ``behind`` periods after the last complete row.
     """
     draws, chosen = fit._draws.spread(samples)
-    stepper = _Stepper(Simulator.ahead(draws, behind + horizon, None, cores=1), undo)
+    periods = behind + horizon
+    stepper = _Stepper(Simulator.ahead(draws, periods, None, cores=1), periods, undo)
     state, everything = stepper.start(rng, chosen), np.arange(len(draws.panel.names))
     start: Callable[[np.random.Generator], _State] = partial(stepper.start, draw=chosen)
     past: list[tuple[np.ndarray, np.ndarray]] = []
-    for step in range(behind + horizon):
+    for step in range(periods):
         period, state = stepper.advance(rng, state)
         root, sd = period.root[:, focus], period.sd(everything)
         steered = None

@@ -15,7 +15,7 @@ from gpvar_pymc.evaluate.scores import MEASURES
 from gpvar_pymc.predict.display import Displayed
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import from_record, lacks_calendar
-from gpvar_pymc.support.wording import either
+from gpvar_pymc.support.wording import counted, either
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -203,7 +203,7 @@ class Backtest(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         span = f"{label(self._origins[0])} to {label(self._origins[-1])}"
-        heading = f"Backtest over {len(self._origins)} origins, {span}"
+        heading = f"Backtest over {counted(len(self._origins), 'origin')}, {span}"
         if len(self.failures):
             heading += f"; {len(self.failures)} fits have no scores{either(', see .failures', '')}"
         scores = self.joint_scores[~self.joint_scores["origin"].isin(self.failures["origin"])]

@@ -211,14 +211,12 @@ def _refuse_for_sparse(panel: Panel, **options: Any) -> None:
 
 def _check_levels(panel: Panel, linear: str | None, bends: bool) -> None:
     if not linear:
-        growth = either(
-            "gv.transform(data, 'growth'), and undo that with forecast.levels()",
-            "--transform growth, and undo that with `gpvar-pymc forecast --levels`",
-        )
+        undo = either("forecast.levels()", "`gpvar-pymc forecast --levels`")
         raise ValueError(
             f"{option('levels')} needs a linear part to carry the trend, and the paper's model has "
             f"none: its processes return to the sample mean. Add {option('linear', 'own')}, which "
-            f"keeps them, or choose {option('gp', 'sparse')}. Or fit the paper's model to {growth}."
+            f"keeps them, or choose {option('gp', 'sparse')}. Or fit the paper's model to changes "
+            f"({trends.changes()}), and undo that with {undo}."
         )
     if bends and panel.lags < 2:
         raise ValueError(

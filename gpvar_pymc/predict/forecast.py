@@ -70,7 +70,8 @@ class Forecast(Displayed):
         if self._undone:
             return self
         originals, result = originals_of(self._panel, original, how), copy(self)
-        values, given = undone(originals, self._panel, self.draws.values, self._given, self._dates)
+        known = (self._given, self._dates, self._nowcast)
+        values, given = undone(originals, self._panel, self.draws.values, *known)
         result.draws, result._undone = self.draws.copy(data=values), True
         result._given = None if given is None else self.draws[0].copy(data=given)
         result._past, result._units = self._past.copy(), dict(self._units)

@@ -11,6 +11,7 @@ from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.forecast import Forecast
+from gpvar_pymc.predict.known import Known
 from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.predict.scenario import filter_paths, read_scenario
 from gpvar_pymc.predict.simulator import Simulator
@@ -39,23 +40,23 @@ def simulate_forecast(
     panel, rng = draws.panel, generator(random_seed)
     scenario = _scenario(panel, given, horizon, nowcast)
     # A gap in the last rows leaves the lags unknown, so paths start before it.
-    targets = np.vstack([panel.unsettled, scenario])
-    if np.isnan(targets).all():
-        return Forecast(_free(draws, rng, horizon, samples, exog, cores, progressbar), panel)
+    known = Known(panel, scenario, with_levels=nowcast)
+    if not known.counts.any():
+        values = _free(draws, rng, horizon, samples, exog, cores, progressbar)
+        return Forecast(values, panel, nowcast=nowcast)
 
-    particles, fixed = max(particles, samples), (~np.isnan(targets)).sum(axis=1).max()
+    targets, particles, fixed = known.values, max(particles, samples), known.counts.max()
     size = 8.0 * particles * len(panel.names) * (len(targets) + 2 * panel.lags + 4 * fixed + 12)
     kind = "nowcast" if nowcast else "forecast" if given is None else "conditional forecast"
     require_memory(size, f"The {kind}", "Ask for fewer particles or samples.")
     draws, chosen = draws.spread(particles)
     simulator = Simulator.ahead(draws, len(scenario), exog, cores)
     with progress_bar(kind.capitalize(), len(targets), progressbar) as done:
-        standardised = (targets - panel.mean) / panel.sd
-        values, effective = filter_paths(simulator, rng, chosen, standardised, samples, done)
+        values, effective = filter_paths(simulator, rng, chosen, known, samples, done)
     if effective < min(RELIABLE, samples / 2):
         notify(_unreliable(particles, effective, given is not None, nowcast))
-    values = np.where(np.isnan(targets), panel.mean + panel.sd * values, targets)
-    values, scenario = values[:, len(panel.unsettled) :][:, :horizon], scenario[:horizon]
+    values = np.where(np.isnan(targets), values, targets)
+    values, scenario = values[:, known.lead :][:, :horizon], scenario[:horizon]
     marked = None if np.isnan(scenario).all() else scenario
     return Forecast(values, panel, marked, effective, nowcast)
 
@@ -66,7 +67,9 @@ def _scenario(panel: Panel, given: Any, horizon: int, nowcast: bool) -> np.ndarr
     dates = following(panel.dates, max(horizon, len(known)))
     scenario = np.full((len(dates), len(panel.names)), np.nan)
     if given is not None:
-        scenario[:horizon] = read_scenario(given, panel, dates[:horizon])
+        taken = np.zeros(scenario.shape, bool)
+        taken[: len(known)] = ~np.isnan(known)
+        scenario[:horizon] = read_scenario(given, panel, dates[:horizon], taken[:horizon])
     early = scenario[: len(known)]
     for row, column in np.argwhere(np.isinf(known)):
         raise ValueError(

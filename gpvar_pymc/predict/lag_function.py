@@ -48,8 +48,12 @@ class LagFunction(Displayed):
         table = statistics(self.draws.sel({VARIABLE: panel.choose(variables)}))
         seen = _series(panel, name).shift(self._lag)[panel.kept].dropna().to_numpy()
         seen = seen[(seen >= table[VALUE].values.min()) & (seen <= table[VALUE].values.max())]
-        axis = f"{name}, lag {self._lag}" + f" ({panel.units.get(name)})" * (name in panel.units)
-        return plot_function(table, seen, panel.units, self._title, axis)
+        units = dict(panel.units)
+        units |= {
+            x: "change" + f" in {units.get(x)}" * bool(units.get(x)) for x in panel.levels.names
+        }
+        axis = f"{name}, lag {self._lag}" + f" ({units.get(name)})" * (name in units)
+        return plot_function(table, seen, units, self._title, axis)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         medians = self.draws.median(SAMPLE).to_pandas().iloc[:: max(1, self.draws.shape[1] // 6)]

@@ -15,12 +15,18 @@ import pandas as pd
 from gpvar_pymc.data.dates import label, lined_up
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.particles import log_normal, resample
+from gpvar_pymc.predict.known import Known, Target
 from gpvar_pymc.predict.simulator import Paths, Simulator
 from gpvar_pymc.support.wording import either, option
 
 
-def read_scenario(given: Any, panel: Panel, dates: pd.Index) -> np.ndarray:
-    """(horizon, M) in the data's units: NaN where a value is free."""
+def read_scenario(
+    given: Any, panel: Panel, dates: pd.Index, taken: np.ndarray | None = None
+) -> np.ndarray:
+    """(horizon, M) in the data's units: NaN where a value is free.
+
+    One number holds in every period but the ``taken`` ones, which have that shape too.
+    """
     if not isinstance(given, Mapping | pd.DataFrame):
         raise TypeError(f"given must be a dict or a DataFrame; got {given!r}. {_usage()}")
     scenario = np.full((len(dates), len(panel.names)), np.nan)
@@ -40,6 +46,8 @@ def read_scenario(given: Any, panel: Panel, dates: pd.Index) -> np.ndarray:
                 "to match."
             )
         scenario[: len(values), column] = values
+        if taken is not None and np.ndim(path) == 0:
+            scenario[taken[:, column], column] = np.nan
     if np.isnan(scenario).all():
         raise ValueError(f"{option('given')} holds no value. {_usage()}")
     return scenario
@@ -88,16 +96,18 @@ class Period(NamedTuple):
 
 
 def open_given(
-    simulator: Simulator, rng: np.random.Generator, paths: Paths, target: np.ndarray, count: int
+    simulator: Simulator, rng: np.random.Generator, paths: Paths, target: Target, count: int
 ) -> Period:
-    """If the (M,) ``target`` has any values, keep ``count`` paths by how well they explain them."""
+    """If the ``target`` has any values, keep ``count`` paths by how well they explain them."""
     means, sd = simulator.open_period(rng, paths)
-    fixed = np.flatnonzero(~np.isnan(target))
+    fixed = np.flatnonzero(~np.isnan(target.values[0]))
     loadings = simulator.impact[:, fixed][paths.draw]
-    gap, root = target[fixed, None] - loadings @ means[:, 0, :, None], loadings * sd[:, None]
+    gap = target.values[:, fixed, None] - loadings @ means[:, 0, :, None]
+    root = loadings * sd[:, None]
     if not len(fixed):
         return Period(paths, np.arange(len(sd)), means, sd, root, gap)
-    kept = resample(rng, log_normal(gap[..., 0], root @ root.transpose(0, 2, 1)), count)
+    densities = log_normal(gap[..., 0], root @ root.transpose(0, 2, 1)) + target.log_jacobian
+    kept = resample(rng, densities, count)
     return Period(paths.take(kept), kept, means[kept], sd[kept], root[kept], gap[kept])
 
 
@@ -105,25 +115,30 @@ def filter_paths(
     simulator: Simulator,
     rng: np.random.Generator,
     draw: np.ndarray,
-    scenario: np.ndarray,
+    known: Known,
     samples: int,
     done: Callable[[], None],
 ) -> tuple[np.ndarray, float]:
-    """(samples, horizon, M) paths, and the effective number of particles that they descend from.
+    """(samples, periods, M) paths, and the effective number of particles that they descend from.
 
-    ``draw`` holds each particle's posterior draw. Everything is in standardised units.
+    ``draw`` holds each particle's posterior draw.
     """
-    paths, origin = simulator.start(rng, draw), np.arange(len(draw))
-    values, parents = [], []
-    last = np.flatnonzero(~np.isnan(scenario).all(axis=1))[-1]
-    for step, target in enumerate(scenario):
-        period = open_given(simulator, rng, paths, target, samples if step == last else len(origin))
+    paths, origin, panel = simulator.start(rng, draw), np.arange(len(draw)), simulator.panel
+    values: list[np.ndarray] = []
+    parents: list[np.ndarray] = []
+
+    def so_far() -> np.ndarray:
+        rows = np.arange(len(origin))
+        traced = np.empty((len(rows), len(values), len(panel.names)))
+        for step in reversed(range(len(values))):
+            traced[:, step], rows = values[step][rows], parents[step][rows]
+        return traced
+
+    for step in range(len(known.values)):
+        count = samples if step == known.last else len(origin)
+        period = open_given(simulator, rng, paths, known.target(step, so_far), count)
         paths, origin = period.paths, origin[period.kept]
-        values.append(period.close(simulator, rng))
+        values.append(panel.mean + panel.sd * period.close(simulator, rng))
         parents.append(period.kept)
         done()
-
-    rows = np.arange(samples)
-    for step in reversed(range(len(scenario))):
-        values[step], rows = values[step][rows], parents[step][rows]
-    return np.stack(values, axis=1), float(samples**2 / (np.bincount(origin) ** 2).sum())
+    return so_far(), float(samples**2 / (np.bincount(origin) ** 2).sum())

@@ -13,6 +13,9 @@ from gpvar_pymc.data.transforms import transform
 from gpvar_pymc.data.transforms.originals import Original, recorded, records_of
 from gpvar_pymc.support.wording import either, listed
 
+# In sds of a series' changes. Rounding that ``recorded`` accepts moves a value by no more.
+_EDIT = 0.6
+
 
 def originals_of(panel: Panel, table: Any = None, how: Any = None) -> dict[str, Original]:
     """From the data's own record, or from the user's ``table`` and ``how`` it was transformed."""
@@ -25,7 +28,7 @@ def originals_of(panel: Panel, table: Any = None, how: Any = None) -> dict[str, 
             + either(
                 "gv.transform leaves one in its attrs, which files and most joins drop. Pass the "
                 "original table and how it was transformed: forecast.levels(table, 'growth').",
-                "Fit it again from the series in levels, with --transform.",
+                "Leave out --levels, which here undoes the --transform of a fit.",
             )
         )
     if table is not None:
@@ -42,9 +45,9 @@ def originals_of(panel: Panel, table: Any = None, how: Any = None) -> dict[str, 
             if table is None
             else "is not what that transformation makes of that table"
         )
+        others = f" The same goes for {listed(list(map(repr, changed[1:])))}." * (len(changed) > 1)
         raise ValueError(
-            f"{listed(list(map(repr, changed)))} {cause}, or its dates differ, so its levels "
-            "cannot be found. "
+            f"{changed[0]!r} {cause}, or its dates differ, so its levels cannot be found.{others} "
             + either(
                 "Pass the table and the transformation that give the fit's values: "
                 "forecast.levels(table, how).",
@@ -55,22 +58,45 @@ def originals_of(panel: Panel, table: Any = None, how: Any = None) -> dict[str, 
 
 
 def undone(
-    originals: Mapping[str, Original], panel: Panel, draws: np.ndarray, given: Any, dates: pd.Index
+    originals: Mapping[str, Original],
+    panel: Panel,
+    draws: np.ndarray,
+    given: Any,
+    dates: pd.Index,
+    nowcast: bool,
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The (n, dates, M) ``draws`` in levels; and which of those the ``given`` values settle."""
-    draws, given = draws.copy(), None if given is None else np.array(given)
+    """The (n, dates, M) ``draws`` in levels; and which of those are settled, if any is."""
+    draws = draws.copy()
+    given = np.full(draws.shape[1:], np.nan) if given is None else np.array(given)
     for name, original in originals.items():
         k = panel.names.index(name)
-        draws[:, :, k] = original.undo(draws[:, :, k], dates)
+        _warn_of_an_edit(original, panel.frame[name])
+        levels, [fixed] = (original.undo(x, dates) for x in (draws[:, :, k], given[None, :, k]))
+        # A published level comes back as it was, and not after a trip through logarithms.
+        published = original.values.reindex(dates).to_numpy()
+        stranded = original.stranded().reindex(dates).notna().to_numpy() & nowcast
+        met = np.isclose(levels, published, 1e-9, 0).all(axis=0)
+        met |= stranded & np.isnan(levels[0])
+        given[:, k] = np.where(met & (nowcast | ~np.isnan(fixed)), published, fixed)
+        draws[:, :, k] = np.where(np.isnan(given[:, k]), levels, given[:, k])
+        if (unused := stranded & ~met).any():
+            notify(
+                f"The level of {name!r} at {label(dates[unused.argmax()])} is published, but "
+                "follows a gap, and this nowcast was not given it. Fill in that gap, or fit the "
+                "table as transform returns it and leave that period free."
+            )
         if (unknown := np.isnan(draws[0, :, k])).any():
             notify(
                 f"The level of {name!r} at {label(dates[unknown.argmax()])} rests on a value that "
                 "the original series lacks, so it is missing. Fill in that gap."
             )
-        if given is not None:
-            [fixed] = original.undo(given[None, :, k], dates)
-            # A published level comes back as it was, and not after a trip through logarithms.
-            published = original.values.reindex(dates).to_numpy()
-            given[:, k] = np.where(np.isclose(fixed, published, 1e-9, 0), published, fixed)
-            draws[:, :, k] = np.where(np.isnan(fixed), draws[:, :, k], given[:, k])
-    return draws, given
+    return draws, None if np.isnan(given).all() else given
+
+
+def _warn_of_an_edit(original: Original, column: pd.Series) -> None:
+    implied = original.stages()[-1].to_numpy()[len(column) - 1]
+    if abs(implied - column.iloc[-1]) > _EDIT * column.diff().std():
+        notify(
+            f"{column.name!r} was changed at {label(column.index[-1])} after it was transformed, "
+            "but its levels go on from the original's. To move them, change the original instead."
+        )

@@ -76,6 +76,21 @@ def test_levels_changes_and_nowcasts_are_scored_alike(trending):
         gv.backtest(trending, models, start=trending.index[-3], focus="spending")
 
 
+def test_a_model_takes_its_columns_share_of_the_transformations(trending):
+    trending = trending.copy()
+    trending.attrs["fred_codes"] = {"gdp": 2, "spending": 5, "rate": 1}
+    some = LINEAR | {"columns": ["gdp", "rate"]}
+    named = {"gdp": "diff", "spending": "log_diff"}
+    models = {"codes": some | {"transform": "fred"}, "names": some | {"transform": named}}
+    scores = gv.backtest(trending, models, start=trending.index[-2], **SHORT).scores
+    np.testing.assert_array_equal(*(x["log_score"] for _, x in scores.groupby("model")))
+
+
+def test_an_ordering_study_warns_of_trends(trending):
+    with pytest.warns(UserWarning, match="plainly trend.*'diff' for a series in logs"):
+        gv.ordering_study(trending, "rate", LINEAR, orderings=2, horizon=2, **SHORT)
+
+
 def test_a_nowcast_sees_only_the_early_series(trending):
     def scores(data):
         models = {"now": LINEAR | {"levels": True, "nowcast": ["rate"]}}

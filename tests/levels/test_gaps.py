@@ -155,7 +155,9 @@ def test_a_nowcast_takes_a_scenario_and_says_when_it_has_nothing_to_add():
     draws = fit.nowcast(given={"B": [None, 1.5]}, samples=50, **QUIET).draws
     assert (draws[:, :2, 1] == [rows[0, 1], 1.5]).all()
     with pytest.raises(ValueError, match="where the data has"):
-        fit.nowcast(given={"B": 1.5})
+        fit.nowcast(given={"B": [1.5]})
+    held = fit.nowcast(given={"B": 1.5}, samples=50, **QUIET).draws
+    assert (held[:, :, 1] == [rows[0, 1], 1.5, 1.5, 1.5]).all()
     with pytest.warns(UserWarning, match="plain forecast"):
         plain = linear.fit_at().nowcast(samples=5, **QUIET)
     np.testing.assert_array_equal(plain.draws, fit.forecast(4, samples=5, **QUIET).draws)
@@ -165,6 +167,16 @@ def test_ragged_rows_keep_their_dates():
     data = without((slice(55, None), 0), (59, slice(None))).drop(DATA.index[56])
     ragged = Panel.from_data(data, 2).ragged
     pd.testing.assert_frame_equal(ragged, data.reindex(DATA.index[55:59]), check_freq=False)
+    with pytest.warns(UserWarning, match="more than one row for .* takes the last"):
+        Panel.from_data(pd.concat([data, data[-2:-1]]), 2)
+
+
+def test_a_nowcast_goes_as_far_as_the_regressors_and_a_report_owns_up(short_fit, tmp_path):
+    exog = pd.Series(np.cos(np.arange(60.0)), DATA.index, name="oil")
+    fit = short_fit(gv.GPVAR(without((59, 0)), 1, gp=False, exog=exog), 10)
+    assert fit.nowcast(particles=500, **QUIET).draws.sizes["horizon"] == 1
+    fit = short_fit(gv.GPVAR(without((slice(48, None), 0)), 1, gp=False), 10)
+    assert "does not use their later" in fit.report(tmp_path / "a.html", **QUIET).read_text("utf-8")
 
 
 @pytest.fixture

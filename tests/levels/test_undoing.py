@@ -103,8 +103,29 @@ def test_a_changed_series_is_refused(how, change):
     data = gv.transform(raw(), how)
     changed = change(data)
     changed.attrs = data.attrs
-    with pytest.raises(ValueError, match="'gdp', 'prices' was changed after it was transformed"):
+    with pytest.raises(ValueError, match=r"'gdp' was changed after.*goes for 'prices'"):
         clairvoyant(changed).levels()
+
+
+def test_values_as_coarse_as_published_ones_and_appended_ones_are_followed():
+    data = gv.transform(raw(), "growth")
+    coarse = data.round(1).rename(columns=str.upper)
+    np.testing.assert_allclose(clairvoyant(coarse).levels().draws[0], raw()[-AHEAD:], 4e-3)
+    longer = gv.transform(raw()[:50], "growth")
+    for date, row in data[50:].iterrows():
+        longer.loc[date] = row
+    assert_true(clairvoyant(longer).levels(), raw())
+    refitted = Panel.from_data(gv.GPVAR(data[:-AHEAD], 1, gp=False).data, 1)
+    assert_true(gv.Forecast(clairvoyant(data).draws.values, refitted).levels(), raw())
+
+
+def test_changes_are_never_passed_off_as_levels():
+    with pytest.raises(ValueError, match="no record"):
+        clairvoyant(gv.transform(raw(), "log").diff().add_prefix("d")).levels()
+    data = gv.transform(raw(), "growth")
+    data.iloc[-AHEAD - 1, 0] = -10
+    with pytest.warns(UserWarning, match="'gdp' was changed at .* go on from the original's"):
+        clairvoyant(data).levels()
 
 
 def test_data_without_a_record_takes_the_original_table():

@@ -47,7 +47,7 @@ def keeps_gaps(data: object) -> bool:
     return getattr(data, "attrs", {}).get("gaps") == "keep"
 
 
-def evenly_spaced(index: pd.Index, gaps: bool = False) -> pd.Index:
+def evenly_spaced(index: pd.Index, gaps: bool = False, to_fit: bool = True) -> pd.Index:
     """Give a sorted index its frequency; refuse a repeated date, or without ``gaps`` a skipped."""
     if index.has_duplicates:
         twice = index[index.duplicated()][0]
@@ -66,12 +66,12 @@ def evenly_spaced(index: pd.Index, gaps: bool = False) -> pd.Index:
         step = int(np.diff(index).min())
         expected = pd.RangeIndex(index[0], index[0] + step * len(index), step)
     if (skipped := np.flatnonzero(index != expected)).size:
-        at = skipped[0]
+        at, skip = skipped[0], f"fit with {option('missing', 'skip')}"
+        skip = skip if to_fit else either(f"add them empty and {skip}", skip)
         raise ValueError(
             f"The data has no row for {label(expected[at])}: it jumps from {label(index[at - 1])} "
             f"to {label(index[at])}. Add the missing rows, use the rows on one side of the gap, or "
-            f"fit with {option('missing', 'skip')}. "
-            + either(_DROP_DATES, "To take each row as one period, pass --gaps keep.")
+            f"{skip}. " + either(_DROP_DATES, "To take each row as one period, pass --gaps keep.")
         )
     return expected.rename(index.name)
 

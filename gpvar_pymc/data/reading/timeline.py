@@ -148,5 +148,5 @@ def _without_gaps(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
         f"The dates have a gap: there is no row for {label(skipped[0])}{more}; they jump from "
         f"{label(frame.index[at - 1])} to {label(frame.index[at])}. Pass {option('gaps', 'fill')} "
         f"to add rows of missing values, or {option('gaps', 'keep')} to take each row as one "
-        "period, as for holidays."
+        f"period, as for holidays.{either('', ' To fit around the gap, pass --missing skip.')}"
     )

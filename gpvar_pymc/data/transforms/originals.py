@@ -58,6 +58,19 @@ class Original:
             paths = backward(step.name, (paths - step.shift) / step.factor, past, dates)
         return paths
 
+    def stranded(self) -> pd.Series:
+        """The published levels that the transformed series leaves out, as they follow a gap."""
+        return self.values.where(self.stages()[-1].isna())
+
+    def continued(self, column: pd.Series) -> "Original":
+        """With the levels of any values that were appended to its transformed ``column``."""
+        start = np.flatnonzero(self.values.notna())[-1] + 1
+        if not self.steps or not len(later := column.iloc[start:].astype(float)):
+            return self
+        values = self.values.copy()
+        values.iloc[start:] = self.undo(later.to_numpy()[None], later.index)[0]
+        return replace(self, values=values)
+
     def packed(self) -> str:
         arrays = (np.diff(spans_of(self.values.index).first, prepend=0), self.values.to_numpy())
         texts = [base64.b64encode(zlib.compress(x.tobytes(), 1)).decode() for x in arrays]
@@ -99,7 +112,13 @@ def recorded(records: Mapping[str, str], frame: pd.DataFrame) -> Originals:
         for match in (y for x in spare for y in _matches(x, columns[name], whole=True)):
             found[name] = match
             break
-    return {name: x for name, x in found.items() if x is None or x.steps}
+    return {name: x and x.continued(columns[name]) for name, x in found.items() if not x or x.steps}
+
+
+def stranded(originals: Originals, frame: pd.DataFrame) -> pd.DataFrame:
+    """Each column's ``Original.stranded``."""
+    found = {name: x.stranded() for name, x in originals.items() if x}
+    return pd.DataFrame(found, frame.index, frame.columns, float)
 
 
 def _matches(original: Original, column: pd.Series, whole: bool = False) -> Iterator[Original]:
@@ -126,9 +145,15 @@ def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float] | None:
     slope = float(np.cov(x, y)[0, 1] / x.var(ddof=1))
     lines = [(0.0, 1.0), (0.0, float(x @ y / (x @ x))), (float(y.mean() - slope * x.mean()), slope)]
     scale = np.diff(y).std() or np.ptp(y) / len(y)
-    for tolerance in _TOLERANCES:
+    for tolerance in (*np.multiply(_TOLERANCES, scale), _rounding(y, scale)):
         for shift, factor in lines:
-            if np.abs(shift + factor * x - y).max() <= tolerance * scale:
+            if np.abs(shift + factor * x - y).max() <= tolerance:
                 return shift, factor
     edited = (np.abs(x - y) > _TOLERANCES[0] * scale).sum()
     return lines[0] if edited <= _EDITED * np.count_nonzero(x) else None
+
+
+def _rounding(y: np.ndarray, scale: float) -> float:
+    """A little over the most that rounding can have moved ``y``, if that leaves its changes."""
+    units = (10.0**-d for d in range(7) if 10.0**-d <= scale and np.array_equal(y, y.round(d)))
+    return 0.6 * next(units, 0.0)

@@ -54,7 +54,7 @@ def transform_within(
     codes, units = dict(data.attrs.get("fred_codes", {})), dict(data.attrs.get("units", {}))
 
     frame = data.set_axis(as_dates(data.index)).sort_index(kind="stable")
-    frame.index = evenly_spaced(frame.index, keeps_gaps(data))
+    frame.index = evenly_spaced(frame.index, keeps_gaps(data), to_fit=False)
     frame.attrs = {}  # pandas copies these at every step.
     columns, records = dict(frame.items()), records_of(data) or {}
     earlier = recorded(records, frame)
