@@ -12,6 +12,7 @@ from gpvar_pymc.api.trace import label_statistics
 from gpvar_pymc.data.arguments import Seed, generator, whole_number
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.data.standstills import floored
 from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.build import build_model
@@ -159,6 +160,8 @@ class GPVAR(Cloudpickled):
         specification = Specification.checked(panel, **options)
         if warning := specification.trend_warning(panel):
             notify(warning, TrendWarning)
+        if specification.linear and specification.stochastic:
+            panel = floored(panel)
         return panel, specification
 
     @property

@@ -34,7 +34,7 @@ class Panel:
     frame: pd.DataFrame
     lags: int
     units: dict[str, str]
-    noise: np.ndarray  # See ``identity_noise``.
+    noise: np.ndarray  # See ``identity_noise`` and ``standstills``.
     kept: np.ndarray  # (T + p,): False at the excluded dates
     exog: Exog  # It may have no columns.
     levels: Levels

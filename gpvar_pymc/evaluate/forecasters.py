@@ -14,6 +14,7 @@ from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.data.arguments import position
 from gpvar_pymc.data.checks import kept_rows
 from gpvar_pymc.data.gaps import RowsSkipped, joined, refuse_gaps
+from gpvar_pymc.data.standstills import StandstillWarning
 from gpvar_pymc.data.transforms import resolved, transform
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.evaluate.predictive import mixtures
@@ -113,14 +114,14 @@ class Entry:
         return GPVAR(data, **options)
 
     def concerns(self, train: pd.DataFrame) -> list[tuple[str, type[Warning]]]:
-        """What ``model`` would say of trends and gaps, without the wait for its kernels."""
+        """What ``model`` would say of the data, without the wait for its kernels."""
         with warnings.catch_warnings(record=True) as caught, suppress(TypeError, ValueError):
             warnings.simplefilter("always")
             data, options = self._arguments(train)
             given = inspect.signature(GPVAR).bind(data, **options)
             given.apply_defaults()
             GPVAR._prepared(**given.arguments)
-        kinds = (TrendWarning, RowsSkipped)
+        kinds = (TrendWarning, RowsSkipped, StandstillWarning)
         return [(str(x.message), x.category) for x in caught if issubclass(x.category, kinds)]
 
     def _arguments(self, train: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -171,3 +171,17 @@ def test_no_stretch_of_the_bundled_data_trends():
     for length in (30, 48, 60, 80, 120, 160, 220, len(data)):
         for start in range(0, len(data) - length + 1, 12):
             assert trends_in(data[start : start + length]) == []
+
+
+@pytest.mark.parametrize("levels", [False, "rate"])
+def test_a_rate_that_stands_still_keeps_a_volatility(levels, trending, short_fit):
+    data = trending.assign(gdp=trending["gdp"].diff())[["gdp", "rate"]][1:].copy()
+    data.iloc[40:100, 1] = 0.25
+    with pytest.warns(UserWarning, match="'rate' does not change in 59 of 118"):
+        model = gv.GPVAR(data, 1, gp=False, levels=levels)
+    still = short_fit(model, 100, tune=100).components()["volatility"][..., 1, 50:90].median()
+    assert 0.003 < still / data["rate"].diff().std() < 0.03
+    pd.testing.assert_frame_equal(model.data, data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert not gv.GPVAR(data, 1, gp=False, volatility="constant")._panel.noise.any()
