@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
+import gpvar_pymc as gv
+from gpvar_pymc.numerics.minnesota import shock_scales
 from gpvar_pymc.numerics.regression import Eliminated, eliminate
 from gpvar_pymc.predict.simulator import Simulator
 from tests.dense import to_pymc
@@ -62,8 +65,28 @@ def test_equations_accepted_apart_give_the_regressions_of_their_own_priors(rng):
         np.testing.assert_array_equal(found, expected)
 
 
-@pytest.mark.slow
-def test_a_sweep_that_weighs_the_wrong_equation_drifts(monkeypatch):
-    correct = Eliminated.log_likelihood
-    monkeypatch.setattr(Eliminated, "log_likelihood", lambda *x: correct(*x)[::-1])
-    assert largest_drift(IN_LEVELS["constant"]("constant"), 100)[0] > LIMIT + 1
+@pytest.mark.parametrize("faulty", [False, True])
+def test_each_equations_tightness_has_its_posterior_by_quadrature(
+    faulty, trending, short_fit, monkeypatch
+):
+    """The joint distribution's few dates say too little of it to tell the equations apart."""
+    if faulty:
+        correct = Eliminated.log_likelihood
+        monkeypatch.setattr(Eliminated, "log_likelihood", lambda *x: correct(*x)[::-1])
+    data, fixed = trending[["gdp", "spending"]], {"Q": 0, "h_mean": -1, "start_tightness": 1}
+    model = gv.GPVAR(data, 1, gp=False, levels=True, volatility="constant", priors=fixed)
+    draws = np.log(short_fit(model, 2000, tune=100, thin=1).idata.posterior["sum_tightness"][0])
+
+    z = ((data - data.iloc[0]) / data.diff().std()).to_numpy()
+    levels, grid, gaps = z[:-1] / z.std(axis=0), np.linspace(-16, 12, 57), []
+    for change, scale, found in zip(np.diff(z.T), shock_scales(model._panel), draws.T, strict=True):
+        noise = np.exp(-1) * np.eye(len(change))
+        laws = (
+            stats.multivariate_normal(cov=noise + scale**2 * (1 + x * levels @ levels.T))
+            for x in np.exp(grid)
+        )
+        prior = stats.norm(np.log(0.05), 3).logpdf(grid)
+        weights = special.softmax(prior + [law.logpdf(change) for law in laws])
+        mean = weights @ grid
+        gaps.append(abs(found.values.mean() - mean) / np.sqrt(weights @ (grid - mean) ** 2))
+    assert min(gaps) > 0.6 if faulty else max(gaps) < 0.2
