@@ -182,3 +182,22 @@ def test_the_options_that_settle_gaps_and_repeats(read):
 def test_bad_dates(read, dates, options, message):
     with pytest.raises(ValueError, match=message):
         read(file(dates), **options)
+
+
+@pytest.mark.parametrize("form", ["%YKW0%q", "%q-й квартал %Y", "%Y. %q. negyedév"])
+def test_dates_in_an_unknown_spelling_are_not_passed_over(read, noted, form):
+    texts = pd.period_range("2001Q1", periods=8, freq="Q")[::-1].strftime(form)
+    content = file(texts, "Perioden")
+    unread = f"Read no dates.*'Perioden'.*'{texts[0]}' in line 2.*oldest first.*dates=False"
+    with noted("columns of text", unread):
+        assert read(content).index.equals(pd.RangeIndex(8))
+    with noted(unread):
+        read(content, columns="x")
+    with noted():
+        read(content, columns="x", dates=False)
+
+
+@pytest.mark.parametrize("label", ["vintage of 2024 final", "run {}", "id 5{}2001"])
+def test_other_labels_are_not_taken_for_dates(read, noted, label):
+    with noted("columns of text"):
+        read(file([label.format(at) for at in range(8)], "note"))

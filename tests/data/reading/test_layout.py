@@ -1,6 +1,7 @@
 """One table, saved in many ways."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -220,3 +221,27 @@ def test_the_limit_on_cells_can_be_raised(read):
     with pytest.raises(ValueError, match="more than 20,000 cells"):
         read(content, limit_factor=0.01)
     assert read(content, limit_factor=0.1).shape == (500, 50)
+
+
+@pytest.mark.parametrize("sep", [",", ";", "\t", "|"])
+@pytest.mark.parametrize("label", ["wave 10{} 2500", "{}. 1234567 kvt"])
+@pytest.mark.parametrize("title", ["", "A survey\n"])
+def test_numbers_inside_labels_do_not_make_spaces_the_separator(read, noted, sep, label, title):
+    rows = [f"{label.format(at)}{sep}{at}.5\n" for at in range(4)]
+    with noted("columns of text: 'note'"):
+        data = read(f"{title}note{sep}x\n" + "".join(rows))
+    assert data.to_dict("list") == {"x": [0.5, 1.5, 2.5, 3.5]}
+
+
+@pytest.mark.parametrize(
+    ("content", "header"),
+    [
+        ("date\tx y\n2001\t1.5 20.5\n2002\t2.5 30.5\n", None),
+        ("date x y\n2001Q1 1,5 20,5\n2001Q2 2,5 30,5\n", None),
+        ("Prices, wages, and more\n2001Q1 1,5 20,5\n2001Q2 2,5 30,5\n", False),
+        ("Prices; monthly\nBase; 100\ndate x y\n2001Q1 1.5 20.5\n2001Q2 2.5 30.5\n", None),
+    ],
+)
+def test_spaces_separate_though_the_rows_hold_another_separator(read, content, header):
+    with warnings.catch_warnings(action="ignore"):  # Of the titles.
+        assert read(content, header=header).to_numpy().tolist() == [[1.5, 20.5], [2.5, 30.5]]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from gpvar_pymc.data.reading.limits import Limits
-from gpvar_pymc.data.reading.numbers import is_value, without_flag
+from gpvar_pymc.data.reading.numbers import is_number, is_value, without_flag
 from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row, ends, usual
 from gpvar_pymc.support.wording import option
 
@@ -66,8 +66,26 @@ def _separator(lines: list[str]) -> str:
         parted = [sep in line.strip() for line, found in values if found]
         if sum(parted) >= len(parted) / 2:
             digits[sep] = sum(map(str.isdigit, "".join("".join(found) for _, found in values)))
+    # Spaces also free the digits in a label, such as "wave 12"; so there the names decide.
+    if digits.get(" ") and any(_beats_spaces(sample, sep) for sep in digits if sep != " "):
+        del digits[" "]
     best = max(digits.values(), default=0)
     return next((sep for sep, count in digits.items() if best and count >= 0.6 * best), ",")
+
+
+def _beats_spaces(sample: list[str], sep: str) -> bool:
+    if sep == "," and all(is_number(x) for x in sample[len(sample) // 2].split() if "," in x):
+        return False  # They are decimal commas.
+    return _has_names(sample, sep) and (sep in ";|" or not _has_names(sample, " "))
+
+
+def _has_names(sample: list[str], sep: str) -> bool:
+    """Whether most lines hold numbers, and the line above them a cell for each column."""
+    rows = [_split(line, sep) for line in sample]
+    body = [at for at, cells in enumerate(rows) if any(map(is_number, cells))]
+    if len(body) <= len(rows) / 2 or body[0] == 0:
+        return False
+    return len(rows[body[0] - 1]) == usual([len(rows[at]) for at in body]) > 1
 
 
 def _has_value(cell: str) -> bool:
