@@ -102,9 +102,9 @@ class SparseStructure:
         self._fixed_columns, self._anchor = np.concatenate(blocks), anchor(model)
         edges = np.cumsum([len(block) for block in blocks])
         flat = np.arange(variables * (edges[-1] + variables)).reshape(variables, -1)
-        of_lags, *of_extras, of_q = np.split(flat, edges, axis=1)
+        lagged, *of_extras, of_q = np.split(flat, edges, axis=1)
 
-        own, of_lags = np.eye(variables, dtype=bool), of_lags.reshape(variables, variables, order)
+        own, of_lags = np.eye(variables, dtype=bool), lagged.reshape(variables, variables, order)
         self.places = dict(zip(extras, of_extras, strict=True))
         if "intercept" in (rv.name for rv in extras):
             self.places[model["intercept"]] = self.places[model["intercept"]][:, 0]

@@ -45,7 +45,7 @@ def plot_placebo(
     figure, axes = panels(names, {}, title)
     for name, ax in zip(names, axes, strict=True):
         found, ours = (np.abs(x.sel({VARIABLE: name}).values) for x in (placebos, observed))
-        top = 1.05 * max(found.max(), ours) or 1.0
+        top = 1.05 * float(max(found.max(), ours)) or 1.0
         ax.hist(
             found, bins=15, range=(0, top), color=COLOURS[0], alpha=0.6, label="linear economies"
         )

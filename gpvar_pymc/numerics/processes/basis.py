@@ -160,5 +160,5 @@ def _list_terms(panel: Panel) -> tuple[Shapes, np.ndarray, np.ndarray]:
     prior = np.where(lags == CHANGE, CHANGE_WEIGHT, 1 / np.maximum(lags, 1) ** 2) * ~paired
     prior[EMPTY] = 0.0
     prior *= (1 - PAIR_SHARE) / prior.sum()
-    prior[paired] = PAIR_SHARE / max(paired.sum(), 1)
+    prior[paired] = PAIR_SHARE / max(int(paired.sum()), 1)
     return Shapes(variables, forms, np.zeros((len(table), RANK, 3))), lags, prior / prior.sum()
