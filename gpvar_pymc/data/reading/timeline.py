@@ -1,6 +1,5 @@
 """A table's values under its dates, oldest first: what to do about gaps and repeats."""
 
-import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -12,12 +11,11 @@ from gpvar_pymc.data.dates.forms import readings
 from gpvar_pymc.data.dates.runs import DateError, Run, settle
 from gpvar_pymc.data.reading.frequency import Timed, holidays, period_of
 from gpvar_pymc.data.reading.job import Job
-from gpvar_pymc.data.reading.numbers import is_number
-from gpvar_pymc.data.reading.rows import Refusal, Row, Table, ends
-from gpvar_pymc.support.wording import counted, either, listed, option, quoted
+from gpvar_pymc.data.reading.rows import Refusal, Row, Table
+from gpvar_pymc.data.reading.table.undated import warn_of_dates_left_as_text
+from gpvar_pymc.support.wording import counted, either, listed, option
 
 _LONGEST_CLOSURE = 7  # Rows. A longer stretch is missing data.
-_YEAR = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)")
 
 
 def dated(values: Mapping[str, np.ndarray], table: Table, job: Job) -> Timed:
@@ -27,7 +25,7 @@ def dated(values: Mapping[str, np.ndarray], table: Table, job: Job) -> Timed:
         if job.start and options.dates is None:
             index = pd.period_range(job.start, periods=length, name="date")
         elif options.dates is None:
-            _warn_of_unread_dates(table, job)
+            warn_of_dates_left_as_text(table, job)
         return Timed(pd.DataFrame(values, index))
 
     run, order = read_dates(table, job)
@@ -81,21 +79,6 @@ def without_holidays(
         f"{label(frame.index[closed][0])}."
     )
     return frame[~closed]
-
-
-def _warn_of_unread_dates(table: Table, job: Job) -> None:
-    """Without its dates, a file that runs newest first would be fitted backwards in time."""
-    rows = ends(table.body)
-    for name, at in table.columns.items():
-        with_years = [row for row in rows if _YEAR.search(row[at]) and not is_number(row[at])]
-        if len({row[at] for row in with_years}) > max(1, len(rows) / 2):
-            job.say(
-                f"Read no dates, though {quoted(name)} seems to hold some, such as "
-                f"{quoted(with_years[0][at])} in {with_years[0].place_of(at)}. The rows are taken "
-                "to be of one frequency, oldest first. Write dates like 1984Q1 or 1984-01-31, or "
-                f"pass {option('dates', False)}."
-            )
-            return
 
 
 def _is_irregular(run: Run, days: pd.DatetimeIndex) -> bool:

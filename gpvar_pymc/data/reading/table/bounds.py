@@ -8,6 +8,7 @@ from gpvar_pymc.data.reading.numbers import is_number, is_value
 from gpvar_pymc.data.reading.rows import HEAD, Refusal, Row, Table, ends, usual
 from gpvar_pymc.data.reading.table.date_columns import Finder, counts_rows, role
 from gpvar_pymc.data.reading.table.header import column_names, find_header, line_up
+from gpvar_pymc.data.reading.table.undated import warn_of_dates_read_as_numbers
 from gpvar_pymc.support.wording import either, listed, option, quoted
 
 _NO_DATA = "It has no rows of data. Check that it was saved or downloaded whole."
@@ -56,7 +57,7 @@ def find_table(rows: list[Row], job: Job) -> Table:
     if not date_columns and len(columns) == 1 and body[-1].number - body[0].number >= len(body):
         job.say("Skipped empty rows among the values. If they stand for missing values, write NA.")
     if names and dates is None and not date_columns:
-        _warn_of_unread_dates([names[at] for at in columns], first_number, job)
+        warn_of_dates_read_as_numbers([names[at] for at in columns], first_number, job)
     texts = finder.texts(date_columns, body) if date_columns else []
     return Table(body, column_names(names, columns, job), texts, first_number)
 
@@ -142,19 +143,6 @@ def _warn_of_skipped(valued: list[Row], names: Row | None, body: list[Row], job:
     ]
     if skipped:
         job.say(f"Skipped rows that hold numbers but are not rows of the table: {listed(skipped)}.")
-
-
-def _warn_of_unread_dates(names: list[str], first_number: int, job: Job) -> None:
-    if first_number > 1:
-        job.say(
-            f"The rows are numbered from {first_number}, and have no dates. If those are Stata's "
-            f"quarters, pass {option('date_order', 'tq')}; for its months, 'tm'."
-        )
-    if unread := [quoted(name) for name in names if role(name) and name.casefold() != "data"]:
-        job.say(
-            f"No dates were recognised, so {listed(unread)} was read like any series and the rows "
-            f"keep the file's order. Write dates like 1984Q1, or pass {option('dates', False)}."
-        )
 
 
 def _series_columns(names: Row | None, body: list[Row], dates: list[int]) -> tuple[list[int], int]:
