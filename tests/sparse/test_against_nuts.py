@@ -4,13 +4,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from scipy import stats
 
 import gpvar_pymc as gv
 from gpvar_pymc.model import sparse
 from tests import broken_sparse as broken
 from tests.dense import Dense, simulated_data
 from tests.dense_sparse import Terms, own_errors, quiet_sd, rough_var
+from tests.means import share_of_limit, with_error
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")]
 
@@ -18,7 +18,6 @@ DATA = simulated_data(rows=19, variables=2, seed=3)
 GRID = gv.Grid(n_kappa=3, n_xi=3, xi_range=(0.1, 1.0))
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
 CHAINS = {"chains": 2, "cores": 1}
-LIMIT = 4.0
 
 
 def volatility(variables, dates):
@@ -42,12 +41,10 @@ def student(errors, h, nu):
 
 
 def summary(posterior, extra):
-    """Means and their standard errors, by batch means."""
     h = posterior["h"].values
     columns = [h, (h - h.mean(axis=3, keepdims=True)) ** 2, np.log(posterior["nu"].values), *extra]
     values = np.concatenate([np.asarray(x).reshape(*h.shape[:2], -1) for x in columns], axis=2)
-    batches = values.reshape(40, -1, values.shape[2]).mean(axis=1)
-    return batches.mean(axis=0), stats.sem(batches)
+    return with_error(values)
 
 
 def run_nuts():
@@ -127,15 +124,15 @@ def largest_gap(options, nuts, fault, patch):
         sweep = gv.sweep()
         if fault:
             fault(sweep, patch)
-        found = pm.sample(300 if fault else 1000, tune=60, step=sweep, **CHAINS, **QUIET).posterior
+        # A batch must outlast the memory of nu and curve_share, or its error is too small.
+        found = pm.sample(600 if fault else 3000, tune=60, step=sweep, **CHAINS, **QUIET).posterior
     if "f" in found:
         extra = [found["f"], found["xi"]]
     else:
         names = ("curve_grid", "gamma", "curve_share", "Q_free", "B_free")
         held = found["curve_term"].values == np.arange(4)
         extra = [held, *(found[name] for name in names), found["B_free"] ** 2]
-    mean, error = summary(found, extra)
-    return np.max(np.abs(mean - nuts[0]) / np.hypot(error, nuts[1]))
+    return share_of_limit(summary(found, extra), nuts)
 
 
 @pytest.mark.parametrize(
@@ -143,11 +140,11 @@ def largest_gap(options, nuts, fault, patch):
 )
 def test_the_sparse_model(sparse_nuts, interpreted, fault, monkeypatch):
     gap = largest_gap({"data": DATA, "gp": "sparse"}, sparse_nuts, fault, monkeypatch)
-    assert gap > LIMIT + 1 if fault else gap < LIMIT
+    assert gap > 1 if fault else gap < 1
 
 
 @pytest.mark.parametrize("fault", [None, broken.nu_without_its_constant])
 def test_student_errors_in_the_papers_model(student_nuts, interpreted, fault, monkeypatch):
     options = {"data": DATA[["A"]], "errors": "student", "grid": GRID}
     gap = largest_gap(options, student_nuts, fault, monkeypatch)
-    assert gap > LIMIT + 1 if fault else gap < LIMIT
+    assert gap > 1 if fault else gap < 1

@@ -4,22 +4,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from scipy import stats
 from scipy.special import softmax
 
 import gpvar_pymc as gv
 from tests import broken
+from tests.means import share_of_limit, with_error
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")]
 
 EQUATION = 1
-LIMIT = 4.0
-
-
-def with_error(draws):
-    """Posterior means of (chain, draw, k) values, and their standard errors by batch means."""
-    batches = draws.reshape(40, -1, draws.shape[-1]).mean(axis=1)
-    return batches.mean(axis=0), stats.sem(batches)
 
 
 def quantities(q, h_mean, rho, sigma2, h, grid):
@@ -53,7 +46,7 @@ def nuts(dense):
         pm.Potential("y", pt.logsumexp(pm.Deterministic("terms", terms)) - h.sum() / 2)
         options = {"progressbar": False, "compute_convergence_checks": False}
         options["compile_kwargs"] = {"mode": "NUMBA"}  # Compiles this graph sooner than C does.
-        found = pm.sample(1000, tune=500, chains=2, cores=2, random_seed=1, **options).posterior
+        found = pm.sample(2000, tune=500, chains=2, cores=2, random_seed=1, **options).posterior
 
     indices = np.indices((dense.grid.n_kappa, dense.grid.n_xi) * 2).reshape(4, -1)
     grid = softmax(found["terms"].values, axis=-1) @ indices.T
@@ -66,12 +59,11 @@ def largest_gap(posterior, nuts, dense):
 
     grid = [x for kernel in ("own", "other") for x in divmod(get(f"grid_{kernel}"), len(dense.xi))]
     parameters = map(get, ("h_mean", "rho", "sigma2", "h"))
-    mean, error = quantities(get("Q")[..., 0], *parameters, np.stack(grid, axis=-1))
-    return np.max(np.abs(mean - nuts[0]) / np.hypot(error, nuts[1]))
+    return share_of_limit(quantities(get("Q")[..., 0], *parameters, np.stack(grid, axis=-1)), nuts)
 
 
 def test_the_posterior_is_the_one_that_nuts_finds(fit, nuts, dense):
-    assert largest_gap(fit.idata.posterior, nuts, dense) < LIMIT
+    assert largest_gap(fit.idata.posterior, nuts, dense) < 1
 
 
 @pytest.mark.parametrize("fault", [broken.no_proposal_density, broken.no_determinant_in_the_jump])
@@ -81,4 +73,4 @@ def test_a_broken_sampler_finds_another(model, nuts, dense, monkeypatch, fault):
         fault(sweep, monkeypatch)
         options = {"progressbar": False, "compute_convergence_checks": False}
         trace = pm.sample(400, tune=100, chains=2, cores=2, step=sweep, random_seed=1, **options)
-    assert largest_gap(trace.posterior, nuts, dense) > LIMIT + 1
+    assert largest_gap(trace.posterior, nuts, dense) > 1
