@@ -12,6 +12,7 @@ import gpvar_pymc as gv
 from gpvar_pymc.steps import coefficients
 from tests import broken
 from tests.dense import KERNELS, from_pymc, log_normal, to_pymc
+from tests.means import with_error
 
 both = pytest.mark.parametrize("spoiled", [False, True], ids=["right", "broken"])
 
@@ -68,8 +69,8 @@ def same_moments(found, expected):
 
 def agrees(draws, expected):
     """Is the mean of a chain within four standard errors, by batch means?"""
-    batches = draws.reshape(40, -1).mean(axis=1)
-    return abs(batches.mean() - expected) < 4 * stats.sem(batches)
+    [mean], [error] = with_error(draws[..., None])
+    return abs(mean - expected) < 4 * error
 
 
 @both
