@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from gpvar_pymc.evaluate.grid_choice import GridChoice, choose_grid
     from gpvar_pymc.evaluate.orderings import OrderingStudy, ordering_study
     from gpvar_pymc.evaluate.results import Backtest
+    from gpvar_pymc.identify.choice import IdentificationWarning
+    from gpvar_pymc.identify.instrument import Instrument
+    from gpvar_pymc.identify.max_share import MaxShare
+    from gpvar_pymc.identify.signs import Signs
     from gpvar_pymc.model.user_mean import Lags
     from gpvar_pymc.numerics.grid import Grid
     from gpvar_pymc.predict.contrast import Contrast
@@ -29,7 +33,9 @@ if TYPE_CHECKING:
     from gpvar_pymc.predict.overlay import plot_responses
     from gpvar_pymc.predict.responses import Responses
     from gpvar_pymc.predict.variance_shares import VarianceShares
+    from gpvar_pymc.results.counterfactual import Counterfactual
     from gpvar_pymc.results.findings import compare_findings
+    from gpvar_pymc.results.history import History
     from gpvar_pymc.results.placebo import Placebo
     from gpvar_pymc.steps.sweep import sweep
     from gpvar_pymc.steps.user import Step
@@ -43,16 +49,22 @@ __all__ = [
     "Backtest",
     "Contrast",
     "ConvergenceWarning",
+    "Counterfactual",
     "Fit",
     "Forecast",
     "Forecaster",
     "Grid",
     "GridChoice",
+    "History",
+    "IdentificationWarning",
+    "Instrument",
     "LagFunction",
     "Lags",
+    "MaxShare",
     "OrderingStudy",
     "Placebo",
     "Responses",
+    "Signs",
     "Step",
     "VarianceShares",
     "backtest",
@@ -72,17 +84,23 @@ _HOMES = {
     "Backtest": "evaluate.results",
     "Contrast": "predict.contrast",
     "ConvergenceWarning": "api.convergence",
+    "Counterfactual": "results.counterfactual",
     "Fit": "api.fit",
     "Forecast": "predict.forecast",
     "Forecaster": "evaluate.forecasters",
     "GPVAR": "api.gpvar",
     "Grid": "numerics.grid",
     "GridChoice": "evaluate.grid_choice",
+    "History": "results.history",
+    "IdentificationWarning": "identify.choice",
+    "Instrument": "identify.instrument",
     "LagFunction": "predict.lag_function",
     "Lags": "model.user_mean",
+    "MaxShare": "identify.max_share",
     "OrderingStudy": "evaluate.orderings",
     "Placebo": "results.placebo",
     "Responses": "predict.responses",
+    "Signs": "identify.signs",
     "Step": "steps.user",
     "VarianceShares": "predict.variance_shares",
     "backtest": "evaluate.backtest",

@@ -16,8 +16,13 @@ DATA = simulated_data(24, 3)
 SD = DATA.std().to_numpy()
 
 
-def fit_at(log_variances=(H,), data=DATA, **options):
-    """A fit whose draws are the known parameters, with each of these log-variances."""
+def fit_at(log_variances=(H,), data=DATA, swings=0.0, bend=None, **options):
+    """A fit whose draws are the known parameters, with each of these log-variances.
+
+    ``swings`` (M, T) is added to those. ``bend`` of A's first lag is added to B's equation.
+    """
+    if bend:
+        options["mean"] = lambda lags: {"B": bend(lags["A", 1])}
     model = gv.GPVAR(data, 2, gp=False, volatility="constant", **options)
     h = np.array([log_variances])
     axes, size = ("chain", "draw", "variable"), (1, len(log_variances))
@@ -25,9 +30,36 @@ def fit_at(log_variances=(H,), data=DATA, **options):
         "Q": ((*axes, "regressor"), np.broadcast_to(Q, size + Q.shape)),
         "B": ((*axes, "regressor", "lag"), np.broadcast_to(B, size + B.shape)),
         "h_mean": (axes, h),
-        "h": ((*axes, "time"), np.repeat(h[..., None], len(model.data) - 2, axis=3)),
+        "h": ((*axes, "time"), np.repeat(h[..., None], len(model.data) - 2, axis=3) + swings),
     }
+    if bend:
+        term = np.outer([0, 1, 0], bend(standardised(data)[1:-1, 0]))
+        posterior["user_mean"] = ((*axes, "time"), np.broadcast_to(term, size + term.shape))
     return model.attach(make_trace({"posterior": xr.Dataset(posterior, {"variable": list(data)})}))
+
+
+def standardised(data=DATA):
+    return ((data - data.mean()) / data.std()).to_numpy()
+
+
+def lag_mean(last, before, bend=None):
+    """Of (I - Q) y, in standardised units."""
+    mean = last @ B[:, :, 0].T + before @ B[:, :, 1].T
+    return mean + (np.multiply.outer(bend(last[..., 0]), [0, 1, 0]) if bend else 0)
+
+
+def shocks(data=DATA, bend=None):
+    """(T, M): the recursive ones, in standardised units."""
+    y = standardised(data)
+    return y[2:] @ (np.eye(3) - Q).T - lag_mean(y[1:-1], y[:-2], bend)
+
+
+def replay(errors, bend=None):
+    """(T, M) in the data's units, from its first rows and these recursive shocks."""
+    y = list(standardised()[:2])
+    for error in errors:
+        y.append(np.linalg.solve(np.eye(3) - Q, lag_mean(y[-1], y[-2], bend) + error))
+    return DATA.mean().to_numpy() + SD * np.array(y[2:])
 
 
 def moving_average(horizon, h=H):

@@ -24,7 +24,7 @@ SMALLER = [
     (gv.GPVAR, "fit", SHORT | {"thin": 1}),
     (gv.Fit, "girf", {"samples": 4, "paths": 2}),
     (gv.Fit, "placebo", {"replications": 2, "draws": 5, "tune": 2, "horizon": 2, "cores": 1}),
-    (gv.Fit, "fevd", {"samples": 2}),
+    *((gv.Fit, name, {"samples": 2}) for name in ("fevd", "shocks", "history", "counterfactual")),
     (gv.Fit, "forecast", {"particles": 200}),
     (gv.Fit, "nowcast", {"particles": 200}),
     (gv, "backtest", SHORT | {"samples": 50}),

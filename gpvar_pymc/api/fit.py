@@ -12,6 +12,7 @@ import xarray as xr
 
 from gpvar_pymc.api import convergence, grid_edges
 from gpvar_pymc.api.fit_plots import FitPlots
+from gpvar_pymc.api.fit_shocks import FitShocks, Shocks
 from gpvar_pymc.api.placebo import run_placebo
 from gpvar_pymc.api.saving import save_fit
 from gpvar_pymc.api.trace import read_trace
@@ -25,6 +26,8 @@ from gpvar_pymc.data.arguments import (
 )
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.notices import notify
+from gpvar_pymc.identify.choice import as_scheme, identifier, one_shock
+from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.compat import Trace, group, groups, make_trace, set_group
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.numerics.threads import core_count
@@ -32,14 +35,13 @@ from gpvar_pymc.predict.components import components
 from gpvar_pymc.predict.display import as_html
 from gpvar_pymc.predict.forecast import Forecast
 from gpvar_pymc.predict.forecasting import simulate_forecast
-from gpvar_pymc.predict.girf import simulate_responses
 from gpvar_pymc.predict.lag_function import LagFunction, trace_function
 from gpvar_pymc.predict.leave_one_out import leave_one_out
 from gpvar_pymc.predict.responses import Responses
-from gpvar_pymc.predict.shock import Scale, Shock
-from gpvar_pymc.predict.variance_shares import VarianceShares, simulate_shares
+from gpvar_pymc.predict.shock import checked_sizes
 from gpvar_pymc.results.nonlinearities import nonlinearities
 from gpvar_pymc.results.placebo import Placebo
+from gpvar_pymc.simulate.through import forecast_through
 from gpvar_pymc.storage.portable import renamed
 from gpvar_pymc.support.pickling import Cloudpickled
 from gpvar_pymc.support.wording import option
@@ -48,7 +50,7 @@ if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
 
 
-class Fit(FitPlots, Cloudpickled):
+class Fit(FitShocks, FitPlots, Cloudpickled):
     """What ``GPVAR.fit`` and ``GPVAR.attach`` return.
 
     Attributes
@@ -143,6 +145,7 @@ class Fit(FitPlots, Cloudpickled):
         horizon: int = 8,
         *,
         given: Any = None,
+        through: Shocks | None = None,
         exog: Any = None,
         samples: int | None = None,
         particles: int = 20_000,
@@ -160,6 +163,9 @@ class Fit(FitPlots, Cloudpickled):
             Makes the forecast conditional on the paths of some variables: a DataFrame by date, or a
             dict such as ``{"FFR": [2, 2, None, 3]}``. A list may stop early, and a single number
             holds throughout.
+        through
+            The shocks that bring that scenario about, as ``fevd``'s ``shock``. All others stay as
+            random as ever, and the result has a ``plausibility``. By default any shock may help.
         exog
             The exogenous regressors in those periods: a table, or a dict of a number or a list for
             each. By default, the rows of the model's ``exog`` that follow the sample.
@@ -172,13 +178,14 @@ class Fit(FitPlots, Cloudpickled):
             gives the same result on any number of cores.
         """
         where = (random_seed, cores, progressbar)
-        return self._ahead(False, horizon, given, exog, samples, particles, *where)
+        return self._ahead(False, horizon, given, through, exog, samples, particles, *where)
 
     def nowcast(
         self,
         horizon: int | None = None,
         *,
         given: Any = None,
+        through: Shocks | None = None,
         exog: Any = None,
         samples: int | None = None,
         particles: int = 20_000,
@@ -189,7 +196,8 @@ class Fit(FitPlots, Cloudpickled):
         """A forecast given the values in the data's ragged last rows, which come back exactly.
 
         Horizon 1 is the first incomplete row. By default it covers them all, and 4 periods if
-        the model's ``exog`` goes that far. The other arguments are those of ``forecast``.
+        the model's ``exog`` goes that far. The other arguments are those of ``forecast``; a
+        scenario ``through`` some shocks must begin after those rows.
         """
         if not (rows := len(self._panel.ragged)):
             notify(
@@ -201,84 +209,7 @@ class Fit(FitPlots, Cloudpickled):
             reach = self._panel.exog.periods_after(self._panel.dates, 4) if exog is None else 4
             horizon = max(rows, reach or 4)
         where = (random_seed, cores, progressbar)
-        return self._ahead(rows > 0, horizon, given, exog, samples, particles, *where)
-
-    def girf(
-        self,
-        shock: str,
-        size: float | Sequence[float] = 1.0,
-        *,
-        horizon: int = 16,
-        scale: Scale = "series",
-        samples: int = 500,
-        paths: int = 4,
-        histories: Any = None,
-        cores: int | None = None,
-        random_seed: Seed = None,
-        progressbar: bool = True,
-    ) -> Responses:
-        """Generalized impulse responses to a structural shock, at every date of the sample.
-
-        Parameters
-        ----------
-        shock
-            The variable whose equation is shocked.
-        size
-            One size or several. In this model neither sign nor size merely rescales a response.
-        horizon
-            Last period after the shock; 0 is the impact.
-        scale
-            What size 1 means. ``"series"``: the variable moves by one of its sample standard
-            deviations on impact; a series in levels, by one of its changes'. ``"structural"``: one
-            sd of the shock at that date. ``"unit"``: one of the data's units.
-        samples
-            Number of posterior draws, spread evenly over the chains.
-        paths
-            Simulated futures per draw and date. Raise it to look at single dates.
-        histories
-            Dates of the shock: one, a list, a slice such as ``slice("1985", "2006")``, or a boolean
-            Series. By default all but the excluded ones. Any that needs a missing value is skipped.
-        cores, random_seed, progressbar
-            As in ``forecast``.
-        """
-        return simulate_responses(
-            self._draws,
-            Shock.checked(self._panel, shock, size, scale),
-            histories=self._panel.histories(histories),
-            horizon=whole_number("horizon", horizon, minimum=0),
-            samples=whole_number("samples", samples),
-            paths=whole_number("paths", paths),
-            random_seed=random_seed,
-            cores=cores,
-            progressbar=progressbar,
-        )
-
-    def fevd(
-        self,
-        horizon: int = 16,
-        *,
-        samples: int = 100,
-        paths: int = 4,
-        histories: Any = None,
-        cores: int | None = None,
-        random_seed: Seed = None,
-        progressbar: bool = True,
-    ) -> VarianceShares:
-        """Each shock's share of each variable's forecast error variance (Lanne and Nyberg, 2016).
-
-        The shares are averaged over dates, and over signs and sizes of the shocks. The arguments
-        are those of ``girf``, but horizon 1 is the impact.
-        """
-        return simulate_shares(
-            self._draws,
-            histories=self._panel.histories(histories),
-            horizon=whole_number("horizon", horizon),
-            samples=whole_number("samples", samples),
-            paths=whole_number("paths", paths),
-            random_seed=random_seed,
-            cores=cores,
-            progressbar=progressbar,
-        )
+        return self._ahead(rows > 0, horizon, given, through, exog, samples, particles, *where)
 
     def lag_function(
         self,
@@ -320,7 +251,7 @@ class Fit(FitPlots, Cloudpickled):
 
     def placebo(
         self,
-        shock: str,
+        shock: str | Scheme,
         size: float = 1.0,
         *,
         horizon: int = 16,
@@ -339,7 +270,8 @@ class Fit(FitPlots, Cloudpickled):
         Parameters
         ----------
         shock, size, horizon
-            As in ``girf``. The response to ``size`` is set against that to minus ``size``.
+            As in ``girf``. The response to ``size`` is set against that to minus ``size``. An
+            identified shock keeps in every sample the impacts that it has in this fit.
         replications
             Number of samples.
         draws, tune
@@ -347,14 +279,14 @@ class Fit(FitPlots, Cloudpickled):
         executor, cores, random_seed, progressbar
             As in ``backtest``.
         """
-        checked = Shock.checked(self._panel, shock, size, "series")
-        if len(checked.sizes) > 1 or not checked.sizes[0] > 0:
+        scheme, sizes = one_shock(shock, self._panel), checked_sizes(size)
+        if len(sizes) > 1 or not sizes[0] > 0:
             raise ValueError(f"{option('size')} must be one positive number here; got {size!r}.")
         fitting = {"draws": whole_number("draws", draws), "tune": whole_number("tune", tune, 0)}
         return run_placebo(
             self,
-            checked.name,
-            size=float(checked.sizes[0]),
+            scheme,
+            size=float(sizes[0]),
             horizon=whole_number("horizon", horizon),
             replications=whole_number("replications", replications),
             fitting=fitting,
@@ -367,7 +299,7 @@ class Fit(FitPlots, Cloudpickled):
     def report(
         self,
         path: str | os.PathLike,
-        shock: str | Responses | None = None,
+        shock: str | Scheme | Responses | None = None,
         *,
         forecast: Forecast | None = None,
         compare: Mapping[str, Responses] | None = None,
@@ -381,7 +313,7 @@ class Fit(FitPlots, Cloudpickled):
         Parameters
         ----------
         shock
-            The variable to shock, by default the first; or responses that you have simulated.
+            As in ``girf``, by default the first variable; or responses that you have simulated.
         forecast
             A forecast that you have made, in place of the default one.
         compare
@@ -408,6 +340,7 @@ class Fit(FitPlots, Cloudpickled):
         nowcast: bool,
         horizon: int,
         given: Any,
+        through: Shocks | None,
         exog: Any,
         samples: int | None,
         particles: int,
@@ -415,18 +348,22 @@ class Fit(FitPlots, Cloudpickled):
         cores: int | None,
         progressbar: bool,
     ) -> Forecast:
-        return simulate_forecast(
-            self._draws,
-            given=given,
-            nowcast=nowcast,
-            particles=whole_number("particles", particles),
-            horizon=whole_number("horizon", horizon),
-            samples=self._draws.size if samples is None else whole_number("samples", samples),
-            exog=exog,
-            random_seed=random_seed,
-            cores=cores,
-            progressbar=progressbar,
-        )
+        options: dict[str, Any] = {
+            "given": given,
+            "nowcast": nowcast,
+            "particles": whole_number("particles", particles),
+            "horizon": whole_number("horizon", horizon),
+            "samples": self._draws.size if samples is None else whole_number("samples", samples),
+            "exog": exog,
+            "cores": cores,
+            "progressbar": progressbar,
+        }
+        if through is None:
+            return simulate_forecast(self._draws, random_seed=random_seed, **options)
+        scheme, rng = as_scheme(through, self._panel, "through"), generator(random_seed)
+        identify = identifier(scheme, self._draws, rng, cores, progressbar)
+        identified = int(min(options["samples"], scheme._enough))
+        return forecast_through(self._panel, identify, identified, rng=rng, **options)
 
     def _essentials(self) -> list:
         return [self.model, {name: x.values for name, x in self._posterior.items()}]

@@ -15,9 +15,13 @@ import xarray as xr
 
 from gpvar_pymc.api.tasks import check_executor, one_off_models, run_enough
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.model.dims import HORIZON, SAMPLE, VARIABLE
+from gpvar_pymc.identify.carried import Carried
+from gpvar_pymc.identify.recursive import Recursive
+from gpvar_pymc.identify.scheme import Scheme
+from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.progress import progress_bar
+from gpvar_pymc.predict.responses import Responses
 from gpvar_pymc.results.placebo import Placebo
 from gpvar_pymc.support.keeping import keeping
 from gpvar_pymc.support.sources import callables_in
@@ -34,7 +38,7 @@ _SAMPLES, _MOST_HISTORIES = 150, 60
 
 def run_placebo(
     fit: "Fit",
-    shock: str,
+    shock: Scheme,
     size: float,
     horizon: int,
     replications: int,
@@ -52,19 +56,21 @@ def run_placebo(
     declare = partial(type(model), **shared, **model._options)
     kept = np.flatnonzero(panel.included)
     histories = list(panel.dates[kept[:: -(-len(kept) // _MOST_HISTORIES)]])
-    measure = partial(_asymmetry, shock=shock, size=size, horizon=horizon, histories=histories)
+    trace = partial(_responses, size=size, horizon=horizon, histories=histories)
 
     like = {key: model._options[key] for key in _LIKE if key in model._options}
     like["errors"] = "student" if spec.student else "normal"
     with progress_bar("Linear model", 1, progressbar) as done, one_off_models():
-        observed = measure(fit, rng)
+        actual = trace(fit, rng, shock=shock)
         linear = type(model)(panel.frame, gp=False, **shared, **like)
         draws = _fit(linear, {"draws": _LINEAR_DRAWS, "tune": fitting["tune"]}, rng)._draws
         done()
+    if not isinstance(shock, Recursive):
+        impacts = actual.draws.isel({SIZE: 0, HISTORY: 0, HORIZON: 0}).values.astype(float)
+        shock = Carried(actual._shock.label, impacts)
+    trace = partial(trace, shock=shock)
     tasks = {
-        i: partial(
-            _replicate, declare, linear_sample(draws, draw, stream), fitting, measure, stream
-        )
+        i: partial(_replicate, declare, linear_sample(draws, draw, stream), fitting, trace, stream)
         for i, (draw, stream) in enumerate(
             zip(_stable(draws, replications), rng.spawn(replications), strict=True)
         )
@@ -74,10 +80,11 @@ def run_placebo(
     found = np.array(list(results.values())) * panel.sd
     names = (VARIABLE, np.array(panel.names))
     result = Placebo(
-        xr.DataArray(observed * panel.sd, [names], name="asymmetry"),
+        xr.DataArray(_asymmetry(actual) * panel.sd, [names], name="asymmetry"),
         xr.DataArray(found, [(SAMPLE, np.arange(len(found))), names], name="asymmetry"),
         panel,
-        shock,
+        actual._shock.name,
+        actual._account,
     )
     if failures:
         with keeping("result", result):
@@ -138,15 +145,18 @@ def _replicate(
     declare: Callable,
     data: pd.DataFrame,
     fitting: dict,
-    measure: Callable,
+    trace: Callable,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    return measure(_fit(declare(data), fitting, rng), rng)
+    return _asymmetry(trace(_fit(declare(data), fitting, rng), rng))
 
 
-def _asymmetry(fit: "Fit", rng: np.random.Generator, size: float, **tracing: Any) -> np.ndarray:
-    """(M,): in sds of the fit's own data."""
+def _responses(fit: "Fit", rng: np.random.Generator, size: float, **tracing: Any) -> Responses:
     quiet: dict[str, Any] = {"cores": 1, "random_seed": rng, "progressbar": False}
-    responses = fit.girf(size=[size, -size], samples=_SAMPLES, paths=2, **tracing, **quiet)
-    median = responses.sign_asymmetry(size).draws.median(SAMPLE)
-    return median.isel({HORIZON: abs(median).argmax(HORIZON)}).values / fit._panel.sd
+    return fit.girf(size=[size, -size], samples=_SAMPLES, paths=2, **tracing, **quiet)
+
+
+def _asymmetry(responses: Responses) -> np.ndarray:
+    """(M,): in sds of the fit's own data."""
+    median = responses.sign_asymmetry(responses._size(None)).draws.median(SAMPLE)
+    return median.isel({HORIZON: abs(median).argmax(HORIZON)}).values / responses._panel.sd

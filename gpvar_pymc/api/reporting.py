@@ -1,20 +1,21 @@
 """What a fit's report says."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from gpvar_pymc import __version__
 from gpvar_pymc.api import convergence, grid_edges
 from gpvar_pymc.data.arguments import Seed, generator
-from gpvar_pymc.data.dates import label, period_name
+from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.files import atomic_write, writable_file
+from gpvar_pymc.identify.choice import IdentificationWarning, one_shock
+from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.plots.in_sample import plot_data
-from gpvar_pymc.predict.contrast import Contrast, contrasted_sizes
 from gpvar_pymc.predict.forecast import Forecast
 from gpvar_pymc.predict.forecasting import RELIABLE
 from gpvar_pymc.predict.overlay import comparable
@@ -22,19 +23,19 @@ from gpvar_pymc.predict.responses import Responses
 from gpvar_pymc.predict.tables import labelled
 from gpvar_pymc.report.findings import write_comparison, write_curves
 from gpvar_pymc.report.page import Page
-from gpvar_pymc.results.findings import CLEAR
+from gpvar_pymc.report.shocks import write_asymmetries, write_history, write_responses
 
 if TYPE_CHECKING:
     from gpvar_pymc.api.fit import Fit
 
 MOST_VARIABLES = 16
-_SAMPLES, _HORIZON = 300, 8
+_SAMPLES, _HISTORY_SAMPLES, _HORIZON = 300, 100, 8
 
 
 def write_report(
     fit: "Fit",
     path: str | os.PathLike,
-    shock: str | Responses | None,
+    shock: str | Scheme | Responses | None,
     forecast: Forecast | None,
     compare: Mapping[str, Responses] | None,
     variables: str | Sequence[str] | None,
@@ -44,14 +45,17 @@ def write_report(
 ) -> Path:
     file, panel = writable_file(path), fit._panel
     names = panel.names[:MOST_VARIABLES] if variables is None else panel.choose(variables)
-    if isinstance(shock, str):
-        panel.position(shock)
+    if isinstance(shock, str | Scheme):
+        one_shock(shock, panel)
     elif shock is not None and not (isinstance(shock, Responses) and shock._panel is panel):
-        raise ValueError("shock must be a variable's name, or the result of this fit's girf.")
+        raise ValueError(
+            "shock must be a variable's name, a way to identify one, or the result of this fit's "
+            "girf."
+        )
     if forecast is not None and not (isinstance(forecast, Forecast) and forecast._panel is panel):
         raise ValueError("forecast must be the result of this fit's forecast, or be left out.")
     if compare is not None:
-        shock = shock or comparable(compare)[0]._shock.name
+        shock = shock or comparable(compare)[0]._shock.source
     options: dict[str, Any] = {"random_seed": generator(random_seed), "progressbar": progressbar}
     if not isinstance(shock, Responses):
         samples = min(_SAMPLES, fit._draws.size)
@@ -63,7 +67,7 @@ def write_report(
         comparable(compare := {**({} if named else {"this model": shock}), **compare})
 
     page = Page(title)
-    _data(page, fit, names)
+    _data(page, fit, names, shock._shock.label.recursive)
     _convergence(page, fit)
     page.heading("Volatility")
     page.text(
@@ -76,8 +80,13 @@ def write_report(
     if fit._draws.terms:
         write_curves(page, fit.nonlinearities(), fit.plot_nonlinearities(names), names)
     _forecast(page, fit, forecast, names, options)
-    _responses(page, shock, names, bool(fit._draws.tables))
-    _asymmetries(page, shock, names)
+    write_responses(page, shock, names, bool(fit._draws.tables))
+    write_asymmetries(page, shock, names)
+    with warnings.catch_warnings():  # The responses have given them.
+        warnings.simplefilter("ignore", IdentificationWarning)
+        samples = min(_HISTORY_SAMPLES, fit._draws.size)
+        history = fit.history(shock._shock.source, samples=samples, **options)
+    write_history(page, history, shock._shock.label, names)
     if compare is not None:
         write_comparison(page, compare, names)
     page.text(
@@ -89,13 +98,16 @@ def write_report(
     return file
 
 
-def _data(page: Page, fit: "Fit", names: list[str]) -> None:
+def _data(page: Page, fit: "Fit", names: list[str], recursive: bool) -> None:
     panel = fit._panel
     page.heading("Data and model")
     page.text(f"{fit.model._description}.")
     page.text(
         "Shocks are identified by this order: within a period, a variable responds only to shocks "
         "to itself and to those before it."
+        if recursive
+        else "The shock below does not rest on this order, but the volatilities are those of "
+        "recursive shocks: of each variable, given those before it."
     )
     if warning := fit.model._specification.trend_warning(panel):
         page.text(warning, warning=True)
@@ -166,6 +178,13 @@ def _forecast(
             "paths.",
             warning=True,
         )
+    if forecast.plausibility is not None:
+        page.text(
+            f"The scenario comes about through {forecast._through} alone. Its plausibility, the "
+            f"chance of shocks as large as it needs, is {forecast.plausibility:.2g}."
+        )
+        for note in forecast.notes:
+            page.text(note, warning=True)
     _fans(page, forecast, names)
     originals = {} if forecast._undone else panel.originals or {}
     if (undone := [x for x in names if x in originals]) and all(originals.values()):
@@ -179,51 +198,3 @@ def _fans(page: Page, forecast: Forecast, names: list[str]) -> None:
     page.figure(forecast.plot(names))
     page.text("Medians:")
     page.table(forecast._display()[1][names].rename(index=label), forecast._digits)
-
-
-def _responses(page: Page, responses: Responses, names: list[str], with_kernels: bool) -> None:
-    shock, period = responses._shock, period_name(responses._panel.dates)
-    page.heading(f"Responses to a shock to {shock.name}")
-    page.text(
-        f"Averaged over {responses.draws.sizes['history']} dates at which the shock could strike; "
-        f"{shock.meaning}."
-    )
-    if with_kernels:
-        page.text(
-            "In simulated economies, the paper's processes give responses that are too small and "
-            "bands that are too narrow. Check these against the sparse model's.",
-            warning=True,
-        )
-    for note in responses.notes:
-        page.text(note, warning=True)
-    page.figure(responses.plot(names))
-    page.text(
-        f"The peak of the median response, and the {period}s after the shock at which it comes:"
-    )
-    page.table(responses._display()[1].loc[names])
-
-
-def _asymmetries(page: Page, responses: Responses, names: list[str]) -> None:
-    page.heading("Asymmetries")
-    mirrored, ends = contrasted_sizes(responses._shock.sizes.tolist())
-    if not (mirrored or ends):
-        page.text("None can be shown: that takes responses to both signs, or to two sizes.")
-    if mirrored:
-        question = "Does a rise have another effect than a fall, once that is mirrored?"
-        _contrast(page, question, responses.sign_asymmetry(mirrored), names)
-    if ends:
-        question = "Does a large shock have another effect than a small one, in proportion?"
-        _contrast(page, question, responses.size_asymmetry(*ends), names)
-
-
-def _contrast(page: Page, question: str, contrast: Contrast, names: list[str]) -> None:
-    table: pd.DataFrame = contrast._display()[1].loc[names]
-    clear = table.index[(table["probability"] - 0.5).abs() >= CLEAR - 0.5]
-    answer = f"Yes for {', '.join(clear)}" if len(clear) else "Not clearly for any variable"
-    page.text(
-        f"{question} {answer}. Clear means that, at the horizon where the difference is largest, "
-        f"its sign has a probability of {CLEAR:.0%} or more."
-    )
-    columns = ["horizon", "difference", "5% quantile", "95% quantile", "probability above 0"]
-    page.table(table.set_axis(columns, axis=1))
-    page.figure(contrast.plot(names))

@@ -3,24 +3,22 @@
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import matplotlib
 import pandas as pd
 
 import gpvar_pymc as gv
-from gpvar_pymc.cli import dates, inputs
+from gpvar_pymc.cli import dates, inputs, shock_commands
 from gpvar_pymc.cli.demo import run_demo
 from gpvar_pymc.cli.outputs import check, somewhere, write_figure, write_table
 from gpvar_pymc.cli.parser import PRESETS
-from gpvar_pymc.cli.per_series import names, split
-from gpvar_pymc.data.dates.aligning import flags_at
-from gpvar_pymc.data.dates.calendars import label
+from gpvar_pymc.cli.per_series import names
+from gpvar_pymc.cli.saved import chosen_options, open_fit
+from gpvar_pymc.cli.schemes import chosen_shock
 from gpvar_pymc.data.files import writable_folder
 from gpvar_pymc.data.notices import notify
-
-if TYPE_CHECKING:
-    from gpvar_pymc import Fit
 
 _STRONGEST = 15
 
@@ -31,6 +29,7 @@ def run(arguments: Namespace) -> int:
         run_demo(writable_folder(arguments.out), arguments.draws, arguments.seed)
         return 0
     files = arguments.files if "files" in arguments else [arguments.file]
+    files = [*files, *map(Path, (getattr(arguments, "instrument", None) or [])[:1])]
     kind = arguments.command if arguments.command in ("fit", "report") else "table"
     check(arguments.out, files, kind)
     check(getattr(arguments, "plot", None), files, "figure")
@@ -40,17 +39,11 @@ def run(arguments: Namespace) -> int:
         return _COMMANDS[arguments.command](arguments) or 0
 
 
-def _chosen(arguments: Namespace, *keys: str) -> dict[str, Any]:
-    """These arguments, with the seed and whether to show progress."""
-    options = {key: getattr(arguments, key) for key in keys}
-    return options | {"random_seed": arguments.seed, "progressbar": not arguments.quiet}
-
-
 def _fit(arguments: Namespace) -> int:
     data, options = inputs.data_and_options(arguments)
     model = gv.GPVAR(data, **options)
     print(model, flush=True)
-    fit = model.fit(**_chosen(arguments, "draws", "tune", "chains", "thin", "cores"))
+    fit = model.fit(**chosen_options(arguments, "draws", "tune", "chains", "thin", "cores"))
     somewhere(fit.save, arguments.out)
     print(fit, f"Saved as {arguments.out}", sep="\n")
     return 130 if "interrupted" in fit.idata.posterior.attrs else 0
@@ -66,17 +59,11 @@ def _summary(arguments: Namespace) -> None:
     print(f"\n{fit._trouble(sweeps, 0) or 'Every equation has converged.'}")
 
 
-def _open(arguments: Namespace) -> tuple["Fit", list[str] | None]:
-    fit = gv.load(arguments.file)
-    words = split(arguments.variables, [*fit._panel.names, *fit._panel.exog.names])
-    return fit, words and fit._panel.choose(words)
-
-
 def _forecast(arguments: Namespace) -> None:
     paths: dict[str, Any] = {
         key: inputs.paths(getattr(arguments, key)) for key in ("given", "exog")
     }
-    fit, variables = _open(arguments)
+    fit, variables = open_fit(arguments)
     if arguments.levels:
         for name in fit._panel.choose(list(paths["given"])) if paths["given"] else []:
             if name in (fit._panel.originals or {}):
@@ -84,8 +71,9 @@ def _forecast(arguments: Namespace) -> None:
                     f"--given is read as {name} was fitted ({fit._panel.units.get(name)}). "
                     "--levels changes only the result."
                 )
+    paths["through"] = chosen_shock(arguments, "through", fit)
     ahead = fit.nowcast if arguments.command == "nowcast" else fit.forecast
-    forecast = ahead(**paths, **_chosen(arguments, "horizon", "samples", "particles"))
+    forecast = ahead(**paths, **chosen_options(arguments, "horizon", "samples", "particles"))
     forecast = forecast.levels() if arguments.levels else forecast
     if arguments.out:
         # A level moves in its last digits, and a known value must come back as it was.
@@ -96,43 +84,8 @@ def _forecast(arguments: Namespace) -> None:
     print(forecast)
 
 
-def _girf(arguments: Namespace) -> None:
-    fit, variables = _open(arguments)
-    histories = dates.typed_ranges(
-        "histories", arguments.histories, fit._panel.dates, fit._panel.date_order
-    )
-    by = _groups(arguments.by, fit._panel.dates[fit._panel.histories(histories)])
-    options = _chosen(arguments, "shock", "scale", "horizon", "samples", "paths")
-    responses = fit.girf(size=arguments.size or 1, histories=histories, **options)
-    responses = responses.cumulative() if arguments.cumulative else responses
-    if arguments.out:
-        write_table(responses.summary(by), arguments.out)
-    if arguments.plot:
-        write_figure(responses.plot(variables, by=by), arguments.plot)
-    print(responses)
-    if by is not None and not (arguments.out or arguments.plot):
-        peaks = responses.peaks(by).drop(columns=["shock", "scale"])
-        print(peaks.to_string(index=False, float_format="{:.3g}".format))
-
-
-def _groups(by: str | None, histories: pd.Index) -> Any:
-    """What ``--by`` means to the library. Found out before the responses are simulated."""
-    if by in ("year", "recession") and histories.dtype.kind == "i":
-        raise ValueError(f"The data has no dates, so no {by}s. Choose rows with --histories.")
-    if by != "recession":
-        return by
-    flags = gv.datasets.recessions("Q" if histories.dtype == "period[Q-DEC]" else "M")
-    if len(set(flags_at(histories, flags))) < 2:
-        raise ValueError(
-            "--by recession needs shocks both in and out of a US recession, and those from "
-            f"{label(histories[0])} to {label(histories[-1])} are all of one kind. Leave it out, "
-            "or widen --histories."
-        )
-    return flags
-
-
 def _nonlinearities(arguments: Namespace) -> None:
-    fit, variables = _open(arguments)
+    fit, variables = open_fit(arguments)
     if not fit._draws.terms:
         raise ValueError(f"{arguments.file} is not a sparse fit. Fit it again with --gp sparse.")
     table = fit.nonlinearities()
@@ -145,10 +98,11 @@ def _nonlinearities(arguments: Namespace) -> None:
 
 
 def _placebo(arguments: Namespace) -> None:
-    fit, variables = _open(arguments)
-    options = _chosen(arguments, "shock", "size", "horizon", "replications", "draws", "tune")
+    fit, variables = open_fit(arguments)
+    options = chosen_options(arguments, "size", "horizon", "replications", "draws", "tune")
+    shock = chosen_shock(arguments, "shock", fit)
     with _cluster(arguments.scheduler) as executor:
-        result = fit.placebo(executor=executor, cores=arguments.cores, **options)
+        result = fit.placebo(shock, executor=executor, cores=arguments.cores, **options)
     try:
         if arguments.out:
             somewhere(partial(write_table, result.summary()), arguments.out)
@@ -159,8 +113,9 @@ def _placebo(arguments: Namespace) -> None:
 
 
 def _report(arguments: Namespace) -> None:
-    fit, variables = _open(arguments)
-    path = fit.report(arguments.out, variables=variables, **_chosen(arguments, "shock", "title"))
+    fit, variables = open_fit(arguments)
+    shock, options = chosen_shock(arguments, "shock", fit), chosen_options(arguments, "title")
+    path = fit.report(arguments.out, shock, variables=variables, **options)
     print(f"Wrote {path}")
 
 
@@ -188,7 +143,7 @@ def _backtest(arguments: Namespace) -> int:
             horizons=arguments.horizons or (1, 4),
             focus=names(arguments.focus, list(data)),
             executor=executor,
-            **_chosen(arguments, "window", "checkpoint", "draws", "tune", "chains", "cores"),
+            **chosen_options(arguments, "window", "checkpoint", "draws", "tune", "chains", "cores"),
         )
     try:
         if arguments.out:
@@ -226,7 +181,11 @@ _COMMANDS: dict[str, Any] = {
     "summary": _summary,
     "forecast": _forecast,
     "nowcast": _forecast,
-    "girf": _girf,
+    "girf": shock_commands.girf,
+    "fevd": shock_commands.fevd,
+    "shocks": shock_commands.shocks,
+    "history": shock_commands.history,
+    "counterfactual": shock_commands.counterfactual,
     "nonlinearities": _nonlinearities,
     "placebo": _placebo,
     "report": _report,

@@ -81,7 +81,7 @@ def _refuse_loose_end(
 
 
 def _not_a_date(flag: str, text: str, index: pd.Index) -> str:
-    ranges = flag in ("exclude", "histories")
+    ranges = flag in ("exclude", "histories", "during", "plot_dates")
     numbered = index.dtype.kind == "i"
     for joint in _JOINT.finditer(text[:100]):
         ends = text[: joint.start()], text[joint.end() :]

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ _READING = ("date_order", "frequency", "sheet", "decimal", "encoding")
 
 def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The sample, and ``GPVAR``'s keyword arguments."""
-    files = _files(arguments)
+    # The layouts choose their rows by these. Which words are names shows only afterwards.
+    words = arguments.columns and [*arguments.columns, *(arguments.exog or [])]
+    files = opened(arguments, arguments.files, words and words + (split(words, []) or []))
     exog, wanted = names(arguments.exog, files.names) or [], names(arguments.columns, files.names)
     method = partial(one_of, "aggregate", choices=AGGREGATES)
     aggregate = per_series("aggregate", arguments.aggregate or [], files.names, method, "sum")
@@ -100,15 +103,14 @@ def paths(given: Sequence[str] | None) -> dict[str, Any] | None:
     return found
 
 
-def _files(arguments: Namespace) -> Files:
+def opened(arguments: Namespace, paths: Sequence[Path], columns: list[str] | None) -> Files:
+    """The files, under the flags that say how to read them."""
     header = arguments.header
     if header not in (None, "none") and not header.isdecimal():
         raise ValueError(f"--header must be a line number or none; got {header!r}.")
-    # The layouts choose their rows by these. Which words are names shows only afterwards.
-    words = arguments.columns and [*arguments.columns, *(arguments.exog or [])]
     return Files(
-        arguments.files,
-        columns=words and words + (split(words, []) or []),
+        paths,
+        columns=columns,
         missing=arguments.missing or (),
         dates=False if arguments.dates == ["none"] else arguments.dates,
         gaps=arguments.gaps or ("fill" if _skips(arguments) else "error"),

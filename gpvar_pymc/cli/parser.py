@@ -3,12 +3,13 @@
 import argparse
 import difflib
 import re
-from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn
 
 from gpvar_pymc import __version__
+from gpvar_pymc.cli import shock_options
+from gpvar_pymc.cli.options import at_least, count, reading, running, saved_fit, several
 
 # What --models can name, as changes to the other model options.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -27,6 +28,9 @@ _EXAMPLE = """example:
 
 class _Parser(argparse.ArgumentParser):
     """Reports a mistake in one line, with a suggestion for a near miss."""
+
+    # It is needed unless a scheme takes its place.
+    shock_flag = ""
 
     def error(self, message: str) -> NoReturn:
         hint = ""
@@ -50,29 +54,17 @@ class _Parser(argparse.ArgumentParser):
                     "as in --start '2002 Q1'."
                 )
             self.exit(2, f"{self.prog}: error: unknown argument {extra[0]}.{hint}\n")
+        ways = (self.shock_flag, *shock_options.SCHEMES)
+        if self.shock_flag and all(getattr(found, way) is None for way in ways):
+            self.error(
+                f"the following arguments are required: --{self.shock_flag}, or else --instrument, "
+                "--signs or --max-share"
+            )
         return found, extra
 
 
 def _suggestion(wrong: str, known: list[str]) -> str:
     return "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(wrong, known, n=1))
-
-
-def _at_least(minimum: int) -> Callable[[str], int]:
-    def whole_number(text: str) -> int:
-        if not text.isdecimal() or int(text) < minimum:
-            raise argparse.ArgumentTypeError(f"needs a whole number, {minimum} or more")
-        return int(text)
-
-    return whole_number
-
-
-def _count(group: Any, flag: str, default: int | None, text: str, minimum: int = 1) -> None:
-    text += "" if default is None else f" (default: {default})"
-    group.add_argument(flag, type=_at_least(minimum), default=default, metavar="N", help=text)
-
-
-def _several(group: Any, flag: str, metavar: str, text: str, **options: Any) -> None:
-    group.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=text, **options)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -91,10 +83,14 @@ def parser() -> argparse.ArgumentParser:
         ("summary", "show a saved fit's convergence and parameters", _summary),
         ("forecast", "forecast from a saved fit", _forecast),
         ("nowcast", "forecast from a saved fit, given the data's ragged last rows", _nowcast),
-        ("girf", "trace a shock through a saved fit", _girf),
+        ("girf", "trace a shock through a saved fit", shock_options.girf),
+        ("fevd", "find each shock's share of the forecast error variance", shock_options.fevd),
+        ("shocks", "estimate the shocks that the sample had", shock_options.shocks),
+        ("history", "split the data into what each shock added", shock_options.history),
+        ("counterfactual", "replay the sample without a shock", shock_options.counterfactual),
         ("nonlinearities", "show which variable bends which equation of a sparse fit", _curves),
-        ("placebo", "count how often linear economies show a fit's sign asymmetry", _placebo),
-        ("report", "write a saved fit's report as one HTML page", _report),
+        ("placebo", "count how often linear economies show an asymmetry", shock_options.placebo),
+        ("report", "write a saved fit's report as one HTML page", shock_options.report),
         ("backtest", "compare models' forecasts out of sample", _backtest),
         ("demo", "fit, forecast and shock the bundled US data", _demo),
     ]:
@@ -104,6 +100,9 @@ def parser() -> argparse.ArgumentParser:
         needed = [
             [*x.option_strings[:1], x.metavar or "FILE"] for x in command._actions if x.required
         ]
+        if flag := shock_options.NEEDED.get(name):
+            needed.insert(0, [f"--{flag}", "NAME"])
+            command.shock_flag = flag
         command.usage = " ".join(["%(prog)s", *map(str, chain(*needed)), "[options]"])
     return top
 
@@ -112,8 +111,8 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     text = "CSV, TSV, space-separated, xlsx, xls or dta; several are joined on their dates"
     command.add_argument("files", type=Path, nargs="+", metavar="FILE", help=text)
     data = command.add_argument_group("data")
-    _several(data, "--columns", "NAME", "the series, in their recursive order (default: all)")
-    _several(
+    several(data, "--columns", "NAME", "the series, in their recursive order (default: all)")
+    several(
         data,
         "--transform",
         "[NAME=]HOW",
@@ -123,30 +122,17 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     text = "convert to W, M, Q, H or Y; or choose among those that a file has"
     data.add_argument("--frequency", metavar="LETTER", help=text)
     text = "how to convert one series or all: mean (default), sum or last"
-    _several(data, "--aggregate", "[NAME=]HOW", text)
+    several(data, "--aggregate", "[NAME=]HOW", text)
     data.add_argument("--start", metavar="DATE", help="first date of the sample, such as 1965Q1")
     data.add_argument("--end", metavar="DATE", help="last date of the sample")
     text = "skip: allow gaps inside the sample; or further marks for a missing value, such as -999"
-    _several(data, "--missing", "skip|MARK", text)
+    several(data, "--missing", "skip|MARK", text)
 
-    reading = command.add_argument_group("reading, for when a message asks for it")
-    _several(reading, "--dates", "NAME", "the column or columns of dates, or none")
-    add = reading.add_argument
-    text = "of an ambiguous date's fields: dmy, mdy, yq or ym; tq or tm for Stata's numbers"
-    add("--date-order", metavar="ORDER", help=text)
-    text = "skipped dates: add empty rows, or take each row as one period"
-    add("--gaps", choices=["fill", "keep"], help=text)
-    add("--repeats", choices=["first", "last"], help="which row of a repeated date to keep")
-    add("--sheet", help="a workbook's sheet, by name")
-    add("--header", metavar="LINE", help="the line of the names, from 1; or none")
-    add("--sep", help="the separator; tab for a tab")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", help="the text encoding, such as cp1252")
-    add("--limit-factor", type=float, metavar="X", help="multiplies the limits on a file's size")
+    reading(command.add_argument_group("reading, for when a message asks for it"))
 
     model = command.add_argument_group("model")
     add = model.add_argument
-    _count(model, "--lags", 5, "number of lags", minimum=0)
+    count(model, "--lags", 5, "number of lags", minimum=0)
     add("--linear", choices=["own", "minnesota"], help="add a linear VAR on own lags or on all")
     either = model.add_mutually_exclusive_group().add_argument
     text = "sparse: a linear VAR with the few curves that the data asks for (default: paper)"
@@ -162,7 +148,7 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
         help="default: stochastic",
     )
     add("--grid", choices=["semi-automatic", "fixed-xi", "naive"], help="of kappa and xi")
-    _count(model, "--n-kappa", None, "values of kappa; fewer save memory (default: 32)", minimum=2)
+    count(model, "--n-kappa", None, "values of kappa; fewer save memory (default: 32)", minimum=2)
     add(
         "--kernels",
         choices=["squared_exponential", "matern32", "matern52"],
@@ -173,112 +159,59 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     add("--persistence", action="store_true", help="add a random walk to each equation")
     add("--intercept", action="store_true", help="add a constant to each equation")
     add("--h-mean", type=float, metavar="X", help="fix the mean log-volatility; the paper has 0")
-    _several(model, "--exog", "NAME", "columns to use as exogenous regressors")
-    _several(model, "--exclude", "DATE[..DATE]", "leave out of the likelihood: 2020Q2..2021Q2")
-
-
-def _running(command: argparse.ArgumentParser) -> None:
-    _count(command, "--seed", None, "random seed", minimum=0)
-    command.add_argument("--quiet", action="store_true", help="show no progress")
+    several(model, "--exog", "NAME", "columns to use as exogenous regressors")
+    several(model, "--exclude", "DATE[..DATE]", "leave out of the likelihood: 2020Q2..2021Q2")
 
 
 def _sampling(command: argparse.ArgumentParser, draws: int, tune: int, chains: int) -> Any:
-    _running(command)
+    running(command)
     group = command.add_argument_group("sampling")
-    _count(group, "--draws", draws, "draws to keep from each chain")
-    _count(group, "--tune", tune, "sweeps to discard first", minimum=0)
-    _count(group, "--chains", chains, "number of chains")
-    _count(group, "--cores", None, "cores to use (default: all)")
+    count(group, "--draws", draws, "draws to keep from each chain")
+    count(group, "--tune", tune, "sweeps to discard first", minimum=0)
+    count(group, "--chains", chains, "number of chains")
+    count(group, "--cores", None, "cores to use (default: all)")
     return group
-
-
-def _saved_fit(command: argparse.ArgumentParser, plot: bool) -> None:
-    command.add_argument("file", type=Path, help="a fit saved by gpvar-pymc fit")
-    command.add_argument("--out", type=Path, metavar="FILE", help="write the table: .csv or .xlsx")
-    if plot:
-        command.add_argument("--plot", type=Path, metavar="FILE", help=".png, .pdf or .svg")
-        _several(command, "--variables", "NAME", "those to plot (default: all)")
-        _running(command)
 
 
 def _fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", type=Path, required=True, metavar="FILE", help="such as fit.nc")
     _data_and_model(command)
     text = "sweeps per kept draw (default: 1, or 5 with --gp sparse)"
-    _count(_sampling(command, 1000, 400, 4), "--thin", None, text)
+    count(_sampling(command, 1000, 400, 4), "--thin", None, text)
 
 
 def _summary(command: argparse.ArgumentParser) -> None:
-    _saved_fit(command, plot=False)
-    _several(command, "--parameters", "NAME", "such as B or h (default: all but those)")
+    saved_fit(command, plot=False)
+    several(command, "--parameters", "NAME", "such as B or h (default: all but those)")
 
 
 def _forecast(command: argparse.ArgumentParser) -> None:
-    _count(command, "--horizon", 8, "periods ahead")
+    count(command, "--horizon", 8, "periods ahead")
     _ahead(command)
 
 
 def _nowcast(command: argparse.ArgumentParser) -> None:
     text = "periods after the last complete row (default: 4, or all the ragged rows)"
-    _count(command, "--horizon", None, text)
+    count(command, "--horizon", None, text)
     _ahead(command)
 
 
 def _ahead(command: argparse.ArgumentParser) -> None:
     command.add_argument("--levels", action="store_true", help="undo the fit's --transform")
-    _several(command, "--given", "NAME=X,X", "a path, in the units fitted, such as FFR=2,2,,3")
-    _several(command, "--exog", "NAME=X,X", "future values of the exogenous regressors")
-    _count(command, "--samples", None, "paths to simulate (default: one per draw)")
-    _count(command, "--particles", 20_000, "when any values are given")
-    _saved_fit(command, plot=True)
-
-
-def _girf(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("--shock", required=True, metavar="NAME", help="the variable to shock")
-    _several(command, "--size", "X", "sizes of the shock (default: 1)", type=float)
-    add(
-        "--scale",
-        choices=["series", "structural", "unit"],
-        default="series",
-        help="size 1 is an sd of the series (default), an sd of its shock, or one of its units",
-    )
-    _count(command, "--horizon", 16, "last period after the shock", minimum=0)
-    _count(command, "--samples", 500, "posterior draws to use")
-    _count(command, "--paths", 4, "simulated futures per draw and date")
-    _several(command, "--histories", "DATE[..DATE]", "dates of the shock (default: all)")
-    add("--by", choices=["date", "year", "recession"], help="average within these groups of dates")
-    add("--cumulative", action="store_true", help="sum the responses up to each horizon")
-    _saved_fit(command, plot=True)
+    several(command, "--given", "NAME=X,X", "a path, in the units fitted, such as FFR=2,2,,3")
+    text = "the variables whose shocks alone bring --given about; or which of several in --signs"
+    several(command, "--through", "NAME", text)
+    several(command, "--exog", "NAME=X,X", "future values of the exogenous regressors")
+    count(command, "--samples", None, "paths to simulate (default: one per draw)")
+    count(command, "--particles", 20_000, "when any values are given")
+    saved_fit(command, plot=True)
+    shock_options.identification(command)
 
 
 def _curves(command: argparse.ArgumentParser) -> None:
-    _saved_fit(command, plot=False)
+    saved_fit(command, plot=False)
     command.add_argument("--plot", type=Path, metavar="FILE", help=".png, .pdf or .svg")
-    _several(command, "--variables", "NAME", "the equations to show (default: all)")
-
-
-def _placebo(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("--shock", required=True, metavar="NAME", help="the variable to shock")
-    add("--size", type=float, default=1.0, metavar="X", help="in sds of the series (default: 1)")
-    _count(command, "--horizon", 16, "last period after the shock")
-    _count(command, "--replications", 40, "linear economies to fit")
-    _count(command, "--draws", 300, "draws of each fit")
-    _count(command, "--tune", 100, "sweeps to discard first", minimum=0)
-    _count(command, "--cores", None, "cores to use (default: all)")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
-    _saved_fit(command, plot=True)
-
-
-def _report(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("file", type=Path, help="a fit saved by gpvar-pymc fit")
-    add("--out", type=Path, default="report.html", metavar="FILE", help="default: report.html")
-    add("--shock", metavar="NAME", help="the variable to shock (default: the first)")
-    add("--title", default="GP-VAR report")
-    _several(command, "--variables", "NAME", "those to show (default: the first 16)")
-    _running(command)
+    several(command, "--variables", "NAME", "the equations to show (default: all)")
 
 
 def _backtest(command: argparse.ArgumentParser) -> None:
@@ -287,12 +220,12 @@ def _backtest(command: argparse.ArgumentParser) -> None:
     add("--last-origin", metavar="DATE", help="end of the last (default: as late as can be scored)")
     text = f"from {', '.join(PRESETS)}; the first is the benchmark (default: bvar gp own-gp)"
     text += ". With --levels, sparse takes the place of gp"
-    _several(command, "--models", "MODEL", text, choices=PRESETS)
-    _several(command, "--horizons", "N", "periods ahead (default: 1 4)", type=_at_least(1))
-    _several(command, "--focus", "NAME", "the variables to compare (default: all)")
-    _several(command, "--nowcast", "NAME", "series whose next value is out at each origin")
+    several(command, "--models", "MODEL", text, choices=PRESETS)
+    several(command, "--horizons", "N", "periods ahead (default: 1 4)", type=at_least(1))
+    several(command, "--focus", "NAME", "the variables to compare (default: all)")
+    several(command, "--nowcast", "NAME", "series whose next value is out at each origin")
     add("--score-levels", action="store_true", help="score with --transform undone")
-    _count(command, "--window", None, "train on this many rows (default: all so far)")
+    count(command, "--window", None, "train on this many rows (default: all so far)")
     add("--checkpoint", type=Path, metavar="DIR", help="keep finished fits here, and resume")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     add("--out", type=Path, metavar="FILE", help="write every score: .csv or .xlsx")
@@ -304,5 +237,5 @@ def _backtest(command: argparse.ArgumentParser) -> None:
 def _demo(command: argparse.ArgumentParser) -> None:
     text = "folder for the results (default: demo-output)"
     command.add_argument("--out", type=Path, default="demo-output", metavar="DIR", help=text)
-    _count(command, "--draws", 1000, "draws per chain", minimum=10)
-    _count(command, "--seed", 1, "random seed", minimum=0)
+    count(command, "--draws", 1000, "draws per chain", minimum=10)
+    count(command, "--seed", 1, "random seed", minimum=0)

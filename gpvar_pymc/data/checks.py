@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.collinearity import refuse_copies
-from gpvar_pymc.data.dates import as_dates, evenly_spaced, keeps_gaps, label, select, without_jumps
+from gpvar_pymc.data.dates import (
+    as_dates,
+    evenly_spaced,
+    keeps_gaps,
+    label,
+    refuse_pair,
+    select,
+    without_jumps,
+)
 from gpvar_pymc.data.gaps import RowsLeftOut, Sample, ragged_rows, refuse_gaps, trim, trimmed
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.support.wording import drop_it, option
@@ -62,12 +70,7 @@ def kept_rows(frame: pd.DataFrame, lags: int, exclude: Any) -> np.ndarray:
     kept = np.ones(len(frame), bool)
     if exclude is None or (pd.api.types.is_list_like(exclude) and len(exclude) == 0):
         return kept
-    if isinstance(exclude, tuple) and len(exclude) == 2:
-        first, last = exclude
-        raise ValueError(
-            f"exclude={exclude!r} could be a range or two dates. Write slice({first!r}, {last!r}) "
-            f"for the range, or [{first!r}, {last!r}] for the two."
-        )
+    refuse_pair("exclude", exclude)
     kept[select(frame.index, exclude)] = False
     if (left := kept[lags:].sum()) < MIN_USABLE_ROWS:
         raise ValueError(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import following, keeps_gaps, label
+from gpvar_pymc.data.dates import following, from_to, keeps_gaps, label
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.support.wording import counted, drop_it, either, listed, option
 
@@ -126,10 +126,7 @@ def cost(blocks: pd.DataFrame, lags: int) -> str:
     if not (lost := blocks.any(axis=1).to_numpy()).any():
         return ""
     edges = np.flatnonzero(np.diff(np.r_[False, lost, False]))
-    runs = [
-        " to ".join(dict.fromkeys(label(blocks.index[at]) for at in (first, stop - 1)))
-        for first, stop in edges.reshape(-1, 2)
-    ]
+    runs = [from_to(blocks.index[first:stop]) for first, stop in edges.reshape(-1, 2)]
     names = blocks.columns[blocks.any()]
     why = f", which lack a value{' or a lag' * bool(lags)} of {listed(list(map(repr, names)))}"
     message = f"Skipped {lost.sum():,} of {counted(len(lost), 'row')}{why}: {listed(runs)}."

@@ -28,7 +28,7 @@ class Panel:
     """The user's series (``frame``) and the arrays that the model makes of them.
 
     The arrays hold a stand-in for each value that ``frame`` lacks. No date in the likelihood uses
-    one, and nor does any path.
+    one, and nor does any path; but a replay of the sample measures its distance from one.
     """
 
     frame: pd.DataFrame

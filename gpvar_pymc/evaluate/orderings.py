@@ -14,9 +14,13 @@ from gpvar_pymc.data.arguments import Seed, generator, position, shared_names, w
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.evaluate.forecasters import Entry, skips
+from gpvar_pymc.identify.choice import one_shock
+from gpvar_pymc.identify.recursive import Recursive
+from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
+from gpvar_pymc.predict.directions import Label
 from gpvar_pymc.predict.display import Displayed
-from gpvar_pymc.predict.shock import Shock
+from gpvar_pymc.predict.shock import checked_sizes
 from gpvar_pymc.support.keeping import keeping
 
 if TYPE_CHECKING:
@@ -37,8 +41,11 @@ class OrderingStudy(Displayed):
         Of those over the horizons, by ``variable``, ``ordering`` and ``other``.
     """
 
-    def __init__(self, shock: str, orderings: list[list[str]], medians: xr.DataArray) -> None:
-        self._shock, self.orderings, self.medians = shock, orderings, medians
+    def __init__(
+        self, shock: str, orderings: list[list[str]], medians: xr.DataArray, recursive: bool = True
+    ) -> None:
+        self._shock = Label(shock, 0, recursive=recursive).phrase
+        self.orderings, self.medians = orderings, medians
         pairs = xr.corr(medians, medians.rename({_ORDERING: "other"}), HORIZON)
         self.correlations = pairs.transpose(VARIABLE, _ORDERING, "other").rename("correlation")
 
@@ -58,7 +65,7 @@ class OrderingStudy(Displayed):
 
     @property
     def _title(self) -> str:
-        return f"Responses to a shock to {self._shock} across {len(self.orderings)} orderings"
+        return f"Responses to {self._shock} across {len(self.orderings)} orderings"
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         return f"{self._title}; correlations:", self.summary().set_index(VARIABLE).round(3)
@@ -66,7 +73,7 @@ class OrderingStudy(Displayed):
 
 def ordering_study(
     data: pd.DataFrame | np.ndarray,
-    shock: str,
+    shock: str | Scheme,
     model: Mapping[str, Any] | None = None,
     *,
     orderings: int = 25,
@@ -83,21 +90,25 @@ def ordering_study(
     """Fit the model under random orderings, and compare its responses to one shock.
 
     The shocked variable keeps its place, and the others their side of it, so that every ordering
-    identifies the same shock. ``model`` holds ``GPVAR``'s keyword arguments. The other arguments
-    are those of ``Fit.girf`` and of ``backtest``.
+    identifies the same shock. An ``Instrument``, ``Signs`` or ``MaxShare`` does so in any order.
+    ``model`` holds ``GPVAR``'s keyword arguments. The other arguments are those of ``Fit.girf`` and
+    of ``backtest``.
     """
     frame, rng = clean(data, lags=0, skip=skips(model)), generator(random_seed)
     entry = Entry.checked("model", dict(model or {}), frame, data)
     with one_off_models():  # A mistake shows now, and not in every fit.
-        shocked = Shock.checked(entry.model(frame)._panel, shock, size, "series")
+        scheme = one_shock(shock, panel := entry.model(frame)._panel)
+    [name], recursive = scheme._names(panel), isinstance(scheme, Recursive)
     for message, category in entry.concerns(frame):
         notify(message, category)
-    if len(shocked.sizes) > 1:
+    if len(checked_sizes(size)) > 1:
         raise ValueError(f"size must be one number here; got {size!r}.")
     count = whole_number("orderings", orderings, minimum=2)
-    chosen = _orderings(entry.columns, position(shock, entry.columns), count, rng)
+    chosen = _orderings(
+        entry.columns, position(name, entry.columns) if recursive else None, count, rng
+    )
     fitting = {"draws": whole_number("draws", draws), "tune": whole_number("tune", tune, 0)}
-    tracing = {"shock": shock, "size": size, "horizon": whole_number("horizon", horizon, 2)}
+    tracing = {"shock": scheme, "size": size, "horizon": whole_number("horizon", horizon, 2)}
     tracing["samples"] = whole_number("samples", samples)
     tasks = {
         i: partial(_median, Entry(columns, entry.options), frame, fitting, tracing, stream)
@@ -106,23 +117,29 @@ def ordering_study(
     results, failures = run_enough(tasks, 2, "Orderings", executor, cores, progressbar, entry.code)
     medians = [x.sel({VARIABLE: entry.columns}) for x in results.values()]
     stacked = xr.concat(medians, pd.RangeIndex(len(medians), name=_ORDERING))
-    study = OrderingStudy(shocked.name, [chosen[i] for i in results], stacked)
+    study = OrderingStudy(name, [chosen[i] for i in results], stacked, recursive)
     if failures:
         with keeping("result", study):
             notify(failures)
     return study
 
 
-def _orderings(names: list[str], at: int, count: int, rng: np.random.Generator) -> list[list[str]]:
-    before, after = names[:at], names[at + 1 :]
+def _orderings(
+    names: list[str], at: int | None, count: int, rng: np.random.Generator
+) -> list[list[str]]:
+    """The variable ``at`` this position, if any, keeps it."""
+    before, held, after = (
+        ([], [], names) if at is None else (names[:at], [names[at]], names[at + 1 :])
+    )
     possible = math.factorial(len(before)) * math.factorial(len(after))
     if possible == 1:
         raise ValueError(
-            f"No two variables lie on the same side of {names[at]}, so there is no other ordering."
+            f"No two variables lie on the same side of {names[at or 0]}, so there is no other "
+            "ordering."
         )
     found = [names]
     while len(found) < min(count, possible):
-        order = [*rng.permutation(before).tolist(), names[at], *rng.permutation(after).tolist()]
+        order = [*rng.permutation(before).tolist(), *held, *rng.permutation(after).tolist()]
         found += [order] * (order not in found)
     return found
 

@@ -15,6 +15,9 @@ from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, and line styles, so that colour is never the only cue.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# For stacks.
+FILLS = (*COLOURS[:6], "#F0E442", "#444444")
+HATCHES = ("", "//", "", "..", "", "\\\\", "", "")
 LINES = ("-", "--", "-.", ":")
 # Users' text is never read as mathtext.
 PLAIN: dict[str, Any] = {"parse_math": False}
@@ -26,12 +29,15 @@ def styles() -> Any:
     return ({"color": colour, "ls": line} for colour, line in zip(cycle(COLOURS), cycle(LINES)))
 
 
-def panels(names: Sequence[str], units: Mapping[str, str], title: str) -> tuple[Figure, list[Axes]]:
-    """A titled figure with one labelled panel per name."""
+def panels(
+    names: Sequence[str], units: Mapping[str, str], title: str, wide: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A titled figure with one labelled panel per name. ``wide`` ones suit a whole sample."""
     columns = len(names) if len(names) <= 3 else max(2, math.ceil(math.sqrt(1.4 * len(names))))
+    columns = math.ceil(math.sqrt(len(names) / 3)) if wide else columns
     columns = math.ceil(len(names) / math.ceil(len(names) / columns))
     rows = math.ceil(len(names) / columns)
-    figure = _figure(3.1 * columns, 2.5 * rows, title)
+    figure = _figure(max(9.0, 6.2 * columns) if wide else 3.1 * columns, 2.5 * rows, title)
     axes = [_tidy(figure.add_subplot(rows, columns, i + 1)) for i in range(len(names))]
     for name, ax in zip(names, axes, strict=True):
         ax.set_title(name, **HEADING)

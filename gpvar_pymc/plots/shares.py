@@ -8,20 +8,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from gpvar_pymc.model.dims import HORIZON, SHOCK, VARIABLE
-from gpvar_pymc.plots.layout import COLOURS, horizon_axis, legend, panels
-
-_FILLS = (*COLOURS[:6], "#F0E442", "#444444")
-_HATCHES = ("", "//", "", "..", "", "\\\\", "", "")
+from gpvar_pymc.plots.layout import FILLS, HATCHES, horizon_axis, legend, panels
 
 
-def plot_shares(shares: xr.DataArray, period: str) -> Figure:
+def plot_shares(shares: xr.DataArray, period: str, recursive: bool) -> Figure:
     """Mean ``shares`` by horizon, variable and shock. Past eight shocks, the least are pooled."""
     names, x = shares[VARIABLE].values.tolist(), shares[HORIZON].values
-    largest = np.sort(np.argsort(-shares.mean([HORIZON, VARIABLE]).values)[: len(_FILLS)])
+    largest = np.sort(np.argsort(-shares.mean([HORIZON, VARIABLE]).values)[: len(FILLS)])
     figure, axes = panels(names, {}, "Shares of the forecast error variance")
     for name, ax in zip(names, axes, strict=True):
         values, top = shares.sel({VARIABLE: name}).transpose(SHOCK, HORIZON), np.zeros(len(x))
-        for k, fill, hatch in zip(largest, cycle(_FILLS), cycle(_HATCHES)):
+        for k, fill, hatch in zip(largest, cycle(FILLS), cycle(HATCHES)):
             bars = ax.bar(x, values[k], 0.9, top, color=fill, hatch=hatch, edgecolor="white", lw=0)
             bars[0].set_label(values[SHOCK].values[k])
             top = top + values[k].values
@@ -30,7 +27,7 @@ def plot_shares(shares: xr.DataArray, period: str) -> Figure:
         ax.set_ylim(0, 1)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         horizon_axis(ax, f"{period}s ahead")
-    legend(figure, "Shock to")
+    legend(figure, "Shock to" if recursive else "Shock")
     return figure
 
 

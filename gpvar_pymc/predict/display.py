@@ -5,20 +5,41 @@ from html import escape
 
 import pandas as pd
 
+from gpvar_pymc.predict.directions import Account
+
 
 class Displayed:
     # Sentences that follow the table.
     notes: Sequence[str] = ()
+    _account = Account()
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
         heading, table = self._display()
-        return "\n".join([heading, str(table), *self.notes])
+        return "\n".join([heading, str(table), *self._sentences])
 
     def _repr_html_(self) -> str:
-        return as_html(*self._display(), self.notes)
+        return as_html(*self._display(), self._sentences)
+
+    @property
+    def _sentences(self) -> list[str]:
+        return [*filter(None, [self._account.text]), *self.notes]
+
+
+class Identified(Displayed):
+    """A result that rests on shocks."""
+
+    @property
+    def identification(self) -> dict[str, float]:
+        """How well the shocks are identified; empty for recursive ones.
+
+        For an ``Instrument``: ``first_stage_f``, ``robust_f`` and the number of ``dates``. For
+        ``Signs``: the share ``accepted`` of the ``rotations`` tried, and the ``effective_samples``
+        that those are worth. For ``MaxShare``: the median ``share``.
+        """
+        return dict(self._account.figures)
 
 
 def significant(table: pd.DataFrame, digits: int = 4) -> pd.DataFrame:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.user_mean import NAME, MeanFunction
+from gpvar_pymc.numerics.kernels import OTHER, OWN
 from gpvar_pymc.numerics.processes.basis import TermTable
 from gpvar_pymc.numerics.processes.paths import Curves
 from gpvar_pymc.numerics.tables import KernelTable
@@ -32,6 +34,22 @@ class Draws:
     @property
     def size(self) -> int:
         return len(self["h"])
+
+    @property
+    def linear(self) -> bool:
+        """Whether a response is the same at every date, and in proportion to the shock."""
+        on_lags = any(table.component.role in (OWN, OTHER) for table in self.tables)
+        return not (on_lags or self.terms or self.user_mean)
+
+    @cached_property
+    def average_sd(self) -> np.ndarray:
+        """(n, M): the root of each structural shock's mean variance, over the included dates."""
+        return np.sqrt(np.exp(self.log_variance()[:, :, self.panel.included]).mean(axis=2))
+
+    @cached_property
+    def average_root(self) -> np.ndarray:
+        """(n, M, M): the Cholesky factor of the errors' average covariance."""
+        return self.impact() * self.average_sd[:, None]
 
     def spread(self, samples: int) -> tuple["Draws", np.ndarray]:
         """The draws that ``samples`` evenly spread samples use, and which of them each one does."""

@@ -13,7 +13,7 @@ from gpvar_pymc.data.arguments import finite_numbers
 from gpvar_pymc.data.dates import coordinate, following, label
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, TIME, VARIABLE
-from gpvar_pymc.predict.display import Displayed, significant
+from gpvar_pymc.predict.display import Identified, significant
 from gpvar_pymc.predict.tables import labelled, statistics, tidy
 from gpvar_pymc.predict.untransform import originals_of, undone
 from gpvar_pymc.support.wording import listed
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Forecast(Displayed):
+class Forecast(Identified):
     """What ``Fit.forecast`` and ``Fit.nowcast`` return.
 
     Attributes
@@ -33,7 +33,16 @@ class Forecast(Displayed):
     effective_samples : float
         Given any values, how many independent paths the samples are worth at horizon 1. Otherwise,
         their number.
+    plausibility : float or None
+        For a scenario ``through`` some shocks: the chance that, left alone, they would be as large
+        as it needs them to be.
+    shocks : xarray.DataArray or None
+        Those shocks in their own sds, by ``sample``, ``horizon`` and ``shock``.
     """
+
+    plausibility: float | None = None
+    shocks: xr.DataArray | None = None
+    _through = ""
 
     def __init__(
         self,
@@ -80,7 +89,7 @@ class Forecast(Displayed):
             result._units[name] = found.units
         if 0 < len(originals) < len(self._panel.names):
             others = [name for name in self._panel.names if name not in originals]
-            result.notes = [f"No transformation is known of {listed(others, 8)}."]
+            result.notes = [*self.notes, f"No transformation is known of {listed(others, 8)}."]
         return result
 
     def summary(self) -> pd.DataFrame:
@@ -132,7 +141,8 @@ class Forecast(Displayed):
     @property
     def _kind(self) -> str:
         kind = "Forecast" if self._given is None else "Conditional forecast"
-        return ("Nowcast" if self._nowcast else kind) + " in levels" * self._undone
+        kind = ("Nowcast" if self._nowcast else kind) + " in levels" * self._undone
+        return f"{kind}, through {self._through}," if self._through else kind
 
     @property
     def _digits(self) -> int:
@@ -144,7 +154,11 @@ class Forecast(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         medians = self.draws.median(SAMPLE).to_pandas().set_axis(self._dates)
-        heading = f"{self._kind}: medians of {self.draws.sizes[SAMPLE]:,} samples"
+        heading = f"{self._kind.rstrip(',')}: medians of {self.draws.sizes[SAMPLE]:,} samples"
         if self._given is not None or len(self._panel.unsettled):
             heading += f", worth {self.effective_samples:,.0f} independent ones"
+        if self.plausibility is not None:
+            heading += (
+                f"\nPlausibility {self.plausibility:.2g}: the chance of shocks as large as it needs"
+            )
         return heading, significant(medians.rename_axis(index=None, columns=None), self._digits)

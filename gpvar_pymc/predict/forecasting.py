@@ -38,30 +38,35 @@ def simulate_forecast(
 ) -> Forecast:
     """A ``nowcast`` is also given the ragged rows, even those beyond its horizon."""
     panel, rng = draws.panel, generator(random_seed)
-    scenario = _scenario(panel, given, horizon, nowcast)
+    scenario = fixed_values(panel, given, horizon, nowcast)
     # A gap in the last rows leaves the lags unknown, so paths start before it.
     known = Known(panel, scenario, with_levels=nowcast)
     if not known.counts.any():
         values = _free(draws, rng, horizon, samples, exog, cores, progressbar)
         return Forecast(values, panel, nowcast=nowcast)
 
-    targets, particles, fixed = known.values, max(particles, samples), known.counts.max()
-    size = 8.0 * particles * len(panel.names) * (len(targets) + 2 * panel.lags + 4 * fixed + 12)
+    targets, particles = known.values, max(particles, samples)
     kind = "nowcast" if nowcast else "forecast" if given is None else "conditional forecast"
-    require_memory(size, f"The {kind}", "Ask for fewer particles or samples.")
+    require_particles(known, particles, kind)
     draws, chosen = draws.spread(particles)
     simulator = Simulator.ahead(draws, len(scenario), exog, cores)
     with progress_bar(kind.capitalize(), len(targets), progressbar) as done:
-        values, effective = filter_paths(simulator, rng, chosen, known, samples, done)
-    if effective < min(RELIABLE, samples / 2):
-        notify(_unreliable(particles, effective, given is not None, nowcast))
-    values = np.where(np.isnan(targets), values, targets)
+        found = filter_paths(simulator, rng, chosen, known, samples, done)
+    if (effective := found.effective) < min(RELIABLE, samples / 2):
+        notify(unreliable(particles, effective, given is not None, nowcast))
+    values = np.where(np.isnan(targets), found.values, targets)
     values, scenario = values[:, known.lead :][:, :horizon], scenario[:horizon]
     marked = None if np.isnan(scenario).all() else scenario
     return Forecast(values, panel, marked, effective, nowcast)
 
 
-def _scenario(panel: Panel, given: Any, horizon: int, nowcast: bool) -> np.ndarray:
+def require_particles(known: Known, particles: int, kind: str) -> None:
+    each = len(known.values) + 2 * known.panel.lags + 4 * known.counts.max() + 12
+    size = 8.0 * particles * len(known.panel.names) * each
+    require_memory(size, f"The {kind}", "Ask for fewer particles or samples.")
+
+
+def fixed_values(panel: Panel, given: Any, horizon: int, nowcast: bool) -> np.ndarray:
     """(periods, M) in the data's units: NaN where a value is free."""
     known = panel.ragged.to_numpy()[: None if nowcast else 0]
     dates = following(panel.dates, max(horizon, len(known)))
@@ -110,7 +115,7 @@ def _free(
     return values
 
 
-def _unreliable(particles: int, effective: float, given: bool, nowcast: bool) -> str:
+def unreliable(particles: int, effective: float, given: bool, nowcast: bool) -> str:
     count = f"of {particles:,} particles, in effect {effective:.0f} survive"
     if given:
         return (

@@ -1,47 +1,57 @@
 """Generalized impulse responses (Koop, Pesaran and Potter, 1996).
 
-At each date, the shock times a column of (I - Q)^-1 is added to the observed y. That state and the
-unshocked one are run forward on the same shocks and volatilities, and their mean gap is the
-response.
+At each date, the shock's impact is added to the observed y. That state and the unshocked one are
+run forward on the same shocks and volatilities, and their mean gap is the response.
 """
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpvar_pymc.data.arguments import Seed, generator
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import thread_map
-from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.predict.directions import Account, Check, Identify
 from gpvar_pymc.predict.progress import progress_bar
 from gpvar_pymc.predict.reach import WARNED, Reach, notes
 from gpvar_pymc.predict.responses import Responses
-from gpvar_pymc.predict.shock import Shock
+from gpvar_pymc.predict.shock import Scale, Shock
 from gpvar_pymc.predict.simulator import Simulator
+from gpvar_pymc.support.wording import option
 
 # Paths are simulated in batches of about this many values, which bounds the working memory.
 _VALUES_PER_BATCH = 2**19
 # This many of the samples also measure their own simulation noise, and how far their paths go.
 _NOISE_SAMPLES = 100
+# Sizes that rest on a tiny impact in this share of the samples earn a note.
+_FRAIL = 0.1
 
 
 def simulate_responses(
-    draws: Draws,
-    shock: Shock,
+    panel: Panel,
+    identify: Identify,
     *,
+    source: Any,
+    sizes: np.ndarray,
+    scale: Scale,
     histories: np.ndarray,
     horizon: int,
     samples: int,
     paths: int,
-    random_seed: Seed,
+    rng: np.random.Generator,
     cores: int | None,
     progressbar: bool,
 ) -> Responses:
-    """``histories`` holds positions among the panel's dates."""
-    panel, probes = draws.panel, min(samples, _NOISE_SAMPLES)
-    shape = (len(shock.sizes), len(histories), horizon + 1, len(panel.names))
+    """To the one shock that ``identify`` gives. ``histories`` holds positions among the dates."""
+    probes = min(samples, _NOISE_SAMPLES)
+    shape = (len(sizes), len(histories), horizon + 1, len(panel.names))
     require_memory(
         4.0 * (samples + probes) * np.prod(shape, dtype=float),
         "The responses",
@@ -49,20 +59,30 @@ def simulate_responses(
     )
     values, noise = (np.empty((count, *shape), np.float32) for count in (samples, probes))
     probe_of = {k * samples // probes: k for k in range(probes)}
-    reaches = [Reach(panel, horizon, len(shock.sizes)) for _ in range(probes)]
+    outside, moved = np.empty((probes, horizon + 1, len(sizes), shape[3])), np.empty(samples)
     # A stream for each sample, so that the number of threads cannot change the result.
-    streams = generator(random_seed).spawn(samples)
-    draws, chosen = draws.spread(samples)
-    simulator = Simulator.within(draws, horizon, cores)
+    streams, directions = rng.spawn(samples), identify(samples)
+    shock = Shock(directions.labels[0], sizes, scale, panel, source)
+    simulator = Simulator.within(directions.draws, horizon, cores)
+    mirror = np.sign(sizes[sizes != 0])[:, None]
+
+    def trace(i: int, draw: int, rotation: np.ndarray, check: Check | None) -> np.ndarray | None:
+        one = directions.impact(draw, rotation)[:, 0]
+        impact = shock.amounts(one, directions.sd(draw, rotation)[histories, 0])[:, :, None] * one
+        reach = Reach(panel, horizon, len(sizes)) if i in probe_of else None
+        weights = _path_weights(paths)[: 1 + bool(reach)]
+        gaps = np.zeros((len(weights), horizon + 1, *impact.shape))
+        for step in add_gaps(gaps, simulator, draw, histories, impact, weights, streams[i], reach):
+            if check and not check(step, mirror * gaps[0, step].mean(axis=0)[sizes != 0]):
+                return None
+        if reach:
+            outside[probe_of[i]] = reach.outside
+        at = shock.label.variable
+        moved[i] = one[at] / np.linalg.norm(directions.draws.average_root[draw, at])
+        return gaps
 
     def work(i: int) -> None:
-        amounts = shock.amounts(draws.log_variance(chosen[i]).T[histories])
-        impact = amounts[:, :, None] * simulator.impact[chosen[i], :, shock.equation]
-        weights = _path_weights(paths)[: 1 + (i in probe_of)]
-        reach = reaches[probe_of[i]] if i in probe_of else None
-        gaps = weighted_gaps(
-            simulator, chosen[i], histories, impact, horizon, weights, streams[i], reach
-        )
+        gaps = directions.traced(i, streams[i], partial(trace, i))
         values[i], *extra = (gaps * panel.sd).transpose(0, 3, 2, 1, 4)
         if extra:
             noise[probe_of[i]] = extra[0]
@@ -72,19 +92,32 @@ def simulate_responses(
         thread_map(work, range(samples), cores)
     if paths == 1:
         noise[:, :, :, 1:] = np.nan
-    dates = panel.dates[histories]
-    axes = [(SIZE, shock.sizes), (HISTORY, coordinate(dates))]
+    dates, account = panel.dates[histories], _with_frailty(directions.final_account(), shock, moved)
+    axes = [(SIZE, sizes), (HISTORY, coordinate(dates))]
     axes += [(HORIZON, np.arange(horizon + 1)), (VARIABLE, np.array(panel.names))]
-    attrs = {"shock": shock.name, "scale": shock.scale}
+    attrs = {"shock": shock.name, "scale": scale, **account.figures}
     responses, errors = (
         xr.DataArray(x, [(SAMPLE, np.arange(len(x))), *axes], name="response", attrs=attrs)
         for x in (values, noise)
     )
-    outside = np.mean([reach.outside for reach in reaches], axis=0) / (paths * len(histories))
-    found = notes(outside, shock.sizes, panel.names)
-    if far := shock.sizes[outside.max(axis=(0, 2)) >= WARNED].tolist():
+    shares = outside.mean(axis=0) / (paths * len(histories))
+    found = notes(shares, sizes, panel.names)
+    if far := sizes[shares.max(axis=(0, 2)) >= WARNED].tolist():
         notify("\n".join(found[size] for size in far))
-    return Responses(responses, errors, panel, shock, dates, found)
+    return Responses(responses, errors, panel, shock, dates, found, account)
+
+
+def _with_frailty(account: Account, shock: Shock, moved: np.ndarray) -> Account:
+    """``moved`` is each sample's impact on the sizes' variable, over the sd of its error."""
+    share = np.mean((moved * shock.label.direction if shock.label.direction else abs(moved)) < 0.1)
+    if shock.label.recursive or shock.scale == "structural" or share < _FRAIL:
+        return account
+    caution = (
+        f"In {share:.0%} of the samples the shock hardly moves {shock.variable} on impact, so it "
+        "takes a huge one to make size 1. That widens the bands, and means and sds say little. "
+        f"{option('scale', 'structural')} avoids it."
+    )
+    return replace(account, cautions=[*account.cautions, caution])
 
 
 def _path_weights(paths: int) -> np.ndarray:
@@ -98,23 +131,24 @@ def _path_weights(paths: int) -> np.ndarray:
     return np.stack([np.full(paths, 1 / paths), contrast / length])
 
 
-def weighted_gaps(
+def add_gaps(
+    gaps: np.ndarray,
     simulator: Simulator,
     draw: int,
     histories: np.ndarray,
     impact: np.ndarray,
-    horizon: int,
     weights: np.ndarray,
     rng: np.random.Generator,
     reach: Reach | None = None,
-) -> np.ndarray:
+) -> Iterator[int]:
     """Shocked less baseline paths under one draw, summed with each row of ``weights`` (k, paths).
 
-    ``impact`` is (histories, shocks, M), and the result (k, horizon + 1, histories, shocks, M). The
-    first row of weights must sum to one, and any other to zero.
+    ``impact`` is (histories, shocks, M), and ``gaps`` (k, horizon + 1, histories, shocks, M) starts
+    at zero. The first row of weights must sum to one, and any other to zero. Each horizon is
+    yielded once it is complete.
     """
-    gaps = np.zeros((len(weights), horizon + 1, *impact.shape))
     gaps[0, 0] = impact
+    yield 0
     batch = max(1, _VALUES_PER_BATCH // (impact.size * simulator.panel.windows.shape[2]))
     for done in range(0, weights.shape[1], batch):
         part = weights[:, done : done + batch]
@@ -124,9 +158,10 @@ def weighted_gaps(
         paths.lags[:, 1:, :, 0] += np.tile(impact, (part.shape[1], 1, 1))
         if reach:
             reach.count(0, paths.lags[:, 1:])
-        for step, y in enumerate(simulator.run(rng, paths, horizon), start=1):
+        for step, y in enumerate(simulator.run(rng, paths, gaps.shape[1] - 1), start=1):
             if reach:
                 reach.count(step, paths.lags[:, 1:])
             gap = (y[:, 1:] - y[:, :1]).reshape(part.shape[1], -1)
             gaps[:, step] += (part @ gap).reshape(-1, *impact.shape)
-    return gaps
+            if done + batch >= weights.shape[1]:
+                yield step

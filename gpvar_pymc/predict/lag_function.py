@@ -86,7 +86,7 @@ def trace_function(
 
     def work(draw: int) -> np.ndarray:
         # Each date keeps its own volatility and trend, so nothing here is random.
-        paths = simulator.start(np.random.default_rng(0), np.full(len(dates), draw), dates)
+        paths = simulator.at(np.full(len(dates), draw), dates)
         paths.lags = lags
         mean = simulator.means(paths, np.exp(paths.h / 2)).mean(axis=0)
         if structural:  # Q multiplies the changes too.

@@ -11,7 +11,8 @@ from gpvar_pymc.data.dates import label, period_name, select
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.predict.contrast import Contrast
-from gpvar_pymc.predict.display import Displayed
+from gpvar_pymc.predict.directions import Account
+from gpvar_pymc.predict.display import Identified
 from gpvar_pymc.predict.groups import groups, others, regime_name
 from gpvar_pymc.predict.shock import Shock
 from gpvar_pymc.predict.tables import statistics, tidy
@@ -23,7 +24,7 @@ Variables = str | Sequence[str] | None
 _GROUP = "group"
 
 
-class Responses(Displayed):
+class Responses(Identified):
     """What ``Fit.girf`` returns.
 
     Several methods take ``by``, which averages within groups of the shock's dates and not over all:
@@ -36,7 +37,8 @@ class Responses(Displayed):
         Dimensions ``sample``, ``size``, ``history`` (the date of the shock), ``horizon`` (from 0)
         and ``variable``; float32, in the data's units. ``attrs`` has ``shock`` and ``scale``.
     notes : list of str
-        A sentence for each size whose paths leave the range of the data.
+        A sentence for each size whose paths leave the range of the data, and for each doubt about
+        the shock's identification.
     """
 
     def __init__(
@@ -47,17 +49,19 @@ class Responses(Displayed):
         shock: Shock,
         dates: pd.Index,
         notes: Mapping[float, str] | None = None,
+        account: Account | None = None,
     ) -> None:
         self.draws, self._noise = draws, noise
         self._panel, self._shock, self._dates = panel, shock, dates
-        self._notes = dict(notes or {})
-        self.notes = list(self._notes.values())
+        self._notes, self._account = dict(notes or {}), account or Account()
+        self.notes = [*self._account.cautions, *self._notes.values()]
 
     def cumulative(self) -> "Responses":
         """The responses summed up to each horizon: of a level, if the data is its difference."""
         draws, noise = (x.copy(data=x.values.cumsum(axis=3)) for x in (self.draws, self._noise))
         draws.name = "cumulative response"
-        return Responses(draws, noise, self._panel, self._shock, self._dates, self._notes)
+        same = (self._panel, self._shock, self._dates, self._notes, self._account)
+        return Responses(draws, noise, *same)
 
     def summary(self, by: Any = None) -> pd.DataFrame:
         """Mean, sd, median, and 68% and 90% bands, by size, variable and horizon.
@@ -117,7 +121,7 @@ class Responses(Displayed):
         sizes = self._shock.sizes if size is None else [self._size(size)]
         chosen = {VARIABLE: self._panel.choose(variables), SIZE: sizes}
         table = statistics(self._averages(by)[0].sel(chosen))
-        title = self._title + self._caution(sizes)
+        title = self._title() + self._caution(sizes)
         units, period = self._panel.units, period_name(self._panel.dates)
 
         def by_size(table: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -130,7 +134,7 @@ class Responses(Displayed):
         if kind == "period" and len(sizes) > 1:
             columns = {name: by_size(part) for name, part in parts.items()}
             return plots.plot_columns(columns, units, title, period)
-        title = title.replace("a shock", f"a shock of size {sizes[0]:+g}", 1)
+        title = self._title(sizes[0]) + self._caution(sizes)
         if kind == "period":
             curves = {name: part.isel({SIZE: 0}) for name, part in parts.items()}
             return plots.plot_curves(curves, units, title, period)
@@ -162,9 +166,9 @@ class Responses(Displayed):
         sizes = self._shock.sizes.tolist()
         if size is not None and size not in sizes:
             wanted = ", ".join(f"{x:g}" for x in [*sizes, size])
+            shock = repr(self._shock.name) if self._shock.label.recursive else "shock"
             raise ValueError(
-                f"Size {size:g} was not simulated. Call fit.girf({self._shock.name!r}, "
-                f"size=[{wanted}])."
+                f"Size {size:g} was not simulated. Call fit.girf({shock}, size=[{wanted}])."
             )
         return sizes[0] if size is None else size
 
@@ -194,9 +198,9 @@ class Responses(Displayed):
             [k * _average(x.sel({SIZE: size}, drop=True), at) for size, at, k in sides.values()]
             for x in (self.draws, self._noise)
         )
-        title = f"{kind}: {self._title[0].lower()}{self._title[1:]}"
+        title = f"{kind}: {self._title()[0].lower()}{self._title()[1:]}"
         sizes = dict.fromkeys(size for size, _, _ in sides.values())
-        notes = [self._notes[size] for size in sizes if size in self._notes]
+        notes = [*self._account.cautions, *(self._notes[x] for x in sizes if x in self._notes)]
         named = dict(zip(sides, pair, strict=True))
         return Contrast(named, first - second, self._panel, title, notes, self._caution(sizes))
 
@@ -205,10 +209,9 @@ class Responses(Displayed):
         named = ", ".join(f"{size:+g}" for size in sizes if size in self._notes)
         return named and f"\nPaths leave the range of the data after size {named}"
 
-    @property
-    def _title(self) -> str:
+    def _title(self, size: float | None = None, phrase: str = "") -> str:
         what = f"{str(self.draws.name).capitalize()}s"
-        return f"{what} to a shock to {self._shock.name}\n{self._shock.meaning}"
+        return f"{what} to {phrase or self._shock.phrase(size)}\n{self._shock.meaning}"
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         median = _average(self.draws, slice(None)).median(SAMPLE)
@@ -216,7 +219,7 @@ class Responses(Displayed):
         cells = np.vectorize("{:+.3g} at {}".format)(peak, peak[HORIZON])
         columns = [f"size {size:+g}" for size in self._shock.sizes]
         heading = f"Peak of the median, and its horizon, over {len(self._dates)} histories:"
-        return f"{self._title}\n{heading}", pd.DataFrame(cells.T, self._panel.names, columns)
+        return f"{self._title()}\n{heading}", pd.DataFrame(cells.T, self._panel.names, columns)
 
 
 def _average(draws: xr.DataArray, at: np.ndarray | slice) -> xr.DataArray:

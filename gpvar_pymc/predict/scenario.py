@@ -111,6 +111,17 @@ def open_given(
     return Period(paths.take(kept), kept, means[kept], sd[kept], root[kept], gap[kept])
 
 
+class Filtered(NamedTuple):
+    values: np.ndarray  # (samples, periods, M), in the data's units
+    paths: Paths  # where they have got to
+    origin: np.ndarray  # (samples,): the particle from which each descends
+
+    @property
+    def effective(self) -> float:
+        """How many independent particles those are worth."""
+        return float(len(self.origin) ** 2 / (np.bincount(self.origin) ** 2).sum())
+
+
 def filter_paths(
     simulator: Simulator,
     rng: np.random.Generator,
@@ -118,11 +129,8 @@ def filter_paths(
     known: Known,
     samples: int,
     done: Callable[[], None],
-) -> tuple[np.ndarray, float]:
-    """(samples, periods, M) paths, and the effective number of particles that they descend from.
-
-    ``draw`` holds each particle's posterior draw.
-    """
+) -> Filtered:
+    """Paths through all the ``known`` periods. ``draw`` holds each particle's posterior draw."""
     paths, origin, panel = simulator.start(rng, draw), np.arange(len(draw)), simulator.panel
     values: list[np.ndarray] = []
     parents: list[np.ndarray] = []
@@ -141,4 +149,4 @@ def filter_paths(
         values.append(panel.mean + panel.sd * period.close(simulator, rng))
         parents.append(period.kept)
         done()
-    return so_far(), float(samples**2 / (np.bincount(origin) ** 2).sum())
+    return Filtered(so_far(), paths, origin)

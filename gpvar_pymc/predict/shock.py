@@ -1,46 +1,79 @@
-"""A structural shock: to which variable, of what sizes, and what size 1 means."""
+"""A structural shock: which one, of what sizes, and what size 1 means."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from gpvar_pymc.data.arguments import finite_numbers, one_of
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.predict.directions import Label
+from gpvar_pymc.support.wording import option
 
 Scale = Literal["series", "structural", "unit"]
 
 
+def checked_scale(scale: Scale) -> Scale:
+    return one_of("scale", scale, get_args(Scale))
+
+
+def checked_sizes(size: float | Sequence[float]) -> np.ndarray:
+    return finite_numbers("size", size)
+
+
+def per_size(panel: Panel, label: Label, scale: Scale, impact: np.ndarray) -> float:
+    """How many average sds of a shock with this (M,) ``impact`` make size 1, on a fixed scale."""
+    moved = impact[label.variable]
+    if not moved:
+        raise ValueError(
+            f"{panel.names[label.variable]} does not respond on impact to {label.phrase}, "
+            f"so that cannot give it a size. Name another with {option('normalize')}, or pass "
+            f"{option('scale', 'structural')}."
+        )
+    moved = moved * label.direction or abs(moved)
+    return 1 / (moved * (panel.sd[label.variable] if scale == "unit" else 1.0))
+
+
+def meaning(panel: Panel, label: Label, scale: Scale) -> str:
+    name, sd = panel.names[label.variable], panel.sd[label.variable]
+    kind = "sd of its changes" if panel.levels.mask[label.variable] else "sample sd"
+    moves = f"size 1 moves {name}" + {1: "", -1: " down", 0: " up or down"}[label.direction]
+    which = f"the structural shock to {name}" if label.recursive else "the shock"
+    return {
+        "series": f"{moves} by one {kind} ({sd:.3g}) on impact",
+        "structural": f"size 1 is one sd of {which} at each date",
+        "unit": f"{moves} by one unit on impact",
+    }[scale]
+
+
 class Shock(NamedTuple):
-    name: str
-    equation: int
+    label: Label
     sizes: np.ndarray
     scale: Scale
-    sd: float  # of the shocked series, in the user's units
-    in_levels: bool = False  # Then that is the sd of its changes.
+    panel: Panel
+    source: Any  # What the user passed: a name, or a scheme.
 
-    @classmethod
-    def checked(
-        cls, panel: Panel, name: str, size: float | Sequence[float], scale: Scale
-    ) -> "Shock":
-        equation = panel.position(name)
-        one_of("scale", scale, get_args(Scale))
-        sizes = finite_numbers("size", size)
-        in_levels = bool(panel.levels.mask[equation])
-        return cls(panel.names[equation], equation, sizes, scale, panel.sd[equation], in_levels)
+    @property
+    def name(self) -> str:
+        return self.label.name
 
-    def amounts(self, log_volatility: np.ndarray) -> np.ndarray:
-        """(histories, sizes): the shock in standardised units, given its log variance by date."""
-        h = log_volatility[:, self.equation]
-        if self.scale == "structural":
-            return np.outer(np.exp(h / 2), self.sizes)
-        return np.tile(self.sizes / (self.sd if self.scale == "unit" else 1.0), (len(h), 1))
+    @property
+    def variable(self) -> str:
+        return self.panel.names[self.label.variable]
 
     @property
     def meaning(self) -> str:
-        sd = "sd of its changes" if self.in_levels else "sample sd"
-        return {
-            "series": f"size 1 moves {self.name} by one {sd} ({self.sd:.3g}) on impact",
-            "structural": f"size 1 is one sd of the structural shock to {self.name} at each date",
-            "unit": f"size 1 moves {self.name} by one unit on impact",
-        }[self.scale]
+        return meaning(self.panel, self.label, self.scale)
+
+    def phrase(self, size: float | None = None) -> str:
+        if size is None:
+            return self.label.phrase
+        if self.label.recursive:
+            return f"a shock of size {size:+g} to {self.name}"
+        return f"{self.label.phrase}, of size {size:+g}"
+
+    def amounts(self, impact: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """(histories, sizes): in average sds, given one's ``impact`` and the ``sd`` by date."""
+        if self.scale != "structural":
+            sd = np.full(len(sd), per_size(self.panel, self.label, self.scale, impact))
+        return np.outer(sd, self.sizes)

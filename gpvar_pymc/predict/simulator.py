@@ -64,12 +64,15 @@ class Simulator:
 
     def start(
         self,
-        rng: np.random.Generator,
+        rng: np.random.Generator | None,
         draw: np.ndarray,
         after: np.ndarray | None = None,
         scenarios: int = 1,
     ) -> Paths:
-        """Paths that go on from the dates at positions ``after``; by default the last that can."""
+        """Paths that go on from the dates at positions ``after``; by default the last that can.
+
+        Without ``rng``, a trend stays where it was last known.
+        """
         draws, panel = self.draws, self.panel
         after = np.full(len(draw), panel.departures[-1]) if after is None else after
         lags = np.repeat(panel.windows[after + 1, None], scenarios, axis=1)
@@ -81,9 +84,16 @@ class Simulator:
             known = np.maximum.accumulate(positions)[after]
             at = (draw, slice(None), known.clip(min=0))
             trend = draws["trend"][at] * np.exp(-draws["h"][at] / 2)
-            spread = np.sqrt(draws["r"][draw] * (after - known)[:, None])
-            trend += spread * rng.standard_normal(h.shape)
+            if rng is not None:
+                spread = np.sqrt(draws["r"][draw] * (after - known)[:, None])
+                trend += spread * rng.standard_normal(h.shape)
         return Paths(lags, draw, after, h, trend)
+
+    def at(self, draw: np.ndarray, dates: np.ndarray, scenarios: int = 1) -> Paths:
+        """Paths about to reach these dates of the sample, with the volatilities that those had."""
+        paths = self.start(None, draw, dates)
+        paths.lags = np.repeat(self.panel.windows[dates, None], scenarios, axis=1)
+        return paths
 
     def run(self, rng: np.random.Generator, paths: Paths, periods: int) -> Iterator[np.ndarray]:
         """Advance ``paths`` in place, yielding each period's (n, scenarios, M) y."""

@@ -8,13 +8,14 @@ import xarray as xr
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import SAMPLE, VARIABLE
-from gpvar_pymc.predict.display import Displayed, significant
+from gpvar_pymc.predict.directions import Account, Label
+from gpvar_pymc.predict.display import Identified, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Placebo(Displayed):
+class Placebo(Identified):
     """What ``Fit.placebo`` returns.
 
     An asymmetry is the posterior median of ``Responses.sign_asymmetry``, at the horizon where that
@@ -29,12 +30,18 @@ class Placebo(Displayed):
     """
 
     def __init__(
-        self, observed: xr.DataArray, draws: xr.DataArray, panel: Panel, shock: str
+        self,
+        observed: xr.DataArray,
+        draws: xr.DataArray,
+        panel: Panel,
+        shock: str,
+        account: Account | None = None,
     ) -> None:
         self.observed, self.draws, self._panel = observed, draws, panel
-        self._title = (
-            f"Sign asymmetry after a shock to {shock}, against {len(draws)} linear economies"
-        )
+        self._account = account or Account()
+        self.notes = list(self._account.cautions)
+        phrase = Label(shock, 0, recursive=not self._account.text).phrase
+        self._title = f"Sign asymmetry after {phrase}, against {len(draws)} linear economies"
 
     def summary(self) -> pd.DataFrame:
         """By variable: the ``asymmetry``, and the share of the linear economies' ``as_large``.

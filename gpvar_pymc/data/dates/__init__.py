@@ -5,8 +5,8 @@
 ``aligning.py`` finds those in the index.
 """
 
-from gpvar_pymc.data.dates.aligning import lined_up, select
-from gpvar_pymc.data.dates.calendars import coordinate, following, label, period_name
+from gpvar_pymc.data.dates.aligning import lined_up, refuse_pair, select
+from gpvar_pymc.data.dates.calendars import coordinate, following, from_to, label, period_name
 from gpvar_pymc.data.dates.given import Typed
 from gpvar_pymc.data.dates.index import as_dates, evenly_spaced, keeps_gaps, without_jumps
 
@@ -16,10 +16,12 @@ __all__ = [
     "coordinate",
     "evenly_spaced",
     "following",
+    "from_to",
     "keeps_gaps",
     "label",
     "lined_up",
     "period_name",
+    "refuse_pair",
     "select",
     "without_jumps",
 ]

@@ -32,6 +32,16 @@ def select(index: pd.Index, wanted: Any) -> np.ndarray:
     return chosen
 
 
+def refuse_pair(argument: str, wanted: Any) -> None:
+    """For an argument whose tuple of two dates might be meant as a range."""
+    if isinstance(wanted, tuple) and len(wanted) == 2:
+        first, last = wanted
+        raise ValueError(
+            f"{argument}={wanted!r} could be a range or two dates. Write slice({first!r}, "
+            f"{last!r}) for the range, or [{first!r}, {last!r}] for the two."
+        )
+
+
 def lined_up(labels: pd.Index, like: pd.Index, what: str) -> pd.Index:
     """The labels of ``what`` as dates of the kind of a clean index. They may lie outside it."""
     found = labels if labels.dtype == like.dtype and not labels.hasnans else _one_each(labels, like)

@@ -107,3 +107,8 @@ def label(when: object) -> str:
     if isinstance(when, pd.Timestamp):
         return str(when).removesuffix(" 00:00:00")
     return str(when) if isinstance(when, pd.Period) else f"index {when}"
+
+
+def from_to(dates: pd.Index) -> str:
+    """The first and the last of some dates, or the only one."""
+    return " to ".join(dict.fromkeys(map(label, dates[[0, -1]])))

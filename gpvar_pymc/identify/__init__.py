@@ -1,0 +1,1 @@
+"""Ways to identify shocks, one a file. Each gives ``Directions``."""

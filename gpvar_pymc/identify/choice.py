@@ -1,0 +1,69 @@
+"""From whatever a user passes as a shock to identified directions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.identify.recursive import Recursive
+from gpvar_pymc.identify.scheme import Scheme, Setting
+from gpvar_pymc.predict.directions import Directions, Identify
+from gpvar_pymc.predict.draws import Draws
+from gpvar_pymc.support.wording import either, listed
+
+
+class IdentificationWarning(UserWarning):
+    """The data says little about a shock: its instrument is weak, or few rotations fit."""
+
+
+def as_scheme(shock: Any, panel: Panel, argument: str = "shock") -> Scheme:
+    """Of a scheme, a variable's name or a list of names; for None, of every recursive shock."""
+    if isinstance(shock, Mapping | pd.DataFrame | pd.Series):
+        meant = "gv.Signs(signs)" if isinstance(shock, Mapping) else "gv.Instrument(series)"
+        raise TypeError(
+            f"{argument} must be a variable's name, or a way to identify a shock such as {meant}; "
+            f"got a {type(shock).__name__}."
+        )
+    if pd.api.types.is_list_like(shock) and not isinstance(shock, Scheme):
+        shock = list(shock)
+        if any(isinstance(item, Scheme) for item in shock):
+            if len(shock) > 1:
+                raise ValueError(
+                    "Shocks that are identified apart overlap, so they cannot be combined. Pass "
+                    "one at a time, or identify them at once: signs = gv.Signs({'supply': {...}, "
+                    "'demand': {...}}), and then signs['supply', 'demand']."
+                )
+            [shock] = shock
+    scheme = shock if isinstance(shock, Scheme) else Recursive(shock)
+    scheme._names(panel)
+    return scheme
+
+
+def one_shock(shock: Any, panel: Panel) -> Scheme:
+    if shock is None or (isinstance(shock, tuple) and str(shock) in panel.names):
+        shock = panel.names[panel.position(shock)]  # A column's own label, or else an error.
+    scheme = as_scheme(shock, panel)
+    if len(names := scheme._names(panel)) > 1:
+        how = repr(names[0]) if isinstance(scheme, Recursive) else f"signs[{names[0]!r}]"
+        raise ValueError(
+            f"This takes one shock at a time, and there are {len(names)}: {listed(names)}. Choose "
+            f"one, as in {either(how, f'--shock {names[0]}')}."
+        )
+    return scheme
+
+
+def identifier(
+    scheme: Scheme, draws: Draws, rng: np.random.Generator, cores: int | None, progressbar: bool
+) -> Identify:
+    def identify(samples: int) -> Directions:
+        directions = scheme._identify(
+            Setting(draws, *draws.spread(samples), rng, cores, progressbar)
+        )
+        for caution in directions.account.cautions:
+            notify(caution, IdentificationWarning)
+        return directions
+
+    return identify

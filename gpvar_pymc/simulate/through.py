@@ -1,0 +1,140 @@
+"""A ``Forecast`` whose scenario is brought about by named shocks alone."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpvar_pymc.data.dates import following, label
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.dims import HORIZON, SAMPLE, SHOCK
+from gpvar_pymc.numerics.memory import require_memory
+from gpvar_pymc.predict.directions import Directions, Identify
+from gpvar_pymc.predict.forecast import Forecast
+from gpvar_pymc.predict.forecasting import RELIABLE, fixed_values, require_particles, unreliable
+from gpvar_pymc.predict.known import Known
+from gpvar_pymc.predict.progress import progress_bar
+from gpvar_pymc.predict.scenario import Filtered, filter_paths
+from gpvar_pymc.predict.simulator import Simulator
+from gpvar_pymc.simulate.steering import Steered, Steering
+from gpvar_pymc.support.wording import option
+
+IMPLAUSIBLE = 0.01
+_VALUES_PER_BATCH, _PATHS_PER_BATCH, _PATHS_TO_CHECK = 2**22, 1024, 16
+
+
+def forecast_through(
+    panel: Panel,
+    identify: Identify,
+    identified: int,
+    *,
+    given: Any,
+    nowcast: bool,
+    particles: int,
+    horizon: int,
+    samples: int,
+    exog: Any,
+    rng: np.random.Generator,
+    cores: int | None,
+    progressbar: bool,
+) -> Forecast:
+    """The paths share so many ``identified`` samples. Published values are news, as ever."""
+    scenario, rows = fixed_values(panel, given, horizon, nowcast), len(panel.ragged) * nowcast
+    dates = following(panel.dates, len(scenario))
+    _check(panel, scenario, rows, dates, given)
+    panel.exog.future(dates, exog)  # A mistake shows now, and not after identifying.
+    known = Known(panel, scenario[:rows], nowcast)
+    targets = (scenario[rows:] - panel.mean) / panel.sd
+    particles = max(particles, samples) if known.counts.any() else samples
+    if known.counts.any():
+        require_particles(known, particles, "scenario")
+    require_memory(32.0 * samples * scenario.size, "The scenario", "Ask for fewer samples.")
+
+    directions = identify(identified)
+    simulator = Simulator.ahead(directions.draws, len(scenario), exog, cores)
+    sample = np.arange(particles) * identified // particles
+    with progress_bar("Known values", len(known.values), progressbar and known.last >= 0) as done:
+        start = filter_paths(simulator, rng, directions.draw[sample], known, samples, done)
+    if start.effective < min(RELIABLE, samples / 2):
+        notify(unreliable(particles, start.effective, False, nowcast))
+    rotation = directions.rotation[sample[start.origin]]
+
+    def steering(chosen: np.ndarray) -> Steering:
+        seed = int(rng.integers(2**63))
+        return Steering(simulator, start.paths.take(chosen), rotation[chosen], targets, seed)
+
+    first = steering(np.arange(_PATHS_TO_CHECK) * samples // _PATHS_TO_CHECK)
+    if stuck := first.out_of_reach():
+        raise ValueError(_out_of_reach(directions, dates[rows + stuck[0]], *stuck[1:]))
+    each = (1 + first.at_rest.shape[1]) * len(panel.names) * (panel.lags + first.steps)
+    size, parts = int(np.clip(_VALUES_PER_BATCH // each, 1, _PATHS_PER_BATCH)), []
+    with progress_bar("Scenario", samples, progressbar) as done:
+        for batch in np.split(np.arange(samples), range(size, samples, size)):
+            parts.append(steering(batch).run())
+            done(len(batch))
+    steered = Steered(*map(np.concatenate, zip(*parts, strict=True)))
+    return _forecast(directions, scenario, start, steered, nowcast)
+
+
+def _check(panel: Panel, scenario: np.ndarray, rows: int, dates: pd.Index, given: Any) -> None:
+    if given is None:
+        raise ValueError(
+            "Shocks were named to bring a scenario about, and there is none. That needs "
+            f"{option('given')}."
+        )
+    early = ~np.isnan(scenario[:rows]) & panel.ragged.isna().to_numpy()[:rows]
+    if early.any() or np.isnan(scenario[rows:]).all():
+        raise ValueError(
+            f"The shocks up to {label(dates[rows - 1])} have partly happened, so "
+            f"{option('through')} cannot choose them. Give values after that date alone, or make a "
+            "forecast in place of a nowcast."
+        )
+
+
+def _out_of_reach(directions: Directions, date: Any, variable: int, moves: bool) -> str:
+    name, shocks = directions.draws.panel.names[variable], directions.phrase
+    cause = "There are more given values by then than shocks that move them"
+    return (
+        f"{name} cannot be set at {label(date)} through {shocks}. "
+        f"{cause if moves else 'It does not respond by then'}. Leave that value free, or name "
+        f"more shocks in {option('through')}."
+    )
+
+
+def _forecast(
+    directions: Directions, scenario: np.ndarray, start: Filtered, steered: Steered, nowcast: bool
+) -> Forecast:
+    panel, samples, met = directions.draws.panel, len(steered.met), np.flatnonzero(steered.met)
+    cure = f"Give values nearer the plain forecast, or name more shocks in {option('through')}."
+    missed = (
+        f"On {1 - len(met) / samples:.1%} of the paths, no size of {directions.phrase} was found "
+        "that brings the scenario about."
+    )
+    if len(met) < samples / 2:
+        raise ValueError(f"{missed} {cure}")
+    # The paths that met it stand in for the others.
+    kept = met[np.arange(samples) * len(met) // samples]
+    later = panel.mean + panel.sd * steered.values
+    values = np.concatenate([start.values, later], axis=1)[kept, -len(scenario) :]
+    effective = start._replace(origin=start.origin[kept]).effective
+    values = np.where(np.isnan(scenario), values, scenario)
+    result = Forecast(values, panel, scenario, effective, nowcast)
+
+    horizons = result.draws[HORIZON].values[-later.shape[1] :]
+    axes = [(SAMPLE, np.arange(samples)), (HORIZON, horizons), (SHOCK, np.array(directions.names))]
+    result.shocks = xr.DataArray(steered.shocks[kept], axes, name="shock")
+    result.plausibility = float(steered.chance.mean())
+    result._through, result._account = directions.phrase, directions.account
+    doubts = [f"{missed} They were left out."] if len(met) <= 0.99 * samples else []
+    if result.plausibility < IMPLAUSIBLE:
+        largest = float(abs(result.shocks).max([HORIZON, SHOCK]).median())
+        doubts.append(
+            f"This scenario is implausible: a typical path takes a shock of {largest:.1f} sds, and "
+            f"people who saw that might not behave as in the sample. {cure}"
+        )
+    for doubt in doubts:
+        notify(doubt)
+    result.notes = [*directions.account.cautions, *doubts]
+    return result
