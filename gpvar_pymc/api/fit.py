@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.api import convergence, grid_edges
+from gpvar_pymc.api.fit_checks import FitChecks
 from gpvar_pymc.api.fit_plots import FitPlots
 from gpvar_pymc.api.fit_shocks import FitShocks, Shocks
 from gpvar_pymc.api.placebo import run_placebo
@@ -28,7 +28,7 @@ from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.identify.choice import as_scheme, identifier, one_shock
 from gpvar_pymc.identify.scheme import Scheme
-from gpvar_pymc.model.compat import Trace, group, groups, make_trace, set_group
+from gpvar_pymc.model.compat import Trace, groups, make_trace, set_group
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.numerics.threads import core_count
 from gpvar_pymc.predict.components import components
@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     from gpvar_pymc.api.gpvar import GPVAR
 
 
-class Fit(FitShocks, FitPlots, Cloudpickled):
+class Fit(FitChecks, FitShocks, FitPlots, Cloudpickled):
     """What ``GPVAR.fit`` and ``GPVAR.attach`` return.
 
     Attributes
@@ -91,21 +91,6 @@ class Fit(FitShocks, FitPlots, Cloudpickled):
         The dimension ``variable``, a name on which ArviZ 1 fails, is called ``endogenous``.
         """
         return make_trace({name: renamed(found) for name, found in groups(self.idata).items()})
-
-    def convergence(self) -> pd.DataFrame:
-        """For each equation, the worst R-hat and bulk ESS, and the quantities they belong to.
-
-        It covers every parameter, yours too, and every h. An equation has ``converged`` if no
-        R-hat exceeds 1.05 and no ESS is below 100.
-        """
-        return self._convergence.copy()
-
-    def grid_edges(self) -> pd.DataFrame:
-        """Each kappa, xi or r that piles up against an end of its grid, and what to do about it.
-
-        A pile has over half the draws, and twice the prior's share, in the grid's outer tenth.
-        """
-        return grid_edges.piles(self._draws)
 
     def log_likelihood(self, *, cores: int | None = None) -> xr.DataArray:
         """Each observation's log density given the others, with the processes integrated out.
@@ -367,33 +352,6 @@ class Fit(FitShocks, FitPlots, Cloudpickled):
 
     def _essentials(self) -> list:
         return [self.model, {name: x.values for name, x in self._posterior.items()}]
-
-    @cached_property
-    def _convergence(self) -> pd.DataFrame:
-        stochastic = self.model._specification.stochastic
-        return convergence.convergence_table(self._posterior, self._panel, stochastic)
-
-    def _trouble(self, sweeps: int, tune: int) -> str:
-        """In plain words, what is wrong with the chains; empty if nothing is."""
-        try:
-            messages = [convergence.complaint(self._convergence, sweeps, tune)]
-        except convergence.TooFewDraws as error:
-            messages = [str(error)]
-        messages.append(convergence.divergences(group(self.idata, "sample_stats")))
-        return "\n".join(filter(None, messages))
-
-    def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
-        try:
-            message = self._trouble(sweeps, tune)
-            piles = grid_edges.on_chosen_ranges(self.grid_edges(), self.model._specification.grid)
-            note = grid_edges.note(piles) if len(piles) else ""
-        except (Exception, KeyboardInterrupt) as error:  # No check is worth the draws.
-            message = f"The draws are whole, but their convergence was not checked: {error!r}."
-            note = ""
-        if message:
-            notify(message, convergence.ConvergenceWarning)
-        if note:
-            notify(note)
 
     def _repr_html_(self) -> str:
         judged = self._posterior.sizes["draw"] >= convergence.MIN_DRAWS

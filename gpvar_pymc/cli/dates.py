@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import Typed, label, select
+from gpvar_pymc.data.dates import Typed, from_to, label, select
 from gpvar_pymc.data.dates.forms import all_readings
 from gpvar_pymc.data.dates.given import NotADate, span
 from gpvar_pymc.support.wording import option
@@ -26,7 +26,7 @@ def sample(start: str | None, end: str | None, index: pd.Index, order: str | Non
         given = [option(flag, x) for flag, x in [("start", start), ("end", end)] if x]
         raise ValueError(
             f"No date of the sample is left by {' and '.join(given)}. The data runs from "
-            f"{label(index[0])} to {label(index[-1])}; choose dates within that, the earlier first."
+            f"{from_to(index)}; choose dates within that, the earlier first."
         ) from None
 
 

@@ -10,8 +10,8 @@ from gpvar_pymc.cli import dates
 from gpvar_pymc.cli.outputs import write_figure, write_table
 from gpvar_pymc.cli.saved import chosen_options, open_fit
 from gpvar_pymc.cli.schemes import chosen_shock
+from gpvar_pymc.data.dates import from_to
 from gpvar_pymc.data.dates.aligning import flags_at
-from gpvar_pymc.data.dates.calendars import label
 
 if TYPE_CHECKING:
     from gpvar_pymc import Fit
@@ -103,7 +103,6 @@ def _groups(by: str | None, histories: pd.Index) -> Any:
     if len(set(flags_at(histories, flags))) < 2:
         raise ValueError(
             "--by recession needs shocks both in and out of a US recession, and those from "
-            f"{label(histories[0])} to {label(histories[-1])} are all of one kind. Leave it out, "
-            "or widen --histories."
+            f"{from_to(histories)} are all of one kind. Leave it out, or widen --histories."
         )
     return flags

@@ -13,7 +13,7 @@ from gpvar_pymc.data import gaps
 from gpvar_pymc.data.arguments import one_of, position, shared_names
 from gpvar_pymc.data.checks import MIN_USABLE_ROWS, clean_sample, kept_rows
 from gpvar_pymc.data.collinearity import identity_noise, warn_of_copied_exog
-from gpvar_pymc.data.dates import label, select
+from gpvar_pymc.data.dates import from_to, label, select
 from gpvar_pymc.data.exog import Exog
 from gpvar_pymc.data.levels import Levels, changes
 from gpvar_pymc.data.notices import notify
@@ -156,7 +156,7 @@ class Panel:
         lags, kept = f"{self.lags} lag{'s' * (self.lags != 1)}", self.kept[self.lags :]
         lost = {"excluded": (~kept).sum(), "skipped": (kept & ~self.usable).sum()}
         excluded = "".join(f", {count} {word}" for word, count in lost.items() if count)
-        span = f"{label(self.dates[0])} to {label(self.dates[-1])}"
+        span = from_to(self.dates)
         return f"{', '.join(self.names)}; {lags}; {span} ({len(self.dates)} periods{excluded})"
 
     def position(self, name: object) -> int:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import label, lined_up
+from gpvar_pymc.data.dates import from_to, label, lined_up
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.particles import log_normal, resample
 from gpvar_pymc.predict.known import Known, Target
@@ -67,7 +67,7 @@ def _by_date(name: str, path: pd.Series, dates: pd.Index) -> pd.Series:
     if len(outside := index[~index.isin(dates)]):
         raise ValueError(
             f"{name} is given at {label(outside[0])}, which is not a date of the forecast: "
-            f"{label(dates[0])} to {label(dates[-1])}. Correct it, or raise horizon."
+            f"{from_to(dates)}. Correct it, or raise horizon."
         )
     return path.set_axis(index).reindex(dates)
 

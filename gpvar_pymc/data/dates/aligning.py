@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates.calendars import calendar_periods, label, period_name
+from gpvar_pymc.data.dates.calendars import calendar_periods, from_to, label, period_name
 from gpvar_pymc.data.dates.given import NotADate, read_spans, shared_order, span
 from gpvar_pymc.data.dates.spans import DAY, Spans, periods_at, spans_of
 
@@ -20,7 +20,7 @@ def select(index: pd.Index, wanted: Any) -> np.ndarray:
                 "boolean Series indexed by date."
             )
         wanted = index[wanted]
-    sample = f"The model's dates run from {label(index[0])} to {label(index[-1])}."
+    sample = f"The model's dates run from {from_to(index)}."
     try:
         if isinstance(wanted, pd.Series) and wanted.dtype.kind == "b":
             wanted = index[flags_at(index, wanted)]

@@ -1,0 +1,68 @@
+"""Whether a fit's chains can be trusted."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from gpvar_pymc.api import convergence, grid_edges
+from gpvar_pymc.data.notices import notify
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.compat import Trace, group
+from gpvar_pymc.predict.draws import Draws
+
+if TYPE_CHECKING:
+    from gpvar_pymc.api.gpvar import GPVAR
+
+
+class FitChecks:
+    """The methods of ``Fit`` that judge its draws."""
+
+    model: "GPVAR"
+    idata: Trace
+    _panel: Panel
+    _posterior: xr.Dataset
+    _draws: Draws
+
+    def convergence(self) -> pd.DataFrame:
+        """For each equation, the worst R-hat and bulk ESS, and the quantities they belong to.
+
+        It covers every parameter, yours too, and every h. An equation has ``converged`` if no
+        R-hat exceeds 1.05 and no ESS is below 100.
+        """
+        return self._convergence.copy()
+
+    def grid_edges(self) -> pd.DataFrame:
+        """Each kappa, xi or r that piles up against an end of its grid, and what to do about it.
+
+        A pile has over half the draws, and twice the prior's share, in the grid's outer tenth.
+        """
+        return grid_edges.piles(self._draws)
+
+    @cached_property
+    def _convergence(self) -> pd.DataFrame:
+        stochastic = self.model._specification.stochastic
+        return convergence.convergence_table(self._posterior, self._panel, stochastic)
+
+    def _trouble(self, sweeps: int, tune: int) -> str:
+        """In plain words, what is wrong with the chains; empty if nothing is."""
+        try:
+            messages = [convergence.complaint(self._convergence, sweeps, tune)]
+        except convergence.TooFewDraws as error:
+            messages = [str(error)]
+        messages.append(convergence.divergences(group(self.idata, "sample_stats")))
+        return "\n".join(filter(None, messages))
+
+    def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
+        try:
+            message = self._trouble(sweeps, tune)
+            piles = grid_edges.on_chosen_ranges(self.grid_edges(), self.model._specification.grid)
+            note = grid_edges.note(piles) if len(piles) else ""
+        except (Exception, KeyboardInterrupt) as error:  # No check is worth the draws.
+            message = f"The draws are whole, but their convergence was not checked: {error!r}."
+            note = ""
+        if message:
+            notify(message, convergence.ConvergenceWarning)
+        if note:
+            notify(note)
