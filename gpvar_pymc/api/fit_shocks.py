@@ -212,7 +212,7 @@ class FitShocks:
         samples, cores, random_seed, progressbar
             As in ``girf``.
         """
-        if off is None:
+        if off is None or (isinstance(off, list | tuple) and not off):
             raise ValueError("off must name the shocks to switch off, such as off='FFR'.")
         scheme, dates = as_scheme(off, self._panel, "off"), self._during(during)
         samples = self._room("The counterfactual", samples, 6)

@@ -116,6 +116,7 @@ class Instrument(Scheme):
         errors -= errors.mean(axis=0)
         plain, robust = first_stage(z, errors)
         variable = int(plain.argmax()) if self.normalize is None else panel.position(self.normalize)
+        z *= np.copysign(1, z @ errors[:, variable])
 
         # The slopes' error is robust to heteroskedasticity. But residuals say little of it if a few
         # dates carry the instrument, so then the model's own variances take over.
@@ -127,7 +128,7 @@ class Instrument(Scheme):
             wild = z * rng.standard_normal(len(z))
             found[i] = slopes[draw] + trust**0.5 * (wild @ shocks[draw] - wild @ z * slopes[draw])
             found[i] += np.sqrt((1 - trust) * modelled[draw]) * rng.standard_normal(found.shape[1])
-        found *= np.copysign(1, z @ errors[:, variable]) / np.linalg.norm(found, axis=1)[:, None]
+        found /= np.linalg.norm(found, axis=1)[:, None]
         strength = float(plain[variable]), float(robust[variable])
         account = _account(panel, variable, at, carrying, *strength)
         labels = [Label(self.name, variable)]

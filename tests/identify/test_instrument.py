@@ -61,9 +61,9 @@ def test_neither_the_instruments_units_nor_its_form_matter(long, factor, form):
         "array": z.reindex(LONG.index).to_numpy(),
         "frame": z.to_frame(),
     }[form]
-    first, second = (on_impact(long, gv.Instrument(x, "B"), 200, "structural") for x in (Z, z))
+    first, second = (on_impact(long, gv.Instrument(x, "B"), 20, "structural") for x in (Z, z))
     assert first.identification == pytest.approx(second.identification)
-    np.testing.assert_allclose(first.draws.mean("sample"), second.draws.mean("sample"), rtol=0.05)
+    np.testing.assert_allclose(first.draws, second.draws, rtol=1e-5)
 
 
 def test_an_array_must_cover_the_ragged_rows_too(interpreted):
