@@ -7,6 +7,8 @@ import pandas as pd
 
 from gpvar_pymc.predict.directions import Account
 
+_MOST_COLUMNS = 20
+
 
 class Displayed:
     # Sentences that follow the table.
@@ -18,7 +20,10 @@ class Displayed:
 
     def __repr__(self) -> str:
         heading, table = self._display()
-        return "\n".join([heading, str(table), *self._sentences])
+        # By default pandas drops the columns that a terminal cannot hold; with a limit it wraps.
+        limit = pd.get_option("display.max_columns")
+        with pd.option_context("display.max_columns", _MOST_COLUMNS if limit == 0 else limit):
+            return "\n".join([heading, str(table), *self._sentences])
 
     def _repr_html_(self) -> str:
         return as_html(*self._display(), self._sentences)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.support.wording import counted
 
 # A size earns a note if, at some horizon, this share of its paths has a variable out of range.
 NOTED = 0.2
@@ -35,7 +36,8 @@ def notes(shares: np.ndarray, sizes: np.ndarray, names: list[str]) -> dict[float
         worst = by_horizon.max(axis=0)
         leaving = [k for k in np.argsort(-worst, kind="stable") if worst[k] >= NOTED]
         named = [f"{names[k]} on up to {worst[k]:.0%}" for k in leaving[:_MOST_NAMED]]
-        more = f", and {len(leaving) - len(named)} more variables" * (len(leaving) > len(named))
+        rest = len(leaving) - len(named)
+        more = f", and {counted(rest, 'more variable')}" * (rest > 0)
         if leaving:
             found[size] = (
                 f"After a shock of size {size:+g}, paths leave the range of the data: "

@@ -1,6 +1,7 @@
 """Shocks, histories and counterfactuals, against a plain replay of a known model."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpvar_pymc as gv
@@ -119,7 +120,7 @@ def test_a_variable_may_be_called_baseline_or_other(interpreted):
     [
         (lambda fit: fit.counterfactual("a"), "Did you mean 'A'"),
         (lambda fit: fit.counterfactual(None), "off must name"),
-        (lambda fit: fit.counterfactual([]), "empty"),
+        (lambda fit: fit.counterfactual([]), "off must name"),
         (lambda fit: fit.counterfactual("A", "2030"), "dates run from"),
         (lambda fit: fit.counterfactual("A", ("1991", "1993")), "a range or two dates"),
         (lambda fit: fit.history(orders=0), "orders must be"),
@@ -131,3 +132,13 @@ def test_a_variable_may_be_called_baseline_or_other(interpreted):
 def test_bad_requests_are_refused(known, call, message):
     with pytest.raises((ValueError, MemoryError), match=message):
         call(known)
+
+
+def test_a_table_too_wide_for_the_terminal_is_wrapped_and_keeps_every_shock(known, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "20")
+    with pd.option_context("display.max_columns", 0):  # pandas' default outside a notebook
+        for result in (known.history(**QUIET), known.fevd(2, **QUIET)):
+            rows = repr(result).splitlines()
+            shown = [x for row in rows if row.startswith("shock") for x in row.split()]
+            assert set(shown) >= {"A", "B", "C"}
+            assert "..." not in shown
