@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.arguments import one_of, position, shared_names
-from gpvar_pymc.data.dates import coordinate, from_to, select
+from gpvar_pymc.data.dates import coordinate, label, select
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.evaluate.diebold_mariano import diebold_mariano
 from gpvar_pymc.evaluate.scores import MEASURES
@@ -202,7 +202,7 @@ class Backtest(Displayed):
         return table.rsub(table[benchmark], axis=0)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        span = from_to(self._origins)
+        span = f"{label(self._origins[0])} to {label(self._origins[-1])}"
         heading = f"Backtest over {counted(len(self._origins), 'origin')}, {span}"
         if len(self.failures):
             heading += f"; {len(self.failures)} fits have no scores{either(', see .failures', '')}"
