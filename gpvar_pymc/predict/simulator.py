@@ -89,10 +89,10 @@ class Simulator:
                 trend += spread * rng.standard_normal(h.shape)
         return Paths(lags, draw, after, h, trend)
 
-    def at(self, draw: np.ndarray, dates: np.ndarray, scenarios: int = 1) -> Paths:
+    def at(self, draw: np.ndarray, dates: np.ndarray) -> Paths:
         """Paths about to reach these dates of the sample, with the volatilities that those had."""
         paths = self.start(None, draw, dates)
-        paths.lags = np.repeat(self.panel.windows[dates, None], scenarios, axis=1)
+        paths.lags = np.ascontiguousarray(self.panel.windows[dates, None])
         return paths
 
     def run(self, rng: np.random.Generator, paths: Paths, periods: int) -> Iterator[np.ndarray]:
