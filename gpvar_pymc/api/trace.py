@@ -10,8 +10,9 @@ from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.build import reserved_names
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import VARIABLE
+from gpvar_pymc.model.graph import USER_MEAN
 from gpvar_pymc.model.specification import Specification
-from gpvar_pymc.model.user_mean import NAME, MeanFunction
+from gpvar_pymc.model.user_mean import MeanFunction
 from gpvar_pymc.numerics.processes.basis import TermTable
 from gpvar_pymc.numerics.tables import KernelTable
 from gpvar_pymc.predict.draws import Draws
@@ -38,8 +39,8 @@ def read_trace(
     posterior = group(trace, "posterior")
     if posterior is None:
         raise TypeError(f"This {type(trace).__name__} has no posterior group. {_CURE}")
-    function = MeanFunction(model) if NAME in model.named_vars else None
-    ours = {*reserved_names(spec), NAME} - _OPTIONAL.difference(["B_free"] * spec.sparse)
+    function = MeanFunction(model) if USER_MEAN in model.named_vars else None
+    ours = {*reserved_names(spec), USER_MEAN} - _OPTIONAL.difference(["B_free"] * spec.sparse)
     needed = [v.name for v in (*model.free_RVs, *model.deterministics) if v.name in ours]
     needed += function.parameters if function else []
     if missing := [name for name in needed if name not in posterior]:

@@ -1,6 +1,6 @@
-"""Reading a PyMC model's graph, and compiling parts of it."""
+"""Reading a PyMC model's graph, and evaluating parts of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,17 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile import SharedVariable
-from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph import FunctionGraph, graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.type import RandomType
 
+from gpvar_pymc.model.evaluation import NumPyFunction, can_evaluate
+
 Point = dict[str, np.ndarray]
+# The name in the model of the user's own term of the mean.
+USER_MEAN = "user_mean"
 
 # For graphs that run once or twice, and are not worth compiling.
 INTERPRETED = pytensor.compile.Mode(linker="py", optimizer=None)
@@ -31,21 +35,36 @@ def mode() -> Any:
     return default.excluding("local_add_canonizer", "local_mul_canonizer", "flatten_nested_add_mul")
 
 
-def compile_graph(inputs: Sequence[Tensor], outputs: Sequence[Tensor], **options: Any) -> Any:
-    return pytensor.function(inputs, outputs, mode=mode(), on_unused_input="ignore", **options)
+def function_of(inputs: Sequence[Tensor], outputs: Sequence[Tensor], stabilise: bool) -> Callable:
+    """Compiled only if it must be. ``stabilise`` rewrites the likes of log(1 + exp(x))."""
+    if not can_evaluate(inputs, outputs):
+        return pytensor.function(inputs, outputs, mode=mode(), on_unused_input="ignore")
+    if stabilise:
+        graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
+        with pytensor.config.change_flags(cxx=""):  # Or constants are folded by compiled code.
+            outputs = rewrite_graph(graph, ("canonicalize", "stabilize")).outputs
+    return NumPyFunction(inputs, outputs)
 
 
 class PointFunction:
-    """Part of the model's graph, compiled; called with a point and then any ``extra`` inputs."""
+    """Part of the model's graph; called with a point and then any ``extra`` inputs.
+
+    ``stabilise`` is for formulas that may be the user's, as any in a model with their own mean.
+    """
 
     def __init__(
-        self, model: pm.Model, outputs: Sequence[Tensor], extra: Sequence[Tensor] = ()
+        self,
+        model: pm.Model,
+        outputs: Sequence[Tensor],
+        extra: Sequence[Tensor] = (),
+        stabilise: bool = False,
     ) -> None:
         outputs = model.replace_rvs_by_values(list(outputs))
         inputs = values_in(model, outputs)
         self._keys = [value.name for value in inputs]
-        self.function = compile_graph([*inputs, *extra], outputs, trust_input=True)
-        if any(isinstance(x.type, RandomType) for x in self.function.get_shared()):
+        stabilise |= USER_MEAN in model.named_vars
+        self.function = function_of([*inputs, *extra], outputs, stabilise)
+        if any(isinstance(x.type, RandomType) for x in ancestors(outputs)):
             raise ValueError(
                 "The model's graph holds a distribution that is not one of its variables, which "
                 "would be drawn afresh at every step. Name it, as in pm.Normal('x')."
@@ -100,7 +119,7 @@ def dependents(model: pm.Model, rv: Tensor) -> set[Tensor]:
 
 def constant(graph: Tensor) -> np.ndarray:
     """The value of a graph that has no inputs."""
-    return pytensor.function([], graph, mode=INTERPRETED)()
+    return function_of([], [graph], stabilise=False)()[0]
 
 
 def data_of(model: pm.Model, name: str) -> np.ndarray:

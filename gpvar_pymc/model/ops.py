@@ -1,8 +1,8 @@
 """PyTensor Ops for the grid hyperparameters and the conjugate draws.
 
-Each wraps one compiled function of ``numerics``, where its inputs are described. The C backend
-calls that function through ``perform``; the numba backend links it into the graph. Randomness and
-tables are ordinary inputs, so the Ops are pure and their compiled code serves every data set.
+Each wraps one compiled function of ``numerics``, where its inputs are described. The steps and
+the C backend call that function from Python; the numba backend links it into the graph. Randomness
+and tables are ordinary inputs, so the Ops are pure and their compiled code serves every data set.
 """
 
 import inspect
@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from numba.extending import overload
 from pytensor.gradient import grad_not_implemented, grad_undefined
@@ -21,7 +20,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from gpvar_pymc.model.graph import INTERPRETED
+from gpvar_pymc.model.evaluation import NumPyFunction
 from gpvar_pymc.numerics import conjugate, likelihood, state_equation
 from gpvar_pymc.numerics.processes import choices, paths
 from gpvar_pymc.numerics.processes.regressions import Regressions
@@ -58,7 +57,10 @@ class CompiledOp(Op):
         return [tuple(shapes[0])[: node.outputs[0].ndim]]
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
-        outputs[0][0] = self.function(*map(np.ascontiguousarray, inputs))
+        outputs[0][0] = self.evaluate(*inputs)
+
+    def evaluate(self, *inputs: np.ndarray) -> np.ndarray:
+        return self.function(*map(np.ascontiguousarray, inputs))
 
 
 class KernelPower(CompiledOp):
@@ -112,12 +114,12 @@ class SparseOp(CompiledOp):
         return [*first, *(Regressions._fields if last == "arrays" else [last])]
 
     def alone(self) -> Callable[..., list[np.ndarray]]:
-        """The graph of this Op alone, for any shapes. Linking it would only cost time."""
+        """The graph of this Op alone, for any shapes."""
         inputs = [
             pt.tensor(name, dtype="int64" if name == "points" else "float64", shape=(None,) * ndim)
             for name, ndim in zip(self.names, self.dimensions, strict=True)
         ]
-        return pytensor.function(inputs, [self(*inputs)], mode=INTERPRETED, trust_input=True)
+        return NumPyFunction(inputs, [self(*inputs)])
 
 
 _OF_REGRESSIONS = (2, 2, 2, 2, 2, 2, 2, 3, 3, 1)

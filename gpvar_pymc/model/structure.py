@@ -214,9 +214,9 @@ class Structure:
 
     def check(self, point: Point) -> None:
         """Refuse a point that the compiled loops could not survive."""
-        for name, value in point.items():
-            if not np.isfinite(value).all():
-                raise ValueError(f"Cannot sample: {name} is not finite. {_CHECK_START}")
+        if not np.isfinite(np.concatenate([*point.values()], axis=None)).all():
+            name = next(name for name, value in point.items() if not np.isfinite(value).all())
+            raise ValueError(f"Cannot sample: {name} is not finite. {_CHECK_START}")
         for process in self.processes:
             points = point.get(name := process.points.name)
             if points is not None and not 0 <= min(points) <= max(points) < process.table.size:

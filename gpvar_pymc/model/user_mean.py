@@ -16,9 +16,8 @@ from pytensor.tensor.random.type import RandomType
 
 from gpvar_pymc.data.arguments import position
 from gpvar_pymc.model.dims import SERIES
-from gpvar_pymc.model.graph import INTERPRETED, compile_graph
+from gpvar_pymc.model.graph import INTERPRETED, USER_MEAN, function_of
 
-NAME = "user_mean"
 _USAGE = "Return a dict such as {'RGDP': slope * lags['UNC', 1]}, or a (dates, variables) tensor."
 _ROW_BY_ROW = (
     "mean must treat each date by itself, as a function of that date's lags: forecasts apply it to "
@@ -75,7 +74,7 @@ def declare_mean(mean: Callable, lagged: Tensor, names: Sequence[str]) -> Tensor
         raise ValueError(f"mean returned {terms!r}. {_USAGE}")
     if terms.ndim != 2 or terms.type.shape[1] not in (None, variables):
         raise ValueError(f"mean returned a tensor of shape {terms.type.shape}. {_USAGE}")
-    term = pm.Deterministic(NAME, (zeros + terms).T, dims=SERIES)
+    term = pm.Deterministic(USER_MEAN, (zeros + terms).T, dims=SERIES)
     MeanFunction(model).check(lagged.get_value())
     return term
 
@@ -84,20 +83,20 @@ class MeanFunction:
     """The user's term at any lags, given draws of the ``parameters``. Threads may share it."""
 
     def __init__(self, model: pm.Model) -> None:
-        used = set(ancestors([model[NAME]], model.free_RVs))
+        used = set(ancestors([model[USER_MEAN]], model.free_RVs))
         self._variables = [rv for rv in model.free_RVs if rv in used]
         self.parameters = [rv.name for rv in self._variables]
         replaced = [model["lagged"], *self._variables]
         self._inputs = [variable.type() for variable in replaced]
         swaps = dict(zip(replaced, self._inputs, strict=True))
-        self._output = graph_replace(model[NAME], swaps).T
+        self._output = graph_replace(model[USER_MEAN], swaps).T
         self._function: Callable | None = None
 
     def __call__(self, lags: np.ndarray, *values: np.ndarray) -> np.ndarray:
         """(n, M), from (n, M, p) lags and one draw of each parameter."""
         with _LOCK:
             if self._function is None:
-                self._function = compile_graph(self._inputs, [self._output])
+                self._function = function_of(self._inputs, [self._output], stabilise=True)
             return self._function(lags, *values)[0]
 
     def check(self, lags: np.ndarray) -> None:

@@ -11,8 +11,10 @@ import math
 
 import numpy as np
 
+from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.likelihood import scaled
+from gpvar_pymc.numerics.products import add_in_basis, multiply
 
 
 @jit
@@ -25,13 +27,12 @@ def kernel_power(
     xi: np.ndarray,
 ) -> np.ndarray:
     """C^power x; ``power`` holds one number."""
-    out = np.empty(x.shape)
+    out, zeros = np.zeros(x.shape), np.zeros(values.shape[2])
     for j in range(len(x)):
-        basis, spectrum = _eigen(j, points, vectors, values, xi)
-        coordinates = basis @ x[j]
-        for i in range(len(spectrum)):
-            coordinates[i] *= spectrum[i] ** power[0]
-        np.dot(coordinates, basis, out[j])
+        basis, gain = _eigen(j, points, vectors, values, xi)
+        for i in range(len(gain)):
+            gain[i] = math.sqrt(gain[i]) if power[0] == 0.5 else gain[i] ** power[0]
+        add_in_basis(basis, gain, zeros, x[j], out[j])
     return out
 
 
@@ -49,14 +50,14 @@ def conditional_draw(
 
     With s = xi lambda / (1 + xi lambda), each coordinate is N(s z, s).
     """
-    out = np.empty(h.shape)
+    out, shift = np.zeros(h.shape), np.empty(values.shape[2])
     for j in range(len(h)):
-        basis, spectrum = _eigen(j, points, vectors, values, xi)
-        coordinates = basis @ scaled(residual[j], h[j], -0.5)
-        for i in range(len(spectrum)):
-            share = spectrum[i] / (1 + spectrum[i])
-            coordinates[i] = share * coordinates[i] + math.sqrt(share) * noise[j, i]
-        _write(out[j], scaled(coordinates @ basis, h[j], 0.5))
+        basis, share = _eigen(j, points, vectors, values, xi)
+        for i in range(len(share)):
+            share[i] /= 1 + share[i]
+            shift[i] = math.sqrt(share[i]) * noise[j, i]
+        add_in_basis(basis, share, shift, scaled(residual[j], h[j], -0.5), out[j])
+        _unscale(out[j], h[j])
     return out
 
 
@@ -77,19 +78,19 @@ def marginal_draw(
     f = f0 + C S^-1 (z - f0 - rest), where f0 = C^1/2 ``noise`` is a prior draw, ``rest`` a prior
     draw of the other components plus the error, and ``precision`` is S^-1.
     """
-    out = np.empty(h.shape)
+    out, solved = np.zeros(h.shape), np.empty(h.shape[1])
+    roots, zeros = np.empty(values.shape[2]), np.zeros(values.shape[2])
     for j in range(len(h)):
         basis, spectrum = _eigen(j, points, vectors, values, xi)
-        coordinates = basis @ noise[j]
         for i in range(len(spectrum)):
-            coordinates[i] *= math.sqrt(spectrum[i])
-        prior, gap = coordinates @ basis, scaled(residual[j], h[j], -0.5)
+            roots[i] = math.sqrt(spectrum[i])
+        add_in_basis(basis, roots, zeros, noise[j], out[j])
+        gap = scaled(residual[j], h[j], -0.5)
         for t in range(len(gap)):
-            gap[t] -= prior[t] + rest[j, t]
-        update = basis @ (precision[j] @ gap)
-        for i in range(len(spectrum)):
-            coordinates[i] += spectrum[i] * update[i]
-        _write(out[j], scaled(coordinates @ basis, h[j], 0.5))
+            gap[t] -= out[j, t] + rest[j, t]
+        multiply(precision[j], gap, solved)
+        add_in_basis(basis, spectrum, zeros, solved, out[j])
+        _unscale(out[j], h[j])
     return out
 
 
@@ -112,13 +113,14 @@ def grid_point_draw(
     """
     variables, n_kappa, n_xi = log_prior.shape
     points = np.empty(variables, np.int64)
-    log_mass = np.empty(n_kappa * n_xi)
+    log_mass, coordinates = np.empty(n_kappa * n_xi), np.empty(values.shape[2])
     for j in range(variables):
         z = scaled(residual[j], h[j], -0.5)
         log_mass[:] = -np.inf
         for k in range(n_kappa):
             if kappa_weights[j, k] > 0:
-                coordinates, spectrum = vectors[j, k] @ z, values[j, k]
+                multiply(vectors[j, k], z, coordinates)
+                spectrum = values[j, k]
                 for x in range(n_xi):
                     misfit = 0.0
                     for i in range(len(spectrum)):
@@ -155,10 +157,9 @@ def _eigen(
 
 
 @jit
-def _write(out: np.ndarray, x: np.ndarray) -> None:
-    """``out[:] = x``, which takes numba seconds to compile."""
+def _unscale(x: np.ndarray, h: np.ndarray) -> None:
     for t in range(len(x)):
-        out[t] = x[t]
+        x[t] *= exp(0.5 * h[t])
 
 
 @jit

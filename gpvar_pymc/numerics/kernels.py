@@ -39,7 +39,7 @@ NAMED_KERNELS: dict[str, Kernel] = {
 
 
 def correlation(kernel: Kernel, squared_distance: np.ndarray, kappa: float) -> np.ndarray:
-    if kernel is squared_exponential:  # The sampler's hot path needs no square root.
+    if kernel is squared_exponential:  # It needs no square root.
         exponent = (-0.5 * kappa) * squared_distance
         return np.exp(exponent, out=exponent)
     return np.asarray(kernel(np.sqrt(kappa * squared_distance)), dtype=np.float64)

@@ -3,12 +3,13 @@
 With z = residual exp(-h / 2) and P = S^-1, its log is -(the sum of h + z' P z + log det S) / 2.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.products import dot, multiply, symmetric_form
 
 
 class Likelihood(NamedTuple):
@@ -22,7 +23,7 @@ def scaled(x: np.ndarray, h: np.ndarray, power: float) -> np.ndarray:
     """x exp(power h)."""
     out = np.empty(len(x))
     for t in range(len(x)):
-        out[t] = x[t] * math.exp(power * h[t])
+        out[t] = x[t] * exp(power * h[t])
     return out
 
 
@@ -30,7 +31,7 @@ def scaled(x: np.ndarray, h: np.ndarray, power: float) -> np.ndarray:
 def misfit(likelihood: Likelihood, h: np.ndarray) -> float:
     """z' P z."""
     z = scaled(likelihood.residual, h, -0.5)
-    return np.dot(z, likelihood.precision @ z if len(likelihood.precision) else z)
+    return symmetric_form(likelihood.precision, z) if len(likelihood.precision) else dot(z, z)
 
 
 @jit
@@ -38,5 +39,5 @@ def times_precision(z: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """P z in all M equations."""
     out = np.empty(z.shape)
     for j in range(len(z)):
-        np.dot(precision[j], z[j], out[j])
+        multiply(precision[j], z[j], out[j])
     return out

@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import TypeVar
 
@@ -36,6 +36,9 @@ def _controller() -> ThreadpoolController:
 
 
 def single_blas_thread() -> AbstractContextManager:
+    # A sweep asks for this each time, and mostly finds it so already.
+    if all(library.get_num_threads() == 1 for library in _controller().lib_controllers):
+        return nullcontext()
     return _controller().limit(limits=1)
 
 

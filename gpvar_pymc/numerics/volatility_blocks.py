@@ -27,7 +27,8 @@ def update_blocks(
     z = scaled(likelihood.residual, h, -0.5)
     work = np.empty((4, dates))
     blocks = accepted = iterations = 0
-    start, stop = 0, (dates if length >= dates else 1 + int(rng.random() * length))
+    start = np.intp(0)  # For a plain 0, numba would compile the callees once more.
+    stop = dates if length >= dates else 1 + int(rng.random() * length)
     while start < dates:
         size = stop - start
         proposed, z_proposed, z_current = work[0, :size], work[1, :size], work[2, :size]

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.likelihood import Likelihood, misfit
+from gpvar_pymc.numerics.products import dot
 from gpvar_pymc.numerics.state_equation import (
     H_MEAN,
     RHO,
@@ -36,7 +37,7 @@ def move_path(
     accepted: np.ndarray,
 ) -> None:
     """Try a shift, and a move of each free parameter, in place; count successes in ``accepted``."""
-    dates, counted = len(h), np.dot(likelihood.included, likelihood.included)
+    dates, counted = len(h), dot(likelihood.included, likelihood.included)
     current = misfit(likelihood, h)
     proposed = np.empty(dates)
 
@@ -45,7 +46,7 @@ def move_path(
             continue
         step = step_sizes[parameter] * rng.standard_normal()
         rho, sigma2, log_ratio = propose_state(h, state, prior, parameter, step, proposed)
-        rise = np.dot(likelihood.included, proposed) - np.dot(likelihood.included, h)
+        rise = dot(likelihood.included, proposed) - dot(likelihood.included, h)
         proposed_misfit = misfit(likelihood, proposed)
         if math.log(rng.random()) < log_ratio - 0.5 * (rise + proposed_misfit - current):
             state[RHO], state[SIGMA2], current = rho, sigma2, proposed_misfit

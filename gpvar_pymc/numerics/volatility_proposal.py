@@ -10,14 +10,15 @@ The proposal is Gaussian around the mode, with the curvature's three central ban
 A ``Block`` does not hold the block's current h, so the proposal cannot depend on it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gpvar_pymc.numerics import tridiagonal
+from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.likelihood import Likelihood
+from gpvar_pymc.numerics.products import multiply
 
 MAX_ITERATIONS = 40
 MAX_HALVINGS = 30
@@ -55,7 +56,9 @@ def make_block(
         row = precision[start + i, start:stop]
         for k in range(width):
             inside[i, k] = row[k]
-    outside = precision[start:stop] @ z if width else np.zeros(stop - start)
+    outside = np.zeros(stop - start)
+    if width:
+        multiply(precision[start:stop], z, outside)
     diagonal, off, shift = block_prior(start, stop, h, state)
     return Block(residual[start:stop], inside, included[start:stop], outside, diagonal, off, shift)
 
@@ -84,9 +87,12 @@ def log_density(block: Block, h: np.ndarray, z: np.ndarray, pz: np.ndarray) -> f
     """The block's log density, up to a constant. Leaves z and P z at ``h`` in the last two."""
     residual, precision, included, outside, prior_diagonal, prior_off, prior_shift = block
     for i in range(len(h)):
-        z[i] = pz[i] = residual[i] * math.exp(-0.5 * h[i])
+        z[i] = residual[i] * exp(-0.5 * h[i])
     if len(precision):
-        np.dot(precision, z, pz)
+        multiply(precision, z, pz)
+    else:
+        for i in range(len(h)):
+            pz[i] = z[i]
     total = 0.0
     for i in range(len(h)):
         total -= z[i] * (0.5 * pz[i] + outside[i])

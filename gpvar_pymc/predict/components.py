@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpvar_pymc.model.user_mean import NAME
+from gpvar_pymc.model.graph import USER_MEAN
 from gpvar_pymc.numerics.kernels import OTHER
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.predict.draws import Draws
@@ -22,8 +22,8 @@ def components(draws: Draws) -> dict[str, np.ndarray]:
         parts["linear"] = linear
     if draws.terms:
         parts["s"] = draws.scaling() * draws["s"]
-    if NAME in draws:
-        parts[NAME] = draws[NAME].copy()
+    if USER_MEAN in draws:
+        parts[USER_MEAN] = draws[USER_MEAN].copy()
     for part in (fitted, *parts.values()):
         part[:, :, ~draws.panel.usable] = np.nan
     return parts | {"fitted": fitted, "volatility": np.exp(draws.log_variance() / 2)}

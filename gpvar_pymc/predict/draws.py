@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.user_mean import NAME, MeanFunction
+from gpvar_pymc.model.graph import USER_MEAN
+from gpvar_pymc.model.user_mean import MeanFunction
 from gpvar_pymc.numerics.kernels import OTHER, OWN
 from gpvar_pymc.numerics.processes.basis import TermTable
 from gpvar_pymc.numerics.processes.paths import Curves
@@ -115,7 +116,7 @@ class Draws:
         mean = self["Q"] @ self.panel.observed
         if self.terms:
             mean += self.scaling() * self["s"]
-        for term in (self.linear_terms(), self.arrays.get(NAME)):
+        for term in (self.linear_terms(), self.arrays.get(USER_MEAN)):
             if term is not None:
                 mean += term
         return mean

@@ -25,6 +25,8 @@ class SweepStep(BlockedStep):
     _state_class = StepMethodState
     # Statistics with one value per equation.
     stat_names: ClassVar[tuple[str, ...]] = ()
+    # Whether steps 1 and 2 move all that this step does, so that a sweep may leave it out.
+    optional: ClassVar[bool] = False
     # S, in a step that uses it.
     covariance: Any = None
 

@@ -51,6 +51,10 @@ class ChainStep(CompoundStep):
     def _arrive(self) -> None:
         if os.getpid() != self._home and multiprocessing.current_process().daemon:
             end_with_parent()
+        self.start_chain()
+
+    def start_chain(self) -> None:
+        """Forget the chain before."""
 
     def release(self) -> None:
         """Remove the file that spawned chains read, without waiting for the garbage collector."""

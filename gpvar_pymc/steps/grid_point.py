@@ -28,6 +28,7 @@ class GridPointStep(SweepStep):
     """
 
     name = "gpvar_grid_point"
+    optional = True
 
     def __init__(self, structure: Structure, process: Process) -> None:
         self.process = process

@@ -10,6 +10,7 @@ class HorseshoeStep(SweepStep):
     """Each squared scale is inverse Gamma, given an auxiliary variable (Makalic and Schmidt)."""
 
     name = "gpvar_horseshoe"
+    optional = True
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure, structure.scales)

@@ -10,6 +10,7 @@ class StateEquationStep(SweepStep):
     """h_mean is normal and sigma2 inverse Gamma; rho is proposed from its autoregression."""
 
     name = "gpvar_state_equation"
+    optional = True
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure, list(structure.own_state.values()))

@@ -42,6 +42,10 @@ from gpvar_pymc.steps.volatility import VolatilityStep
 
 AnyStep: TypeAlias = Step | BlockedStep | CompoundStep
 
+# Steps 5 to 8 run in one sweep of so many. A new grid point costs a factorisation and an inverse,
+# and step 2's jumps make more of that time.
+WHOLE_EVERY = 3
+
 
 def sweep(
     model: pm.Model | None = None,
@@ -147,6 +151,7 @@ class Sweep(ChainStep):
         kernels = [process.table.component.kernel for process in structure.processes]
         super().__init__(methods, kernels + [x.draw for x in methods if isinstance(x, UserStep)])
         self.structure, self.thin, self.first_point = structure, thin, first_point
+        self.start_chain()
         # One sweep compiles everything now, rather than again in each chain's process.
         structure.check(point := first_point)
         with single_blas_thread():
@@ -159,5 +164,19 @@ class Sweep(ChainStep):
         self.structure.check(point)  # PyMC does not check the starting point of custom steps.
         with single_blas_thread():
             for _ in range(1 if self.methods[0].tune else self.thin):
-                point, stats = super().step(point)
+                point, stats = self._once(point)
         return point, stats
+
+    def _once(self, point: Point) -> tuple[Point, list[Stats]]:
+        whole, stats = self.sweeps % WHOLE_EVERY == 0, []
+        self.sweeps += 1
+        for method in self.methods:
+            skipped = not whole and isinstance(method, SweepStep) and method.optional
+            point, found = (point, [{}]) if skipped else method.step(point)
+            stats += found
+        for earlier in stats[:-1]:
+            earlier.pop("model_logp", None)  # As in any CompoundStep: it is out of date.
+        return point, stats
+
+    def start_chain(self) -> None:
+        self.sweeps = 0

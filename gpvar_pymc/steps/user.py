@@ -54,7 +54,7 @@ class UserStep(SweepStep):
             )
         super().__init__(structure, [rv])
         self.density = CollapsedDensity(structure, [rv])
-        self.read_logp = PointFunction(model, [self.density.given_h(jacobian=False)])
+        self.read_logp = PointFunction(model, [self.density.given_h(False)], stabilise=True)
         self.read_value = PointFunction(model, [rv])
         value, transform = rv.type(), model.rvs_to_transforms[rv]
         stored = transform.forward(value, *rv.owner.inputs) if transform else pt.identity(value)
