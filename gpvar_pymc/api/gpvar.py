@@ -205,7 +205,7 @@ class GPVAR(Cloudpickled):
         chains
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
-            Sweeps per kept draw: by default 1; 5 in the sparse model, and 2 in a linear one with
+            Sweeps per kept draw: by default 1, or 2 in the sparse model and in a linear one with
             Student-t errors. Raise it to run longer without using more memory.
         whole_path, steps, target_accept
             As in ``sweep``.
@@ -262,10 +262,9 @@ class GPVAR(Cloudpickled):
 
     @property
     def _default_thin(self) -> int:
-        if self._specification.sparse:
-            return 5  # A curve that fits as well as another gives way to it only every few sweeps.
-        # nu and h trade an outlier between them slowly, and a linear model's sweeps are cheap.
-        return 2 if self._specification.student and not self._tables else 1
+        # nu, h and a curve trade an outlier between them slowly, and these sweeps are cheap.
+        spec = self._specification
+        return 2 if spec.sparse or (spec.student and not self._tables) else 1
 
     @property
     def _bytes_per_draw(self) -> float:

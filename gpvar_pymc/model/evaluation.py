@@ -23,7 +23,7 @@ from pytensor.tensor.basic import Alloc
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Dot, Sum
-from pytensor.tensor.shape import Shape
+from pytensor.tensor.shape import Reshape, Shape, SpecifyShape
 
 
 class NumPyFunction:
@@ -37,7 +37,7 @@ class NumPyFunction:
         self._slots = {variable: i for i, variable in enumerate(inputs)}
         self._values: list[Any] = [None] * len(inputs)
         self._constants: set[int] = set()
-        self._calls: list[tuple[Callable, list[int], int]] = []
+        self._calls: list[tuple[Callable, Callable, int]] = []
         self._seen: dict[Any, int] = {}
         with np.errstate(all="ignore"):
             for node in toposort(outputs, inputs):
@@ -50,8 +50,8 @@ class NumPyFunction:
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         values = [*inputs, *self._values[len(self.inputs) :]]
         with np.errstate(all="ignore"):
-            for call, arguments, slot in self._calls:
-                values[slot] = call(*[values[i] for i in arguments])
+            for call, fetch, slot in self._calls:
+                values[slot] = call(*fetch(values))
         # Copies, since a caller may write to what is only a view of an input.
         return [np.array(values[slot], dtype, order="C") for slot, dtype in self._results]
 
@@ -60,6 +60,9 @@ class NumPyFunction:
             self._slots[node.outputs[0]] = self._constant(np.array(shape, np.int64))
             return
         arguments = [self._slot(variable) for variable in node.inputs]
+        if _changes_nothing(node):
+            self._slots[node.outputs[0]] = arguments[0]
+            return
         if (key := (node.op, *arguments)) not in self._seen:
             self._seen[key] = self._result(_translate(node), arguments)
         slot, several = self._seen[key], len(node.outputs) > 1
@@ -83,7 +86,10 @@ class NumPyFunction:
         return self._call(call, arguments)
 
     def _call(self, call: Callable, arguments: list[int]) -> int:
-        self._calls.append((call, arguments, len(self._values)))
+        # Given one place, an itemgetter would return no sequence.
+        few = slice(arguments[0], arguments[0] + 1) if arguments else slice(0)
+        fetch = itemgetter(*arguments) if len(arguments) > 1 else itemgetter(few)
+        self._calls.append((call, fetch, len(self._values)))
         self._values.append(None)
         return len(self._values) - 1
 
@@ -110,32 +116,38 @@ def _is_lazy(node: Apply) -> bool:
     return "make_thunk" in vars(type(node.op))
 
 
+def _changes_nothing(node: Apply) -> bool:
+    if isinstance(node.op, Alloc):
+        shape = node.outputs[0].type.shape
+        return None not in shape and shape == node.inputs[0].type.shape
+    scalar = getattr(node.op, "scalar_op", None)
+    return isinstance(node.op, TypeCastingOp | SpecifyShape) or isinstance(scalar, ps.Identity)
+
+
 def _translate(node: Apply) -> Callable:
     """The commonest Ops go straight to NumPy: their own ``perform`` is mostly checks."""
     op, dtype = node.op, getattr(node.outputs[0], "dtype", None)
     if isinstance(op, Elemwise) and len(node.outputs) == 1:
-        return _elementwise(node) or partial(_perform, node)
+        return _elementwise(node) or _performed(node)
     if isinstance(op, DimShuffle):
         order = [*op.shuffle, *op.drop]
         index = (*(None if x == "x" else slice(None) for x in op.new_order), *[0] * len(op.drop))
         return itemgetter(index) if order == sorted(order) else lambda x: x.transpose(order)[index]
-    if isinstance(op, TypeCastingOp):
-        return lambda x: x
+    if isinstance(op, Reshape):
+        return lambda x, shape: x.reshape(shape)
     if isinstance(op, Alloc):
         return lambda x, *shape: np.full(shape, x, dtype)
     if isinstance(op, Sum) and dtype == "float64":
         return partial(np.add.reduce, axis=op.axis, dtype=dtype)
     if isinstance(op, Blockwise) and isinstance(op.core_op, Dot):
         return np.matmul
-    return getattr(op, "evaluate", None) or partial(_perform, node)
+    return getattr(op, "evaluate", None) or _performed(node)
 
 
 def _elementwise(node: Apply) -> Callable | None:
     scalar, dtype = node.op.scalar_op, np.dtype(node.outputs[0].dtype)
     if isinstance(scalar, ps.Cast):
         return methodcaller("astype", dtype)
-    if isinstance(scalar, ps.Identity):
-        return lambda x: x
     if isinstance(scalar, ps.Second):
         return lambda like, x: np.full(np.broadcast(like, x).shape, x)
     if isinstance(scalar, ps.Switch):
@@ -159,12 +171,16 @@ def _gives(ufunc: np.ufunc, kinds: list[np.dtype]) -> np.dtype:
     return ufunc(*(np.empty(0, kind) for kind in kinds)).dtype
 
 
-def _perform(node: Apply, *inputs: Any) -> Any:
+def _performed(node: Apply) -> Callable:
     # NumPy gives a scalar in place of an array with no axes.
-    arrays = [
-        np.asarray(x) if isinstance(variable.type, TensorType) else x
-        for variable, x in zip(node.inputs, inputs, strict=True)
-    ]
-    storage: list[list] = [[None] for _ in node.outputs]
-    node.op.perform(node, arrays, storage)
-    return storage[0][0] if len(storage) == 1 else [cell[0] for cell in storage]
+    scalars = [i for i, x in enumerate(node.inputs) if isinstance(x.type, TensorType) and not x.ndim]
+    perform, count = node.op.perform, len(node.outputs)
+
+    def call(*given: Any) -> Any:
+        inputs, storage = list(given), [[None] for _ in range(count)]
+        for i in scalars:
+            inputs[i] = np.asarray(inputs[i])
+        perform(node, inputs, storage)
+        return storage[0][0] if count == 1 else [cell[0] for cell in storage]
+
+    return call

@@ -27,6 +27,10 @@ from gpvar_pymc.numerics.processes.regressions import Regressions
 from gpvar_pymc.numerics.shrinkage import gram
 
 
+def _dtype(name: str) -> str:
+    return "int64" if name in ("points", "terms") else "float64"
+
+
 class CompiledOp(Op):
     """An Op whose one output has the shape of its first input, or one entry per row of it."""
 
@@ -42,10 +46,7 @@ class CompiledOp(Op):
         names = self.names
         if len(tensors) != len(names):
             raise TypeError(f"{self} takes {', '.join(names)}; got {len(tensors)} inputs.")
-        cast = [
-            tensor.astype("int64" if name == "points" else "float64")
-            for name, tensor in zip(names, tensors, strict=True)
-        ]
+        cast = [tensor.astype(_dtype(name)) for name, tensor in zip(names, tensors, strict=True)]
         return Apply(self, cast, [self.output_like(cast[0])])
 
     def output_like(self, first: TensorVariable) -> TensorVariable:
@@ -116,20 +117,17 @@ class SparseOp(CompiledOp):
     def alone(self) -> Callable[..., list[np.ndarray]]:
         """The graph of this Op alone, for any shapes."""
         inputs = [
-            pt.tensor(name, dtype="int64" if name == "points" else "float64", shape=(None,) * ndim)
+            pt.tensor(name, dtype=_dtype(name), shape=(None,) * ndim)
             for name, ndim in zip(self.names, self.dimensions, strict=True)
         ]
         return NumPyFunction(inputs, [self(*inputs)])
-
-
-_OF_REGRESSIONS = (2, 2, 2, 2, 2, 2, 2, 3, 3, 1)
 
 
 class GammaDraw(SparseOp):
     """gamma's grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.gamma_draw)
-    dimensions = (1, 1, 2, 3, *_OF_REGRESSIONS)
+    dimensions = (1, 1, 2, 3, 2, 2, 2, 2, 2, 2, 2, 3, 3, 1)
 
     def output_like(self, first: TensorVariable) -> TensorVariable:
         return pt.lvector()
@@ -139,7 +137,14 @@ class CurveDraw(SparseOp):
     """Each slot's term and grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.curve_draw)
-    dimensions = (3, 3, 2, 1, 1, 1, 1, *_OF_REGRESSIONS)
+    dimensions = (3, 3, 1, 1, 1, 1, 3, 3)
+
+
+class HoldersDraw(SparseOp):
+    """Which slots hold each term, in all equations at once."""
+
+    function = staticmethod(choices.holders_draw)
+    dimensions = (3, 2, 1, 1, 1, 1, 3, 3)
 
 
 class RegressionDraw(SparseOp):
@@ -213,6 +218,7 @@ marginal_draw = MarginalDraw()
 grid_point_draw = GridPointDraw()
 gamma_draw = GammaDraw()
 curve_draw = CurveDraw()
+holders_draw = HoldersDraw()
 regression_draw = RegressionDraw()
 curve_sums = CurveSums()
 stationary_path = StationaryPath()

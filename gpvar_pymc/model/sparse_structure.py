@@ -183,13 +183,15 @@ class SparseStructure:
         plain, rest, gamma, excess, share, *others = self._read(point)
         mean, sd = np.zeros((2, *self._scaled.shape))
         for places in self.places.values():
-            mean.flat[places], sd.flat[places] = others.pop(0)
-        scales = [np.empty((3, 0))]
+            mean.ravel()[places], sd.ravel()[places] = others.pop(0)
+        scales, start = np.ones((3, len(self.groups.power))), 0
         for rv, kind in self.scales.items():
-            logs = structure.logarithm(point, rv)
-            centre, spread = others.pop(0), 1.0 if kind == HALF_CAUCHY else others.pop(0)
-            rows = (logs, np.log(centre) if kind == HALF_CAUCHY else centre, spread)
-            scales.append(np.reshape(np.broadcast_arrays(*rows), (3, -1)))
+            logs, centre = structure.logarithm(point, rv), others.pop(0)
+            part = scales[:, start : start + logs.size].reshape(3, *logs.shape)
+            part[0], part[1] = logs, np.log(centre) if kind == HALF_CAUCHY else centre
+            if kind == LOG_NORMAL:
+                part[2] = others.pop(0)
+            start += logs.size
 
         series = data_of(structure.model, "series") - self._anchor
         weight = structure.included * np.exp(-(excess + table.reference[:, None]) / 2)
@@ -198,4 +200,4 @@ class SparseStructure:
         columns = np.concatenate([self._fixed_columns, series])
         arrays = (columns, sd, self._scaled, plain, rest, weight, excess / 2)
         regressions = Regressions(*arrays, table.columns, table.sd, table.unit)
-        return Reading(regressions, mean, gamma, share, np.hstack(scales))
+        return Reading(regressions, mean, gamma, share, scales)

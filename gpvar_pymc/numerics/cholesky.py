@@ -18,11 +18,17 @@ from gpvar_pymc.numerics.tile import COLUMNS, ROWS, subtract_tile
 LARGEST_TILED = 600
 
 
+@jit
+def padded(size: int) -> int:
+    """The size in whole tiles."""
+    size = -(-size // COLUMNS) * COLUMNS
+    # Or a column would fall in only a few of the cache's sets.
+    return size + COLUMNS if size % 32 == 0 else size
+
+
 def padded_identity(size: int) -> np.ndarray:
     """An identity matrix of at least ``size``, with rows that start on a cache line."""
-    size = -(-size // COLUMNS) * COLUMNS
-    if size % 32 == 0:
-        size += COLUMNS  # Or a column would fall in only a few of the cache's sets.
+    size = padded(size)
     matrix = aligned_zeros((size, size))
     np.fill_diagonal(matrix, 1.0)
     return matrix
@@ -31,7 +37,7 @@ def padded_identity(size: int) -> np.ndarray:
 def factorise(matrix: np.ndarray) -> None:
     """Overwrite the upper triangle of S with R. The lower triangle is scratch space."""
     if len(matrix) <= LARGEST_TILED:
-        _factorise(matrix)
+        eliminate(matrix, len(matrix), 0.0)
     else:
         lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
 
@@ -59,7 +65,7 @@ def whiten(factor: np.ndarray, series: np.ndarray) -> np.ndarray:
     for i in range(0, len(factor), ROWS):
         for j in range(0, white.shape[1], COLUMNS):
             subtract_tile(white, factor, white, i, j, 0, i)
-        _finish_rows(factor, white, i, 0, white.shape[1])
+        _finish_rows(factor, white, i, np.intp(0), white.shape[1])
     return white
 
 
@@ -86,13 +92,19 @@ def log_det(factor: np.ndarray) -> float:
 
 
 @jit
-def _factorise(matrix: np.ndarray) -> None:
+def eliminate(matrix: np.ndarray, count: int, floor: float) -> None:
+    """Leave the first ``count`` rows of R, and below them the Schur complement of the others.
+
+    ``count`` is a multiple of ROWS. ``floor`` is a known bound on the squares of R's diagonal,
+    which rounding must not break.
+    """
     size = len(matrix)
     for i in range(0, size, ROWS):
         for j in range(i - i % COLUMNS, size, COLUMNS):
-            subtract_tile(matrix, matrix, matrix, i, j, 0, i)
-        _factorise_corner(matrix, i)
-        _finish_rows(matrix, matrix, i, i + ROWS, size)
+            subtract_tile(matrix, matrix, matrix, i, j, 0, min(i, count))
+        if i < count:
+            _factorise_corner(matrix, i, floor)
+            _finish_rows(matrix, matrix, i, i + ROWS, size)
 
 
 @jit
@@ -106,7 +118,7 @@ def _minus_inverse(factor: np.ndarray, lower: np.ndarray, out: np.ndarray) -> No
             lower[row, row] = 1.0
         for j in range(0, last, COLUMNS):
             subtract_tile(lower, factor, lower, i, j, j, i)
-        _finish_rows(factor, lower, i, 0, last)
+        _finish_rows(factor, lower, i, np.intp(0), last)
     for i in range(0, size, ROWS):
         first = i - i % COLUMNS
         out[i : i + ROWS, first:] = 0.0
@@ -115,14 +127,17 @@ def _minus_inverse(factor: np.ndarray, lower: np.ndarray, out: np.ndarray) -> No
 
 
 @jit
-def _factorise_corner(matrix: np.ndarray, i: int) -> None:
+def _factorise_corner(matrix: np.ndarray, i: int, floor: float) -> None:
     """Factor the 4 x 4 block on the diagonal at row i."""
     for row in range(i, i + ROWS):
         for column in range(row, i + ROWS):
             total = matrix[row, column]
             for k in range(i, row):
                 total -= matrix[k, row] * matrix[k, column]
-            matrix[row, column] = math.sqrt(total) if column == row else total / matrix[row, row]
+            if column == row:
+                matrix[row, row] = math.sqrt(floor if total < floor else total)
+            else:
+                matrix[row, column] = total / matrix[row, row]
 
 
 @jit

@@ -3,20 +3,24 @@
 import numpy as np
 
 from gpvar_pymc.model.graph import Point, constant, parameters
-from gpvar_pymc.model.ops import curve_draw, gamma_draw, regression_draw
+from gpvar_pymc.model.ops import curve_draw, gamma_draw, holders_draw, regression_draw
 from gpvar_pymc.model.sparse import GAMMAS
 from gpvar_pymc.model.sparse_structure import Reading, SparseStructure
 from gpvar_pymc.numerics.processes.basis import EMPTY
-from gpvar_pymc.numerics.processes.regressions import all_grams
+from gpvar_pymc.numerics.processes.regressions import Candidates
 from gpvar_pymc.numerics.shrinkage.scales import update_scales
 from gpvar_pymc.steps.base import SweepStep, Update, Values
 
-# About this many terms are offered to an equation in a sweep, the likelier ones more often.
-OFFERED = 80
-# The share of sweeps that draw gamma: it costs five regressions, and moves freely when it is drawn.
-GAMMA_RATE = 0.5
+# Of N terms, a sweep weighs those that are held, and about OFFERED sqrt(N) others. A term that was
+# often held while tuning has a further chance, of FAVOUR times that share.
+OFFERED = 0.65
+FAVOUR = 1.2
+# The share of sweeps that draw gamma, and the chance that each other value is then weighed: each
+# costs a regression.
+GAMMA_RATE = 0.7
+GAMMA_CHANCE = np.array([1.0, 0.6, 0.3, 0.2, 0.15])
 # The coefficients and their scales hold each other back, and a round of both is cheap.
-ROUNDS = 3
+ROUNDS = 4
 
 
 class SparseMeanStep(SweepStep):
@@ -34,11 +38,22 @@ class SparseMeanStep(SweepStep):
         slots = [parts.terms, parts.grid, parts.weights]
         super().__init__(parts.structure, [*optional, *slots, *parts.places, *parts.scales])
         self.urn = constant(parameters(parts.terms)[1])
-        self.chance = (OFFERED * parts.table.prior).clip(max=1)
         if parts.gamma is not None:
             self.gamma_prior = constant(parameters(parts.gamma)[0])[:, 0]
         self.draw_gamma, self.draw_curves = gamma_draw.alone(), curve_draw.alone()
-        self.draw_coefficients = regression_draw.alone()
+        self.draw_holders, self.draw_coefficients = holders_draw.alone(), regression_draw.alone()
+
+    def start_chain(self) -> None:
+        roots = np.sqrt(self.parts.table.prior)  # Flatter than the prior: the data may want any.
+        self.least_chance = OFFERED * np.sqrt(len(roots)) * roots / roots.sum()
+        self.tuned, self.held = 0, np.zeros(len(roots))
+        self.chance = (3 * self.least_chance).clip(max=1)
+
+    def _adapt(self, terms: np.ndarray) -> None:
+        self.tuned += 1
+        self.held[terms] += 1
+        share = (self.held + 30 * self.least_chance) / (self.tuned + 20)
+        self.chance = (self.least_chance + FAVOUR * share).clip(max=1)
 
     def update(self, point: Point) -> Update:
         parts, rng, reading = self.parts, self.rng, self.parts.read(point)
@@ -46,23 +61,36 @@ class SparseMeanStep(SweepStep):
         gamma, arrays = reading.gamma, reading.regressions
         values: Values = {}
         if parts.gamma is not None and rng.random() < GAMMA_RATE:
-            uniform = rng.random(len(slots))
-            [index] = self.draw_gamma(uniform, GAMMAS, self.gamma_prior, slots, *arrays)
+            uniform, prior = rng.random(len(slots)), self._offer_gammas(point[parts.gamma.name])
+            [index] = self.draw_gamma(uniform, GAMMAS, prior, slots, *arrays)
             values[parts.gamma], gamma = index, GAMMAS[index]
 
-        # The slots are exchangeable, so shuffling them makes the scan a random one.
-        slots = slots[:, rng.permutation(slots.shape[1])].copy()
-        uniform = rng.random(slots.shape)
-        offered = rng.random((len(slots), len(self.chance)))
-        prior = (self.urn, reading.share[:1])
-        [slots] = self.draw_curves(slots, uniform, offered, self.chance, *prior, gamma, *arrays)
+        wanted = rng.random(len(self.chance)) < self.chance
+        wanted[slots[..., 0]], wanted[EMPTY] = True, False
+        candidates = Candidates(arrays, gamma, np.flatnonzero(wanted))
+        slots = self._slots(slots, candidates, reading.share[:1])
         values[parts.terms], values[parts.grid] = slots[..., 0], slots[..., 1]
+        if self.tune:
+            self._adapt(slots[..., 0])
         if parts.share is not None:
             held = slots[..., 0] != EMPTY
             values[parts.share] = rng.beta(*np.add(reading.share[1:], [held.sum(), (~held).sum()]))
 
-        grams = all_grams(arrays, gamma, slots)
-        return values | self._coefficients(point, reading, grams), {}
+        return values | self._coefficients(point, reading, candidates.held(slots)), {}
+
+    def _offer_gammas(self, current: np.ndarray) -> np.ndarray:
+        """The log prior of the values to weigh. Dividing by their chance keeps the draw exact."""
+        wanted = self.rng.random(self.gamma_prior.shape) < GAMMA_CHANCE
+        wanted[np.arange(len(current)), current] = True
+        return np.where(wanted, self.gamma_prior - np.log(GAMMA_CHANCE), -np.inf)
+
+    def _slots(self, slots: np.ndarray, candidates: Candidates, share: np.ndarray) -> np.ndarray:
+        rng, terms, curve_sd = self.rng, candidates.terms, candidates.regressions.curve_sd
+        given = (terms, self.chance, self.urn, share, candidates.projected(), curve_sd)
+        [slots] = self.draw_holders(slots, rng.random((len(terms), len(slots) + 1)), *given)
+        # The slots are exchangeable, so shuffling them makes the scan a random one.
+        slots = slots[:, rng.permutation(slots.shape[1])]
+        return self.draw_curves(slots, rng.random(slots.shape), *given)[0]
 
     def _coefficients(self, point: Point, reading: Reading, grams: np.ndarray) -> Values:
         parts, rng, linear = self.parts, self.rng, reading.prior_mean.shape[1]

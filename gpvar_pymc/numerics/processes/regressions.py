@@ -5,14 +5,19 @@ With v = exp(gamma lift), equation j is
     plain - v rest = (linear columns, some times v) b + v (the slots' functions) w + N(0, weight^-2)
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from gpvar_pymc.numerics.cholesky import padded
+from gpvar_pymc.numerics.exponential import exponentials
 from gpvar_pymc.numerics.jit import jit
-from gpvar_pymc.numerics.processes.basis import EMPTY, RANK
-from gpvar_pymc.numerics.shrinkage.gram import factorise
+from gpvar_pymc.numerics.processes.basis import RANK
+from gpvar_pymc.numerics.shrinkage.gram import integrate_out
+from gpvar_pymc.numerics.tile import COLUMNS, ROWS, subtract_tile
+
+# So many rows of the columns stay in the cache, however long the sample is.
+_DATES_AT_ONCE = 128
 
 
 class Regressions(NamedTuple):
@@ -29,68 +34,114 @@ class Regressions(NamedTuple):
 
 
 @jit
-def whitened(
-    regressions: Regressions, j: int, gamma: float, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Equation j's columns and then its target, as rows; their places among all; and weight v.
+def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndarray) -> np.ndarray:
+    """Of equation j's linear columns with a prior sd, these terms' functions, and its target.
 
-    ``points`` is (slots, 2): each slot's term and grid point. The linear columns are multiplied by
-    their prior sd, so every coefficient's prior is standard normal.
+    It is an upper triangle, padded with zeros. This is the only work that grows with the dates.
     """
-    design, sd, scaled, plain, rest, weight, lift, columns, curve_sd, unit = regressions
-    linear, dates = design.shape
-    lifted = np.empty(dates)
-    for t in range(dates):
-        lifted[t] = weight[j, t] * math.exp(gamma * lift[j, t]) if gamma else weight[j, t]
-    rows = np.empty((linear + len(points) * RANK + 1, dates))
-    places, size = np.empty(len(rows), np.int64), 0
-    for k in range(linear):
-        if sd[j, k] > 0:
-            fill(rows[size], sd[j, k], design[k], lifted if scaled[j, k] else weight[j])
+    design, sd, scaled, plain, rest, weight, lift, columns, _, unit = regressions
+    linear = drawn_columns(sd[j])
+    last = len(linear) + len(terms) * RANK
+    size, dates = padded(last + 1), design.shape[1]
+    gram, rows = np.zeros((size, size)), np.zeros((min(dates, _DATES_AT_ONCE), size))
+    for first in range(0, dates, _DATES_AT_ONCE):
+        stop = min(first + _DATES_AT_ONCE, dates)
+        of_plain = weight[j, first:stop]
+        lifted = exponentials(lift[j, first:stop], gamma)
+        for t in range(stop - first):
+            lifted[t] *= of_plain[t]
+            rows[t, last] = of_plain[t] * plain[j, first + t] - lifted[t] * rest[j, first + t]
+        for i, k in enumerate(linear):
+            _fill(rows, i, 1.0, design[k, first:stop], lifted if scaled[j, k] else of_plain)
+        for i in range(len(terms) * RANK):
+            function = columns[terms[i // RANK], i % RANK, first:stop]
+            _fill(rows, len(linear) + i, unit[j], function, lifted)
+        for k in range(0, last + 1, COLUMNS):
+            for i in range(0, min(k + COLUMNS, last + 1), ROWS):
+                subtract_tile(gram, rows, rows, i, k, 0, stop - first)
+    for i in range(size):
+        for k in range(size):
+            gram[i, k] = -gram[i, k]
+    return gram
+
+
+@jit
+def drawn_columns(sd: np.ndarray) -> np.ndarray:
+    """The places of one equation's linear columns whose coefficients are drawn."""
+    places, size = np.empty(len(sd), np.int64), 0
+    for k in range(len(sd)):
+        if sd[k] > 0:
             places[size], size = k, size + 1
-    for slot in range(len(points)):
-        term, point = points[slot, 0], points[slot, 1]
-        for m in range(RANK if term != EMPTY else 0):
-            fill(rows[size], unit[j] * curve_sd[term, point, m], columns[term, m], lifted)
-            places[size], size = linear + slot * RANK + m, size + 1
-    for t in range(dates):
-        rows[size, t] = weight[j, t] * plain[j, t] - lifted[t] * rest[j, t]
-    places[size] = len(rows) - 1
-    return rows[: size + 1], places[: size + 1], lifted
+    return places[:size]
 
 
 @jit
-def fill(out: np.ndarray, factor: float, first: np.ndarray, second: np.ndarray) -> None:
+def _fill(rows: np.ndarray, k: int, factor: float, first: np.ndarray, second: np.ndarray) -> None:
     for t in range(len(first)):
-        out[t] = factor * first[t] * second[t]
+        rows[t, np.uintp(k)] = factor * first[t] * second[t]
+
+
+class Candidates:
+    """Each equation's Gram matrix with some ``terms``, in rising order, whichever of them it holds."""
+
+    def __init__(self, regressions: Regressions, gamma: np.ndarray, terms: np.ndarray) -> None:
+        self.regressions, self.terms = regressions, terms
+        self.raw = [weighted_gram(regressions, j, x, terms) for j, x in enumerate(gamma)]
+
+    def projected(self) -> np.ndarray:
+        """(M, n RANK + 1, n RANK + 1): of their functions and the target, with b integrated out."""
+        size = len(self.terms) * RANK + 1
+        grams = np.empty((len(self.raw), size, size))
+        for raw, sd, out in zip(self.raw, self.regressions.sd, grams, strict=True):
+            _project(raw, sd, out)
+        return grams
+
+    def held(self, points: np.ndarray) -> np.ndarray:
+        """(M, K + 1, K + 1): of the linear columns, every slot's times their sd, and the target.
+
+        ``points`` is (M, slots, 2): each slot's term and grid point.
+        """
+        sd, curve_sd = self.regressions.sd, self.regressions.curve_sd
+        size = sd.shape[1] + points.shape[1] * RANK + 1
+        grams = np.zeros((len(points), size, size))
+        for j, raw in enumerate(self.raw):
+            _gather(raw, sd[j], self.terms, points[j], curve_sd, grams[j])
+        return grams
 
 
 @jit
-def times_transposed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Compiled once, since numba takes seconds over each call of BLAS."""
-    return first @ second.T
+def _project(raw: np.ndarray, sd: np.ndarray, out: np.ndarray) -> None:
+    linear = drawn_columns(sd)
+    scales = np.empty(len(linear))
+    for i, k in enumerate(linear):
+        scales[i] = sd[k]
+    matrix, start = integrate_out(raw, np.arange(len(linear) + len(out)), scales)
+    for i in range(len(out)):
+        for k in range(i, len(out)):
+            out[i, k] = out[k, i] = matrix[start + i, start + k]
 
 
 @jit
-def log_evidence(regressions: Regressions, j: int, gamma: float, points: np.ndarray) -> float:
-    """With every coefficient integrated out, up to a term that is free of the last two."""
-    rows, _, _ = whitened(regressions, j, gamma, points)
-    gram = times_transposed(rows, rows)
-    return -0.5 * gram[-1, -1] + factorise(gram)
-
-
-@jit
-def all_grams(regressions: Regressions, gamma: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """(M, K + 1, K + 1): of the linear columns, every slot's, and the target."""
-    linear, sd = len(regressions.design), regressions.sd
-    size = linear + points.shape[1] * RANK + 1
-    grams = np.zeros((len(points), size, size))
-    for j in range(len(points)):
-        rows, places, _ = whitened(regressions, j, gamma[j], points[j])
-        gram, undo = times_transposed(rows, rows), np.empty(len(places))
-        for i, place in enumerate(places):
-            undo[i] = 1 / sd[j, place] if place < linear else 1.0
-        for i, place in enumerate(places):
-            for k, other in enumerate(places):
-                grams[j, place, other] = gram[i, k] * undo[i] * undo[k]
-    return grams
+def _gather(
+    raw: np.ndarray,
+    sd: np.ndarray,
+    terms: np.ndarray,
+    points: np.ndarray,
+    curve_sd: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    linear = drawn_columns(sd)
+    source, place = np.empty(len(out), np.uintp), np.empty(len(out), np.uintp)
+    scale, size = np.ones(len(out)), len(linear)
+    for i, k in enumerate(linear):
+        source[i], place[i] = i, k
+    for slot in range(len(points)):
+        for i, term in enumerate(terms):
+            for m in range(RANK if term == points[slot, 0] else 0):
+                source[size], place[size] = len(linear) + i * RANK + m, len(sd) + slot * RANK + m
+                scale[size], size = curve_sd[term, points[slot, 1], m], size + 1
+    source[size], place[size] = len(linear) + len(terms) * RANK, len(out) - 1
+    for i in range(size + 1):
+        for k in range(size + 1):
+            value = raw[min(source[i], source[k]), max(source[i], source[k])]
+            out[place[i], place[k]] = value * scale[i] * scale[k]

@@ -1,21 +1,25 @@
 """One Gaussian regression from its Gram matrix, whose last row and column are the target's.
 
-The columns come multiplied by their coefficients' prior sd, so the prior is standard normal and
-the posterior precision, I + X'X, has no eigenvalue below one.
+With the columns multiplied by their coefficients' prior sd, the prior is standard normal and the
+posterior precision, I + X'X, has no eigenvalue below one.
 """
 
 import math
 
 import numpy as np
 
+from gpvar_pymc.numerics.cholesky import eliminate, padded
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.products import dot
+from gpvar_pymc.numerics.tile import ROWS
 
 
 @jit
 def factorise(gram: np.ndarray) -> float:
     """Leave L, with L L' = I + X'X, in the lower triangle, and L^-1 X'y in the last row.
 
-    Returns the log Bayes factor of the regression against one with no columns.
+    For a few columns, already multiplied by their sd. Returns the log Bayes factor of the
+    regression against one with no columns.
     """
     size, log_factor, product = len(gram) - 1, 0.0, 1.0
     for k in range(size):
@@ -49,26 +53,55 @@ def solve_rows(factor: np.ndarray, rows: np.ndarray, size: int) -> None:
 
 
 @jit
+def integrate_out(gram: np.ndarray, places: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, int]:
+    """Among these rising ``places`` of a Gram matrix, the first have N(0, sd^2) coefficients.
+
+    Returns ``cholesky.eliminate``'s matrix, and the row at which the other places start. From there
+    on it is their Gram matrix with those coefficients integrated out. Both are upper triangles.
+    """
+    count = len(sd)
+    start = -(-count // ROWS) * ROWS
+    gap = start - count
+    size = padded(len(places) + gap)
+    matrix = np.zeros((size, size))
+    for i in range(len(places)):
+        source, scale = gram[places[i]], sd[i] if i < count else 1.0
+        row = matrix[i if i < count else i + gap]
+        for k in range(i, count):
+            row[np.uintp(k)] = scale * source[np.uintp(places[np.uintp(k)])] * sd[np.uintp(k)]
+        for k in range(max(i, count), len(places)):
+            row[np.uintp(k + gap)] = scale * source[np.uintp(places[np.uintp(k)])]
+    for i in range(start):
+        matrix[i, i] += 1.0
+    eliminate(matrix, start, 1.0)
+    return matrix, start
+
+
+@jit
+def log_evidence(gram: np.ndarray, places: np.ndarray, sd: np.ndarray) -> float:
+    """Of the regression of the last place on the others, up to the noise's constant."""
+    matrix, start = integrate_out(gram, places, sd)
+    total = -0.5 * matrix[start, start]
+    for i in range(len(sd)):
+        total -= math.log(matrix[i, i])
+    return total
+
+
+@jit
 def regression_draw(noise: np.ndarray, sd: np.ndarray, grams: np.ndarray) -> np.ndarray:
     """(M, K) coefficients with N(0, sd^2) priors, from (M, K + 1, K + 1) Grams of raw columns."""
     out, last = np.empty(noise.shape), noise.shape[1]
-    used = np.empty(last + 1, np.int64)
+    used, scales, solved = np.empty(last + 1, np.int64), np.empty(last), np.empty(last)
     for j in range(len(noise)):
         size = 0
         for k in range(last):
             out[j, k] = sd[j, k] * noise[j, k]  # Final, if the data has nothing to say.
             if sd[j, k] * grams[j, k, k] > 0:
-                used[size], size = k, size + 1
-        used[size], factor = last, np.empty((size + 1, size + 1))
-        for i in range(size + 1):
-            scale = sd[j, used[i]] if i < size else 1.0
-            for k in range(min(i + 1, size)):
-                factor[i, k] = scale * grams[j, used[i], used[k]] * sd[j, used[k]]
-        factorise(factor)
-        shifted = factor[size]
+                used[size], scales[size], size = k, sd[j, k], size + 1
+        used[size] = last
+        factor, target = integrate_out(grams[j], used[: size + 1], scales[:size])
         for i in range(size - 1, -1, -1):
-            solved = (shifted[i] + noise[j, used[i]]) / factor[i, i]
-            for k in range(i):
-                shifted[k] -= factor[i, k] * solved
-            out[j, used[i]] = solved * sd[j, used[i]]
+            later = dot(factor[i, i + 1 : size], solved[i + 1 : size])
+            solved[i] = (factor[i, target] + noise[j, used[i]] - later) / factor[i, i]
+            out[j, used[i]] = solved[i] * scales[i]
     return out

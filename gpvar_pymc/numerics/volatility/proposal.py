@@ -14,8 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpvar_pymc.numerics import tridiagonal
+from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.volatility_proposal import MAX_HALVINGS, MAX_ITERATIONS, TOLERANCE
+
+# At most. Fewer are taken if their product overflows.
+_DATES_IN_A_PRODUCT = 256
 
 
 class Dates(NamedTuple):
@@ -34,26 +38,40 @@ def expand(
 
     The second is negated.
     """
-    plain, scaled, included, gamma, nu = dates
+    total, first, width = 0.0, 0, _DATES_IN_A_PRODUCT
+    while first < len(h):
+        stop = min(first + width, len(h))
+        part = slice(first, stop)
+        height, product = _expand(dates, start + first, h[part], gradient[part], curvature[part])
+        if product == np.inf and stop - first > 1:
+            width = (stop - first) // 2
+        else:
+            total += height - (0.5 * (dates.nu + 1) * math.log(product) if product != 1 else 0.0)
+            first = stop
+    return total
+
+
+@jit
+def _expand(
+    dates: Dates, start: int, h: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
+) -> tuple[float, float]:
+    """In a loop that vectorises. The t's terms come apart, as a product: one log serves them all."""
+    plain, scaled, included = dates.plain[start:], dates.scaled[start:], dates.included[start:]
+    gamma, nu = dates.gamma, dates.nu
     total, product, rate, student = 0.0, 1.0, 0.5 * (1 - gamma), math.isfinite(nu)
     for i in range(len(h)):
-        shrink = math.exp(-0.5 * h[i])
-        a = plain[start + i] * shrink
-        b = scaled[start + i] * (math.exp(-rate * h[i]) if gamma else shrink)
+        shrink = exp(-0.5 * h[i])
+        a, b = plain[i] * shrink, scaled[i] * (exp(-rate * h[i]) if gamma else shrink)
         z, slope, bend = a - b, rate * b - 0.5 * a, 0.25 * a - rate * rate * b
         first, second = z, 1.0  # The derivatives of psi.
         if student:
             inverse = 1 / (nu + z * z)
             first, second = (nu + 1) * inverse * z, (nu + 1) * (nu - z * z) * inverse * inverse
-            product *= 1 + z * z / nu
-            if product > 1e100:  # One logarithm serves many dates.
-                total, product = total - 0.5 * (nu + 1) * math.log(product), 1.0
-        else:
-            total -= 0.5 * z * z
-        total -= 0.5 * included[start + i] * h[i]
-        gradient[i] = -0.5 * included[start + i] - first * slope
+        product *= 1 + z * z / nu if student else 1.0
+        total -= 0.5 * (included[i] * h[i] + (0.0 if student else z * z))
+        gradient[i] = -0.5 * included[i] - first * slope
         curvature[i] = second * slope * slope + first * bend
-    return total - 0.5 * (nu + 1) * math.log(product) if student else total
+    return total, product
 
 
 @jit
