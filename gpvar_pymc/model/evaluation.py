@@ -173,7 +173,9 @@ def _gives(ufunc: np.ufunc, kinds: list[np.dtype]) -> np.dtype:
 
 def _performed(node: Apply) -> Callable:
     # NumPy gives a scalar in place of an array with no axes.
-    scalars = [i for i, x in enumerate(node.inputs) if isinstance(x.type, TensorType) and not x.ndim]
+    scalars = [
+        i for i, x in enumerate(node.inputs) if isinstance(x.type, TensorType) and not x.ndim
+    ]
     perform, count = node.op.perform, len(node.outputs)
 
     def call(*given: Any) -> Any:

@@ -64,29 +64,37 @@ def update_scales(
 
 @jit
 def update_all_scales(
-    rng: np.random.Generator, coefficients: np.ndarray, local: np.ndarray, overall: np.ndarray
+    rng: np.random.Generator,
+    coefficients: np.ndarray,
+    local: np.ndarray,
+    overall: np.ndarray,
+    equations: np.ndarray,
 ) -> None:
-    """``update_scales`` for every row. Scales come as (2, n): values over their priors' scales."""
-    for row in range(overall.shape[1]):
-        start, stop = row_bounds(row + 1)
-        overall[0, row] = update_scales(
+    """``update_scales`` in these rows. Scales come as (2, n): values over their priors' scales."""
+    for j in equations:
+        start, stop = row_bounds(j)
+        overall[0, j - 1] = update_scales(
             rng,
             coefficients[start:stop],
             local[0, start:stop],
-            overall[0, row],
+            overall[0, j - 1],
             local[1, start:stop],
-            overall[1, row],
+            overall[1, j - 1],
         )
 
 
 @jit
 def draw_all_coefficients(
-    rng: np.random.Generator, grams: np.ndarray, prior_sd: np.ndarray, out: np.ndarray
+    rng: np.random.Generator,
+    grams: np.ndarray,
+    prior_sd: np.ndarray,
+    out: np.ndarray,
+    equations: np.ndarray,
 ) -> None:
-    """``draw_coefficients`` for every row, with equation j's ``gram`` at the top of grams[j]."""
-    for equation in range(1, len(grams)):
-        start, stop = row_bounds(equation)
-        draw_coefficients(rng, grams[equation], prior_sd[start:stop], out[start:stop])
+    """``draw_coefficients`` in these rows, with equation j's ``gram`` at the top of grams[j]."""
+    for j in equations:
+        start, stop = row_bounds(j)
+        draw_coefficients(rng, grams[j], prior_sd[start:stop], out[start:stop])
 
 
 @jit
@@ -97,16 +105,19 @@ def alternate(
     local: np.ndarray,
     overall: np.ndarray,
     rounds: int,
+    equations: np.ndarray,
 ) -> None:
-    """Update all the scales and then all the coefficients, in place, ``rounds`` times."""
+    """Draw these rows of coefficients; and ``rounds`` times more, after their scales. In place."""
     prior_sd = np.empty(len(coefficients))
-    for _ in range(rounds):
-        update_all_scales(rng, coefficients, local, overall)
-        for row in range(overall.shape[1]):
-            start, stop = row_bounds(row + 1)
+    for i in range(len(equations)):
+        j, one = equations[i], equations[i : i + 1]
+        for done in range(rounds + 1):
+            if done:
+                update_all_scales(rng, coefficients, local, overall, one)
+            start, stop = row_bounds(j)
             for k in range(start, stop):
-                prior_sd[k] = local[0, k] * overall[0, row]
-        draw_all_coefficients(rng, grams, prior_sd, coefficients)
+                prior_sd[k] = local[0, k] * overall[0, j - 1]
+            draw_all_coefficients(rng, grams, prior_sd, coefficients, one)
 
 
 @jit

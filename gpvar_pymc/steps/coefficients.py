@@ -7,6 +7,7 @@ from gpvar_pymc.model.linear import anchor
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.covariance import Covariance
 from gpvar_pymc.numerics.horseshoe import alternate, draw_all_coefficients
+from gpvar_pymc.numerics.shrinkage.identities import find_identities, jump_scales
 from gpvar_pymc.steps.base import SweepStep, Update, Values
 from gpvar_pymc.steps.linear_part import LinearPart
 
@@ -31,6 +32,8 @@ class CoefficientStep(SweepStep):
         self.linear = LinearPart(structure) if structure.linear else None
         self.anchor = anchor(structure.model)
         self.below_diagonal = np.tril_indices(structure.variables, -1)
+        regressors = (data_of(structure.model, "series") - self.anchor)[:-1, structure.included > 0]
+        self.identities = find_identities(regressors) if self.scales else np.empty(0)
         updates = [structure.coefficients, *self.scales] if self.with_q else []
         super().__init__(structure, [*updates, *structure.linear, *structure.tightness])
 
@@ -39,27 +42,35 @@ class CoefficientStep(SweepStep):
             self.linear.start_chain()
 
     def update(self, point: Point) -> Update:
+        return self.update_some(point, np.arange(self.structure.variables)), {}
+
+    def update_some(self, point: Point, equations: np.ndarray) -> Values:
+        """A linear part ties the equations together, so with one these must be all of them."""
         structure, rng, linear = self.structure, self.rng, self.linear
         values: Values = {}
         coefficients = np.zeros(len(self.below_diagonal[0]))
         if self.with_q:
             (coefficients, prior_sd, prior_mean), *scales = structure.read_horseshoe(point)
-        grams = self._grams(point, coefficients)
+        grams = self._grams(point, coefficients, equations)
 
         if linear:
             weights = self._weights(coefficients)
             values, eliminated = linear.integrate_out(rng, point, grams, weights, self.tune)
             grams = eliminated.grams
         if self.with_q:
-            draw_all_coefficients(rng, grams, prior_sd, coefficients)
+            rows = equations[equations > 0]
             if scales:
                 local, overall = scales
-                alternate(rng, grams, coefficients, local, overall, EXTRA_ROUNDS)
+                if len(self.identities):
+                    jump_scales(rng, grams, self.identities, local, overall, rows)
+                alternate(rng, grams, coefficients, local, overall, EXTRA_ROUNDS, rows)
+            else:
+                draw_all_coefficients(rng, grams, prior_sd, coefficients, rows)
             values[structure.coefficients] = prior_mean + coefficients
             values |= {rv: scale[0] for rv, scale in zip(self.scales, scales, strict=True)}
         if linear:
             values |= linear.values(point, eliminated.draw(rng, self._weights(coefficients)))
-        return values, {}
+        return values
 
     def _weights(self, coefficients: np.ndarray) -> np.ndarray:
         """(M, M): I - Q, which turns each equation's last columns into what is left for X b."""
@@ -67,7 +78,7 @@ class CoefficientStep(SweepStep):
         weights[self.below_diagonal] = -coefficients
         return weights
 
-    def _grams(self, point: Point, coefficients: np.ndarray) -> np.ndarray:
+    def _grams(self, point: Point, coefficients: np.ndarray, equations: np.ndarray) -> np.ndarray:
         """Of each equation's whitened columns: X, Q's regressors, and what they all explain."""
         structure = self.structure
         residual, h, points = structure.read_collapsed(point)
@@ -81,7 +92,7 @@ class CoefficientStep(SweepStep):
 
         size = design.shape[1]
         grams = np.zeros((len(h), size + len(h), size + len(h)))
-        for j in range(0 if size else 1, len(h)):
+        for j in equations[equations + size > 0].tolist():
             columns = np.concatenate([design[j], series[:j], target[j, None]]) * scale[j]
             white = self.covariance.whiten(j, points[j], columns)
             grams[j, : len(columns), : len(columns)] = white.T @ white

@@ -35,7 +35,7 @@ class ConstantVolatilityStep(SweepStep):
         structure, rng = self.structure, self.rng
         residual, h, points = structure.read_collapsed(point)
         state, prior = structure.state_and_prior(point)
-        effort = np.full(len(h), EFFORT)
+        effort = np.full(points.shape, EFFORT)
         jumped = self.jumps.attempt(rng, effort, residual, h, points, state, prior)
         if self.tune:
             self.jumps.learn(points)

@@ -1,5 +1,7 @@
 """Step 8: the horseshoe's scales given Q."""
 
+import numpy as np
+
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.horseshoe import update_all_scales
@@ -17,5 +19,6 @@ class HorseshoeStep(SweepStep):
 
     def update(self, point: Point) -> Update:
         (coefficients, *_), local, overall = self.structure.read_horseshoe(point)
-        update_all_scales(self.rng, coefficients, local, overall)
+        rows = np.arange(1, self.structure.variables)
+        update_all_scales(self.rng, coefficients, local, overall, rows)
         return dict(zip(self.structure.scales, (local[0], overall[0]), strict=True)), {}

@@ -10,7 +10,7 @@ from gpvar_pymc.numerics.state_equation import H_MEAN
 
 # Jumps per sweep for each unit of an equation's effort. Each costs a factorisation.
 RATES = {OWN: 0.2, OTHER: 0.45, EXOG: 0.45, PERSISTENCE: 0.45}
-MOST_JUMPS = 2
+MOST_JUMPS = 3
 
 
 class Jumps:
@@ -26,12 +26,15 @@ class Jumps:
     def attempt(
         self, rng: np.random.Generator, effort: np.ndarray, *arrays: np.ndarray
     ) -> np.ndarray:
-        """Each equation's accepted jumps. ``arrays`` go to ``GridJump.attempt``."""
+        """Each equation's accepted jumps, for its (M, components) ``effort``.
+
+        ``arrays`` go to ``GridJump.attempt``.
+        """
         jumped = np.zeros(len(effort))
         for jump in self.each:
             rate = RATES[jump.covariance.tables[jump.component].component.role]
-            tries = np.floor(rate * effort + rng.random(len(effort))).clip(max=MOST_JUMPS)
-            for done in range(int(tries.max())):
+            tries = np.floor(rate * effort[:, jump.component] + rng.random(len(effort)))
+            for done in range(min(int(tries.max()), MOST_JUMPS)):
                 jumped += jump.attempt(rng, tries > done, *arrays)
         return jumped
 

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import TypeAlias
 
+import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 from pytensor.gradient import NullTypeGradError
@@ -44,7 +45,7 @@ AnyStep: TypeAlias = Step | BlockedStep | CompoundStep
 
 # Steps 5 to 8 run in one sweep of so many. A new grid point costs a factorisation and an inverse,
 # and step 2's jumps make more of that time.
-WHOLE_EVERY = 3
+WHOLE_EVERY = 2
 
 
 def sweep(
@@ -174,9 +175,23 @@ class Sweep(ChainStep):
             skipped = not whole and isinstance(method, SweepStep) and method.optional
             point, found = (point, [{}]) if skipped else method.step(point)
             stats += found
+            if isinstance(method, VolatilityStep) and method.effort.rounds.max() > 1:
+                point = self._slow_equations_again(point, method)
         for earlier in stats[:-1]:
             earlier.pop("model_logp", None)  # As in any CompoundStep: it is out of date.
         return point, stats
+
+    def _slow_equations_again(self, point: Point, second: VolatilityStep) -> Point:
+        """Steps 1 and 2 for the equations that mixed slowly while tuning."""
+        first, steps = self.methods[0], [second]
+        if isinstance(first, CoefficientStep) and not first.linear:
+            steps.insert(0, first)
+        rounds = np.floor(second.effort.rounds + second.rng.random())
+        for done in range(1, int(rounds.max())):
+            equations = np.flatnonzero(rounds > done)
+            for step in steps:
+                point = self.structure.write(point, step.update_some(point, equations))
+        return point
 
     def start_chain(self) -> None:
         self.sweeps = 0

@@ -7,6 +7,7 @@ from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.covariance import Covariance
 from gpvar_pymc.numerics.volatility_passes import run_passes
 from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.effort import Effort
 from gpvar_pymc.steps.jumps import Jumps
 
 FIRST_BLOCK_LENGTH = 16
@@ -16,7 +17,8 @@ MOVE_ACCEPTANCE = 0.4
 # One factorisation of S serves several passes over h. Short blocks mark a path whose dates are
 # tightly tied, so an equation gets EFFORT / block length of them, up to this many.
 EFFORT = 80
-MOST_PASSES = 8
+MOST_PASSES = 5
+WHOLE_PATH_PASSES = 8
 
 
 class VolatilityStep(SweepStep):
@@ -43,24 +45,42 @@ class VolatilityStep(SweepStep):
         self.block_length = np.full(structure.variables, float(length))
         self.step_sizes = np.full((structure.variables, 3), 0.3)
         self.jumps = Jumps(structure, self.covariance)
+        self.effort = Effort(structure.variables, len(structure.processes))
+
+    def stop_tuning(self) -> None:
+        super().stop_tuning()
+        self.effort.settle()
 
     def update(self, point: Point) -> Update:
-        structure = self.structure
-        state, prior = structure.state_and_prior(point)
-        lengths = np.rint(self.block_length).astype(np.int64)
-        passes = np.ceil(EFFORT / lengths).clip(self.fewest_passes, MOST_PASSES).astype(np.int64)
-        if self.whole_path:
-            passes[:] = MOST_PASSES
+        state, prior = self.structure.state_and_prior(point)
+        lengths, passes = self._plan()
         h, points, jumped, counts, moved = self.move(point, state, prior, lengths, passes)
         acceptance, iterations = counts[:, 1] / counts[:, 0], counts[:, 2] / counts[:, 0]
         if self.tune:
-            self._adapt(acceptance, moved / passes[:, None], points)
+            self._adapt(acceptance, moved / passes[:, None], points, h)
+        stats = (acceptance, iterations, lengths, jumped)
+        return self._values(h, state, points), dict(zip(self.stat_names, stats, strict=True))
 
+    def update_some(self, point: Point, equations: np.ndarray) -> Values:
+        state, prior = self.structure.state_and_prior(point)
+        lengths, passes = self._plan()
+        passes *= np.isin(np.arange(len(passes)), equations)
+        h, points, *_ = self.move(point, state, prior, lengths, passes)
+        return self._values(h, state, points)
+
+    def _plan(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each equation's block length, and its number of passes."""
+        lengths = np.rint(self.block_length).astype(np.int64)
+        if self.whole_path:
+            return lengths, np.full(len(lengths), WHOLE_PATH_PASSES)
+        passes = np.ceil(EFFORT / lengths).clip(self.fewest_passes, MOST_PASSES)
+        return lengths, passes.astype(np.int64)
+
+    def _values(self, h: np.ndarray, state: np.ndarray, points: np.ndarray) -> Values:
+        structure = self.structure
         values: Values = {structure.h: h}
         values |= {rv: state[:, i] for i, rv in structure.own_state.items()}
-        values |= {rv: points[:, c] for c, rv in structure.own_points.items()}
-        stats = (acceptance, iterations, lengths, jumped)
-        return values, dict(zip(self.stat_names, stats, strict=True))
+        return values | {rv: points[:, c] for c, rv in structure.own_points.items()}
 
     def move(
         self,
@@ -73,7 +93,8 @@ class VolatilityStep(SweepStep):
         """Update ``state``; return h, the grid points, their jumps, and ``run_passes``' counts."""
         structure, rng = self.structure, self.rng
         residual, h, points = structure.read_collapsed(point)
-        jumped = self.jumps.attempt(rng, passes - 1, residual, h, points, state, prior)
+        effort = (passes - 1).clip(0, MOST_PASSES - 1)[:, None] * self.effort.jumps
+        jumped = self.jumps.attempt(rng, effort, residual, h, points, state, prior)
         likelihood = (residual, self.covariance.precision(points), structure.included)
         free = structure.state_is_ours
         counts, moved = run_passes(
@@ -81,7 +102,9 @@ class VolatilityStep(SweepStep):
         )
         return h, points, jumped, counts, moved
 
-    def _adapt(self, acceptance: np.ndarray, moved: np.ndarray, points: np.ndarray) -> None:
+    def _adapt(
+        self, acceptance: np.ndarray, moved: np.ndarray, points: np.ndarray, h: np.ndarray
+    ) -> None:
         """Robbins-Monro steps towards the target acceptance rates."""
         self.tuned += 1
         gain = (self.tuned + 4) ** -0.6
@@ -90,3 +113,5 @@ class VolatilityStep(SweepStep):
             self.block_length = self.block_length.clip(*BLOCK_LENGTHS)
         self.step_sizes = (self.step_sizes * np.exp(gain * (moved - MOVE_ACCEPTANCE))).clip(max=3)
         self.jumps.learn(points)
+        if sizes := [len(process.table.xi) for process in self.structure.processes]:
+            self.effort.record(np.stack(np.divmod(points, sizes), axis=2), h)

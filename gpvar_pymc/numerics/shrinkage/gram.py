@@ -54,10 +54,11 @@ def solve_rows(factor: np.ndarray, rows: np.ndarray, size: int) -> None:
 
 @jit
 def integrate_out(gram: np.ndarray, places: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, int]:
-    """Among these rising ``places`` of a Gram matrix, the first have N(0, sd^2) coefficients.
+    """Among these ``places`` of a Gram matrix, the first have N(0, sd^2) coefficients.
 
     Returns ``cholesky.eliminate``'s matrix, and the row at which the other places start. From there
-    on it is their Gram matrix with those coefficients integrated out. Both are upper triangles.
+    on it is their Gram matrix with those coefficients integrated out. Only its upper triangle
+    counts; and only that of ``gram``, if the places rise.
     """
     count = len(sd)
     start = -(-count // ROWS) * ROWS
