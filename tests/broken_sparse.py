@@ -12,12 +12,17 @@ from gpvar_pymc.steps import independent_volatility, sparse_mean
 
 def no_weights_for_the_offered_terms(sweep, patch):
     step = sweep.methods[0]
-    correct = step.draw_curves
 
-    def draw(slots, uniform, offered, chance, *rest):
-        return correct(slots, uniform, 2.0 * (offered >= 0.3), np.ones(len(chance)), *rest)
+    def unweighted(draw):
+        return lambda *given: draw(*given[:3], np.ones(len(step.chance)), *given[4:])
 
-    patch.setattr(step, "draw_curves", draw)
+    for name in ("draw_curves", "draw_holders"):
+        patch.setattr(step, name, unweighted(getattr(step, name)))
+
+
+def no_weights_for_the_offered_gammas(sweep, patch):
+    step = sweep.methods[0]
+    patch.setattr(step, "gamma_prior", step.gamma_prior + np.log(sparse_mean.GAMMA_CHANCE))
 
 
 def equations_that_ignore_the_urn(sweep, patch):

@@ -80,6 +80,7 @@ def largest_drift(variant, replications, fault=None, **options):
                 before = statistics(variant, point, y)
             model["series"].set_value(y)
             model["observed"].set_value(y[:, variant.used])
+            sweep.start_chain()  # So that no step rests.
             point = from_pymc(model, sweep.step(to_pymc(model, point))[0])
         for key, after in statistics(variant, point, y).items():
             change = after - before[key]

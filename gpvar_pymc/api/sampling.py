@@ -11,7 +11,7 @@ from pymc.backends import NDArray
 from pymc.backends.base import MultiTrace
 
 from gpvar_pymc.model.compat import Trace, forgiving_bars
-from gpvar_pymc.model.graph import USER_MEAN, Point, function_of
+from gpvar_pymc.model.stored import StoredValues
 from gpvar_pymc.numerics.state_equation import H_MEAN
 from gpvar_pymc.numerics.threads import single_blas_thread
 from gpvar_pymc.steps.sweep import Sweep
@@ -46,7 +46,9 @@ def sample(
     from_prior = [rv.name for rv in (*state, *structure.own_points.values())]
     from_prior += structure.index_ranges
     interrupt = Interrupt(chains * (tune + draws), deferred=cores == 1)
-    store = _DrawsOnly.of(model, step.first_point, skip=tune)
+    stored = model.unobserved_value_vars
+    values = {"vars": stored, "fn": StoredValues(model, stored), "test_point": step.first_point}
+    store = _DrawsOnly(model=model, skip=tune, **values)
     try:
         with single_blas_thread(), _quiet_pymc(), interrupt.listening():
             trace = pm.sample(
@@ -96,18 +98,6 @@ class _DrawsOnly(NDArray):
         super().__init__(*arguments, **options)
         self.skip = skip
         self.copies: list[_DrawsOnly] = []
-
-    @classmethod
-    def of(cls, model: pm.Model, point: Point, skip: int) -> "_DrawsOnly":
-        """Left to itself, PyMC would compile the function from a point to what is stored."""
-        stored = model.unobserved_value_vars
-        function = function_of(model.value_vars, stored, USER_MEAN in model.named_vars)
-        values = dict(zip((x.name for x in stored), function(*point.values()), strict=True))
-        shapes = {name: value.shape for name, value in values.items()}
-        kinds = {name: value.dtype for name, value in values.items()}
-        return cls(
-            model=model, vars=stored, fn=function, var_shapes=shapes, var_dtypes=kinds, skip=skip
-        )
 
     def __copy__(self) -> "_DrawsOnly":
         """PyMC copies the trace for each chain. The copies share one function."""

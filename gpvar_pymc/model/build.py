@@ -30,6 +30,7 @@ from gpvar_pymc.model.distributions import (
 )
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.model.specification import Specification
+from gpvar_pymc.model.stored import Model
 from gpvar_pymc.model.user_mean import declare_mean
 from gpvar_pymc.numerics.processes.basis import TermTable, build_terms
 from gpvar_pymc.numerics.tables import KernelTable, build_tables
@@ -55,7 +56,7 @@ def build_model(
     coords = {VARIABLE: panel.names, REGRESSOR: panel.names, TIME: coordinate(panel.dates)}
     priors, curves = Priors(spec.priors), None
     # Not nested in whatever model the caller has open.
-    with pm.Model(coords=coords, model=None) as model:
+    with Model(coords=coords, model=None) as model:
         terms = _parametric_terms(panel, spec, priors)
         h = _log_volatility(len(panel.names), len(panel.dates), spec.stochastic, priors)
         sd = pt.exp(h / 2)

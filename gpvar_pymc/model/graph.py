@@ -37,7 +37,7 @@ def mode() -> Any:
 
 def function_of(inputs: Sequence[Tensor], outputs: Sequence[Tensor], stabilise: bool) -> Callable:
     """Compiled only if it must be. ``stabilise`` rewrites the likes of log(1 + exp(x))."""
-    if not can_evaluate(inputs, outputs):
+    if is_random(outputs) or not can_evaluate(inputs, outputs):
         return pytensor.function(inputs, outputs, mode=mode(), on_unused_input="ignore")
     if stabilise:
         graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
@@ -64,7 +64,7 @@ class PointFunction:
         self._keys = [value.name for value in inputs]
         stabilise |= USER_MEAN in model.named_vars
         self.function = function_of([*inputs, *extra], outputs, stabilise)
-        if any(isinstance(x.type, RandomType) for x in ancestors(outputs)):
+        if is_random(outputs):
             raise ValueError(
                 "The model's graph holds a distribution that is not one of its variables, which "
                 "would be drawn afresh at every step. Name it, as in pm.Normal('x')."
@@ -72,6 +72,10 @@ class PointFunction:
 
     def __call__(self, point: Point, *extra: np.ndarray) -> list[np.ndarray]:
         return self.function(*[np.asarray(point[key]) for key in self._keys], *extra)
+
+
+def is_random(outputs: Sequence[Tensor]) -> bool:
+    return any(isinstance(x.type, RandomType) for x in ancestors(outputs))
 
 
 def values_in(model: pm.Model, outputs: Sequence[Tensor]) -> list[Tensor]:

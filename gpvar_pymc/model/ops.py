@@ -22,7 +22,7 @@ from pytensor.tensor import TensorVariable
 
 from gpvar_pymc.model.evaluation import NumPyFunction
 from gpvar_pymc.numerics import conjugate, likelihood, state_equation
-from gpvar_pymc.numerics.processes import choices, paths
+from gpvar_pymc.numerics.processes import choices, holders, paths
 from gpvar_pymc.numerics.processes.regressions import Regressions
 from gpvar_pymc.numerics.shrinkage import gram
 
@@ -143,7 +143,7 @@ class CurveDraw(SparseOp):
 class HoldersDraw(SparseOp):
     """Which slots hold each term, in all equations at once."""
 
-    function = staticmethod(choices.holders_draw)
+    function = staticmethod(holders.holders_draw)
     dimensions = (3, 2, 1, 1, 1, 1, 3, 3)
 
 

@@ -12,11 +12,10 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
-from pytensor.tensor.random.type import RandomType
 
 from gpvar_pymc.data.arguments import position
 from gpvar_pymc.model.dims import SERIES
-from gpvar_pymc.model.graph import INTERPRETED, USER_MEAN, function_of
+from gpvar_pymc.model.graph import INTERPRETED, USER_MEAN, function_of, is_random
 
 _USAGE = "Return a dict such as {'RGDP': slope * lags['UNC', 1]}, or a (dates, variables) tensor."
 _ROW_BY_ROW = (
@@ -101,7 +100,7 @@ class MeanFunction:
 
     def check(self, lags: np.ndarray) -> None:
         """Refuse a term that the simulator could not reproduce."""
-        if any(isinstance(node.type, RandomType) for node in ancestors([self._output])):
+        if is_random([self._output]):
             raise ValueError(
                 "mean uses a distribution that is not in the model. Name it: write "
                 "pm.Normal('slope', 0, 1), not pm.Normal.dist(0, 1)."

@@ -1,9 +1,12 @@
 """How this package compiles its loops."""
 
+import logging
+import multiprocessing
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 from gpvar_pymc.support.caches import spare_folder
 
@@ -31,3 +34,25 @@ def _cached(compiled: Any) -> bool:
     except RuntimeError:  # numba found no folder to write to.
         return False
     return True
+
+
+class _Notice(event.Listener):
+    """Says once why nothing seems to happen. Reading compiled code from the cache is no event."""
+
+    given = False
+
+    def on_start(self, compiling: Any) -> None:
+        ours = str(compiling.data["dispatcher"].py_func.__module__).startswith("gpvar_pymc.")
+        if ours and not self.given and multiprocessing.parent_process() is None:
+            self.given = True
+            logging.getLogger("gpvar_pymc").warning(
+                "gpvar-pymc is compiling its loops for this machine. That takes up to a minute, "
+                "and is kept for later runs."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpvar_pymc.numerics.exponential import exponentials
+
 Kernel = Callable[[np.ndarray], np.ndarray]
 
 # Added to the diagonal of every kernel matrix, which is numerically singular without it.
@@ -39,9 +41,9 @@ NAMED_KERNELS: dict[str, Kernel] = {
 
 
 def correlation(kernel: Kernel, squared_distance: np.ndarray, kappa: float) -> np.ndarray:
-    if kernel is squared_exponential:  # It needs no square root.
-        exponent = (-0.5 * kappa) * squared_distance
-        return np.exp(exponent, out=exponent)
+    if kernel is squared_exponential:  # The sampler's hot path needs no square root.
+        flat = np.ascontiguousarray(squared_distance, np.float64).ravel()
+        return exponentials(flat, -0.5 * float(kappa)).reshape(squared_distance.shape)
     return np.asarray(kernel(np.sqrt(kappa * squared_distance)), dtype=np.float64)
 
 

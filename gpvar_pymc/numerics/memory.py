@@ -1,11 +1,16 @@
-"""Refuse at once what cannot fit in memory."""
+"""Refuse at once what cannot fit in memory, and make room for what can."""
 
+import gc
 import math
 import sys
 
 import psutil
 
 from gpvar_pymc.support.cgroups import memory_cap
+
+# Garbage is collected before so many bytes are taken. A model that was dropped is held by its
+# graph's cycles, and Python's collector counts objects, not their size.
+_WORTH_COLLECTING = 5e7
 
 
 def require_memory(size: float, what: str, cure: str) -> None:
@@ -15,6 +20,8 @@ def require_memory(size: float, what: str, cure: str) -> None:
             f"{what} would take {size / 1e9:,.1f} GB, and there is room for "
             f"{0.75 * limit / 1e9:,.1f} GB. {cure}"
         )
+    if size > _WORTH_COLLECTING:
+        gc.collect()
 
 
 def memory_limit() -> float:

@@ -19,9 +19,8 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.numerics.exponential import exponentials
 from gpvar_pymc.numerics.grid import Grid, kappa_values, log_prior, xi_values
-from gpvar_pymc.numerics.kernels import NUGGET, Component, correlation, squared_exponential
+from gpvar_pymc.numerics.kernels import NUGGET, Component, correlation
 from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import thread_map
 from gpvar_pymc.support.wording import either
@@ -53,8 +52,6 @@ class KernelTable:
         kernel, pairs = self.component.kernel, self.pairs[equation]
         if kernel is None:
             return pairs
-        if kernel is squared_exponential:  # The sampler's hot path.
-            return exponentials(pairs, -0.5 * self.kappa[equation, kappa_index])
         return correlation(kernel, pairs, self.kappa[equation, kappa_index])
 
     def hyperparameters(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

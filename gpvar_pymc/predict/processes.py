@@ -9,8 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from gpvar_pymc.numerics.advance import LAG_GROUP, PADDING, Functions
+from gpvar_pymc.numerics.advance import Functions
 from gpvar_pymc.numerics.aligned import aligned_zeros
+from gpvar_pymc.numerics.kernel_sums import LANES
 from gpvar_pymc.numerics.kernels import (
     EXOG,
     NUGGET,
@@ -47,10 +48,13 @@ class Process:
         return scaled
 
     def variance(self, j: int, draw: np.ndarray, squared_distances: np.ndarray) -> np.ndarray:
-        """(n,): at n points, each under its own draw, given the values in the sample."""
-        variance = np.empty(len(draw))
+        """(n,): at n points, each under its own draw, given the values in the sample.
+
+        One row of distances stands for n points that are the same.
+        """
+        variance, same = np.empty(len(draw)), len(squared_distances) == 1
         for rows, kappa, basis, values in self._groups(j, draw):
-            cross = correlation(self.kernel, squared_distances[rows], kappa)
+            cross = correlation(self.kernel, squared_distances[[0] if same else rows], kappa)
             variance[rows] = _unexplained(cross, basis, values)
         return self.xi[draw, j] * variance
 
@@ -89,10 +93,9 @@ class LagFunctions:
         found = processes(draws)
         self.parts = {c: found[role] for c, role in enumerate((OWN, OTHER)) if role in found}
         dates, variables, order = self.panel.inputs.shape
-        padded = -(-dates // PADDING) * PADDING
-        scale = np.zeros((variables, -(-order // LAG_GROUP) * LAG_GROUP), np.float32)
-        scale[:, :order] = 1 / self.panel.lag_unit[:, ::-1]
-        series = np.zeros((variables, padded + scale.shape[1]), np.float32)
+        padded = -(-dates // LANES) * LANES
+        scale = np.ascontiguousarray(1 / self.panel.lag_unit[:, ::-1], np.float32)
+        series = np.zeros((variables, padded + order), np.float32)
         series[:, : dates + order] = self.panel.steady.T
 
         # Padding, and a missing component, have weight zero.
@@ -119,6 +122,8 @@ class LagFunctions:
         """(n, M): the variance of f + g at ``lags``, given their values in the sample."""
         if not self.parts:
             return np.zeros(lags.shape[:2])
+        if (lags == lags[:1]).all():  # As in the first period of a forecast.
+            lags = lags[:1]
         if len(lags) > _MOST_POINTS:
             halves = zip(np.array_split(lags, 2), np.array_split(draw, 2), strict=True)
             return np.concatenate([self.remaining_variance(*half) for half in halves])

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from gpvar_pymc.data.dates import following
-from gpvar_pymc.numerics.advance import lag_means, push
+from gpvar_pymc.numerics.advance import lag_means, next_volatility, push
 from gpvar_pymc.numerics.aligned import aligned_zeros
+from gpvar_pymc.numerics.exponential import exponentials
 from gpvar_pymc.numerics.processes.paths import add_curves
 from gpvar_pymc.predict.draws import Draws
 from gpvar_pymc.predict.processes import LagFunctions, exog_function
@@ -46,6 +47,8 @@ class Simulator:
         self.functions, self.impact = LagFunctions(draws, cores), draws.impact()
         self.of_exog = exog_function(draws, exog)
         self.curves = draws.curves() if draws.terms else None
+        if "rho" in draws:
+            self.state = np.stack([draws["h_mean"], draws["rho"], np.sqrt(draws["sigma2"])], axis=1)
 
     @classmethod
     def ahead(cls, draws: Draws, horizon: int, exog: Any, cores: int | None) -> "Simulator":
@@ -106,19 +109,18 @@ class Simulator:
         draws, draw = self.draws, paths.draw
         paths.date = paths.date + 1
         if "rho" in draws:
-            h_mean, innovations = draws["h_mean"][draw], rng.standard_normal(paths.h.shape)
-            paths.h = h_mean + draws["rho"][draw] * (paths.h - h_mean)
-            paths.h += np.sqrt(draws["sigma2"][draw]) * innovations
+            innovations = rng.standard_normal(paths.h.shape)
+            paths.h = next_volatility(paths.h, draw, self.state, innovations)
         if "trend" in draws:
             paths.trend = paths.trend + np.sqrt(draws["r"][draw]) * rng.standard_normal(
                 paths.h.shape
             )
 
-        volatility = np.exp(paths.h / 2)
+        volatility = exponentials(paths.h.ravel(), 0.5).reshape(paths.h.shape)
         means = self.means(paths, volatility)
         omega = draws["nu"][draw] / rng.chisquare(draws["nu"][draw]) if draws.student else 1.0
         if not self.function_variance:
-            return means, volatility * np.sqrt(omega)
+            return means, volatility * np.sqrt(omega) if draws.student else volatility
         variance = omega + self.functions.remaining_variance(paths.lags[:, 0], draw)
         if self.of_exog:
             variance += self.of_exog[1][draw, paths.date - self.first]
@@ -135,7 +137,7 @@ class Simulator:
         functions = self.functions.arrays
         scratch = aligned_zeros((len(functions.scale) + 1, functions.weights.shape[3]), np.float32)
         both = paths.lags, self.panel.seen(paths.lags)
-        means = lag_means(*both, draw, volatility, functions, scratch[1:], scratch[0])
+        means = lag_means(*both, draw, volatility, functions, scratch)
         if draws.terms and self.curves:
             add_curves(means, *both, draw, paths.h, draws.terms.shapes, self.curves)
         if "intercept" in draws:

@@ -11,12 +11,12 @@ _SKIPPED, _FEWEST_BATCHES, _MOST_BATCHES = 10 * BATCH, 14, 40
 JUMP_TIME, JUMP_SCALES = 6.0, (0.3, 1.3)
 # Steps 1 and 2 run once for each so many sweeps of an equation's longest autocorrelation time.
 ROUND_TIME, MOST_ROUNDS = 8.0, 8
-# But the further rounds are at most one, and one for each so many equations. The slowest come first.
+# But the further rounds add up to at most one, plus one for each so many equations.
 _EQUATIONS_PER_ROUND = 5
 
 
 class Effort:
-    """``jumps`` (M, components) scales the rates of jumps; ``rounds`` (M,) repeats steps 1 and 2."""
+    """``jumps`` (M, components) scales the jumps' rates; ``rounds`` (M,) repeats steps 1-2."""
 
     def __init__(self, variables: int, components: int) -> None:
         self.jumps, self.rounds = np.ones((variables, components)), np.ones(variables)

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from gpvar_pymc.numerics import cholesky, tridiagonal
+from gpvar_pymc.numerics import cholesky, products, tridiagonal
 from gpvar_pymc.numerics.covariance import MarginalCovariance
+from gpvar_pymc.numerics.exponential import exponentials
 
 seeds = st.integers(0, 10_000)
 
@@ -54,6 +55,28 @@ def test_tridiagonal_algebra_matches_dense(size, seed):
             tridiagonal.colour(diagonal, off, mean, row)
         covariance = (draws - mean).T @ (draws - mean)
         np.testing.assert_allclose(covariance @ matrix, np.eye(size), atol=1e-8)
+
+
+@given(rows=st.integers(1, 40), columns=st.integers(1, 40), seed=seeds)
+def test_products_match_numpy(rows, columns, seed):
+    rng = np.random.default_rng(seed)
+    basis, (gain, shift) = rng.standard_normal((rows, columns)), rng.standard_normal((2, rows))
+    x, out = rng.standard_normal((2, columns))
+    expected = out + (gain * (basis @ x) + shift) @ basis
+    products.add_in_basis(basis, gain, shift, x, out)
+    np.testing.assert_allclose(out, expected, atol=1e-10)
+    assert products.symmetric_form(basis.T @ basis, x) == pytest.approx(np.sum((basis @ x) ** 2))
+
+
+@given(st.floats(-700, 700), st.floats(0, 1))
+def test_the_exponential_is_as_exact_as_its_argument(start, width):
+    x = start + np.linspace(0, width, 37)
+    np.testing.assert_allclose(exponentials(x, 1.0), np.exp(x), rtol=4e-16 * (3 + abs(start)))
+
+
+def test_the_exponential_overflows_and_keeps_nan():
+    found = exponentials(np.tile([np.nan, np.inf, 711, -np.inf, -750, 0], 8), 1.0)
+    np.testing.assert_array_equal(found, np.tile([np.nan, np.inf, np.inf, 0, 0, 1], 8))
 
 
 def test_what_the_covariance_remembers_never_shows(model, dense, rng):

@@ -54,6 +54,14 @@ def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu):
     np.testing.assert_allclose(curvature, (2 * each(h) - up - down) / 1e-8, atol=1e-4)
 
 
+@pytest.mark.parametrize("h", [0.0, -8.0, -300.0])
+def test_a_long_product_of_t_densities_does_not_overflow(h):
+    plain, work = np.random.default_rng(0).standard_normal(700), np.empty((2, 700))
+    height = expand(Dates(plain, 0 * plain, np.ones(700), 0.0, 3.0), 0, np.full(700, h), *work)
+    each = stats.t.logpdf(plain * np.exp(-h / 2), 3) - stats.t.logpdf(0, 3) - h / 2
+    assert height == pytest.approx(each.sum())
+
+
 @given(st.floats(-30, 30), st.floats(0.01, 9), st.floats(2.01, 300))
 def test_the_density_of_a_t_plus_a_normal(gap, variance, nu):
     x = np.linspace(-70, 70, 20001)

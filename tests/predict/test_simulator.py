@@ -1,5 +1,6 @@
 """The float32 simulator against a plain float64 one, and forecasts against the exact density."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +9,7 @@ from scipy import stats
 
 import gpvar_pymc as gv
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.numerics.advance import exp2
+from gpvar_pymc.numerics import kernel_sums
 from gpvar_pymc.numerics.kernels import Component
 from gpvar_pymc.numerics.tables import build_tables
 from gpvar_pymc.predict.draws import Draws
@@ -19,14 +20,26 @@ from tests.dense import KERNELS, Dense, posterior_point, simulated_data
 GRID = gv.Grid(n_kappa=3, n_xi=3)
 
 
+@numba.njit
+def gaussian_sum_of(distances, weights, own, other):
+    return kernel_sums.gaussian_sum(distances, 0, weights, np.float32(own), np.float32(other))
+
+
+def exp2(x):
+    """As the one date with any weight gives it, at the kappa whose rate is -1."""
+    distances, weights = np.zeros((2, 2, kernel_sums.LANES), np.float32)
+    distances[:, 3], weights[0, 3] = -x, 1
+    return gaussian_sum_of(distances, weights, 2 * np.log(2), 0)
+
+
 @given(st.floats(-80, 0, width=32))
 def test_the_polynomial_exponential_is_right_to_rounding(x):
-    assert exp2(np.float32(x)) == pytest.approx(2.0**x, rel=3e-7)
+    assert exp2(x) == pytest.approx(2.0**x, rel=3e-7, abs=0)
 
 
 @pytest.mark.parametrize("x", [-81, -1e30, -np.inf])
 def test_it_vanishes_far_out(x):
-    assert 0 <= exp2(np.float32(x)) < 1e-20
+    assert 0 <= exp2(x) < 1e-20
 
 
 def simulator_for(panel, tables, dense, point):

@@ -2,7 +2,6 @@
 
 import pytest
 
-from gpvar_pymc.steps import sparse_mean
 from tests import broken_sparse as broken
 from tests.dense_sparse import SPARSE, STUDENT, variant
 from tests.geweke import largest_drift
@@ -11,12 +10,6 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
 # Among about 900 statistics in all, correct sweeps pass this with probability 0.99.
 LIMIT = 4.4
-
-
-@pytest.fixture(autouse=True)
-def few_terms_offered(monkeypatch):
-    """As in a large model, where a sweep cannot weigh them all."""
-    monkeypatch.setattr(sparse_mean, "OFFERED", 5)
 
 
 @pytest.mark.parametrize("name", [*SPARSE, *STUDENT])
@@ -33,6 +26,7 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
         ("sparse", broken.equations_that_ignore_the_urn, 80),
         ("sparse", broken.weights_not_drawn_after_their_terms, 80),
         ("sparse", broken.no_prior_for_gamma, 80),
+        ("sparse", broken.no_weights_for_the_offered_gammas, 300),
         ("sparse", broken.scales_without_their_determinant, 80),
         ("sparse", broken.no_proposal_density, 80),
         ("sparse", broken.h_as_if_gamma_were_zero, 240),

@@ -124,7 +124,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(short_fit):
 @pytest.mark.parametrize(
     ("options", "thin"),
     [
-        (SPARSE, 5),
+        (SPARSE, 2),
         ({"gp": False, "errors": "student"}, 2),
         ({"grid": GRID, "errors": "student"}, 1),
         ({"gp": False}, 1),

@@ -72,7 +72,7 @@ def statistics(dense, point, y):
     return found | {"split": np.minimum(split**2 / variance, 25)}
 
 
-def largest_drift(tuned, dense, replications):
+def largest_drift(tuned, dense, replications, whole=True):
     """The largest z-score of a statistic's change, by equation and pooled; and its name."""
     model, sweep = tuned
     rng = np.random.default_rng(0)
@@ -86,6 +86,8 @@ def largest_drift(tuned, dense, replications):
             if not done:
                 before = statistics(dense, point, y)
             model["series"].set_value(y)
+            if whole:
+                sweep.start_chain()  # So that no step rests.
             point = from_pymc(model, sweep.step(to_pymc(model, point))[0])
         for name, after in statistics(dense, point, y).items():
             change = after - before[name]
@@ -97,6 +99,15 @@ def largest_drift(tuned, dense, replications):
 
 def test_the_sweep_leaves_the_joint_distribution_unchanged(tuned, dense):
     drift, name = largest_drift(tuned, dense, replications=2000)
+    assert drift < LIMIT, name
+
+
+def test_so_does_one_that_rests_and_repeats_steps_and_ties_regressors(tuned, dense, monkeypatch):
+    first, second = tuned[1].methods[:2]
+    monkeypatch.setattr(first, "identities", np.ones((1, 2), bool))
+    monkeypatch.setattr(second.effort, "rounds", np.array([1.0, 1.3, 1.6]))
+    monkeypatch.setattr(second.effort, "jumps", np.array([[0.3, 1.3], [1.3, 0.3], [1.0, 1.0]]))
+    drift, name = largest_drift(tuned, dense, replications=1000, whole=False)
     assert drift < LIMIT, name
 
 

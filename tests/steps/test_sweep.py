@@ -1,12 +1,14 @@
 import cloudpickle
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pymc.step_methods.compound import CompoundStep
-from pytensor.link.numba import NumbaLinker
+from pytensor.graph.traversal import applys_between
 
 import gpvar_pymc as gv
 from gpvar_pymc.model import ops
+from gpvar_pymc.model.graph import mode
 from tests.dense import to_pymc
 
 QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 3}
@@ -26,9 +28,9 @@ def test_the_eight_steps_are_in_the_papers_order(sweep, model):
     assert set(sweep.vars) == set(model.pymc_model.value_vars)
 
 
-def test_the_draws_go_through_the_ops_on_the_default_backend(sweep):
+def test_the_draws_go_through_the_ops(sweep):
     def custom_ops(step):
-        nodes = step.draw.function.maker.fgraph.apply_nodes
+        nodes = applys_between([], step.draw.function.outputs)
         return {type(node.op) for node in nodes if isinstance(node.op, ops.CompiledOp)}
 
     assert [custom_ops(step) for step in sweep.methods[2:6]] == [
@@ -37,8 +39,55 @@ def test_the_draws_go_through_the_ops_on_the_default_backend(sweep):
         {ops.GridPointDraw, ops.ConditionalDraw},
         {ops.GridPointDraw, ops.ConditionalDraw},
     ]
-    on_numba = isinstance(sweep.methods[2].draw.function.maker.linker, NumbaLinker)
-    assert on_numba == (not pm.__version__.startswith("5."))
+
+
+def test_the_ops_draw_alike_on_the_default_backend(sweep, model, point, rng):
+    step, start = sweep.methods[4], to_pymc(model.pymc_model, point)
+    ours, noise = step.draw.function, rng.standard_normal(point["h"].shape)
+    extra = (rng.random(3), np.ones((3, 5)), noise)
+    given = [*(start[x.name] for x in ours.inputs[:-3]), *extra]
+    compiled = pytensor.function(ours.inputs, ours.outputs, mode=mode())
+    for found, expected in zip(ours(*given), compiled(*given), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_steps_5_to_8_run_in_every_second_sweep_and_slow_equations_again(
+    sweep, model, point, rng, monkeypatch
+):
+    calls = []
+
+    def watch(number, step, name):
+        method = getattr(step, name)
+
+        def watched(point, *equations):
+            calls.append((number, *(x.tolist() for x in equations)))
+            return method(point, *equations)
+
+        monkeypatch.setattr(step, name, watched)
+
+    sweep.start_chain()
+    for number, step in enumerate(sweep.methods, start=1):
+        step.set_rng(rng)
+        watch(number, step, "update")
+    current = to_pymc(model.pymc_model, point)
+    for _ in range(3):
+        current, _ = sweep.step(current)
+    assert [x for (x,) in calls] == [*range(1, 9), *range(1, 5), *range(1, 9)]
+
+    calls.clear()
+    watch(2, sweep.methods[1], "update_some")
+    monkeypatch.setattr(sweep.methods[1].effort, "rounds", np.array([1.0, 3.0, 2.0]))
+    sweep.step(current)
+    assert calls == [(1,), (2,), (2, [1, 2]), (2, [1]), (3,), (4,)]
+
+
+def test_a_further_round_leaves_the_other_equations_alone(sweep, model, point, rng):
+    start = to_pymc(model.pymc_model, point)
+    for step, name, moved in [(sweep.methods[0], "Q_free", [0]), (sweep.methods[1], "h", [1])]:
+        step.set_rng(rng)
+        end = step.structure.write(start, step.update_some(start, np.array([1])))
+        changed = (end[name] != start[name]).reshape(3, -1).any(axis=1)
+        assert np.flatnonzero(changed).tolist() == moved
 
 
 def test_a_step_changes_only_its_own_variables_and_never_its_input(sweep, model, point, rng):

@@ -82,7 +82,7 @@ def _fill(rows: np.ndarray, k: int, factor: float, first: np.ndarray, second: np
 
 
 class Candidates:
-    """Each equation's Gram matrix with some ``terms``, in rising order, whichever of them it holds."""
+    """Each equation's Gram matrix with some ``terms``, whichever of them it holds."""
 
     def __init__(self, regressions: Regressions, gamma: np.ndarray, terms: np.ndarray) -> None:
         self.regressions, self.terms = regressions, terms

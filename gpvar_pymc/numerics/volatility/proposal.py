@@ -55,7 +55,7 @@ def expand(
 def _expand(
     dates: Dates, start: int, h: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
 ) -> tuple[float, float]:
-    """In a loop that vectorises. The t's terms come apart, as a product: one log serves them all."""
+    """In a loop that vectorises. The t's terms are left as a product, which needs one log."""
     plain, scaled, included = dates.plain[start:], dates.scaled[start:], dates.included[start:]
     gamma, nu = dates.gamma, dates.nu
     total, product, rate, student = 0.0, 1.0, 0.5 * (1 - gamma), math.isfinite(nu)
