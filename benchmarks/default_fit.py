@@ -11,7 +11,7 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.common import our_diagnostics, parser, read_panel, timed
-from gpvar_pymc.steps import coefficients, jumps, volatility
+from gpvar_pymc.steps import coefficients, effort, jumps, sweep, volatility
 
 THIRD_DIMENSION = {"kappa": "kernel", "xi": "kernel", "Q": "regressor", "h": "time"}
 
@@ -48,6 +48,8 @@ def main() -> None:
         # Unlike an assignment, a patch fails if the name has gone.
         patch.object(volatility, "MOST_PASSES", 1).start()
         patch.object(jumps, "MOST_JUMPS", 0).start()
+        patch.object(effort, "MOST_ROUNDS", 1).start()
+        patch.object(sweep, "WHOLE_EVERY", 1).start()
         patch.object(coefficients, "EXTRA_ROUNDS", 0).start()
     reference = pd.read_csv(options.reference) if options.reference else None
     model, pooled = gv.GPVAR(read_panel(options.panel), lags=5), []

@@ -1,76 +1,71 @@
 """This package beside the PyPI package gpvar 1.0.0, in one run, on the 8-variable panel.
 
-Both run two chains of 1,000 + 1,000 sweeps (the peer's default length) on one core, with one BLAS
-thread. Needs the ``benchmark`` extra, and about ten minutes.
+Each is timed as a user meets it: from the constructor to the returned fit, for one chain of
+500 + 1,500 sweeps, on one core and with warm caches. Ours runs before and after the peer, so that a
+change in the machine's speed falls on both. Needs Linux, the ``benchmark`` extra and six minutes.
 """
+
+import os
+import warnings
 
 import gpvar
 import numpy as np
-import pymc as pm
 from threadpoolctl import threadpool_limits
 
 import gpvar_pymc as gv
 from benchmarks.common import diagnostics, our_diagnostics, parser, read_panel, timed
 
-CHAINS, TUNE, DRAWS = 2, 1000, 1000
-SWEEPS = CHAINS * (TUNE + DRAWS)
+TUNE, DRAWS = 500, 1500
 PATHS, ROUNDS = 4, 5
 
 
+def ours(data, seed: int, tune: int = TUNE, draws: int = DRAWS) -> gv.Fit:
+    options = {"tune": tune, "chains": 1, "random_seed": seed, "progressbar": False}
+    return gv.GPVAR(data, lags=5).fit(draws, **options)
+
+
+def theirs(data, tune: int = TUNE, draws: int = DRAWS):
+    return gpvar.GPVAR(data, p=5).fit(tune, draws, seed=1, verbose=False)
+
+
+def figures(seconds: float, ess: np.ndarray) -> np.ndarray:
+    return np.array([seconds, np.median(ess) / seconds, ess.min() / seconds])
+
+
 def main() -> None:
-    data = read_panel(parser(__doc__).parse_args().panel)
-    ours, theirs = gv.GPVAR(data, lags=5), gpvar.GPVAR(data, p=5)
+    data, cores = read_panel(parser(__doc__).parse_args().panel), os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    warnings.simplefilter("ignore", gv.ConvergenceWarning)
+    # Other data, so that nothing but the code is warm.
+    ours(data[:60], 0, 5, 10).girf("UNC", samples=1, progressbar=False)
+    theirs(data[:60], 5, 10)
 
-    with ours.pymc_model:
-        options = {"progressbar": False, "compute_convergence_checks": False, "quiet": True}
-        options |= {
-            "tune": TUNE,
-            "chains": CHAINS,
-            "cores": 1,
-            "random_seed": 1,
-            "step": gv.sweep(),
-        }
-        pm.sample(2, **options | {"tune": 0})  # Compiles what PyMC itself needs.
-        trace, our_time = timed(pm.sample, DRAWS, **options)
-    chains, their_time = timed(
-        lambda: [theirs.fit(TUNE, DRAWS, seed=seed, verbose=False) for seed in range(CHAINS)]
-    )
+    first = timed(ours, data, 1)
+    chain, seconds = timed(theirs, data)
+    fits = [first, timed(ours, data, 2)]
+    mine = np.mean([figures(time, our_diagnostics(fit.idata)[1]) for fit, time in fits], axis=0)
+    blocks = (chain.Q, chain.hyper, chain.sv_params[..., :3], chain.h)
+    peer = figures(seconds, diagnostics(*(block[None] for block in blocks))[1])
 
-    def stacked(name: str) -> np.ndarray:
-        return np.stack([getattr(chain, name) for chain in chains])
-
-    our_r_hat, our_ess = our_diagnostics(trace)
-    their_r_hat, their_ess = diagnostics(
-        stacked("Q"), stacked("hyper"), stacked("sv_params")[..., :3], stacked("h")
-    )
-
-    # In turns, so that a change in the machine's speed falls on all three alike.
-    fit = ours.attach(trace)
-    fit.girf("UNC", samples=1, progressbar=False)
-    girf = []
+    os.sched_setaffinity(0, cores)
+    girf, responses = [], first[0].girf
     for _ in range(ROUNDS):
         one, two = (
-            timed(fit.girf, "UNC", samples=150, paths=PATHS, cores=cores, progressbar=False)[1]
-            for cores in (1, 2)
+            timed(responses, "UNC", samples=150, paths=PATHS, cores=count, progressbar=False)[1]
+            for count in (1, 2)
         )
         options = {"n_sim": PATHS, "n_draws": 12, "n_jobs": 1, "verbose": False}
-        girf.append([one / 150, two / 150, timed(gpvar.girf, chains[0], "UNC", **options)[1] / 12])
-    one, two, peer = 1e3 * np.median(girf, axis=0) / (2 * PATHS)  # a shocked and a baseline path
+        girf.append([one / 150, two / 150, timed(gpvar.girf, chain, "UNC", **options)[1] / 12])
+    one, two, path = 1e3 * np.median(girf, axis=0) / (2 * PATHS)  # a shocked and a baseline path
 
     print(f"{'':44} {'ours':>8} {'gpvar':>8} {'ratio':>7}")
     for label, a, b, more_is_better in [
-        ("ms per sweep", 1e3 * our_time / SWEEPS, 1e3 * their_time / SWEEPS, False),
-        (
-            "median ESS per second",
-            np.median(our_ess) / our_time,
-            np.median(their_ess) / their_time,
-            True,
-        ),
-        ("smallest ESS per second", our_ess.min() / our_time, their_ess.min() / their_time, True),
-        ("ms per path from every date, 16 horizons", one, peer, False),
+        ("seconds for the whole fit", mine[0], peer[0], False),
+        ("median ESS per second", mine[1], peer[1], True),
+        ("smallest ESS per second", mine[2], peer[2], True),
+        ("ms per path from every date, 16 horizons", one, path, False),
     ]:
         print(f"{label:44} {a:8.3g} {b:8.3g} {a / b if more_is_better else b / a:6.1f}x")
-    print(f"{'worst R-hat':44} {our_r_hat.max():8.3f} {their_r_hat.max():8.3f}")
     print(f"Our responses on two cores: {two:.2f} ms per path, {one / two:.2f} times one core.")
 
 

@@ -1,29 +1,61 @@
-"""Do the sparse model's default chains converge on the bundled data, and do its responses?"""
+"""The sparse model's default chains: do they converge, and do its responses? In how long?
+
+With --dates, instead the time of a sweep on simulated monthly data of each length, with 12 lags.
+"""
 
 import argparse
 
 import numpy as np
 
 import gpvar_pymc as gv
-from benchmarks.common import diagnostics, timed
+from benchmarks.common import diagnostics, read_panel, timed
+from benchmarks.scaling import simulated, sweep_timer
+
+
+def converge(data, lags: int, seed: int, thin: int | None) -> gv.Fit:
+    quiet = {"random_seed": seed, "progressbar": False}
+    fit, seconds = timed(lambda: gv.GPVAR(data, lags, gp="sparse").fit(thin=thin, **quiet))
+    table = fit.convergence()
+    slowest = table.loc[table["ess_bulk"].idxmin()]
+    print(
+        f"Seed {seed}: {seconds:.0f} s, worst R-hat {table['r_hat'].max():.3f}, smallest ESS "
+        f"{slowest['ess_bulk']:.0f} ({slowest['ess_bulk_of']} in {slowest.name})",
+        flush=True,
+    )
+    return fit
+
+
+def responses(fit: gv.Fit, seed: int) -> None:
+    # One sample for every draw keeps them in the order of the chains.
+    chains, draws = fit.idata.posterior["h"].shape[:2]
+    options = {"samples": chains * draws, "paths": 1, "histories": list(fit.model.data.index[5::4])}
+    found = fit.girf("UNC", [1, -1], **options, random_seed=seed, progressbar=False)
+    means = found.draws.mean("history").values[:, :, 1:]
+    rise, fall = np.moveaxis(means.reshape(chains, draws, 2, -1), 2, 0)
+    for name, values in [("Responses", (rise, fall)), ("Their asymmetry", (rise + fall,))]:
+        r_hat, ess = diagnostics(*values)
+        print(f"  {name}: R-hat {r_hat.max():.3f}, ESS {ess.min():.0f}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    data = gv.datasets.us_macro()
-    for seed in parser.parse_args().seeds:
-        quiet = {"random_seed": seed, "progressbar": False}
-        fit, seconds = timed(gv.GPVAR(data, gp="sparse").fit, **quiet)
-        print(f"Seed {seed}: {seconds:.0f} s\n{fit.convergence().round(3).to_string()}")
-        # One sample for every draw keeps them in the order of the chains.
-        chains, draws = fit.idata.posterior["h"].shape[:2]
-        options = {"samples": chains * draws, "paths": 1, "histories": list(data.index[5::4])}
-        found = fit.girf("UNC", [1, -1], **options, **quiet).draws.mean("history").values
-        rise, fall = np.moveaxis(found[:, :, 1:].reshape(chains, draws, 2, -1), 2, 0)
-        for name, values in [("Responses", (rise, fall)), ("Their asymmetry", (rise + fall,))]:
-            r_hat, ess = diagnostics(*values)
-            print(f"{name}: R-hat {r_hat.max():.3f}, ESS {ess.min():.0f}", flush=True)
+    parser.add_argument("--thin", type=int)
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--panel", help="fit its first 8 series, and not the bundled data")
+    source.add_argument("--monthly", action="store_true", help="700 simulated dates, 12 lags")
+    source.add_argument("--dates", type=int, nargs="+")
+    options = parser.parse_args()
+    for dates in options.dates or []:
+        milliseconds = sweep_timer(gv.GPVAR(simulated(dates + 12), 12, gp="sparse"), 200)()
+        print(f"{dates} dates: {milliseconds:.1f} ms a sweep", flush=True)
+    for seed in [] if options.dates else options.seeds:
+        if options.monthly:
+            converge(simulated(712), 12, seed, options.thin)
+        elif options.panel:
+            converge(read_panel(options.panel), 5, seed, options.thin)
+        else:
+            responses(converge(gv.datasets.us_macro(), 5, seed, options.thin), seed)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
-"""Seconds from starting Python to the first draw of a default fit, with warm caches."""
+"""Seconds from starting Python to the first draw of a default fit, with empty and warm caches."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -40,8 +42,10 @@ def stages(path: str) -> np.ndarray:
 
 if __name__ == "__main__":
     path = parser(__doc__).parse_args().panel
-    stages(path)
-    seconds = np.median([stages(path) for _ in range(5)], axis=0)
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ |= {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+        print(f"{'with empty caches':22} {stages(path).sum():5.1f} s")
+        seconds = np.median([stages(path) for _ in range(3)], axis=0)
     labels = ("import pymc", "import gpvar_pymc", "tables and model", "steps and first draw")
     for label, value in [*zip(labels, seconds, strict=True), ("total", seconds.sum())]:
         print(f"{label:22} {value:5.1f} s")

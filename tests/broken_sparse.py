@@ -12,6 +12,7 @@ from gpvar_pymc.steps import independent_volatility, sparse_mean
 
 def no_weights_for_the_offered_terms(sweep, patch):
     step = sweep.methods[0]
+    patch.setattr(step, "chance", np.full(len(step.chance), 0.2))
 
     def unweighted(draw):
         return lambda *given: draw(*given[:3], np.ones(len(step.chance)), *given[4:])
