@@ -12,10 +12,10 @@ from gpvar_pymc.steps import independent_volatility, sparse_mean
 
 def no_weights_for_the_offered_terms(sweep, patch):
     step = sweep.methods[0]
-    patch.setattr(step, "chance", np.full(len(step.chance), 0.2))
+    patch.setattr(step.terms, "chance", np.full(len(step.urn), 0.2))
 
     def unweighted(draw):
-        return lambda *given: draw(*given[:3], np.ones(len(step.chance)), *given[4:])
+        return lambda *given: draw(*given[:3], np.ones(len(step.urn)), *given[4:])
 
     for name in ("draw_curves", "draw_holders"):
         patch.setattr(step, name, unweighted(getattr(step, name)))
@@ -23,7 +23,8 @@ def no_weights_for_the_offered_terms(sweep, patch):
 
 def no_weights_for_the_offered_gammas(sweep, patch):
     step = sweep.methods[0]
-    patch.setattr(step, "gamma_prior", step.gamma_prior + np.log(sparse_mean.GAMMA_CHANCE))
+    step.gammas.chance[:] = [1, 0.3, 0.1, 0.1, 0.1]
+    patch.setattr(step, "gamma_prior", step.gamma_prior + np.log(step.gammas.chance))
 
 
 def equations_that_ignore_the_urn(sweep, patch):

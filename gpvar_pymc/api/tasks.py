@@ -30,7 +30,7 @@ _ONE_AT_A_TIME = threading.RLock()
 def one_off_models() -> Iterator[None]:
     """For fits that each have a shape of their own: PyTensor would compile longer than they run.
 
-    The arithmetic stays in numba's loops, whose code serves every shape.
+    That matters for the density that NUTS samples, which a fit otherwise compiles.
     """
     flags = pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
     with _ONE_AT_A_TIME, flags, single_blas_thread(), warnings.catch_warnings():

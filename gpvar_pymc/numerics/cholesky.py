@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gpvar_pymc.numerics.aligned import aligned_zeros
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import ZERO, jit
 from gpvar_pymc.numerics.tile import COLUMNS, ROWS, subtract_tile
 
 LARGEST_TILED = 600
@@ -65,7 +65,7 @@ def whiten(factor: np.ndarray, series: np.ndarray) -> np.ndarray:
     for i in range(0, len(factor), ROWS):
         for j in range(0, white.shape[1], COLUMNS):
             subtract_tile(white, factor, white, i, j, 0, i)
-        _finish_rows(factor, white, i, np.intp(0), white.shape[1])
+        _finish_rows(factor, white, i, ZERO, white.shape[1])
     return white
 
 
@@ -118,7 +118,7 @@ def _minus_inverse(factor: np.ndarray, lower: np.ndarray, out: np.ndarray) -> No
             lower[row, row] = 1.0
         for j in range(0, last, COLUMNS):
             subtract_tile(lower, factor, lower, i, j, j, i)
-        _finish_rows(factor, lower, i, np.intp(0), last)
+        _finish_rows(factor, lower, i, ZERO, last)
     for i in range(0, size, ROWS):
         first = i - i % COLUMNS
         out[i : i + ROWS, first:] = 0.0

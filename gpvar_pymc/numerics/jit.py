@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from gpvar_pymc.support.caches import spare_folder
@@ -17,6 +18,8 @@ Function = TypeVar("Function", bound=Callable)
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 # No C code calls these functions, so compiling an entry for it would be wasted.
 _OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Given a plain 0, a function would be compiled once more for that very value.
+ZERO: Any = np.intp(0)
 
 
 def jit(function: Function) -> Function:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics import tridiagonal
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import ZERO, jit
 from gpvar_pymc.numerics.likelihood import Likelihood, scaled
 from gpvar_pymc.numerics.volatility_proposal import log_density, make_block, newton
 
@@ -27,8 +27,7 @@ def update_blocks(
     z = scaled(likelihood.residual, h, -0.5)
     work = np.empty((4, dates))
     blocks = accepted = iterations = 0
-    start = np.intp(0)  # For a plain 0, numba would compile the callees once more.
-    stop = dates if length >= dates else 1 + int(rng.random() * length)
+    start, stop = ZERO, (dates if length >= dates else 1 + int(rng.random() * length))
     while start < dates:
         size = stop - start
         proposed, z_proposed, z_current = work[0, :size], work[1, :size], work[2, :size]

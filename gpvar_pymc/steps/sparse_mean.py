@@ -10,15 +10,13 @@ from gpvar_pymc.numerics.processes.basis import EMPTY
 from gpvar_pymc.numerics.processes.regressions import Candidates
 from gpvar_pymc.numerics.shrinkage.scales import update_scales
 from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.offers import Offers
 
-# Of N terms, a sweep weighs those that are held, and about OFFERED sqrt(N) others. A term that was
-# often held while tuning has a further chance, of FAVOUR times that share.
+# Of N terms, a sweep weighs those that are held, and at least OFFERED sqrt(N) others on average.
 OFFERED = 0.65
-FAVOUR = 1.2
-# The share of sweeps that draw gamma, and the chance that each other value is then weighed: each
-# costs a regression.
+# The share of sweeps that draw gamma, and the least chance that each other value is then weighed.
 GAMMA_RATE = 0.7
-GAMMA_CHANCE = np.array([1.0, 0.6, 0.3, 0.2, 0.15])
+GAMMA_CHANCE = np.array([0.2, 0.1, 0.05, 0.03, 0.03])
 # The coefficients and their scales hold each other back, and a round of both is cheap.
 ROUNDS = 4
 
@@ -45,15 +43,8 @@ class SparseMeanStep(SweepStep):
 
     def start_chain(self) -> None:
         roots = np.sqrt(self.parts.table.prior)  # Flatter than the prior: the data may want any.
-        self.least_chance = OFFERED * np.sqrt(len(roots)) * roots / roots.sum()
-        self.tuned, self.held = 0, np.zeros(len(roots))
-        self.chance = (3 * self.least_chance).clip(max=1)
-
-    def _adapt(self, terms: np.ndarray) -> None:
-        self.tuned += 1
-        self.held[terms] += 1
-        share = (self.held + 30 * self.least_chance) / (self.tuned + 20)
-        self.chance = (self.least_chance + FAVOUR * share).clip(max=1)
+        self.terms = Offers(OFFERED * np.sqrt(len(roots)) * roots / roots.sum(), favour=1.2)
+        self.gammas = Offers(np.tile(GAMMA_CHANCE, (self.structure.variables, 1)), favour=3.5)
 
     def update(self, point: Point) -> Update:
         parts, rng, reading = self.parts, self.rng, self.parts.read(point)
@@ -61,32 +52,26 @@ class SparseMeanStep(SweepStep):
         gamma, arrays = reading.gamma, reading.regressions
         values: Values = {}
         if parts.gamma is not None and rng.random() < GAMMA_RATE:
-            uniform, prior = rng.random(len(slots)), self._offer_gammas(point[parts.gamma.name])
-            [index] = self.draw_gamma(uniform, GAMMAS, prior, slots, *arrays)
+            held = (np.arange(len(slots)), point[parts.gamma.name])
+            wanted = self.gammas.draw(rng, held, self.tune)
+            prior = np.where(wanted, self.gamma_prior - np.log(self.gammas.chance), -np.inf)
+            [index] = self.draw_gamma(rng.random(len(slots)), GAMMAS, prior, slots, *arrays)
             values[parts.gamma], gamma = index, GAMMAS[index]
 
-        wanted = rng.random(len(self.chance)) < self.chance
-        wanted[slots[..., 0]], wanted[EMPTY] = True, False
+        wanted = self.terms.draw(rng, slots[..., 0], self.tune)
+        wanted[EMPTY] = False
         candidates = Candidates(arrays, gamma, np.flatnonzero(wanted))
         slots = self._slots(slots, candidates, reading.share[:1])
         values[parts.terms], values[parts.grid] = slots[..., 0], slots[..., 1]
-        if self.tune:
-            self._adapt(slots[..., 0])
         if parts.share is not None:
-            held = slots[..., 0] != EMPTY
-            values[parts.share] = rng.beta(*np.add(reading.share[1:], [held.sum(), (~held).sum()]))
+            full = slots[..., 0] != EMPTY
+            values[parts.share] = rng.beta(*np.add(reading.share[1:], [full.sum(), (~full).sum()]))
 
         return values | self._coefficients(point, reading, candidates.held(slots)), {}
 
-    def _offer_gammas(self, current: np.ndarray) -> np.ndarray:
-        """The log prior of the values to weigh. Dividing by their chance keeps the draw exact."""
-        wanted = self.rng.random(self.gamma_prior.shape) < GAMMA_CHANCE
-        wanted[np.arange(len(current)), current] = True
-        return np.where(wanted, self.gamma_prior - np.log(GAMMA_CHANCE), -np.inf)
-
     def _slots(self, slots: np.ndarray, candidates: Candidates, share: np.ndarray) -> np.ndarray:
         rng, terms, curve_sd = self.rng, candidates.terms, candidates.regressions.curve_sd
-        given = (terms, self.chance, self.urn, share, candidates.projected(), curve_sd)
+        given = (terms, self.terms.chance, self.urn, share, candidates.projected(), curve_sd)
         [slots] = self.draw_holders(slots, rng.random((len(terms), len(slots) + 1)), *given)
         # The slots are exchangeable, so shuffling them makes the scan a random one.
         slots = slots[:, rng.permutation(slots.shape[1])]

@@ -2,7 +2,7 @@
 
 The order matters. The steps before the third integrate f and g out, which leaves the ones in the
 point stale until steps 3 and 4 have drawn them again. Any step that conditions on them must come
-later.
+later. Steps 1 and 2 also move all that steps 5 to 8 do, so those rest in every other sweep.
 
 The sparse model has no f or g. Its first step draws all of the mean, and so does the work of steps
 3 to 6 and 8 as well.
@@ -169,7 +169,8 @@ class Sweep(ChainStep):
         return point, stats
 
     def _once(self, point: Point) -> tuple[Point, list[Stats]]:
-        whole, stats = self.sweeps % WHOLE_EVERY == 0, []
+        whole = self.sweeps % WHOLE_EVERY == 0
+        stats: list[Stats] = []
         self.sweeps += 1
         for method in self.methods:
             skipped = not whole and isinstance(method, SweepStep) and method.optional

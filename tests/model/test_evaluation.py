@@ -67,7 +67,10 @@ def test_results_are_the_callers_own_and_data_is_read_afresh():
 def test_a_scan_or_a_lazy_choice_is_left_to_pytensor():
     x = pt.dvector()
     sums = pytensor.scan(lambda x, total: total + x, x, x[0] * 0, return_updates=False)
-    for graph, expected in [(sums, [1, 3]), (pytensor.ifelse(x.shape[0] > 5, x[5:] + x[5], x), [1, 2])]:
+    for graph, expected in [
+        (sums, [1, 3]),
+        (pytensor.ifelse(x.shape[0] > 5, x[5:] + x[5], x), [1, 2]),
+    ]:
         assert function_of([x], [graph], False)(np.array([1.0, 2.0]))[0].tolist() == expected
 
 

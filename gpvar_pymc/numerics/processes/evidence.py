@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import ZERO, jit
 from gpvar_pymc.numerics.processes.basis import EMPTY, RANK
 from gpvar_pymc.numerics.shrinkage.gram import factorise, solve_rows
 
@@ -33,7 +33,7 @@ def given_the_others(
         return
 
     last = len(projected) - 1
-    cross, size = np.empty((len(points) * RANK, last + 1)), np.intp(0)
+    cross, size = np.empty((len(points) * RANK, last + 1)), ZERO
     at, sd = np.empty(len(cross), np.int64), np.empty(len(cross))
     for slot in range(len(points)):
         term = points[slot, 0]

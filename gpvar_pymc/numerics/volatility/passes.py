@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics import tridiagonal
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import ZERO, jit
 from gpvar_pymc.numerics.state_equation import (
     H_MEAN,
     RHO,
@@ -53,7 +53,7 @@ def update_blocks(
 ) -> None:
     """Update ``h`` in place; add blocks, accepted blocks and Newton iterations to ``counts``."""
     work = np.empty((3, len(h)))
-    start, stop = np.intp(0), (len(h) if length >= len(h) else 1 + int(rng.random() * length))
+    start, stop = ZERO, (len(h) if length >= len(h) else 1 + int(rng.random() * length))
     while start < len(h):
         prior, current = block_prior(start, stop, h, state), h[start:stop]
         mode, pivots, off, iterations = newton(dates, start, prior)
@@ -87,7 +87,7 @@ def move_path(
 ) -> None:
     """As ``volatility_moves.move_path``, but the shift is a random walk too."""
     work = np.empty((3, len(h)))
-    proposed, current = work[0], expand(dates, np.intp(0), h, work[1], work[2])
+    proposed, current = work[0], expand(dates, ZERO, h, work[1], work[2])
     for parameter in range(3):
         step = step_sizes[parameter] * rng.standard_normal()
         h_mean, rho, sigma2 = state[H_MEAN], state[RHO], state[SIGMA2]
@@ -100,7 +100,7 @@ def move_path(
             rho, sigma2, log_ratio = propose_state(h, state, prior, parameter, step, proposed)
         else:
             continue
-        height = expand(dates, np.intp(0), proposed, work[1], work[2])
+        height = expand(dates, ZERO, proposed, work[1], work[2])
         if math.log(rng.random()) < log_ratio + height - current:
             state[H_MEAN], state[RHO], state[SIGMA2], current = h_mean, rho, sigma2, height
             accepted[parameter] += 1
