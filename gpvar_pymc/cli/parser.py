@@ -176,7 +176,7 @@ def _sampling(command: argparse.ArgumentParser, draws: int, tune: int, chains: i
 def _fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", type=Path, required=True, metavar="FILE", help="such as fit.nc")
     _data_and_model(command)
-    text = "sweeps per kept draw (default: 1, or 5 with --gp sparse)"
+    text = "sweeps per kept draw (default: 1, or 2 with --gp sparse)"
     count(_sampling(command, 1000, 400, 4), "--thin", None, text)
 
 
