@@ -8,11 +8,14 @@ from gpvar_pymc.numerics import tridiagonal
 from gpvar_pymc.numerics.shrinkage import scales
 from gpvar_pymc.numerics.volatility import passes, student
 from gpvar_pymc.steps import independent_volatility, sparse_mean
+from gpvar_pymc.steps.offers import Offers
 
 
 def no_weights_for_the_offered_terms(sweep, patch):
     step = sweep.methods[0]
-    patch.setattr(step.terms, "chance", np.full(len(step.urn), 0.2))
+    # Few are offered, as in a large model.
+    patch.setattr(sparse_mean, "Offers", lambda least, favour: Offers(0 * least + 0.2, favour=0))
+    step.start_chain()
 
     def unweighted(draw):
         return lambda *given: draw(*given[:3], np.ones(len(step.urn)), *given[4:])

@@ -97,10 +97,13 @@ def test_step_1_regresses_on_what_the_coefficients_multiply(rng):
     model, point, other = variant.model().pymc_model, *(variant.prior_draw(rng) for _ in range(2))
     other = point | {name: other[name] for name in ("Q_free", "B_free", "exog", "intercept")}
     step = gv.sweep(model).methods[0]
-    first, second = (step._grams(to_pymc(model, x), x["Q_free"]) for x in (point, other))
-    np.testing.assert_allclose(first, second, atol=1e-8)
+
+    def grams(x):
+        return step._grams(to_pymc(model, x), x["Q_free"], np.arange(variant.M))
+
+    np.testing.assert_allclose(grams(point), grams(other), atol=1e-8)
     step.anchor = 0.0
-    assert not np.allclose(*(step._grams(to_pymc(model, x), x["Q_free"]) for x in (point, other)))
+    assert not np.allclose(grams(point), grams(other))
 
 
 def test_nuts_sees_the_collapsed_density_with_h_or_its_innovations_held(rng):
