@@ -108,8 +108,14 @@ class ShiftedGamma(Continuous):
         return pm.logp(pm.Gamma.dist(alpha, beta), value - 2)
 
 
-_ABOVE_TWO = Interval(2.0, None)
-_default_transform.register(ShiftedGammaRV)(lambda op, rv: _ABOVE_TWO)
+class AboveTwo(Interval):
+    """A class of its own, as ``SymmetricInterval`` is."""
+
+    def __init__(self) -> None:
+        super().__init__(2.0, None)
+
+
+_default_transform.register(ShiftedGammaRV)(lambda op, rv: AboveTwo())
 
 
 class StationaryAR1RV(_PerEquationRV):

@@ -17,8 +17,10 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.distributions import (
+    AboveTwo,
     GridPointRV,
     ScaledGPRV,
+    ShiftedGammaRV,
     StationaryAR1RV,
     SymmetricBetaRV,
     SymmetricInterval,
@@ -40,6 +42,7 @@ _TO_POINT: dict[type, Callable[[np.ndarray], np.ndarray]] = {
     type(pm.distributions.transforms.log): np.log,
     type(pm.distributions.transforms.logodds): lambda x: np.log(x) - np.log1p(-x),
     SymmetricInterval: lambda x: 2 * np.arctanh(x),
+    AboveTwo: lambda x: np.log(x - 2),
 }
 
 
@@ -146,6 +149,7 @@ class Structure:
         self.omega = omega if in_sd else None
         if in_sd:
             self.require(omega, pm.InverseGamma, self.y)
+        self.nu_is_ours = in_sd and self.owns(self.model["nu"], ShiftedGammaRV, omega)
 
     def noise(self, point: Point) -> np.ndarray:
         """(M, T): omega, in a model with Student-t errors."""

@@ -16,7 +16,7 @@ from gpvar_pymc.steps.offers import Offers
 OFFERED = 0.65
 # The share of sweeps that draw gamma, and the least chance that each other value is then weighed.
 GAMMA_RATE = 0.7
-GAMMA_CHANCE = np.array([0.2, 0.1, 0.05, 0.03, 0.03])
+GAMMA_CHANCE = np.array([0.5, 0.35, 0.2, 0.1, 0.1])
 # The coefficients and their scales hold each other back, and a round of both is cheap.
 ROUNDS = 4
 

@@ -92,7 +92,7 @@ def sweep(
         collapsed.append(kind(structure, covariance, whole_path))  # 2: h
     elif structure.own_state or structure.own_points:
         collapsed.append(ConstantVolatilityStep(structure, covariance))
-    if student and not processes:
+    if student and not processes and not (structure.stochastic and structure.nu_is_ours):
         collapsed.append(StudentStep(structure))  # At once, since step 2 left omega stale.
     collapsed += [UserStep(structure, covariance, s) for s in steps if isinstance(s, Step)]
 

@@ -1,5 +1,7 @@
 """Step 2: h given Q, with f and g integrated out."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpvar_pymc.model.graph import Point
@@ -21,6 +23,17 @@ MOST_PASSES = 5
 WHOLE_PATH_PASSES = 8
 
 
+class Moved(NamedTuple):
+    """What the passes leave, beside the state equation's parameters."""
+
+    h: np.ndarray
+    points: np.ndarray  # (M, components): on the grids
+    jumps: np.ndarray  # (M,): those accepted
+    blocks: np.ndarray  # (M, 3): blocks, accepted blocks and Newton iterations
+    paths: np.ndarray  # (M, path_moves): accepted moves of the whole path
+    others: Values
+
+
 class VolatilityStep(SweepStep):
     """Metropolis-Hastings on p(h | y, Q, kernels), under which residual exp(-h / 2) ~ N(0, S).
 
@@ -31,7 +44,7 @@ class VolatilityStep(SweepStep):
 
     name = "gpvar_volatility"
     stat_names = ("h_acceptance", "newton_iterations", "block_length", "grid_jumps")
-    fewest_passes = 2
+    fewest_passes, path_moves = 2, 3
 
     def __init__(self, structure: Structure, covariance: Covariance, whole_path: bool) -> None:
         self.covariance, self.whole_path = covariance, whole_path
@@ -43,7 +56,7 @@ class VolatilityStep(SweepStep):
         self.tuned = 0
         length = structure.dates if self.whole_path else FIRST_BLOCK_LENGTH
         self.block_length = np.full(structure.variables, float(length))
-        self.step_sizes = np.full((structure.variables, 3), 0.3)
+        self.step_sizes = np.full((structure.variables, self.path_moves), 0.3)
         self.jumps = Jumps(structure, self.covariance)
         self.effort = Effort(structure.variables, len(structure.processes))
 
@@ -54,19 +67,18 @@ class VolatilityStep(SweepStep):
     def update(self, point: Point) -> Update:
         state, prior = self.structure.state_and_prior(point)
         lengths, passes = self._plan()
-        h, points, jumped, counts, moved = self.move(point, state, prior, lengths, passes)
-        acceptance, iterations = counts[:, 1] / counts[:, 0], counts[:, 2] / counts[:, 0]
+        moved = self.move(point, state, prior, lengths, passes)
+        acceptance, iterations = moved.blocks.T[1:] / moved.blocks[:, 0]
         if self.tune:
-            self._adapt(acceptance, moved / passes[:, None], points, h)
-        stats = (acceptance, iterations, lengths, jumped)
-        return self._values(h, state, points), dict(zip(self.stat_names, stats, strict=True))
+            self._adapt(acceptance, moved.paths / passes[:, None], moved.points, moved.h)
+        stats = (acceptance, iterations, lengths, moved.jumps)
+        return self._values(moved, state), dict(zip(self.stat_names, stats, strict=True))
 
     def update_some(self, point: Point, equations: np.ndarray) -> Values:
         state, prior = self.structure.state_and_prior(point)
         lengths, passes = self._plan()
         passes *= np.isin(np.arange(len(passes)), equations)
-        h, points, *_ = self.move(point, state, prior, lengths, passes)
-        return self._values(h, state, points)
+        return self._values(self.move(point, state, prior, lengths, passes), state)
 
     def _plan(self) -> tuple[np.ndarray, np.ndarray]:
         """Each equation's block length, and its number of passes."""
@@ -76,11 +88,11 @@ class VolatilityStep(SweepStep):
         passes = np.ceil(EFFORT / lengths).clip(self.fewest_passes, MOST_PASSES)
         return lengths, passes.astype(np.int64)
 
-    def _values(self, h: np.ndarray, state: np.ndarray, points: np.ndarray) -> Values:
+    def _values(self, moved: Moved, state: np.ndarray) -> Values:
         structure = self.structure
-        values: Values = {structure.h: h}
+        values: Values = {structure.h: moved.h, **moved.others}
         values |= {rv: state[:, i] for i, rv in structure.own_state.items()}
-        return values | {rv: points[:, c] for c, rv in structure.own_points.items()}
+        return values | {rv: moved.points[:, c] for c, rv in structure.own_points.items()}
 
     def move(
         self,
@@ -89,8 +101,8 @@ class VolatilityStep(SweepStep):
         prior: np.ndarray,
         lengths: np.ndarray,
         passes: np.ndarray,
-    ) -> tuple[np.ndarray, ...]:
-        """Update ``state``; return h, the grid points, their jumps, and ``run_passes``' counts."""
+    ) -> Moved:
+        """``state`` is updated in place."""
         structure, rng = self.structure, self.rng
         residual, h, points = structure.read_collapsed(point)
         effort = (passes - 1).clip(0, MOST_PASSES - 1)[:, None] * self.effort.jumps
@@ -100,7 +112,7 @@ class VolatilityStep(SweepStep):
         counts, moved = run_passes(
             rng, h, *likelihood, state, prior, free, lengths, self.step_sizes, passes
         )
-        return h, points, jumped, counts, moved
+        return Moved(h, points, jumped, counts, moved, {})
 
     def _adapt(
         self, acceptance: np.ndarray, moved: np.ndarray, points: np.ndarray, h: np.ndarray

@@ -17,6 +17,9 @@ from gpvar_pymc.numerics.volatility.proposal import Dates, expand, log_density, 
 from gpvar_pymc.numerics.volatility_moves import propose_state
 from gpvar_pymc.numerics.volatility_proposal import block_prior
 
+# Its place among the moves of the whole path, after the state equation's parameters.
+_NU = 3
+
 
 @jit
 def run_passes(
@@ -30,14 +33,23 @@ def run_passes(
     step_sizes: np.ndarray,
     passes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """``likelihood`` has the fields of ``Dates``, each but ``included`` for every equation."""
-    plain, scaled, included, gamma, nu = likelihood
-    counts, moved = np.zeros((len(h), 3)), np.zeros((len(h), 3))
+    """``likelihood`` has the fields of ``Dates``, each but ``included`` for every equation.
+
+    Its last is (1, M), for a nu that stays as it is. Or it is (3, M): nu, which is then updated in
+    place, over the shape and rate of the Gamma prior of nu - 2.
+    """
+    plain, scaled, included, gamma, tails = likelihood
+    counts, moved = np.zeros((len(h), 3)), np.zeros(step_sizes.shape)
     for j in range(len(h)):
-        dates = Dates(plain[j], scaled[j], included, gamma[j], nu[j])
         for _ in range(passes[j]):
+            dates = Dates(plain[j], scaled[j], included, gamma[j], tails[0, j])
             update_blocks(rng, h[j], dates, state[j], lengths[j], counts[j])
             move_path(rng, h[j], dates, state[j], prior[j], free, step_sizes[j], moved[j])
+            if len(tails) > 1:
+                step = step_sizes[j, _NU] * rng.standard_normal()
+                path = (h[j], dates, state[j], prior[j], free[H_MEAN])
+                tails[0, j] = move_nu(rng, *path, tails[1, j], tails[2, j], step)
+                moved[j, _NU] += tails[0, j] != dates.nu
             update_state(rng, h[j], state[j], prior[j], free)
     return counts, moved
 
@@ -106,3 +118,45 @@ def move_path(
             accepted[parameter] += 1
             for t in range(len(h)):
                 h[t] = proposed[t]
+
+
+@jit
+def move_nu(
+    rng: np.random.Generator,
+    h: np.ndarray,
+    dates: Dates,
+    state: np.ndarray,
+    prior: np.ndarray,
+    with_mean: bool,
+    shape: float,
+    rate: float,
+    step: float,
+) -> float:
+    """A Metropolis ``step`` in log(nu - 2), which takes the level of h along; returns nu.
+
+    Heavier tails need a smaller scale. The level goes with 2 log(nu / (nu + 1)), which makes the
+    two orthogonal (Cox and Reid, 1987).
+    """
+    plain, scaled, included, gamma, nu = dates
+    trial = 2 + (nu - 2) * math.exp(step)
+    shift = 2 * math.log(trial * (nu + 1) / (nu * (trial + 1)))
+    work, counted = np.empty((3, len(h))), 0.0
+    for t in range(len(h)):
+        work[0, t], counted = h[t] + shift, counted + included[t]
+    log_ratio = expand(Dates(plain, scaled, included, gamma, trial), ZERO, work[0], work[1], work[2])
+    log_ratio -= expand(dates, ZERO, h, work[1], work[2])
+    log_ratio += counted * (_log_constant(trial) - _log_constant(nu))
+    log_ratio += shape * step - rate * (trial - nu)
+    log_ratio += log_prior_of_shift(h, state, prior, with_mean, shift)
+    if not (trial > 2 and math.log(rng.random()) < log_ratio):
+        return nu
+    state[H_MEAN] += shift * with_mean
+    for t in range(len(h)):
+        h[t] = work[0, t]
+    return trial
+
+
+@jit
+def _log_constant(nu: float) -> float:
+    """Of the t density, which ``expand`` leaves out."""
+    return math.lgamma(0.5 * (nu + 1)) - math.lgamma(0.5 * nu) - 0.5 * math.log(nu)
