@@ -28,7 +28,7 @@ from gpvar_pymc.numerics.shrinkage import gram
 
 
 def _dtype(name: str) -> str:
-    return "int64" if name in ("points", "terms") else "float64"
+    return "int64" if name in ("points", "terms", "current") else "float64"
 
 
 class CompiledOp(Op):
@@ -127,24 +127,21 @@ class GammaDraw(SparseOp):
     """gamma's grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.gamma_draw)
-    dimensions = (1, 1, 2, 3, 2, 2, 2, 2, 2, 2, 2, 3, 3, 1)
-
-    def output_like(self, first: TensorVariable) -> TensorVariable:
-        return pt.lvector()
+    dimensions = (1, 1, 1, 2, 3, 2, 2, 2, 2, 2, 2, 2, 3, 3, 1)
 
 
 class CurveDraw(SparseOp):
     """Each slot's term and grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.curve_draw)
-    dimensions = (3, 3, 1, 1, 1, 1, 3, 3)
+    dimensions = (3, 3, 1, 1, 1, 3, 3)
 
 
 class HoldersDraw(SparseOp):
     """Which slots hold each term, in all equations at once."""
 
     function = staticmethod(holders.holders_draw)
-    dimensions = (3, 2, 1, 1, 1, 1, 3, 3)
+    dimensions = (3, 2, 1, 1, 1, 3, 3, 1)
 
 
 class RegressionDraw(SparseOp):

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics.exponential import exp
+from gpvar_pymc.numerics.discrete import pick
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.likelihood import scaled
 from gpvar_pymc.numerics.products import add_in_basis, multiply
@@ -160,23 +161,3 @@ def _eigen(
 def _unscale(x: np.ndarray, h: np.ndarray) -> None:
     for t in range(len(x)):
         x[t] *= exp(0.5 * h[t])
-
-
-@jit
-def pick(log_mass: np.ndarray, uniform: float) -> int:
-    """Inverse transform sampling; overwrites ``log_mass`` with running sums."""
-    top = -np.inf
-    for value in log_mass:
-        top = max(top, value)
-    total = 0.0
-    for i in range(len(log_mass)):
-        if log_mass[i] > -np.inf:
-            total += math.exp(log_mass[i] - top)
-        log_mass[i] = total
-    for i in range(len(log_mass)):
-        if log_mass[i] > uniform * total:
-            return i
-    raise FloatingPointError(
-        "The sampler overflowed. Look for a column that is, on many dates, an exact function of "
-        "the others, and drop it."
-    )

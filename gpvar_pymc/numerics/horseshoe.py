@@ -8,34 +8,7 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
-
-
-@jit
-def draw_coefficients(
-    rng: np.random.Generator, gram: np.ndarray, prior_sd: np.ndarray, out: np.ndarray
-) -> None:
-    """Draw from N(V X'y, V), V^-1 = X'X + diag(prior_sd^-2). ``gram`` is [X y]'[X y].
-
-    Works on the coefficients divided by ``prior_sd``, whose precision has no eigenvalue below one.
-    A hand-written Cholesky factorisation beats the call to LAPACK at these sizes.
-    """
-    size = len(out)
-    lower = np.empty((size + 1, size))
-    for i in range(size + 1):
-        # The last row is X'y, which comes out already solved against the factor.
-        row_sd = prior_sd[i] if i < size else 1.0
-        for k in range(min(i + 1, size)):
-            total = row_sd * gram[i, k] * prior_sd[k]
-            for m in range(k):
-                total -= lower[i, m] * lower[k, m]
-            lower[i, k] = math.sqrt(1 + max(total, 0.0)) if i == k else total / lower[k, k]
-    for i in range(size):
-        out[i] = lower[size, i] + rng.standard_normal()
-    for i in range(size - 1, -1, -1):
-        solved = out[i] / lower[i, i]
-        for k in range(i):
-            out[k] -= lower[i, k] * solved
-        out[i] = solved * prior_sd[i]
+from gpvar_pymc.numerics.shrinkage.gram import draw_coefficients
 
 
 @jit
@@ -72,15 +45,7 @@ def update_all_scales(
 ) -> None:
     """``update_scales`` in these rows. Scales come as (2, n): values over their priors' scales."""
     for j in equations:
-        start, stop = row_bounds(j)
-        overall[0, j - 1] = update_scales(
-            rng,
-            coefficients[start:stop],
-            local[0, start:stop],
-            overall[0, j - 1],
-            local[1, start:stop],
-            overall[1, j - 1],
-        )
+        _update_row(rng, coefficients, local, overall, j)
 
 
 @jit
@@ -94,7 +59,7 @@ def draw_all_coefficients(
     """``draw_coefficients`` in these rows, with equation j's ``gram`` at the top of grams[j]."""
     for j in equations:
         start, stop = row_bounds(j)
-        draw_coefficients(rng, grams[j], prior_sd[start:stop], out[start:stop])
+        _draw_row(rng, grams[j], prior_sd[start:stop], out[start:stop])
 
 
 @jit
@@ -108,16 +73,37 @@ def alternate(
     equations: np.ndarray,
 ) -> None:
     """Draw these rows of coefficients; and ``rounds`` times more, after their scales. In place."""
-    prior_sd = np.empty(len(coefficients))
-    for i in range(len(equations)):
-        j, one = equations[i], equations[i : i + 1]
+    for j in equations:
+        (start, stop), prior_sd = row_bounds(j), np.empty(j)
         for done in range(rounds + 1):
             if done:
-                update_all_scales(rng, coefficients, local, overall, one)
-            start, stop = row_bounds(j)
-            for k in range(start, stop):
-                prior_sd[k] = local[0, k] * overall[0, j - 1]
-            draw_all_coefficients(rng, grams, prior_sd, coefficients, one)
+                _update_row(rng, coefficients, local, overall, j)
+            for k in range(j):
+                prior_sd[k] = local[0, start + k] * overall[0, j - 1]
+            _draw_row(rng, grams[j], prior_sd, coefficients[start:stop])
+
+
+@jit
+def _update_row(
+    rng: np.random.Generator,
+    coefficients: np.ndarray,
+    local: np.ndarray,
+    overall: np.ndarray,
+    j: int,
+) -> None:
+    start, stop = row_bounds(j)
+    row, scales, priors = coefficients[start:stop], local[0, start:stop], local[1, start:stop]
+    overall[0, j - 1] = update_scales(rng, row, scales, overall[0, j - 1], priors, overall[1, j - 1])
+
+
+@jit
+def _draw_row(
+    rng: np.random.Generator, gram: np.ndarray, prior_sd: np.ndarray, out: np.ndarray
+) -> None:
+    noise = np.empty(len(out))
+    for k in range(len(out)):
+        noise[k] = rng.standard_normal()
+    draw_coefficients(noise, prior_sd, gram, out)
 
 
 @jit

@@ -4,56 +4,79 @@ The first K columns have coefficients b with independent N(0, sd^2) priors. Inte
 a regression on the other columns alone, whose Gram matrix is a Schur complement.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+
+from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.shrinkage.gram import integrate_out, solve_back
+
+# A squared pivot that is less than this share of its diagonal element is rounding error.
+_PRECISION = np.finfo(float).eps
 
 
-class Eliminated(NamedTuple):
-    """With D = diag(sd), X the first columns and Z the others, L L' = I + D X'X D."""
+class Marginal(NamedTuple):
+    """With D = diag(sd), X the first columns and Z the others, R'R = I + D X'X D."""
 
     sd: np.ndarray  # (M, K)
-    factors: list[np.ndarray]  # L
-    solved: np.ndarray  # (M, K, R): L^-1 D X'Z
-    grams: np.ndarray  # (M, R, R): of Z, with b integrated out
-    log_det: np.ndarray  # (M,): of L L'
+    factors: np.ndarray  # (M, K, K): R
+    solved: np.ndarray  # (M, K, n): R'^-1 D X'Z
+    grams: np.ndarray  # (M, n, n): of Z, with b integrated out
+    log_det: np.ndarray  # (M,): of R'R
 
     def log_likelihood(self, weights: np.ndarray) -> np.ndarray:
-        """(M,): of Z ``weights`` (M, R), the left-hand sides, up to a term free of ``sd``."""
+        """(M,): of Z ``weights`` (M, n), the left-hand sides, up to a term free of ``sd``."""
         return -0.5 * (self.log_det + np.einsum("ja,jab,jb->j", weights, self.grams, weights))
 
-    def mixed(self, other: "Eliminated", taken: np.ndarray) -> "Eliminated":
+    def mixed(self, other: "Marginal", taken: np.ndarray) -> "Marginal":
         """With the ``taken`` equations from the ``other``."""
-
-        def pick(new: Any, old: Any) -> list:
-            return [x if take else y for take, x, y in zip(taken, new, old, strict=True)]
-
-        sd, factors, *rest = map(pick, other, self)
-        return Eliminated(np.array(sd), factors, *map(np.array, rest))
+        pairs = zip(other, self, strict=True)
+        return Marginal(*(np.where(taken, new.T, old.T).T.copy() for new, old in pairs))
 
     def draw(self, rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
         """(M, K): b in the regression of Z ``weights`` on X."""
-        shifted = (self.solved @ weights[:, :, None])[..., 0] + rng.standard_normal(self.sd.shape)
-        pairs = zip(self.factors, shifted, strict=True)
-        return self.sd * [lapack.dtrtrs(L, row, lower=True, trans=1)[0] for L, row in pairs]
+        rows = (self.solved @ weights[:, :, None])[..., 0] + rng.standard_normal(self.sd.shape)
+        for factor, row in zip(self.factors, rows, strict=True):
+            solve_back(factor, row)
+        return self.sd * rows
 
 
-def eliminate(grams: np.ndarray, sd: np.ndarray) -> Eliminated:
-    """Integrate out the first columns of (M, K + R, K + R) ``grams``, given their prior sd."""
-    size = sd.shape[1]
-    rows = grams[:, :size] * sd[:, :, None]
-    inner = rows[:, :, :size] * sd[:, None] + np.eye(size)
-    factors, solved, log_det = [], np.empty_like(rows[:, :, size:]), np.empty(len(sd))
-    for j, matrix in enumerate(inner):
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError(
-                "The linear part's regressors are collinear, and its prior is too loose to tell "
-                "them apart. Tighten the prior, or drop a column of the data or of exog."
-            )
-        solved[j] = lapack.dtrtrs(factor, rows[j, :, size:], lower=True)[0]
-        log_det[j] = 2 * np.log(factor.diagonal()).sum()
-        factors.append(factor)
-    reduced = grams[:, size:, size:] - solved.transpose(0, 2, 1) @ solved
-    return Eliminated(sd, factors, solved, reduced, log_det)
+def marginal(grams: np.ndarray, sd: np.ndarray) -> Marginal:
+    """Integrate out the first columns of (M, K + n, K + n) ``grams``, given their prior sd."""
+    (equations, size), rest = sd.shape, grams.shape[1] - sd.shape[1]
+    shapes = [(size, size), (size, rest), (rest, rest), ()]
+    found = Marginal(sd, *(np.zeros((equations, *shape)) for shape in shapes))
+    if not _fill(grams, *found):
+        raise np.linalg.LinAlgError(
+            "The linear part's regressors are collinear, and its prior is too loose to tell "
+            "them apart. Tighten the prior, or drop a column of the data or of exog."
+        )
+    return found
+
+
+@jit
+def _fill(
+    grams: np.ndarray,
+    sd: np.ndarray,
+    factors: np.ndarray,
+    solved: np.ndarray,
+    reduced: np.ndarray,
+    log_det: np.ndarray,
+) -> bool:
+    """The fields of ``Marginal``; False if rounding has swallowed a pivot."""
+    size, rest = solved.shape[1:]
+    for j in range(len(grams)):
+        matrix, start = integrate_out(grams[j], np.arange(size + rest), sd[j])
+        for i in range(size):
+            if not matrix[i, i] ** 2 > _PRECISION * sd[j, i] ** 2 * grams[j, i, i]:
+                return False
+            log_det[j] += 2 * math.log(matrix[i, i])
+            for k in range(i, size):
+                factors[j, i, k] = matrix[i, k]
+            for k in range(rest):
+                solved[j, i, k] = matrix[i, start + k]
+        for i in range(rest):
+            for k in range(i, rest):
+                reduced[j, i, k] = reduced[j, k, i] = matrix[start + i, start + k]
+    return True

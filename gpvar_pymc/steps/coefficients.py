@@ -45,7 +45,7 @@ class CoefficientStep(SweepStep):
         return self.update_some(point, np.arange(self.structure.variables)), {}
 
     def update_some(self, point: Point, equations: np.ndarray) -> Values:
-        """A linear part ties the equations together, so with one these must be all of them."""
+        """A tightness ties the equations together, so it moves only if these are all of them."""
         structure, rng, linear = self.structure, self.rng, self.linear
         values: Values = {}
         coefficients = np.zeros(len(self.below_diagonal[0]))
@@ -54,9 +54,12 @@ class CoefficientStep(SweepStep):
         grams = self._grams(point, coefficients, equations)
 
         if linear:
-            weights = self._weights(coefficients)
-            values, eliminated = linear.integrate_out(rng, point, grams, weights, self.tune)
-            grams = eliminated.grams
+            if len(equations) < structure.variables:
+                found = linear.integrate_out(point, grams)
+            else:
+                weights = self._weights(coefficients)
+                values, found = linear.move_tightness(rng, point, grams, weights, self.tune)
+            grams = found.grams
         if self.with_q:
             rows = equations[equations > 0]
             if scales:
@@ -69,7 +72,7 @@ class CoefficientStep(SweepStep):
             values[structure.coefficients] = prior_mean + coefficients
             values |= {rv: scale[0] for rv, scale in zip(self.scales, scales, strict=True)}
         if linear:
-            values |= linear.values(point, eliminated.draw(rng, self._weights(coefficients)))
+            values |= linear.values(point, found.draw(rng, self._weights(coefficients)), equations)
         return values
 
     def _weights(self, coefficients: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from gpvar_pymc.model.graph import Point, PointFunction, log_density
 from gpvar_pymc.model.linear import design
 from gpvar_pymc.model.structure import Structure, centred
-from gpvar_pymc.numerics.regression import Eliminated, eliminate
+from gpvar_pymc.numerics.regression import Marginal, marginal
 from gpvar_pymc.steps.base import Values
 
 ACCEPTANCE = 0.44
@@ -39,15 +39,19 @@ class LinearPart:
         [(deviation, _, _)] = self.read(point)
         return (deviation[:, None] @ self.design)[:, 0]
 
-    def integrate_out(
+    def integrate_out(self, point: Point, grams: np.ndarray) -> Marginal:
+        [(_, sd, _)] = self.read(point)
+        return marginal(grams, sd)
+
+    def move_tightness(
         self,
         rng: np.random.Generator,
         point: Point,
         grams: np.ndarray,
         weights: np.ndarray,
         tune: bool,
-    ) -> tuple[Values, Eliminated]:
-        """Integrate b out, after a random-walk Metropolis move of each tightness without b.
+    ) -> tuple[Values, Marginal]:
+        """A random-walk Metropolis move of each tightness, with b integrated out.
 
         Given b, the tightness of hundreds of weakly identified coefficients could hardly move. One
         that has a value for each equation is accepted or not in each.
@@ -59,27 +63,23 @@ class LinearPart:
             thresholds.append(np.log(rng.random(shape)))
         # No tightness is in another's prior, so one reading serves all the moves.
         priors = zip(self.log_priors(point), self.log_priors(proposed), strict=True)
-
-        def at(point: Point) -> Eliminated:
-            [(_, sd, _)] = self.read(point)
-            return eliminate(grams, sd)
-
-        eliminated = at(point)
+        found = self.integrate_out(point, grams)
         self.tuned += tune
         for key, threshold, (before, after) in zip(self.tightness, thresholds, priors, strict=True):
-            trial = at({**point, key: proposed[key]})
-            gain = trial.log_likelihood(weights) - eliminated.log_likelihood(weights)
+            trial = self.integrate_out({**point, key: proposed[key]}, grams)
+            gain = trial.log_likelihood(weights) - found.log_likelihood(weights)
             accept = threshold < (gain if threshold.ndim else gain.sum()) + after - before
             point = {**point, key: np.where(accept, proposed[key], point[key])}
             if accept.any():
-                eliminated = trial if accept.all() else eliminated.mixed(trial, accept)
+                found = trial if accept.all() else found.mixed(trial, accept)
             if tune:
                 self.step_sizes[key] *= np.exp((accept - ACCEPTANCE) * (self.tuned + 4) ** -0.6)
-        return {key: point[key] for key in self.tightness}, eliminated
+        return {key: point[key] for key in self.tightness}, found
 
-    def values(self, point: Point, deviation: np.ndarray) -> Values:
-        """Each variable's part of a (M, K) draw."""
-        [(_, _, mean)] = self.read(point)
+    def values(self, point: Point, drawn: np.ndarray, equations: np.ndarray) -> Values:
+        """Each variable, with these equations' deviations from a (M, K) draw."""
+        [(deviation, _, mean)] = self.read(point)
+        deviation[equations] = drawn[equations]
         blocks = zip(self.variables, np.split(mean + deviation, self.edges, axis=1), strict=True)
         return {rv: block.reshape(point[rv.name].shape) for rv, block in blocks}
 

@@ -43,7 +43,7 @@ class SparseMeanStep(SweepStep):
 
     def start_chain(self) -> None:
         roots = np.sqrt(self.parts.table.prior)  # Flatter than the prior: the data may want any.
-        self.terms = Offers(OFFERED * np.sqrt(len(roots)) * roots / roots.sum(), favour=1.2)
+        self.terms = Offers(OFFERED * np.sqrt(len(roots)) * roots / roots.sum(), favour=1.5)
         self.gammas = Offers(np.tile(GAMMA_CHANCE, (self.structure.variables, 1)), favour=3.5)
 
     def update(self, point: Point) -> Update:
@@ -52,10 +52,10 @@ class SparseMeanStep(SweepStep):
         gamma, arrays = reading.gamma, reading.regressions
         values: Values = {}
         if parts.gamma is not None and rng.random() < GAMMA_RATE:
-            held = (np.arange(len(slots)), point[parts.gamma.name])
-            wanted = self.gammas.draw(rng, held, self.tune)
+            index = point[parts.gamma.name]
+            wanted = self.gammas.draw(rng, (np.arange(len(index)), index), self.tune)
             prior = np.where(wanted, self.gamma_prior - np.log(self.gammas.chance), -np.inf)
-            [index] = self.draw_gamma(rng.random(len(slots)), GAMMAS, prior, slots, *arrays)
+            [index] = self.draw_gamma(index, rng.random(len(index)), GAMMAS, prior, slots, *arrays)
             values[parts.gamma], gamma = index, GAMMAS[index]
 
         wanted = self.terms.draw(rng, slots[..., 0], self.tune)
@@ -71,8 +71,8 @@ class SparseMeanStep(SweepStep):
 
     def _slots(self, slots: np.ndarray, candidates: Candidates, share: np.ndarray) -> np.ndarray:
         rng, terms, curve_sd = self.rng, candidates.terms, candidates.regressions.curve_sd
-        given = (terms, self.terms.chance, self.urn, share, candidates.projected(), curve_sd)
-        [slots] = self.draw_holders(slots, rng.random((len(terms), len(slots) + 1)), *given)
+        given = (terms, self.terms.chance, self.urn, candidates.projected(), curve_sd)
+        [slots] = self.draw_holders(slots, rng.random((len(terms), len(slots) + 1)), *given, share)
         # The slots are exchangeable, so shuffling them makes the scan a random one.
         slots = slots[:, rng.permutation(slots.shape[1])]
         return self.draw_curves(slots, rng.random(slots.shape), *given)[0]

@@ -185,7 +185,7 @@ class Sweep(ChainStep):
     def _slow_equations_again(self, point: Point, second: VolatilityStep) -> Point:
         """Steps 1 and 2 for the equations that mixed slowly while tuning."""
         first, steps = self.methods[0], [second]
-        if isinstance(first, CoefficientStep) and not first.linear:
+        if isinstance(first, CoefficientStep):
             steps.insert(0, first)
         rounds = np.floor(second.effort.rounds + second.rng.random())
         for done in range(1, int(rounds.max())):

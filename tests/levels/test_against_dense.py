@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import gpvar_pymc as gv
 from gpvar_pymc.numerics.minnesota import shock_scales
-from gpvar_pymc.numerics.regression import Eliminated, eliminate
+from gpvar_pymc.numerics.regression import Marginal, marginal
 from gpvar_pymc.predict.simulator import Simulator
 from tests.dense import to_pymc
 from tests.dense_levels import IN_LEVELS
@@ -58,9 +58,9 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
 def test_equations_accepted_apart_give_the_regressions_of_their_own_priors(rng):
     columns, (old, new) = rng.standard_normal((3, 6, 20)), rng.random((2, 3, 4))
     grams, taken = columns @ columns.transpose(0, 2, 1), np.array([True, False, True])
-    mixed = eliminate(grams, old).mixed(eliminate(grams, new), taken)
+    mixed = marginal(grams, old).mixed(marginal(grams, new), taken)
     for found, expected in zip(
-        mixed, eliminate(grams, np.where(taken[:, None], new, old)), strict=True
+        mixed, marginal(grams, np.where(taken[:, None], new, old)), strict=True
     ):
         np.testing.assert_array_equal(found, expected)
 
@@ -71,8 +71,8 @@ def test_each_equations_tightness_has_its_posterior_by_quadrature(
 ):
     """The joint distribution's few dates say too little of it to tell the equations apart."""
     if faulty:
-        correct = Eliminated.log_likelihood
-        monkeypatch.setattr(Eliminated, "log_likelihood", lambda *x: correct(*x)[::-1])
+        correct = Marginal.log_likelihood
+        monkeypatch.setattr(Marginal, "log_likelihood", lambda *x: correct(*x)[::-1])
     data, fixed = trending[["gdp", "spending"]], {"Q": 0, "h_mean": -1, "start_tightness": 1}
     model = gv.GPVAR(data, 1, gp=False, levels=True, volatility="constant", priors=fixed)
     draws = np.log(short_fit(model, 2000, tune=100, thin=1).idata.posterior["sum_tightness"][0])

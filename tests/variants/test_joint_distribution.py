@@ -19,9 +19,9 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
 
 
 def no_determinant_for_the_tightness(patch):
-    correct = regression.Eliminated.log_likelihood
+    correct = regression.Marginal.log_likelihood
     patch.setattr(
-        regression.Eliminated,
+        regression.Marginal,
         "log_likelihood",
         lambda self, w: correct(self._replace(log_det=0), w),
     )

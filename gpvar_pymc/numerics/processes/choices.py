@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gpvar_pymc.numerics.conjugate import pick
+from gpvar_pymc.numerics.discrete import pick, turn
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.processes.basis import EMPTY, RANK
 from gpvar_pymc.numerics.processes.evidence import given_the_others, log_factor
@@ -18,13 +18,14 @@ from gpvar_pymc.numerics.shrinkage.gram import log_evidence
 
 @jit
 def gamma_draw(
+    current: np.ndarray,
     uniform: np.ndarray,
     values: np.ndarray,
     log_prior: np.ndarray,
     points: np.ndarray,
     *arrays: np.ndarray,
 ) -> np.ndarray:
-    """Each equation's index among the ``values`` of gamma. ``arrays`` is a ``Regressions``.
+    """Each equation's next index among the ``values`` of gamma. ``arrays`` is a ``Regressions``.
 
     A value that ``log_prior`` rules out costs nothing.
     """
@@ -48,7 +49,7 @@ def gamma_draw(
             if possible > 1 and log_mass[k] > -np.inf:
                 gram = weighted_gram(regressions, j, gamma, terms[:held])
                 log_mass[k] += log_evidence(gram, np.arange(size + 1), sd[:size])
-        out[j] = pick(log_mass, uniform[j])
+        out[j] = turn(log_mass, current[j], uniform[j])
     return out
 
 
@@ -59,11 +60,12 @@ def curve_draw(
     terms: np.ndarray,
     chance: np.ndarray,
     urn: np.ndarray,
-    share: np.ndarray,
     projected: np.ndarray,
     curve_sd: np.ndarray,
 ) -> np.ndarray:
-    """Draw each slot's term given its grid point, and then its grid point given the term.
+    """Draw each full slot's term given its grid point, and then any slot's grid point.
+
+    Filling and emptying slots is left to ``holders_draw``: a fresh draw would undo its turns.
 
     Parameters
     ----------
@@ -71,41 +73,41 @@ def curve_draw(
     terms, chance : (n,) and (N,)
         The candidates: every term that some equation holds, and each of the others with its
         ``chance``. Dividing the prior of a term that none holds by that keeps the draw exact.
-    urn, share : (N,) and (1,)
+    urn : (N,)
         The prior of the terms, as ``CurveTerms`` has it. The grid points are equally likely.
     projected, curve_sd
         Of ``Candidates``, and of a ``TermTable``.
     """
     points, (variables, slots, _) = points.copy(), points.shape
-    counts, place, total = count_terms(points, terms, urn)
+    counts, place, _ = count_terms(points, terms, urn)
     grams, known = np.empty((len(terms), RANK + 1, RANK)), np.empty((slots, 2), np.int64)
     variance, work = np.empty(RANK), np.empty((RANK + 1, RANK + 1))
-    of_terms, of_grid = np.empty(len(terms) + 1), np.empty(curve_sd.shape[1])
+    of_terms, of_grid = np.empty(len(terms)), np.empty(curve_sd.shape[1])
     for j in range(variables):
         known[0, 0] = -1
         for slot in range(slots):
             term, point = points[j, slot, 0], points[j, slot, 1]
-            counts[term], total = counts[term] - 1, total - (term != EMPTY)
+            if term == EMPTY:
+                points[j, slot, 1] = int(uniform[j, slot, 1] * len(of_grid))
+                continue
+            counts[term] -= 1
             points[j, slot, 0] = EMPTY
             given_the_others(projected[j], points[j], place, curve_sd, known, grams)
 
-            of_terms[-1] = math.log((1 - share[0]) * total / share[0])
             for i, term in enumerate(terms):
                 for m in range(RANK):
                     variance[m] = curve_sd[term, point, m] ** 2
                 weight = urn[term] + counts[term] if counts[term] else urn[term] / chance[term]
                 of_terms[i] = math.log(weight) + log_factor(grams[i], variance, work)
             i = pick(of_terms, uniform[j, slot, 0])
-            term = terms[i] if i < len(terms) else EMPTY
+            term = terms[i]
 
             for point in range(len(of_grid)):
-                of_grid[point] = 0.0
-                if term != EMPTY:
-                    for m in range(RANK):
-                        variance[m] = curve_sd[term, point, m] ** 2
-                    of_grid[point] = log_factor(grams[i], variance, work)
+                for m in range(RANK):
+                    variance[m] = curve_sd[term, point, m] ** 2
+                of_grid[point] = log_factor(grams[i], variance, work)
             points[j, slot, 0], points[j, slot, 1] = term, pick(of_grid, uniform[j, slot, 1])
-            counts[term], total = counts[term] + 1, total + (term != EMPTY)
+            counts[term] += 1
     return points
 
 

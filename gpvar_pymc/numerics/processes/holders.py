@@ -1,15 +1,15 @@
 """A draw of which slots hold a term, in all equations at once.
 
 The urn lets a term that several equations hold come and go only slowly, one slot at a time. But it
-ties the equations only through the number of such slots. So that number is drawn first, from a
-convolution over the equations, and then each equation's part of it.
+ties the equations only through the number of such slots. So that number moves first, by
+its law from a convolution over the equations, and then each equation's part of it is drawn.
 """
 
 import math
 
 import numpy as np
 
-from gpvar_pymc.numerics.conjugate import pick
+from gpvar_pymc.numerics.discrete import pick, turn
 from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.processes.basis import EMPTY, RANK
@@ -24,13 +24,13 @@ def holders_draw(
     terms: np.ndarray,
     chance: np.ndarray,
     urn: np.ndarray,
-    share: np.ndarray,
     projected: np.ndarray,
     curve_sd: np.ndarray,
+    share: np.ndarray,
 ) -> np.ndarray:
     """For each candidate in turn, draw which slots hold it, among all that hold no other term.
 
-    ``uniform`` is (n, M + 1), and the rest is as in ``curve_draw``.
+    ``uniform`` is (n, M + 1), ``share`` is (1,), and the rest is as in ``curve_draw``.
     """
     points, (variables, slots, _) = points.copy(), points.shape
     counts, place, total = count_terms(points, terms, urn)
@@ -62,7 +62,7 @@ def holders_draw(
             of_number[number] = log_prior + math.log(ways[variables, number])
             weight = urn[term] + number if number else urn[term] / chance[term]
             log_prior += math.log(weight / (total + number))
-        left = pick(of_number[: most + 1], uniform[i, variables])
+        left = turn(of_number[: most + 1], counts[term], uniform[i, variables])
         total += left
         for j in range(variables - 1, -1, -1):
             if not left:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gpvar_pymc.numerics.cholesky import eliminate, padded
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import ZERO, jit
 from gpvar_pymc.numerics.products import dot
 from gpvar_pymc.numerics.tile import ROWS
 
@@ -89,20 +89,34 @@ def log_evidence(gram: np.ndarray, places: np.ndarray, sd: np.ndarray) -> float:
 
 
 @jit
-def regression_draw(noise: np.ndarray, sd: np.ndarray, grams: np.ndarray) -> np.ndarray:
-    """(M, K) coefficients with N(0, sd^2) priors, from (M, K + 1, K + 1) Grams of raw columns."""
-    out, last = np.empty(noise.shape), noise.shape[1]
+def solve_back(matrix: np.ndarray, x: np.ndarray) -> None:
+    """Overwrite x with R^-1 x, where R is the factor in a matrix from ``integrate_out``."""
+    for i in range(len(x) - 1, -1, -1):
+        x[i] = (x[i] - dot(matrix[i, i + 1 : len(x)], x[i + 1 :])) / matrix[i, i]
+
+
+@jit
+def draw_coefficients(noise: np.ndarray, sd: np.ndarray, gram: np.ndarray, out: np.ndarray) -> None:
+    """K coefficients with N(0, sd^2) priors. The target is column K of ``gram``."""
+    last, size = len(out), ZERO
     used, scales, solved = np.empty(last + 1, np.int64), np.empty(last), np.empty(last)
+    for k in range(last):
+        out[k] = sd[k] * noise[k]  # Final, if the data has nothing to say.
+        if sd[k] * gram[k, k] > 0:
+            used[size], scales[size], size = k, sd[k], size + 1
+    used[size] = last
+    matrix, target = integrate_out(gram, used[: size + 1], scales[:size])
+    for i in range(size):
+        solved[i] = matrix[i, target] + noise[used[i]]
+    solve_back(matrix, solved[:size])
+    for i in range(size):
+        out[used[i]] = solved[i] * scales[i]
+
+
+@jit
+def regression_draw(noise: np.ndarray, sd: np.ndarray, grams: np.ndarray) -> np.ndarray:
+    """(M, K): ``draw_coefficients`` in every equation."""
+    out = np.empty(noise.shape)
     for j in range(len(noise)):
-        size = 0
-        for k in range(last):
-            out[j, k] = sd[j, k] * noise[j, k]  # Final, if the data has nothing to say.
-            if sd[j, k] * grams[j, k, k] > 0:
-                used[size], scales[size], size = k, sd[j, k], size + 1
-        used[size] = last
-        factor, target = integrate_out(grams[j], used[: size + 1], scales[:size])
-        for i in range(size - 1, -1, -1):
-            later = dot(factor[i, i + 1 : size], solved[i + 1 : size])
-            solved[i] = (factor[i, target] + noise[j, used[i]] - later) / factor[i, i]
-            out[j, used[i]] = solved[i] * scales[i]
+        draw_coefficients(noise[j], sd[j], grams[j], out[j])
     return out
