@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.discrete import pick
+from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.likelihood import scaled
 from gpvar_pymc.numerics.products import add_in_basis, multiply

@@ -93,7 +93,9 @@ def _update_row(
 ) -> None:
     start, stop = row_bounds(j)
     row, scales, priors = coefficients[start:stop], local[0, start:stop], local[1, start:stop]
-    overall[0, j - 1] = update_scales(rng, row, scales, overall[0, j - 1], priors, overall[1, j - 1])
+    overall[0, j - 1] = update_scales(
+        rng, row, scales, overall[0, j - 1], priors, overall[1, j - 1]
+    )
 
 
 @jit

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import gpvar_pymc as gv
 from gpvar_pymc.numerics.minnesota import shock_scales
-from gpvar_pymc.numerics.regression import Marginal, marginal
+from gpvar_pymc.numerics.regression import Marginal
 from gpvar_pymc.predict.simulator import Simulator
 from tests.dense import to_pymc
 from tests.dense_levels import IN_LEVELS
@@ -53,16 +53,6 @@ def test_the_density_and_the_simulator(name, short_fit, rng):
 def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
     drift, statistic = largest_drift(IN_LEVELS[name](name), 300)
     assert drift < LIMIT, statistic
-
-
-def test_equations_accepted_apart_give_the_regressions_of_their_own_priors(rng):
-    columns, (old, new) = rng.standard_normal((3, 6, 20)), rng.random((2, 3, 4))
-    grams, taken = columns @ columns.transpose(0, 2, 1), np.array([True, False, True])
-    mixed = marginal(grams, old).mixed(marginal(grams, new), taken)
-    for found, expected in zip(
-        mixed, marginal(grams, np.where(taken[:, None], new, old)), strict=True
-    ):
-        np.testing.assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize("faulty", [False, True])

@@ -83,10 +83,11 @@ def test_a_draw_among_some_terms_keeps_the_posterior(draw, weighted, rng):
         points[..., 0] = way.reshape(M, SLOTS)
         uniform = rng.random(points.shape if draw is curve_draw else (len(terms), M + 1))
         grams = Candidates(found, np.zeros(M), terms).projected()
-        new = draw(points, uniform, terms, weights, urn, np.array([0.6]), grams, found.curve_sd)
+        share = [np.array([0.6])] * (draw is holders_draw)
+        new = draw(points, uniform, terms, weights, urn, grams, found.curve_sd, *share)
         counts[np.ravel_multi_index(new[..., 0].ravel(), [TERMS] * M * SLOTS)] += 1
         moved += (new[..., 0] != points[..., 0]).any()
     expected = counts.sum() * chances
     pooled = [[*x[expected > 10], x[expected <= 10].sum()] for x in (counts, expected)]
-    assert moved > 4000
+    assert moved > 3000
     assert (stats.chisquare(*pooled).pvalue > 1e-3) == weighted

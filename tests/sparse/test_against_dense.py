@@ -6,9 +6,10 @@ import pytest
 from scipy import integrate, stats
 
 import gpvar_pymc as gv
+from gpvar_pymc.numerics.volatility import student
 from gpvar_pymc.predict.simulator import Simulator
 from tests import dense_sparse
-from tests.dense import to_pymc
+from tests.dense import from_pymc, to_pymc
 from tests.dense_sparse import SPARSE, STUDENT
 from tests.dense_variants import AHEAD
 
@@ -131,10 +132,24 @@ def test_the_gradient_passes_through_the_curves(rng):
     assert gradient @ move.ravel() == pytest.approx((up - down) / 2e-5, rel=1e-5)
 
 
+def test_step_2_draws_omega_given_its_new_h_and_nu(rng, monkeypatch):
+    variant = dense_sparse.variant("sparse")
+    model = variant.model().pymc_model
+    step, start = gv.sweep(model).methods[1], variant.prior_draw(rng)
+    start["grid_gamma"][:] = [0, 2, 4]
+    step.set_rng(rng)
+    monkeypatch.setattr(student, "draw_variances", lambda _, z, __, nu: nu[:, None] + z * z)
+    end = from_pymc(model, step.step(to_pymc(model, start))[0])
+    assert not np.isclose(end["nu"], start["nu"]).any()
+    expected = end["nu"][:, None] + variant.z(end) ** 2
+    np.testing.assert_allclose(end["omega"][:, variant.used], expected)
+
+
 @pytest.mark.parametrize(
     ("name", "order"),
     [
-        ("sparse", "sparse_mean independent_volatility student state_equation"),
+        ("sparse", "sparse_mean independent_volatility state_equation"),
+        ("student, linear", "coefficients independent_volatility student"),
         ("sparse, custom", "sparse_mean independent_volatility nuts state_equation"),
         ("student, constant", "coefficients constant_volatility marginal_process grid_point"),
     ],

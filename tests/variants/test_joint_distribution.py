@@ -18,6 +18,14 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
     assert drift < LIMIT, statistic
 
 
+def test_so_do_further_rounds_with_a_linear_part():
+    def repeat(sweep):
+        sweep.methods[1].effort.rounds[:] = [1.0, 2.0, 1.6]
+
+    drift, statistic = largest_drift(Variant("rich"), 300, repeat)
+    assert drift < LIMIT, statistic
+
+
 def no_determinant_for_the_tightness(patch):
     correct = regression.Marginal.log_likelihood
     patch.setattr(

@@ -143,7 +143,9 @@ def move_nu(
     work, counted = np.empty((3, len(h))), 0.0
     for t in range(len(h)):
         work[0, t], counted = h[t] + shift, counted + included[t]
-    log_ratio = expand(Dates(plain, scaled, included, gamma, trial), ZERO, work[0], work[1], work[2])
+    log_ratio = expand(
+        Dates(plain, scaled, included, gamma, trial), ZERO, work[0], work[1], work[2]
+    )
     log_ratio -= expand(dates, ZERO, h, work[1], work[2])
     log_ratio += counted * (_log_constant(trial) - _log_constant(nu))
     log_ratio += shape * step - rate * (trial - nu)
