@@ -131,7 +131,7 @@ class GammaDraw(SparseOp):
 
 
 class CurveDraw(SparseOp):
-    """Each slot's term and grid point, with every coefficient integrated out."""
+    """Each full slot's term and any slot's grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.curve_draw)
     dimensions = (3, 3, 1, 1, 1, 3, 3)

@@ -1,8 +1,8 @@
 """A draw of which slots hold a term, in all equations at once.
 
 The urn lets a term that several equations hold come and go only slowly, one slot at a time. But it
-ties the equations only through the number of such slots. So that number moves first, by
-its law from a convolution over the equations, and then each equation's part of it is drawn.
+ties the equations only through the number of such slots. So that number moves first, under its law
+from a convolution over the equations, and then each equation's part of it is drawn.
 """
 
 import math
