@@ -12,12 +12,17 @@ QUIET = {"horizon": 3, "samples": 100, "paths": 2, "random_seed": 1, "progressba
 
 
 @pytest.fixture(scope="module")
-def both(bent, short_fit):
-    fits = {"<sparse>": bent, "linear": short_fit(gv.GPVAR(bent.model.data, 2, gp=False), 100)}
-    return {name: x.girf(x.model.data.columns[0], [1, -1, 3], **QUIET) for name, x in fits.items()}
+def fits(bent, short_fit):
+    return {"<sparse>": bent, "linear": short_fit(gv.GPVAR(bent.model.data, 2, gp=False), 100)}
 
 
-def test_a_true_asymmetry_holds_only_under_the_model_that_can_see_it(bent, both):
+def responses(fits, largest):
+    sizes = [1, -1, largest]
+    return {name: x.girf(x.model.data.columns[0], sizes, **QUIET) for name, x in fits.items()}
+
+
+def test_a_true_asymmetry_holds_only_under_the_model_that_can_see_it(bent, fits):
+    both = responses(fits, 2)  # A larger shock leaves the data, where the curve is in doubt.
     a, b, _ = bent.model.data
     table = gv.compare_findings(both).set_index(["finding", "variable"])
     assert table["holds_under"]["response", a] == "every model"
@@ -31,7 +36,8 @@ def test_a_true_asymmetry_holds_only_under_the_model_that_can_see_it(bent, both)
     assert table["holds_under"][0] == "opposite signs"
 
 
-def test_the_report_has_the_curves_the_comparison_and_the_notes(bent, both, tmp_path):
+def test_the_report_has_the_curves_the_comparison_and_the_notes(bent, fits, tmp_path):
+    both = responses(fits, 3)
     options = {"compare": both, "random_seed": 1, "progressbar": False}
     page = bent.report(tmp_path / "r.html", both["<sparse>"], **options).read_text("utf-8")
     assert "Nonlinearities" in page
