@@ -143,7 +143,8 @@ def _backtest(arguments: Namespace) -> int:
             horizons=arguments.horizons or (1, 4),
             focus=names(arguments.focus, list(data)),
             executor=executor,
-            **chosen_options(arguments, "window", "checkpoint", "draws", "tune", "chains", "cores"),
+            **chosen_options(arguments, "every", "window", "checkpoint"),
+            **chosen_options(arguments, "draws", "tune", "chains", "cores"),
         )
     try:
         if arguments.out:

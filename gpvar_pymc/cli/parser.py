@@ -218,6 +218,7 @@ def _backtest(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--first-origin", required=True, metavar="DATE", help="end of the first training sample")
     add("--last-origin", metavar="DATE", help="end of the last (default: as late as can be scored)")
+    count(command, "--every", 1, "periods from one origin to the next")
     text = f"from {', '.join(PRESETS)}; the first is the benchmark (default: bvar gp own-gp)"
     text += ". With --levels, sparse takes the place of gp"
     several(command, "--models", "MODEL", text, choices=PRESETS)

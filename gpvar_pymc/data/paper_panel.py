@@ -6,9 +6,11 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from gpvar_pymc.data import paper_series
+from gpvar_pymc.data.arguments import switch
 from gpvar_pymc.data.dates import as_dates, period_name
 from gpvar_pymc.data.notices import notify
-from gpvar_pymc.data.paper_series import SERIES, between, transformed
+from gpvar_pymc.data.paper_series import SERIES, between
 from gpvar_pymc.data.reading import read_data
 from gpvar_pymc.data.reading.frequency import Timed, coarser
 
@@ -22,6 +24,7 @@ def paper_panel(
     size: int = 8,
     start: str | pd.Period | None = "1965Q1",
     end: str | pd.Period | None = "2019Q4",
+    differenced: bool = False,
 ) -> pd.DataFrame:
     """The variables of one of the paper's models, ordered and transformed as its authors did.
 
@@ -38,9 +41,14 @@ def paper_panel(
         8, 16, 32 or 64 variables.
     start, end
         First and last quarter. ``None`` goes as far as every series does.
+    differenced
+        False gives the authors' published data: growth over a year, and rates in levels. True
+        applies FRED-QD's own codes, with logarithms times 100: growth over a quarter, and changes
+        in rates and in inflation. The paper's forecast scores seem to be of this form.
     """
     if size not in (8, 16, 32, 64):
         raise ValueError(f"size must be 8, 16, 32 or 64, as in the paper; got {size!r}.")
+    switch("differenced", differenced)
     fred = _dated(fred_qd, "fred_qd", ("quarter",))
     found = {_key(name): fred[name] for name in fred if fred[name].notna().any()}
     wanted = SERIES[: int(size)]
@@ -52,7 +60,8 @@ def paper_panel(
 
     series = [each for each in wanted if each not in lacking]
     levels = pd.DataFrame({each.source: found[_key(each.source)] for each in series})
-    data = transformed(levels.reindex(fred.index), series)
+    build = paper_series.differenced if differenced else paper_series.transformed
+    data = build(levels.reindex(fred.index), series)
     complete = data.dropna().index
     if complete.empty:
         raise ValueError("There is no quarter in which every series has a value. Check the files.")

@@ -65,6 +65,14 @@ SERIES = [
     Series("S.P.div.yield", "S&P div yield", 1, "%"),
 ]
 
+# FRED-QD's own codes, where they differ from 5 for a growth rate and 1 for a level.
+_FRED_CODES = {
+    2: "FFR UNRATE CES0600000007 UNRATELTx AWOTMAN TB3MS TB6MS GS1 GS10 AAA BAA S.P.div.yield",
+    6: "CPI CES0600000008 PCECTPI GDPCTPI GPDICTPI DGDSRG3Q086SBEA DDURRG3Q086SBEA "
+    "DSERRG3Q086SBEA DNDGRG3Q086SBEA CPILFESL",
+    7: "NONBORRES",
+}
+
 
 def renamed(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
     """``series`` under the paper's names, from quarterly levels under their FRED-QD names."""
@@ -76,6 +84,15 @@ def renamed(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
 def transformed(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
     """Likewise, and transformed as in the paper."""
     return transform(renamed(levels, series), {each.name: f"paper:{each.code}" for each in series})
+
+
+def differenced(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
+    """Likewise, but by FRED-QD's codes, with logarithms times 100."""
+    codes = {name: code for code, names in _FRED_CODES.items() for name in names.split()}
+    codes = {each.name: codes.get(each.name, 1 if each.code == 1 else 5) for each in series}
+    first = {name: "growth" if code in (5, 6) else f"fred:{code}" for name, code in codes.items()}
+    twice = [name for name, code in codes.items() if code == 6]
+    return transform(transform(renamed(levels, series), first), dict.fromkeys(twice, "diff"))
 
 
 def between(

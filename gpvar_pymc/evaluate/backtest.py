@@ -30,6 +30,7 @@ def backtest(
     *,
     start: Any,
     end: Any = None,
+    every: int = 1,
     horizons: int | Sequence[int] = (1, 4),
     focus: str | Sequence[str] | None = None,
     window: int | None = None,
@@ -57,6 +58,8 @@ def backtest(
     start, end
         The first and last origin, which is the last period of the training data. By default ``end``
         is the last origin that has something to forecast.
+    every
+        Periods from one origin to the next, for a model that is too slow to fit at them all.
     horizons
         Periods ahead to score. A forecast of a date after the data is left out.
     focus
@@ -84,7 +87,7 @@ def backtest(
     if not steps:
         raise ValueError("horizons is empty. Give at least one, such as [1, 4].")
     window = None if window is None else whole_number("window", window)
-    origins = _origins(frame.index, start, end, steps[0], window)
+    origins = _origins(frame.index, start, end, steps[0], window)[:: whole_number("every", every)]
     counts = {"draws": draws, "tune": tune, "chains": chains, "samples": samples}
     sampling = Sampling(**{k: whole_number(k, x, int(k != "tune")) for k, x in counts.items()})
 

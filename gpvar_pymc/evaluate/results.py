@@ -1,5 +1,6 @@
 """A backtest's scores, and the comparisons made of them."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
@@ -57,6 +58,7 @@ class Backtest(Displayed):
         self._dates = from_record(settings["dates"])
         self._columns = [columns for columns, _ in settings["models"].values()]
         self._origins = self._dates[settings["origins"]]
+        self._every = min(np.diff(settings["origins"]), default=1)
         scores, joint, diagnostics, failures = [], [], [], []
         for model, (columns, _) in settings["models"].items():
             for at, origin in zip(settings["origins"], self._origins, strict=True):
@@ -124,11 +126,13 @@ class Backtest(Displayed):
     ) -> pd.DataFrame:
         """Tests of equal accuracy. A positive ``gain`` and ``statistic`` favour the model."""
         gains = self._gains(benchmark, loss, variables, dates).drop(columns=benchmark).dropna()
-        rows = [
-            (model, horizon, variable, x.mean(), *diebold_mariano(x.to_numpy(), horizon), len(x))
-            for (horizon, variable), group in gains.groupby(["horizon", "variable"], observed=True)
-            for model, x in group.items()
-        ]
+        rows = []
+        for (horizon, variable), group in gains.groupby(["horizon", "variable"], observed=True):
+            reach = math.ceil(horizon / self._every)
+            rows += [
+                (model, horizon, variable, x.mean(), *diebold_mariano(x.to_numpy(), reach), len(x))
+                for model, x in group.items()
+            ]
         columns = ["model", "horizon", "variable", "gain", "statistic", "p_value", "origins"]
         return pd.DataFrame(rows, columns=columns)
 
