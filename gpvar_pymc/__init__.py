@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from gpvar_pymc.steps.sweep import sweep
     from gpvar_pymc.steps.user import Step
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _rehouse_caches()
 

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 from numpy.polynomial.chebyshev import chebvander
 from scipy import stats
+from scipy.spatial.distance import cosine
 
 from gpvar_pymc.model import sparse
 from gpvar_pymc.numerics import minnesota
@@ -18,10 +19,11 @@ from tests.dense_variants import LAGS, VARIANTS, Variant, kink
 # With the default prior on h_mean, most data from the prior would say nothing about the curves.
 LEVEL = {"h_mean": pm.Normal.dist(-3, 1)}
 SPARSE = {
-    "sparse": {"intercept": True, "priors": LEVEL},
+    "sparse": {"priors": LEVEL},
     "sparse, constant": {"linear": "own", "volatility": "constant", "priors": LEVEL},
     "sparse, custom": {
         "errors": "normal",
+        "intercept": False,
         "mean": kink,
         "priors": LEVEL
         | {
@@ -134,6 +136,11 @@ def own_errors(y, x):
     return np.array([row - d @ np.linalg.pinv(d) @ row for row, d in zip(y, designs, strict=True)])
 
 
+def autocorrelations(y, x):
+    """(M,): about zero, since the series are standardised."""
+    return np.array([1 - cosine(row, x[:, j, 0]) for j, row in enumerate(y)])
+
+
 def quiet_sd(errors, sd):
     width = min(minnesota.QUIET_WINDOW, errors.shape[1])
     local = np.array([np.convolve(e**2, np.ones(width) / width, "valid") for e in errors])
@@ -162,6 +169,7 @@ class Sparse(Variant):
         errors = own_errors(y, x)
         self.sd = np.sqrt((errors**2).sum(axis=1) / (len(x) - 1 - LAGS))
         self.quiet, self.rough = quiet_sd(errors, self.sd), rough_var(y, x, self.centres, self.sd)
+        self.rough_centres, self.centres = self.centres, autocorrelations(y, x).clip(min=0)
         kept = np.r_[True, True, self.used]
         self.terms = Terms(self.x[:-1], self.used, kept[1:-1] & kept[:-2])
         self.points = len(basis.LENGTHS) * len(basis.SIZES)
@@ -174,7 +182,7 @@ class Sparse(Variant):
             yield "gamma", stats.beta(2 * three, 2)
             yield "curve_share", stats.uniform(0.2, 0.6)
         else:
-            yield "Q_scale", stats.lognorm(0.35, scale=np.full(2, 0.5))
+            yield "Q_scale", stats.lognorm(1.0, scale=np.full(2, 0.4))
             ratios = self.sd[[1, 2, 2]] / self.sd[[0, 0, 1]]
             yield "Q_free", stats.norm(0, point["Q_scale"][[0, 1, 1]] * ratios)
             yield "curve_share", stats.beta(*sparse.SHARE)
@@ -192,13 +200,13 @@ class Sparse(Variant):
             sd = np.where(np.eye(3)[:, :, None], sd, cross) * point["block_scale"][:, :, None]
         yield "B_free", stats.norm(0, sd)
         yield "exog", stats.norm(np.zeros((3, 2)))
-        if "intercept" in self.options:
-            yield "intercept", stats.norm(0 * three)
+        if self.options.get("intercept", True):
+            yield "intercept", stats.norm(0, self.sd / 4)
         yield "curve_weights", stats.norm(np.zeros((3, sparse.SLOTS, 6)))
         yield "h_mean", stats.norm(-3 * three, 1)
         if self.stochastic:
             yield "sigma2", stats.invgamma(3 * three, scale=0.2)
-            yield "rho", stats.beta(25 * three, 5, loc=-1, scale=2)
+            yield "rho", stats.beta(60 * three, 1.5, loc=-1, scale=2)
 
     def gamma(self, point):
         return point["grid_gamma"] / 4 if "grid_gamma" in point else point.get("gamma", np.zeros(3))

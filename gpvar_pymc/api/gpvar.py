@@ -83,7 +83,7 @@ class GPVAR(Cloudpickled):
     persistence
         Adds a random walk to each equation, as a further Gaussian process.
     intercept
-        Adds a constant to each equation.
+        Adds a constant to each equation. By default only ``gp="sparse"`` has one, held near zero.
     exog
         Exogenous regressors, by date. Rows after the sample serve for forecasts.
     exclude
@@ -121,7 +121,7 @@ class GPVAR(Cloudpickled):
         kernels: str | Kernel | Mapping[str, str | Kernel | None] | None = None,
         lag_decay: float = 0,
         persistence: bool = False,
-        intercept: bool = False,
+        intercept: bool | None = None,
         exog: pd.DataFrame | pd.Series | np.ndarray | None = None,
         exclude: Any = None,
         priors: Mapping[str, Any] | None = None,
@@ -143,6 +143,7 @@ class GPVAR(Cloudpickled):
         self._panel, self._specification = self._prepared(
             data, lags, exog, exclude, levels=levels, missing=missing, **self._options
         )
+        self._options["intercept"] = self._specification.intercept
         # Only where they are needed, so that any other model keeps its fingerprint.
         if self._panel.levels or self._panel.skip:
             self._options |= {"levels": self._panel.levels.names, "missing": missing}

@@ -10,6 +10,7 @@ import numpy as np
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.api.saving import Saved, densities, describe, read_fit
+from gpvar_pymc.api.upgrading import changed_terms, upgraded
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.files import readable_file
 from gpvar_pymc.data.gaps import RowsLeftOut
@@ -45,7 +46,7 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RowsLeftOut)  # It was said when the model was fitted.
         model = model or GPVAR(saved.data, **saved.options)
-    return model.attach(saved.trace)
+    return model.attach(upgraded(saved, model._panel))
 
 
 def _check(model: GPVAR, saved: Saved, file: Path) -> None:
@@ -69,8 +70,9 @@ def _check(model: GPVAR, saved: Saved, file: Path) -> None:
         terms = [*model.pymc_model.basic_RVs, *model.pymc_model.potentials]
         differs = sorted({term.name for term in terms} ^ set(then))
         if not differs:
-            now = densities(model, posterior)
-            changed = (k for k in then if not math.isclose(now[k], then[k], abs_tol=1e-3))
+            now = densities(model, groups(upgraded(saved, model._panel))["posterior"])
+            compared = (k for k in then if k not in changed_terms(saved))
+            changed = (k for k in compared if not math.isclose(now[k], then[k], abs_tol=1e-3))
             differs = ["mean" if name == "y" else f"prior of {name}" for name in changed]
     if differs:
         raise ValueError(

@@ -35,6 +35,7 @@ class Saved(NamedTuple):
     options: dict[str, Any]  # GPVAR's, as far as JSON can hold them
     record: dict[str, Any]  # as ``describe`` gives it, with the ``dates`` and the ``densities``
     trace: Trace
+    version: int  # of the format
 
 
 def describe(model: "GPVAR") -> dict[str, Any]:
@@ -109,7 +110,7 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
         values, explained = own["exog"].values, dates[record["lags"] :]
         rows = explained.append(following(dates, len(values) - len(explained)))
         options["exog"] = pd.DataFrame(values, rows, record["exog"])
-    return Saved(data, options, record, make_trace(found))
+    return Saved(data, options, record, make_trace(found), int(own.attrs["format_version"]))
 
 
 def _original_values(panel: Panel) -> tuple[dict[str, Any], np.ndarray]:

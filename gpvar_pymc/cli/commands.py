@@ -131,6 +131,8 @@ def _backtest(arguments: Namespace) -> int:
         raise ValueError("--levels needs a linear part, which the model gp lacks. Choose own-gp.")
     no_kernels = {"grid": None, "kernels": None, "persistence": False, "lag_decay": 0}
     models = {x: options | PRESETS[x] | (no_kernels if "gp" in PRESETS[x] else {}) for x in chosen}
+    for name in set(models) - {"sparse"}:  # Not None, so that an earlier checkpoint resumes.
+        models[name]["intercept"] = bool(arguments.intercept)
     if arguments.plot and len(models) < 2:
         raise ValueError("--plot compares models, so name at least two with --models.")
     order = data.attrs["date_order"]
@@ -143,8 +145,8 @@ def _backtest(arguments: Namespace) -> int:
             horizons=arguments.horizons or (1, 4),
             focus=names(arguments.focus, list(data)),
             executor=executor,
-            **chosen_options(arguments, "every", "window", "checkpoint"),
-            **chosen_options(arguments, "draws", "tune", "chains", "cores"),
+            every=arguments.every,
+            **chosen_options(arguments, "window", "checkpoint", "draws", "tune", "chains", "cores"),
         )
     try:
         if arguments.out:

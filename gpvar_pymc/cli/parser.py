@@ -157,7 +157,8 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     text = "in the paper's kernels, divide lag l by l to this power"
     add("--lag-decay", type=float, default=0, metavar="X", help=text)
     add("--persistence", action="store_true", help="add a random walk to each equation")
-    add("--intercept", action="store_true", help="add a constant to each equation")
+    text = "a constant in each equation (default: only in the sparse model)"
+    add("--intercept", action=argparse.BooleanOptionalAction, help=text)
     add("--h-mean", type=float, metavar="X", help="fix the mean log-volatility; the paper has 0")
     several(model, "--exog", "NAME", "columns to use as exogenous regressors")
     several(model, "--exclude", "DATE[..DATE]", "leave out of the likelihood: 2020Q2..2021Q2")

@@ -92,7 +92,9 @@ def differenced(levels: pd.DataFrame, series: list[Series]) -> pd.DataFrame:
     codes = {each.name: codes.get(each.name, 1 if each.code == 1 else 5) for each in series}
     first = {name: "growth" if code in (5, 6) else f"fred:{code}" for name, code in codes.items()}
     twice = [name for name, code in codes.items() if code == 6]
-    return transform(transform(renamed(levels, series), first), dict.fromkeys(twice, "diff"))
+    data = transform(transform(renamed(levels, series), first), dict.fromkeys(twice, "diff"))
+    data.attrs["units"] |= dict.fromkeys(twice, "change in % growth")
+    return data
 
 
 def between(

@@ -58,7 +58,7 @@ def build_model(
     # Not nested in whatever model the caller has open.
     with Model(coords=coords, model=None) as model:
         terms = _parametric_terms(panel, spec, priors)
-        h = _log_volatility(len(panel.names), len(panel.dates), spec.stochastic, priors)
+        h = _log_volatility(len(panel.names), len(panel.dates), spec, priors)
         sd = pt.exp(h / 2)
         if spec.student:
             sd *= pt.sqrt(_error_variances(panel, priors))
@@ -91,16 +91,17 @@ def _parametric_terms(panel: Panel, spec: Specification, priors: Priors) -> list
     if spec.levels:
         terms.append(long_run.intercept(panel, priors))
     elif spec.intercept:
-        terms.append(linear.intercept(priors))
+        terms.append(linear.intercept(panel, priors, small=spec.sparse))
     return terms
 
 
-def _log_volatility(variables: int, dates: int, stochastic: bool, priors: Priors) -> Tensor:
+def _log_volatility(variables: int, dates: int, spec: Specification, priors: Priors) -> Tensor:
     ones, dims = np.ones(variables), (VARIABLE,)
     h_mean = priors.declare("h_mean", dims, partial(pm.Normal, mu=0.0, sigma=math.sqrt(10)))
-    if not stochastic:
+    if not spec.stochastic:
         return pm.Deterministic("h", h_mean[:, None] + np.zeros((variables, dates)), dims=SERIES)
-    rho = priors.declare("rho", dims, partial(SymmetricBeta, alpha=25 * ones, beta=5 * ones))
+    alpha, beta = np.outer(sparse.RHO_SHAPES if spec.sparse else (25, 5), ones)
+    rho = priors.declare("rho", dims, partial(SymmetricBeta, alpha=alpha, beta=beta))
     sigma2 = priors.declare("sigma2", dims, partial(pm.InverseGamma, alpha=3 * ones, beta=ones / 5))
     return StationaryAR1("h", h_mean, rho, sigma2, dates, shape=(variables, dates), dims=SERIES)
 

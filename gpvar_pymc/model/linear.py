@@ -35,8 +35,10 @@ from gpvar_pymc.support.wording import option
 TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
 TIGHTNESS_SPREAD = 1.5
 # The sparse model's log-normal scales, likewise: of a row of Q, and of a block of lags.
-Q_SCALE = (0.5, 0.35)
+Q_SCALE = (0.4, 1.0)
 BLOCK_SCALE = (1.0, 0.9)
+# The prior sd of the sparse model's intercept, in sds of the equation's shocks.
+INTERCEPT_SD = 0.25
 # Time grows with their cube. This allows 64 variables with 13 lags.
 MAX_COEFFICIENTS = 850
 
@@ -89,15 +91,16 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
     centred on (I - Q) diag(d), so that it is the reduced form that shrinks to separate
     autoregressions. Q then multiplies the series less their ``anchor``, d times the first lag.
 
-    With ``learned`` scales, as in the sparse model, the anchor is a rough VAR's whole forecast. So
-    Q multiplies news, and ``B_free`` is nearly the reduced form's. Its prior sd is also multiplied
-    by a scale for each later lag, own and other apart, and by one for each block of lags.
+    With ``learned`` scales, as in the sparse model, d is the series' autocorrelation, and the
+    anchor is a rough VAR's whole forecast. So Q multiplies news, and ``B_free`` is nearly the
+    reduced form's. Its prior sd is also multiplied by a scale for each later lag, own and other
+    apart, and by one for each block of lags.
 
     For a series in levels, ``B_free`` multiplies its changes and, in the last lag's place, its
     level. It is centred on a random walk. ``B`` is always of the lags themselves.
     """
     x, (_, variables, order) = lagged(panel), panel.windows.shape
-    own, centres, levels = np.eye(variables), centre_of_own_lags(panel), panel.levels
+    own, centres, levels = np.eye(variables), centre_of_own_lags(panel, learned), panel.levels
     decay, slot = 1 / np.arange(1.0, order + 1), levels.slot(order)
     regressors = levels.regressors(panel.windows[:-1])
     centre = own[:, :, None] * centres
@@ -165,8 +168,10 @@ def exogenous(panel: Panel, priors: Priors) -> Tensor:
     return priors.declare("exog", (VARIABLE, EXOGENOUS), _STANDARD_NORMAL) @ values
 
 
-def intercept(priors: Priors) -> Tensor:
-    return priors.declare("intercept", (VARIABLE,), _STANDARD_NORMAL)[:, None]
+def intercept(panel: Panel, priors: Priors, small: bool) -> Tensor:
+    """A ``small`` one lets the quiet dates, which weigh most, have a mean of their own."""
+    default = partial(pm.Normal, mu=0.0, sigma=INTERCEPT_SD * shock_scales(panel) if small else 1.0)
+    return priors.declare("intercept", (VARIABLE,), default)[:, None]
 
 
 def regressors_name(model: pm.Model) -> str:

@@ -24,9 +24,11 @@ from gpvar_pymc.numerics.processes.basis import RANK, TermTable
 
 SLOTS = 5
 # A slot holds a curve with the chance curve_share, whose prior is this Beta.
-SHARE = (10.0, 10.0)
+SHARE = (5.0, 7.0)
 # The smaller, the likelier it is that a term which bends one equation bends others too.
-CONCENTRATION = 2.0
+CONCENTRATION = 1.0
+# The Beta prior of (rho + 1) / 2. Under the paper's, a calm or a storm is forecast to end too soon.
+RHO_SHAPES = (60.0, 1.5)
 GAMMAS = np.linspace(0, 1, 5)
 GAMMA_PRIOR = np.array([0.7, 0.16, 0.08, 0.04, 0.02])
 # The name in the graph of v times what it scales.

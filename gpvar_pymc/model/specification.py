@@ -56,7 +56,7 @@ class Specification:
         grid: Grid | str | None,
         kernels: Any,
         persistence: bool,
-        intercept: bool,
+        intercept: bool | None,
         priors: Mapping[str, Any] | None,
         mean: Callable | None,
     ) -> "Specification":
@@ -103,6 +103,8 @@ class Specification:
             )
         if panel.levels:
             _check_levels(panel, linear, sparse or any(x in (OWN, OTHER) for x, _ in components))
+        if intercept is None:
+            intercept = sparse and not panel.levels  # Series in levels bring their own.
         return cls(
             linear=linear,
             intercept=switch("intercept", intercept),

@@ -15,11 +15,15 @@ QUIETEST = 0.1
 ROUGH_CROSS = 0.15
 
 
-def centre_of_own_lags(panel: Panel) -> np.ndarray:
-    """(M, p): the prior mean of each series' own regressors. One in levels is a random walk."""
+def centre_of_own_lags(panel: Panel, fitted: bool = False) -> np.ndarray:
+    """(M, p): the prior mean of each series' own regressors. One in levels is a random walk.
+
+    If ``fitted``, the first lag's is the series' autocorrelation itself, or 0 if that is negative.
+    """
     now, before = panel.observed.T[panel.included], panel.windows[:-1, :, 0][panel.included]
     correlation = (now * before).sum(axis=0) / np.sqrt((now**2).sum(0) * (before**2).sum(0))
-    first = np.where((correlation > PERSISTENT) & ~panel.levels.mask, CENTRE, 0.0)
+    first = np.fmax(correlation, 0.0) if fitted else CENTRE * (correlation > PERSISTENT)
+    first[panel.levels.mask] = 0.0
     return np.outer(first, np.eye(panel.lags)[0]) + panel.levels.slot(panel.lags)
 
 

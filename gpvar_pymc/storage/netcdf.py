@@ -15,7 +15,7 @@ from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.storage.portable import for_file, from_file
 from gpvar_pymc.support.wording import either
 
-FORMAT, VERSION = "gpvar-pymc fit", 5
+FORMAT, VERSION = "gpvar-pymc fit", 6
 # The group with all that is not ArviZ's.
 OWN = "gpvar"
 

@@ -69,7 +69,7 @@ def test_arviz_opens_the_file(saved):
 
 @pytest.mark.parametrize(
     "name",
-    ["fit-1-pymc5", "fit-1-pymc6", "fit-2-sparse", "fit-2-student", "fit-3", "fit-4", "fit-5"],
+    [f"fit-{x}" for x in ("1-pymc5", "1-pymc6", "2-sparse", "2-student", 3, 4, 5, 6)],
 )
 def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     fit = gv.load(KEPT / f"{name}.nc")
@@ -79,6 +79,30 @@ def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     sd = fit.model.data.std().to_numpy()
     for found, key in zip(results(fit), ("forecast", "responses"), strict=True):
         np.testing.assert_allclose(found / sd, expected[key] / sd, rtol=0, atol=5e-3)
+
+
+@pytest.mark.parametrize("name", ["fit-2-sparse", "fit-5", "fit-6"])
+def test_sparse_draws_of_any_format_mean_the_same_in_todays_graph(name):
+    fit = gv.load(KEPT / f"{name}.nc")
+    posterior, model = groups(fit.idata)["posterior"], fit.model.pymc_model
+    found = pm.compute_deterministics(
+        posterior, var_names=["B", "s"], model=model, progressbar=False
+    )
+    for key in ("B", "s"):
+        assert np.ptp(posterior[key].values) > 0.01
+        np.testing.assert_allclose(found[key].values, posterior[key].values, atol=1e-9)
+
+
+def test_an_earlier_sparse_fit_is_checked_against_the_users_code_alone():
+    def declared(factor):
+        def mean(lags):
+            return {"B": factor * kink(lags)["B"]}
+
+        return gv.GPVAR(DATA, 2, gp="sparse", intercept=False, mean=mean)
+
+    assert "custom mean" in repr(gv.load(KEPT / "fit-5-mean.nc", declared(1)))
+    with pytest.raises(ValueError, match=r"differ in: mean\.$"):
+        gv.load(KEPT / "fit-5-mean.nc", declared(2))
 
 
 def test_an_earlier_fit_keeps_its_ragged_row_and_its_originals():

@@ -50,6 +50,23 @@ def test_the_transformations_of_the_large_panel():
         assert first[name] == pytest.approx(100 * log(now[source] / before[source]))
 
 
+def test_the_differenced_form_has_freds_codes():
+    data, logs = build(size=64, differenced=True), 100 * np.log(FRED)
+    assert data.index.equals(QUARTERS[2:-1])
+    expected = {
+        "RGDP": logs["GDPC1"].diff(),
+        "SP500": logs["S&P 500"].diff(),
+        "CPI": logs["CPIAUCSL"].diff().diff(),
+        "FFR": FRED["FEDFUNDS"].diff(),
+        "AWH": FRED["AWHMAN"],
+        "BAA10YM": FRED["BAA10YM"],
+        "NONBORRES": FRED["NONBORRES"].pct_change().diff(),
+    }
+    pd.testing.assert_frame_equal(data[list(expected)], pd.DataFrame(expected)[2:-1])
+    assert data["UNC"].iloc[0] == 7
+    assert data.attrs["units"]["CPI"] == "change in % growth"
+
+
 def test_series_that_the_vintage_lacks_are_named():
     fred = FRED.drop(columns="S&P: indust").assign(GS1=np.nan)
     with pytest.warns(UserWarning, match="lacks GS1, S&P: indust, so the panel has 62 of"):
@@ -65,6 +82,7 @@ def test_quarters_without_a_value_are_named():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"differenced": "yes"}, "differenced must be True or False"),
         ({"size": 7}, "8, 16, 32 or 64"),
         ({"fred": UNCERTAINTY, "uncertainty": FRED}, "fred_qd needs a row per quarter"),
         ({"fred": FRED[["GDPC1"]]}, "lacks S&P 500, CE16OV"),

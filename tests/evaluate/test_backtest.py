@@ -41,6 +41,21 @@ def test_each_origin_is_scored_on_the_right_rows(simple):
     assert found == pytest.approx(joint.logpdf(actual[["C", "A"]]))
 
 
+def test_spaced_origins_score_as_they_do_among_all_and_overlap_less(simple):
+    models = {"plain": sample_moments, r"_$\wide$": too_wide}
+    options = {"start": "1994Q1", "horizons": [1, 2], "focus": ["C", "A"], **QUICK}
+    spaced = gv.backtest(DATA, models, every=3, **options)
+    among = simple.scores[simple.scores["origin"].isin(DATA.index[16::3])]
+    pd.testing.assert_frame_equal(spaced.scores, among.reset_index(drop=True))
+    # Without overlap, the corrected statistic is Student's.
+    scores = among.query("variable == 'A' and horizon == 2").groupby("model")["log_score"]
+    expected = stats.ttest_rel(*(scores.get_group(name).to_numpy() for name in reversed(models)))
+    found = spaced.diebold_mariano("plain").query("variable == 'A' and horizon == 2")
+    assert found["p_value"].item() == pytest.approx(expected.pvalue)
+    with pytest.raises(ValueError, match="every must be a whole number"):
+        gv.backtest(DATA, models, every=0, **options)
+
+
 def test_a_rolling_window():
     result = gv.backtest(
         DATA, {"m": sample_moments}, start="1995Q1", end="1995Q1", window=12, **QUICK

@@ -12,7 +12,7 @@ NAMES = ["$a$ <b>", "_kinked", "c"]
 @pytest.fixture(scope="module")
 def bent(interpreted, short_fit):
     """The second series is kinked in the first's second lag; the third has the product of both."""
-    rng, y = np.random.default_rng(2), np.zeros((260, 3))
+    rng, y = np.random.default_rng(2), np.zeros((400, 3))
     for t in range(2, len(y)):
         (a, b, c), earlier = y[t - 1], y[t - 2, 0]
         y[t] = [0.4 * a, 0.2 * b + 0.8 - abs(earlier), 0.3 * c + 0.5 * a * b]

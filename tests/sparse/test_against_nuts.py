@@ -9,7 +9,7 @@ import gpvar_pymc as gv
 from gpvar_pymc.model import sparse
 from tests import broken_sparse as broken
 from tests.dense import Dense, simulated_data
-from tests.dense_sparse import Terms, own_errors, quiet_sd, rough_var
+from tests.dense_sparse import Terms, autocorrelations, own_errors, quiet_sd, rough_var
 from tests.means import share_of_limit, with_error
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")]
@@ -20,10 +20,10 @@ QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed
 CHAINS = {"chains": 2, "cores": 1}
 
 
-def volatility(variables, dates):
+def volatility(variables, dates, shapes=(25, 5)):
     """h and nu, each with a row per equation."""
     apart, column = np.subtract.outer(np.arange(dates), np.arange(dates)), (variables, 1)
-    rho = 2 * pm.Beta("unit", 25, 5, shape=column) - 1
+    rho = 2 * pm.Beta("unit", *shapes, shape=column) - 1
     noise = pm.Normal("noise", shape=(variables, dates))
     noise *= pt.sqrt(pm.InverseGamma("sigma2", 3, 0.2, shape=column))
     noise /= pt.sqrt(1 - rho**2 * (np.arange(dates) == 0))
@@ -59,8 +59,8 @@ def sparse_nuts():
     y, x = dense.y, dense.x
     errors, terms = own_errors(y, x), Terms(x, ones, ones)
     sd = np.sqrt((errors**2).sum(axis=1) / (dense.T - 2))
-    centres = 0.8 * (np.diag(y @ x[:, :, 0]) / np.sqrt((y**2).sum(1) * (x**2).sum((0, 2))) > 0.6)
-    quiet, rough = quiet_sd(errors, sd), rough_var(y, x, centres, sd)[:, :, 0]
+    centres = autocorrelations(y, x).clip(min=0)
+    quiet, rough = quiet_sd(errors, sd), rough_var(y, x, 0.8 * (centres > 0.6), sd)[:, :, 0]
     columns = np.array([[terms.columns(k, point, x) for point in range(9)] for k in range(4)])
     # The urn's part of the prior, and how many slots are filled.
     pairs = np.indices((4, 4)).reshape(2, -1).T
@@ -68,7 +68,7 @@ def sparse_nuts():
     filled, lags = (pairs > 0).sum(axis=1).reshape(4, 4), x[:, :, 0].T
 
     with pm.Model():
-        h, nu = volatility(2, dense.T)
+        h, nu = volatility(2, dense.T, (60, 1.5))
         blocks = pm.LogNormal("blocks", 0, 0.9, shape=(2, 2))
         tight = [
             pt.sqrt(pm.LogNormal(name, np.log(m), 1.5)) for name, m in [("a", 0.2), ("b", 0.01)]
@@ -76,12 +76,14 @@ def sparse_nuts():
         ratios = np.outer(quiet, 1 / sd) * (1 - np.eye(2))
         b = pm.Normal("white", shape=(2, 2)) * blocks * (tight[0] * np.eye(2) + tight[1] * ratios)
         b = pm.Deterministic("B_free", b)
-        q = pm.Normal("q") * pm.LogNormal("scale", np.log(0.5), 0.35)
+        q = pm.Normal("q") * pm.LogNormal("scale", np.log(0.4), 1.0)
         q = pm.Deterministic("Q_free", q * sd[1] / sd[0])
         share, weights = pm.Beta("curve_share", *sparse.SHARE), pm.Normal("weights", shape=(2, 6))
+        intercept = pm.Deterministic("intercept", pm.Normal("constant", shape=2) * sd / 4)
         tables = []
         for j in range(2):
             plain = y[j] - (centres[j] + b[j, j]) * lags[j] - j * q * (y[0] - rough[0] @ lags)
+            plain -= intercept[j]
             scaled = b[j, 1 - j] * lags[1 - j] + quiet[j] * (columns * weights[j]).sum(axis=3)
             v = pt.exp(sparse.GAMMAS[:, None] * (h[j] / 2 - np.log(quiet[j])))
             table = student(plain - v * scaled[:, :, None], h[j], nu[j])  # term, point, gamma
@@ -97,7 +99,7 @@ def sparse_nuts():
         pm.Deterministic("gamma", (full * sparse.GAMMAS).sum(axis=(1, 2, 3)))
         pm.Deterministic("point", (full * np.arange(9)[:, None]).sum(axis=(1, 2, 3)))
         found = run_nuts()
-    names = ("held", "point", "gamma", "curve_share", "Q_free", "B_free")
+    names = ("held", "point", "gamma", "curve_share", "Q_free", "B_free", "intercept")
     return summary(found, [*(found[name] for name in names), found["B_free"] ** 2])
 
 
@@ -129,7 +131,7 @@ def largest_gap(options, nuts, fault, patch):
     if "f" in found:
         extra = [found["f"], found["xi"]]
     else:
-        names = ("curve_grid", "gamma", "curve_share", "Q_free", "B_free")
+        names = ("curve_grid", "gamma", "curve_share", "Q_free", "B_free", "intercept")
         held = found["curve_term"].values == np.arange(4)
         extra = [held, *(found[name] for name in names), found["B_free"] ** 2]
     return share_of_limit(summary(found, extra), nuts)

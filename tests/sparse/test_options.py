@@ -16,6 +16,14 @@ SPARSE = {"gp": "sparse"}
 
 
 @pytest.mark.parametrize(
+    ("options", "expected"),
+    [(SPARSE, True), (SPARSE | {"intercept": False}, False), ({"gp": False}, False)],
+)
+def test_only_the_sparse_model_has_an_intercept_unasked(options, expected):
+    assert ("intercept" in gv.GPVAR(DATA, 1, **options).pymc_model.named_vars) == expected
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"gp": "Sparse"}, "True or False, or 'sparse'"),

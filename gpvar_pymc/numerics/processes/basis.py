@@ -33,7 +33,7 @@ CHANGE = 0
 WIDTHS = (6.0, 3.0)
 # The grid: length scales in radians, and prior rms values in sds of the equation's shocks.
 LENGTHS = (1.2, 0.7, 0.3)
-SIZES = (0.2, 0.4, 0.8)
+SIZES = (0.1, 0.2, 0.4)
 # The prior's share for pairs, and the weight of a change beside lag l's 1 / l^2.
 PAIR_SHARE = 0.4
 CHANGE_WEIGHT = 0.25
