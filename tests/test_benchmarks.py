@@ -11,10 +11,13 @@ SCRIPTS = [
     for folder in ("benchmarks", "replication")
     for path in sorted((ROOT / folder).glob("*.py"))
 ]
+NEEDS = {"benchmarks.peer": "gpvar"} | {
+    f"replication.{name}": "stochtree" for name in ("bart_var", "league", "table2")
+}
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
 def test_a_script_imports_and_says_what_it_is_for(script):
-    if script == "benchmarks.peer":
-        pytest.importorskip("gpvar")
+    if script in NEEDS:
+        pytest.importorskip(NEEDS[script])
     assert importlib.import_module(script).__doc__

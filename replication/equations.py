@@ -1,0 +1,71 @@
+"""What the two rival VARs share: their data, and the volatility of the paper's model.
+
+Both are recursive, as it is. Equation j has the lags, the series before j, and an error whose log
+variance is an AR(1).
+"""
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gpvar_pymc.numerics.volatility.passes import run_passes
+
+# Of the mean, the persistence and the variance of h, as ``run_passes`` takes them.
+_PRIOR = np.array([[0, np.sqrt(10)], [25, 5], [3, 0.2]])
+
+
+class Sample:
+    """The training rows, standardised. Lags are flat, a series at a time and the nearest first."""
+
+    def __init__(self, train: pd.DataFrame, lags: int) -> None:
+        values = train.to_numpy(float)
+        if not np.isfinite(values).all() or len(values) < 2 * lags + 4:
+            raise ValueError(f"With {lags} lags, give {2 * lags + 4} rows or more, without gaps.")
+        self.mean, self.sd = values.mean(axis=0), values.std(axis=0, ddof=1)
+        z = (values - self.mean) / self.sd
+        windows = sliding_window_view(z, lags, axis=0)[:, :, ::-1]
+        self.y, self.windows, self.last = z[lags:].T, windows[:-1], windows[-1]
+        self.x = self.windows.reshape(len(self.windows), -1)
+        self.shock_sd = np.array([self._own_sd(j) for j in range(len(self.y))])
+
+    def _own_sd(self, j: int) -> float:
+        x = np.column_stack([np.ones(len(self.x)), self.windows[:, j]])
+        return (self.y[j] - x @ np.linalg.lstsq(x, self.y[j])[0]).std(ddof=x.shape[1])
+
+    def restored(self, means: np.ndarray, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Means and covariances in the data's units, from roots of the standardised ones."""
+        roots = self.sd[:, None] * roots
+        return self.mean + self.sd * means, roots @ roots.swapaxes(-1, -2)
+
+
+class Volatility:
+    """A chain of every equation's h, given its errors."""
+
+    def __init__(self, sample: Sample) -> None:
+        level = 2 * np.log(sample.shock_sd)
+        self.h = np.tile(level[:, None], len(sample.x))
+        self.state = np.column_stack(np.broadcast_arrays(level, 0.8, 0.1))
+        self.kept: list[np.ndarray] = []
+
+    def update(self, rng: np.random.Generator, errors: np.ndarray) -> None:
+        count, dates = errors.shape
+        normal = np.full((1, count), np.inf)
+        likelihood = (errors, np.zeros(errors.shape), np.ones(dates), np.zeros(count), normal)
+        state = (self.state, np.tile(_PRIOR, (count, 1, 1)), np.ones(3, bool))
+        lengths, step_sizes, passes = (
+            np.full(count, 30),
+            np.full((count, 4), 0.3),
+            np.full(count, 2),
+        )
+        run_passes(rng, self.h, likelihood, *state, lengths, step_sizes, passes)
+
+    def keep(self) -> None:
+        self.kept.append(np.vstack([self.h[:, -1], self.state.T]))
+
+    def future_sd(self, rng: np.random.Generator, horizon: int, paths: int) -> np.ndarray:
+        """(horizon, kept draws, paths, M)."""
+        h, mean, rho, sigma2 = np.stack(self.kept, axis=1)[:, :, None]
+        noise = rng.standard_normal((horizon, len(h), paths, len(self.h)))
+        for step in noise:
+            step[:] = h = mean + rho * (h - mean) + np.sqrt(sigma2) * step
+        return np.exp(noise / 2)

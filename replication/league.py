@@ -1,0 +1,60 @@
+"""A league of forecasters in three countries: log scores, CRPS and the coverage of the bands."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import gpvar_pymc as gv
+from replication.backtests import JOINT, Contest, gain, total, with_error
+from replication.bart_var import BARTVAR
+from replication.common import FOCUS, executor, parser
+from replication.tvp_var import TVPVAR
+
+BENCHMARK = "BVAR"
+MODELS = {
+    BENCHMARK: {"gp": False},
+    "sparse": {"gp": "sparse"},
+    "own": {"linear": "own"},
+    "own, lag decay": {"linear": "own", "lag_decay": 1},
+    "paper": {},
+    "TVP-VAR": TVPVAR(),
+    "BART-VAR": BARTVAR(),
+    "AR": {"gp": False, "linear": "own", "priors": {"Q": 0}},
+}
+
+
+def standing(scores: pd.DataFrame, benchmark: pd.DataFrame) -> pd.DataFrame:
+    """A model's measures by horizon. CRPS and coverage are means over the focus variables."""
+    ours, theirs = (x.loc[1].drop(JOINT, level="variable") for x in (scores, benchmark))
+    crps = [x["crps"].groupby(["horizon", "variable"]).mean() for x in (ours, theirs)]
+    joint = {"log score": total(scores["log_score"]), "gain": gain(scores, benchmark)}
+    measures = {key: x.xs(JOINT, level=1).apply(with_error, axis=1) for key, x in joint.items()}
+    measures["CRPS over the BVAR's"] = (crps[0] / crps[1]).groupby("horizon").mean().round(2)
+    for share in (68, 90):
+        inside = (ours["pit"] - 0.5).abs() < share / 200
+        measures[f"{share}% covers"] = (100 * inside.groupby("horizon").mean()).round()
+    return pd.DataFrame(measures)
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    text = "CSV files of other countries: dates, growth, inflation, the short rate, and any more"
+    arguments.add_argument("countries", nargs="*", type=Path, help=text)
+    arguments.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    options = arguments.parse_args()
+    where = (options.checkpoint, executor(options))
+    contests = [Contest("US", gv.read_data(options.panel).iloc[:, :8], FOCUS, *where)]
+    for path in options.countries:
+        data = gv.read_data(path)
+        contests.append(Contest(path.stem, data, list(data)[:3], *where))
+    for contest in contests:
+        names = dict.fromkeys([BENCHMARK, *options.models])
+        scores = {name: contest.scores(name, MODELS[name], list(contest.data)) for name in names}
+        table = pd.concat({name: standing(x, scores[BENCHMARK]) for name, x in scores.items()})
+        gains = {name: gain(x, scores[BENCHMARK])["sum"] for name, x in scores.items()}
+        tables = (table.unstack(sort=False), pd.DataFrame(gains).T.round(1))
+        print(contest.name, *(x.to_string() for x in tables), sep="\n\n", end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
