@@ -29,7 +29,7 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
         ("sparse", broken.no_weights_for_the_offered_gammas, 300),
         ("sparse", broken.scales_without_their_determinant, 80),
         ("sparse", broken.no_proposal_density, 80),
-        ("sparse", broken.h_as_if_gamma_were_zero, 240),
+        ("sparse, custom", broken.h_as_if_gamma_were_zero, 120),
         ("student, linear", broken.omega_not_drawn_after_h, 200),
         ("student", broken.s_without_omega, 300),
         ("student, constant", broken.errors_split_without_noise, 600),
