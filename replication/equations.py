@@ -6,8 +6,9 @@ variance is an AR(1).
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.numerics.minnesota import centre_of_own_lags, shock_scales
 from gpvar_pymc.numerics.volatility.passes import run_passes
 
 # Of the mean, the persistence and the variance of h, as ``run_passes`` takes them.
@@ -18,19 +19,14 @@ class Sample:
     """The training rows, standardised. Lags are flat, a series at a time and the nearest first."""
 
     def __init__(self, train: pd.DataFrame, lags: int) -> None:
-        values = train.to_numpy(float)
-        if not np.isfinite(values).all() or len(values) < 2 * lags + 4:
-            raise ValueError(f"With {lags} lags, give {2 * lags + 4} rows or more, without gaps.")
-        self.mean, self.sd = values.mean(axis=0), values.std(axis=0, ddof=1)
-        z = (values - self.mean) / self.sd
-        windows = sliding_window_view(z, lags, axis=0)[:, :, ::-1]
-        self.y, self.windows, self.last = z[lags:].T, windows[:-1], windows[-1]
+        if train.isna().any(axis=None):
+            raise ValueError("This model needs training rows without gaps.")
+        panel = Panel.from_data(train, lags)
+        self.mean, self.sd, self.y = panel.mean, panel.sd, panel.observed
+        self.windows, self.last = panel.windows[:-1], panel.windows[-1]
         self.x = self.windows.reshape(len(self.windows), -1)
-        self.shock_sd = np.array([self._own_sd(j) for j in range(len(self.y))])
-
-    def _own_sd(self, j: int) -> float:
-        x = np.column_stack([np.ones(len(self.x)), self.windows[:, j]])
-        return (self.y[j] - x @ np.linalg.lstsq(x, self.y[j])[0]).std(ddof=x.shape[1])
+        # As in the Minnesota prior of gp=False.
+        self.shock_sd, self.centres = shock_scales(panel), centre_of_own_lags(panel)[:, 0]
 
     def restored(self, means: np.ndarray, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Means and covariances in the data's units, from roots of the standardised ones."""

@@ -27,9 +27,9 @@ LOOSE = 0.5
 class Equation:
     """Its coefficients are of: 1, the lags, and the series before less their prior forecast."""
 
-    def __init__(self, sample: Sample, centres: np.ndarray, j: int) -> None:
+    def __init__(self, sample: Sample, j: int) -> None:
         (dates, count, lags), sd = sample.windows.shape, sample.shock_sd
-        news = sample.y - centres[:, None] * sample.windows[:, :, 0].T
+        news = sample.y - sample.centres[:, None] * sample.windows[:, :, 0].T
         self.y, self.x = news[j], np.column_stack([np.ones(dates), sample.x, news[:j].T])
         of_lags = np.outer(sd[j] / sd, 1 / np.arange(1, lags + 1)).ravel()
         self.variance = np.r_[LOOSE * sd[j], of_lags, LOOSE * sd[j] / sd[:j]] ** 2
@@ -80,11 +80,10 @@ class TVPVAR:
         self, train: pd.DataFrame, horizon: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         sample = Sample(train, self.lags)
-        pairs = zip(sample.y, sample.windows[:, :, 0].T, strict=True)
-        centres = np.array([0.8 * (np.corrcoef(pair)[0, 1] > 0.6) for pair in pairs])
-        equations = [Equation(sample, centres, j) for j in range(len(centres))]
+        count = len(sample.y)
+        equations = [Equation(sample, j) for j in range(count)]
         volatility, errors = Volatility(sample), np.empty(sample.y.shape)
-        shape = (self.draws, 1, len(centres), 1 + sample.x.shape[1] + len(centres))
+        shape = (self.draws, 1, count, 1 + sample.x.shape[1] + count)
         last, step_variance = np.zeros(shape), np.zeros(shape)
         for draw in range(-self.tune, self.draws):
             for j, equation in enumerate(equations):
@@ -100,7 +99,7 @@ class TVPVAR:
         noise = rng.standard_normal((*sd.shape, shape[-1]))
         coefficients = last + np.sqrt(step_variance) * noise.cumsum(axis=0)
         paths = (x.reshape(horizon, -1, *x.shape[3:]) for x in (coefficients, sd))
-        return sample.restored(*gaussians(sample.last, centres, *paths))
+        return sample.restored(*gaussians(sample.last, sample.centres, *paths))
 
 
 def gaussians(

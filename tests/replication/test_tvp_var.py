@@ -14,7 +14,7 @@ from tests.dense import simulated_data
 def dense():
     """An equation, its h, and the prior covariance of its walks from their steps."""
     sample = Sample(simulated_data(12, 2), 1)
-    equation = tvp_var.Equation(sample, np.array([0.8, 0.0]), 1)
+    equation = tvp_var.Equation(sample, 1)
     equation.logs = np.log([0.3, 0.05, 0.2])
     dates, ratio = len(equation.y), sample.shock_sd[1] / sample.shock_sd[0]
     start = np.array([sample.shock_sd[1] ** 2 / 4, 0.05 * ratio**2, 0.3, ratio**2 / 4])
