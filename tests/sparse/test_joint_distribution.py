@@ -24,11 +24,11 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
     [
         ("sparse", broken.no_weights_for_the_offered_terms, 200),
         ("sparse", broken.equations_that_ignore_the_urn, 80),
-        ("sparse", broken.weights_not_drawn_after_their_terms, 80),
+        ("sparse", broken.weights_not_drawn_after_their_terms, 160),
         ("sparse", broken.no_prior_for_gamma, 80),
         ("sparse", broken.no_weights_for_the_offered_gammas, 300),
         ("sparse", broken.scales_without_their_determinant, 80),
-        ("sparse", broken.no_proposal_density, 80),
+        ("sparse", broken.no_proposal_density, 200),
         ("sparse, custom", broken.h_as_if_gamma_were_zero, 120),
         ("student, linear", broken.omega_not_drawn_after_h, 200),
         ("student", broken.s_without_omega, 300),
