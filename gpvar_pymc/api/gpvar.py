@@ -9,6 +9,7 @@ import pandas as pd
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.sampling import sample
 from gpvar_pymc.api.trace import label_statistics
+from gpvar_pymc.api.upgrading import upgraded
 from gpvar_pymc.data.arguments import Seed, generator, whole_number
 from gpvar_pymc.data.notices import notify
 from gpvar_pymc.data.panel import Panel
@@ -31,6 +32,7 @@ from gpvar_pymc.numerics.memory import require_memory
 from gpvar_pymc.numerics.threads import core_count
 from gpvar_pymc.steps.assignment import assign_sweep
 from gpvar_pymc.steps.sweep import AnyStep, sweep
+from gpvar_pymc.storage.netcdf import OWN
 from gpvar_pymc.storage.portable import from_file, is_portable
 from gpvar_pymc.support.keeping import keeping
 from gpvar_pymc.support.output import forgiving_output
@@ -249,6 +251,8 @@ class GPVAR(Cloudpickled):
         """The ``Fit`` of draws made by ``pm.sample`` inside ``with model.pymc_model:``."""
         if is_portable(group(idata, "posterior")):  # As ArviZ reads it from a saved fit.
             idata = make_trace({name: from_file(found) for name, found in groups(idata).items()})
+        if (own := group(idata, OWN)) is not None:
+            idata = upgraded(idata, own.attrs["format_version"], self._panel, self._specification)
         fit = Fit(self, idata)
         label_statistics(idata, self._panel.names)
         return fit

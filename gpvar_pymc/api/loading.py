@@ -10,11 +10,11 @@ import numpy as np
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.api.saving import Saved, densities, describe, read_fit
-from gpvar_pymc.api.upgrading import changed_terms, upgraded
+from gpvar_pymc.api.upgrading import changed_terms, is_outdated, upgraded
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.files import readable_file
 from gpvar_pymc.data.gaps import RowsLeftOut
-from gpvar_pymc.model.compat import groups
+from gpvar_pymc.model.compat import Trace, groups
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.support.wording import either
 
@@ -34,8 +34,8 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
         raise TypeError(f"model must be a gv.GPVAR; got {model!r}.")
     saved = read_fit(file, model and model.data.index)
     if model is not None:
-        _check(model, saved, file)
-    elif parts := saved.record["user_parts"]:
+        return model.attach(_checked(model, saved, file))
+    if parts := saved.record["user_parts"]:
         raise ValueError(
             f"{file} was fitted with code of yours, which a file cannot hold: {'; '.join(parts)}. "
             + either(
@@ -45,18 +45,22 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit:
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RowsLeftOut)  # It was said when the model was fitted.
-        model = model or GPVAR(saved.data, **saved.options)
-    return model.attach(upgraded(saved, model._panel))
+        model = GPVAR(saved.data, **saved.options)
+    return model.attach(upgraded(saved.trace, saved.version, model._panel, model._specification))
 
 
-def _check(model: GPVAR, saved: Saved, file: Path) -> None:
+def _checked(model: GPVAR, saved: Saved, file: Path) -> Trace:
+    """The file's draws, if they are this model's."""
     record, stored = describe(model), saved.record
+    outdated = is_outdated(saved.version, model._specification)
     differs = [key for key in record if key != "options" and record[key] != stored[key]]
     posterior = groups(saved.trace)["posterior"]
     if not np.array_equal(coordinate(model._panel.dates), posterior[TIME]):
         differs.append("dates")
     ours, theirs = record["options"], stored["options"]
+    gained = {"intercept"} if outdated and ours["intercept"] and not theirs["intercept"] else set()
     differs += [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    differs = [key for key in differs if key not in gained]
     if not differs and not _same(model.data, saved.data.iloc[: len(model.data)]):
         differs = ["data"]
     if not differs and record["exog"]:
@@ -65,15 +69,20 @@ def _check(model: GPVAR, saved: Saved, file: Path) -> None:
             model._panel.exog.frame.reindex(dates), saved.options["exog"].iloc[: len(dates)]
         ):
             differs = ["exog"]
-    if not differs and record["user_parts"]:
+    _refuse(differs, file)
+    trace = upgraded(saved.trace, saved.version, model._panel, model._specification)
+    if record["user_parts"]:
         then = stored["densities"]
         terms = [*model.pymc_model.basic_RVs, *model.pymc_model.potentials]
-        differs = sorted({term.name for term in terms} ^ set(then))
-        if not differs:
-            now = densities(model, groups(upgraded(saved, model._panel))["posterior"])
-            compared = (k for k in then if k not in changed_terms(saved))
-            changed = (k for k in compared if not math.isclose(now[k], then[k], abs_tol=1e-3))
-            differs = ["mean" if name == "y" else f"prior of {name}" for name in changed]
+        _refuse(sorted(({term.name for term in terms} - gained) ^ set(then)), file)
+        now = densities(model, groups(trace)["posterior"])
+        compared = (k for k in then if not (outdated and k in changed_terms(record["user_parts"])))
+        changed = (k for k in compared if not math.isclose(now[k], then[k], abs_tol=1e-3))
+        _refuse(["mean" if name == "y" else f"prior of {name}" for name in changed], file)
+    return trace
+
+
+def _refuse(differs: list[str], file: Path) -> None:
     if differs:
         raise ValueError(
             f"This model is not the one that {file} was fitted with. They differ in: "

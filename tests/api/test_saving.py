@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import gpvar_pymc as gv
+from gpvar_pymc.api.saving import read_fit
 from gpvar_pymc.model.compat import groups
 from tests import scripts
 from tests.dense_variants import DATA, EXOG, GRID, Variant, kink
@@ -93,16 +94,30 @@ def test_sparse_draws_of_any_format_mean_the_same_in_todays_graph(name):
         np.testing.assert_allclose(found[key].values, posterior[key].values, atol=1e-9)
 
 
-def test_an_earlier_sparse_fit_is_checked_against_the_users_code_alone():
+@pytest.mark.parametrize("options", [{}, {"intercept": False}])
+def test_an_earlier_sparse_fit_is_checked_against_the_users_code_alone(options):
     def declared(factor):
         def mean(lags):
             return {"B": factor * kink(lags)["B"]}
 
-        return gv.GPVAR(DATA, 2, gp="sparse", intercept=False, mean=mean)
+        return gv.GPVAR(DATA, 2, gp="sparse", mean=mean, **options)
 
     assert "custom mean" in repr(gv.load(KEPT / "fit-5-mean.nc", declared(1)))
     with pytest.raises(ValueError, match=r"differ in: mean\.$"):
         gv.load(KEPT / "fit-5-mean.nc", declared(2))
+
+
+def test_an_earlier_sparse_fit_gives_its_results_under_the_same_declaration(tmp_path):
+    path = KEPT / "fit-2-sparse.nc"
+    plain, stored = gv.load(path), read_fit(path)
+    model = gv.GPVAR(stored.data, **stored.options | {"intercept": None})
+    assert "intercept" in set(model.pymc_model.named_vars) - set(plain.model.pymc_model.named_vars)
+    loaded, attached = gv.load(path, model), model.attach(az.from_netcdf(path))
+    again = gv.load(loaded.save(tmp_path / "again.nc"))
+    for fit in (loaded, attached, model.attach(attached.idata), again):
+        for found, expected in zip(results(fit), results(plain), strict=True):
+            xr.testing.assert_allclose(found, expected, atol=1e-6)
+        pd.testing.assert_frame_equal(fit.summary(), plain.summary())
 
 
 def test_an_earlier_fit_keeps_its_ragged_row_and_its_originals():
