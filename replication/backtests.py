@@ -4,7 +4,7 @@ Each model has its own checkpoint, so scripts share their fits, and a new model 
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 import gpvar_pymc as gv
 
-FIRST_ORIGIN = "1999Q4"
+FIRST_ORIGIN, EARLY_ORIGIN = "1999Q4", "1989Q4"
 SAMPLING = {"draws": 200, "tune": 60, "samples": 2000}
 JOINT = "joint"
 
@@ -28,6 +28,11 @@ class Contest:
     checkpoint: str | None = None
     executor: Any = None
     start: str = FIRST_ORIGIN
+
+    def early(self) -> "Contest":
+        """That of the years before, which sees nothing that this one scores."""
+        data = self.data.loc[: self.start]
+        return replace(self, name=f"{self.name}, early", data=data, start=EARLY_ORIGIN)
 
     def scores(
         self, label: str, model: Any, columns: list[str], every: int = 1, again: int = 5

@@ -4,8 +4,6 @@ import argparse
 from typing import Any
 
 FOCUS = ["RGDP", "CPI", "FFR"]
-# Short chains: the scores' Monte Carlo error is averaged over the origins.
-SAMPLING = {"draws": 300, "tune": 100, "random_seed": 1}
 
 
 def parser(description: str, panel: bool = True) -> argparse.ArgumentParser:

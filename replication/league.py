@@ -5,7 +5,15 @@ from pathlib import Path
 import pandas as pd
 
 import gpvar_pymc as gv
-from replication.backtests import JOINT, Contest, gain, total, with_error
+from replication.backtests import (
+    EARLY_ORIGIN,
+    FIRST_ORIGIN,
+    JOINT,
+    Contest,
+    gain,
+    total,
+    with_error,
+)
 from replication.bart_var import BARTVAR
 from replication.common import FOCUS, executor, parser
 from replication.tvp_var import TVPVAR
@@ -41,13 +49,15 @@ def main() -> None:
     text = "CSV files of other countries: dates, growth, inflation, the short rate, and any more"
     arguments.add_argument("countries", nargs="*", type=Path, help=text)
     arguments.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    text = f"score {EARLY_ORIGIN} to {FIRST_ORIGIN} instead, on which settings may be chosen"
+    arguments.add_argument("--early", action="store_true", help=text)
     options = arguments.parse_args()
     where = (options.checkpoint, executor(options))
     contests = [Contest("US", gv.read_data(options.panel).iloc[:, :8], FOCUS, *where)]
     for path in options.countries:
         data = gv.read_data(path)
         contests.append(Contest(path.stem, data, list(data)[:3], *where))
-    for contest in contests:
+    for contest in map(Contest.early, contests) if options.early else contests:
         names = dict.fromkeys([BENCHMARK, *options.models])
         scores = {name: contest.scores(name, MODELS[name], list(contest.data)) for name in names}
         table = pd.concat({name: standing(x, scores[BENCHMARK]) for name, x in scores.items()})

@@ -19,9 +19,16 @@ MODELS = {
     "BART-VAR": BARTVAR(),
 }
 # The paper's benchmark has the focus variables alone, and ours has eight.
-BENCHMARKS = (3, 8)
-# For the paper's model in each size: the periods between origins, under the two seeds.
-SPACING = {8: (1, 5), 16: (1, 5), 32: (5, 20), 64: (5, 20)}
+BENCHMARKS, SIZES = (3, 8), (8, 16, 32, 64)
+
+Row = tuple[str, int]  # A model and its size.
+# Periods between origins, under the two seeds. The headline is repeated whole.
+USUAL, TWICE, FEW = (1, 5), (1, 1), (6, 18)
+_BOTH = {("BVAR", 3): TWICE, ("paper", 32): FEW, ("paper", 64): FEW}
+SPACING = {
+    "US": _BOTH | {("paper", 16): FEW},
+    "US differenced": _BOTH | {("BVAR", 8): TWICE, ("paper", 8): TWICE},
+}
 
 
 def columns(data: pd.DataFrame, size: int) -> list[str]:
@@ -29,29 +36,38 @@ def columns(data: pd.DataFrame, size: int) -> list[str]:
     return FOCUS if size == 3 else [each.name for each in SERIES[:size] if each.name in data]
 
 
-def tables(contest: Contest, sizes: list[int]) -> dict[str, pd.DataFrame]:
-    rows = [("BVAR", 3), *((name, 8) for name in MODELS), *(("paper", x) for x in sizes if x > 8)]
-    scores = {
+def run(contest: Contest, sizes: list[int]) -> dict[Row, pd.DataFrame]:
+    rows, data = [("BVAR", 3), *((name, 8) for name in MODELS)], contest.data
+    # A file of few series would only give a smaller model again.
+    rows += [("paper", x) for x in sizes if x > 8 and columns(data, x) != columns(data, x // 2)]
+    spacing = SPACING[contest.name]
+    return {
         (name, size): contest.scores(
-            name, MODELS[name], columns(contest.data, size), *SPACING[max(size, 8)]
+            name, MODELS[name], columns(data, size), *spacing.get((name, size), USUAL)
         )
         for name, size in rows
     }
 
-    fewest = min(scores.values(), key=len).loc[1].index
-    own = scores["BVAR", 3]["log_score"]
-    shift = contest.log_sd().reindex(own.index.droplevel(["seed", "horizon"])).to_numpy()
+
+def tables(scores: dict[Row, pd.DataFrame], log_sd: pd.Series) -> dict[str, pd.DataFrame]:
+    """Each compares its rows on the same origins."""
+    small, forecasts = scores["BVAR", 3], {row: x.loc[1].index for row, x in scores.items()}
+    own = small["log_score"]
+    shift = log_sd.reindex(own.index.droplevel(["seed", "horizon"])).to_numpy()
     found = {
         "The small BVAR's log scores": {"as given": total(own), "standardised": total(own + shift)}
     }
+    whole = [row for row in scores if len(forecasts[row]) == len(forecasts["BVAR", 3])]
     for size in BENCHMARKS:
-        gains = {row: gain(x, scores["BVAR", size]) for row, x in scores.items()}
+        gains = {row: gain(scores[row], scores["BVAR", size]) for row in whole}
         found[f"Against the BVAR of {size}"] = gains
-    found["Against the BVAR of 3, where the largest model has scores"] = {
-        row: gain(x[x.index.droplevel("seed").isin(fewest)], scores["BVAR", 3])
-        for row, x in scores.items()
-        if row[0] == "paper"
-    }
+    if len(whole) < len(scores):
+        fewest = min(forecasts.values(), key=len)
+        found[f"Against the BVAR of 3, at {len(fewest.unique('origin'))} origins"] = {
+            row: gain(x[x.index.droplevel("seed").isin(fewest)], small)
+            for row, x in scores.items()
+            if row[0] == "paper"
+        }
     order = pd.MultiIndex.from_product([(1, 4), [JOINT, *FOCUS]])
     return {
         title: pd.DataFrame({key: x.apply(with_error, axis=1) for key, x in table.items()}).T[order]
@@ -62,14 +78,13 @@ def tables(contest: Contest, sizes: list[int]) -> dict[str, pd.DataFrame]:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("differenced", nargs="?", help="likewise, with differenced=True")
-    arguments.add_argument("--sizes", nargs="+", type=int, choices=SPACING, default=list(SPACING))
+    arguments.add_argument("--sizes", nargs="+", type=int, choices=SIZES, default=SIZES)
     options = arguments.parse_args()
     where = (options.checkpoint, executor(options))
     files = {"US": options.panel, "US differenced": options.differenced}
     for name, data in {name: gv.read_data(file) for name, file in files.items() if file}.items():
-        # A file of few series would only give a smaller model again.
-        sizes = [x for x in options.sizes if len(columns(data, x)) > len(columns(data, x // 2))]
-        for title, table in tables(Contest(name, data, FOCUS, *where), sizes).items():
+        contest = Contest(name, data, FOCUS, *where)
+        for title, table in tables(run(contest, options.sizes), contest.log_sd()).items():
             print(f"{name}. {title}:\n{table.to_string()}\n", flush=True)
 
 

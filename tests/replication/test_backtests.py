@@ -42,3 +42,16 @@ def test_a_contest_runs_twice_and_compares_what_two_models_share(tmp_path):
     law = stats.norm(train["A"].mean(), train["A"].std())
     standard = stats.norm.logpdf((outcome - law.mean()) / law.std())
     assert law.logpdf(outcome) + contest.log_sd()["A", train.index[-1]] == pytest.approx(standard)
+
+
+def test_the_early_contest_scores_no_date_that_the_late_one_does():
+    data = simulated_data(60, 2).set_axis(pd.period_range("1987Q1", periods=60, freq="Q"))
+    with ThreadPoolExecutor(1) as pool:
+        late = Contest("toy", data, ["A"], executor=pool)
+        rows = [x.scores("noisy", noisy, ["A"]).reset_index() for x in (late.early(), late)]
+    before, after = (x["origin"] + x["horizon"] for x in rows)
+    assert [str(x) for x in (before.min(), before.max(), after.min())] == [
+        "1990Q1",
+        "1999Q4",
+        "2000Q1",
+    ]
