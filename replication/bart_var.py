@@ -2,6 +2,10 @@
 
 Equation j has a forest on all the lags, with the priors of Chipman, George and McCulloch (2010),
 and is linear in the errors of the equations before it. stochtree samples the trees.
+
+Nothing keeps a stochastic volatility from falling, so 250 trees with the usual k = 2 fit the
+noise of persistent series, and their 90% bands cover two thirds. Fewer and smaller trees
+forecast the 1990s better.
 """
 
 from dataclasses import dataclass
@@ -23,9 +27,9 @@ def dataset(x: np.ndarray) -> stochtree.Dataset:
 
 
 class Forest:
-    """A chain of one equation's trees. The prior gives the series' range a chance of 95%."""
+    """A chain of one equation's trees, whose sum has the prior sd ``sd``."""
 
-    def __init__(self, x: np.ndarray, spread: float, trees: int, seed: int) -> None:
+    def __init__(self, x: np.ndarray, sd: float, trees: int, seed: int) -> None:
         dates, features = x.shape
         self.data, self.residual = dataset(x), stochtree.Residual(np.zeros(dates))
         self.data.add_variance_weights(np.ones(dates))
@@ -36,7 +40,7 @@ class Forest:
                 num_observations=dates,
                 feature_types=np.zeros(features, int),
                 variable_weights=np.full(features, 1 / features),
-                leaf_model_scale=float((spread / 4) ** 2 / trees),
+                leaf_model_scale=float(sd**2 / trees),
             ),
         )
         self.rng, self.fitted = stochtree.RNG(seed), np.zeros(dates)
@@ -54,14 +58,18 @@ class Forest:
 
 @dataclass(frozen=True)
 class BARTVAR:
-    """A ``gv.Forecaster``. Every ``thin``-th sweep is kept, and goes on along ``paths``."""
+    """A ``gv.Forecaster``. Every ``thin``-th sweep is kept, and goes on along ``paths``.
+
+    Half a series' range is ``k`` prior sds of its forest.
+    """
 
     lags: int = 5
-    trees: int = 250
-    draws: int = 100
+    trees: int = 50
+    k: float = 4
+    draws: int = 200
     tune: int = 100
     thin: int = 2
-    paths: int = 50
+    paths: int = 25
 
     def __call__(
         self, train: pd.DataFrame, horizon: int, rng: np.random.Generator
@@ -85,7 +93,8 @@ class BARTVAR:
         self, sample: Sample, rng: np.random.Generator
     ) -> tuple[list[Forest], list[np.ndarray], Volatility]:
         y, sd = sample.y, sample.shock_sd
-        forests = [Forest(sample.x, np.ptp(row), self.trees, int(rng.integers(2**31))) for row in y]
+        scales = np.ptp(y, axis=1) / (2 * self.k)
+        forests = [Forest(sample.x, x, self.trees, int(rng.integers(2**31))) for x in scales]
         volatility, errors = Volatility(sample), y.copy()
         structural, mixings = np.eye(len(y)), []
         for sweep in range(-self.tune, self.draws * self.thin):

@@ -20,7 +20,7 @@ def stepped(rows):
 
 def test_a_tree_with_nothing_to_split_on_has_a_weighted_means_posterior():
     y, variance, draws = np.repeat([1.0, -1.0], 8), np.repeat([1.0, 8.0], 8), []
-    forest = Forest(np.zeros((16, 1)), spread=4.0, trees=1, seed=1)
+    forest = Forest(np.zeros((16, 1)), sd=1.0, trees=1, seed=1)
     for _ in range(2000):
         forest.update(y, variance, keep=False)
         draws.append(forest.fitted[0])
