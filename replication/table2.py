@@ -25,8 +25,10 @@ Row = tuple[str, int]  # A model and its size.
 # Periods between origins, under the two seeds. The headline is repeated whole.
 USUAL, TWICE, FEW = (1, 5), (1, 1), (6, 18)
 _BOTH = {("BVAR", 3): TWICE, ("paper", 32): FEW, ("paper", 64): FEW}
+# As published, these lose by so much that few origins show it.
+_LOSERS = [("paper", 16), ("fixed xi", 8), ("naive", 8), ("constant volatility", 8)]
 SPACING = {
-    "US": _BOTH | {("paper", 16): FEW},
+    "US": _BOTH | dict.fromkeys(_LOSERS, FEW),
     "US differenced": _BOTH | {("BVAR", 8): TWICE, ("paper", 8): TWICE},
 }
 
@@ -66,7 +68,7 @@ def tables(scores: dict[Row, pd.DataFrame], log_sd: pd.Series) -> dict[str, pd.D
         found[f"Against the BVAR of 3, at {len(fewest.unique('origin'))} origins"] = {
             row: gain(x[x.index.droplevel("seed").isin(fewest)], small)
             for row, x in scores.items()
-            if row[0] == "paper"
+            if row[0] == "paper" or row not in whole
         }
     order = pd.MultiIndex.from_product([(1, 4), [JOINT, *FOCUS]])
     return {

@@ -40,7 +40,8 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run(script):
         DATA.to_csv(path := tmp_path / "panel.csv")
-        monkeypatch.setattr(script, "MODELS", {"BVAR": normal(1), "paper": normal(2)})
+        models = {"BVAR": normal(1), "naive": normal(2), "paper": normal(2)}
+        monkeypatch.setattr(script, "MODELS", models)
         monkeypatch.setattr("sys.argv", ["script", str(path), str(path)])
         with ThreadPoolExecutor(1) as pool:
             monkeypatch.setattr(script, "executor", lambda options: pool)
@@ -56,7 +57,8 @@ def test_table_2_compares_the_sizes_on_the_same_origins(run):
     tables = {" ".join(title): rows for title, *rows in run(table2)}
     every, spaced = (gain_of_twice_the_sd(DATA.loc["2000Q1"::step, FOCUS]) for step in (1, 6))
     assert tables["US. Against the BVAR of 3:"][-1][:4] == ["paper", "8", every, "(0.0)"]
-    small, large = tables["US. Against the BVAR of 3, at 2 origins:"][-2:]
+    naive, small, large = tables["US. Against the BVAR of 3, at 2 origins:"][-3:]
+    assert naive[:3] == ["naive", "8", spaced]
     assert (small[1:3], large[:2]) == (["8", spaced], ["16", spaced])
     assert tables["US differenced. Against the BVAR of 8:"][-1][:2] == ["16", every]
     assert len(tables) == 7
