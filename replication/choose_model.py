@@ -1,7 +1,7 @@
 """Choose among the paper's variants on data before 2000, which Table 2 does not score."""
 
 import gpvar_pymc as gv
-from replication.common import FOCUS, executor, parser
+from replication.common import FOCUS, SAMPLING, executor, parser
 
 MODELS = {
     "BVAR": {"gp": False},
@@ -15,9 +15,8 @@ MODELS = {
 def main() -> None:
     options = parser(__doc__).parse_args()
     data = gv.read_data(options.panel).iloc[:, :8].loc[:"1999Q4"]
-    sampling = {"draws": 300, "tune": 100, "random_seed": 1}
     where = {"checkpoint": options.checkpoint, "executor": executor(options)}
-    result = gv.backtest(data, MODELS, start="1987Q1", focus=FOCUS, **sampling, **where)
+    result = gv.backtest(data, MODELS, start="1987Q1", focus=FOCUS, **SAMPLING, **where)
     print(result, result.bayes_factors("BVAR").round(1).to_string(), sep="\n")
 
 

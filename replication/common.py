@@ -4,6 +4,8 @@ import argparse
 from typing import Any
 
 FOCUS = ["RGDP", "CPI", "FFR"]
+# Of Table 1 and the choice of variant. Monte Carlo error is averaged over their many fits.
+SAMPLING = {"draws": 300, "tune": 100, "random_seed": 1}
 
 
 def parser(description: str, panel: bool = True) -> argparse.ArgumentParser:

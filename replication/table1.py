@@ -6,9 +6,7 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from gpvar_pymc.api.tasks import Failure, run_tasks
-from replication.common import executor, parser
-
-SAMPLING = {"draws": 300, "tune": 100, "random_seed": 1}
+from replication.common import SAMPLING, executor, parser
 
 
 def replicate(seed: int) -> pd.Series:
