@@ -12,7 +12,7 @@ from gpvar_pymc.data.standstills import floored
 from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.build import build_model
-from gpvar_pymc.model.specification import Specification
+from gpvar_pymc.model.specification import PAPER, Specification, chosen_gp
 from gpvar_pymc.steps.assignment import assign_sweep
 from gpvar_pymc.support.arguments import whole_number
 from gpvar_pymc.support.notices import notify
@@ -37,6 +37,8 @@ class Declaration(Cloudpickled):
             data, lags, exog, exclude, levels=levels, missing=missing, **self._options
         )
         self._options["intercept"] = self._specification.intercept
+        gp = chosen_gp(options)
+        self._options["gp"] = True if gp == PAPER else gp  # One spelling has one fingerprint.
         # Only where they are needed, so that any other model keeps its fingerprint.
         if self._panel.levels or self._panel.skip:
             self._options |= {"levels": self._panel.levels.names, "missing": missing}
@@ -50,6 +52,7 @@ class Declaration(Cloudpickled):
     ) -> tuple[Panel, Specification]:
         """Every check of the data and the options, and none of the work."""
         lags, keys = whole_number("lags", lags, minimum=0), ("lag_decay", "levels", "missing")
+        options["gp"] = chosen_gp(options)
         panel = Panel.from_data(data, lags, exog, exclude, *map(options.pop, keys))
         specification = Specification.checked(panel, **options)
         if warning := specification.trend_warning(panel):

@@ -46,16 +46,16 @@ class GPVAR(Declaration):
         within the period only to shocks to those before it. Rows are sorted by date, and incomplete
         ones at either end trimmed; those at the end serve for ``Fit.nowcast``.
     lags
-        Number of lags. It has next to no effect on the time that sampling takes, unless the model
-        has a linear part. 0 gives a regression on ``exog`` or on a trend.
+        Number of lags. With the paper's processes, 0 gives a regression on ``exog`` or on a trend.
     linear
         Adds a linear VAR with a Minnesota prior, so that the Gaussian processes model only the
-        departure from it: ``"minnesota"`` on all lags, ``"own"`` on each variable's own.
+        departure from it: ``"minnesota"`` on all lags, ``"own"`` on each variable's own. The
+        sparse model and ``gp=False`` always have one, by default ``"minnesota"``.
     gp
-        ``True`` gives the paper's two processes in each equation. ``"sparse"`` gives a linear VAR
-        with learned shrinkage, and only those curves that the data asks for; its responses are
-        much nearer the truth. ``False`` leaves the linear VAR alone. With those two, ``linear`` is
-        by default ``"minnesota"``.
+        ``"sparse"`` gives a linear VAR with learned shrinkage, and only those curves that the data
+        asks for. ``"paper"``, or ``True``, gives the paper's two processes in each equation.
+        ``False`` gives the linear VAR alone. The default is ``"sparse"``, unless ``linear``,
+        ``grid``, ``kernels``, ``lag_decay`` or ``persistence`` is given: those ask for ``"paper"``.
     levels
         The series that are in levels or log levels, or ``True`` for all. Their prior is a random
         walk with drift, and the processes see their changes. The model needs a linear part.
@@ -63,7 +63,7 @@ class GPVAR(Declaration):
         ``"skip"`` allows gaps inside the sample, and leaves out the dates that they spoil.
     errors
         ``"normal"``, or ``"student"`` with each equation's degrees of freedom learned. The default
-        is ``"student"`` for ``gp="sparse"``, and otherwise ``"normal"``.
+        is ``"student"`` in the sparse model, and otherwise ``"normal"``.
     volatility
         ``"stochastic"`` or ``"constant"``.
     grid
@@ -78,7 +78,7 @@ class GPVAR(Declaration):
     persistence
         Adds a random walk to each equation, as a further Gaussian process.
     intercept
-        Adds a constant to each equation. By default only ``gp="sparse"`` has one, held near zero.
+        Adds a constant to each equation. By default only the sparse model has one, held near zero.
     exog
         Exogenous regressors, by date. Rows after the sample serve for forecasts.
     exclude
@@ -107,7 +107,7 @@ class GPVAR(Declaration):
         lags: int = 5,
         *,
         linear: Literal["own", "minnesota"] | None = None,
-        gp: bool | Literal["sparse"] = True,
+        gp: Literal["sparse", "paper"] | bool | None = None,
         levels: bool | str | Sequence[str] = False,
         missing: Literal["error", "skip"] = "error",
         errors: Literal["normal", "student"] | None = None,

@@ -80,7 +80,9 @@ def backtest(
         A seed gives the same scores on any number of workers.
     """
     if not isinstance(models, Mapping) or not models:
-        raise TypeError("models must be a dict by name, such as {'GP': {}, 'BVAR': {'gp': False}}.")
+        raise TypeError(
+            "models must be a dict by name, such as {'sparse': {}, 'BVAR': {'gp': False}}."
+        )
     frame = clean(data, lags=0, skip=any(map(skips, models.values())))
     entries = {str(name): Entry.checked(name, x, frame, data) for name, x in models.items()}
     steps = sorted({whole_number("horizons", h) for h in np.atleast_1d(horizons).tolist()})

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpvar_pymc.evaluate.backtest import backtest
 from gpvar_pymc.evaluate.results import Backtest
-from gpvar_pymc.model.specification import as_grid
+from gpvar_pymc.model.specification import PAPER, as_grid, chosen_gp
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.results.display import Displayed
 
@@ -46,12 +46,14 @@ def choose_grid(
 ) -> GridChoice:
     """Backtest every pair of ``c_kappa`` and ``c_xi``, and pick the best joint log score.
 
-    ``model`` holds ``GPVAR``'s other keyword arguments. ``options`` go to ``backtest``, and must
-    include ``start``.
+    The model is the paper's, and ``model`` holds ``GPVAR``'s other keyword arguments. ``options``
+    go to ``backtest``, and must include ``start``.
     """
     model = dict(model or {})
-    if not model.get("gp", True):
-        raise ValueError("A model with gp=False has no grid to choose.")
+    if chosen_gp(model | {"grid": Grid()}) != PAPER:
+        raise ValueError(
+            f"A model with gp={model['gp']!r} has no grid to choose. Pass gp='paper' instead."
+        )
     base, pairs = (
         as_grid(model.get("grid")),
         product(*(np.ravel(x).tolist() for x in (c_kappa, c_xi))),

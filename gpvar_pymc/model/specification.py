@@ -18,7 +18,24 @@ from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.wording import either, listed, option
 
 _CUSTOM = "custom"
-_SWITCH = (bool, np.bool_)
+PAPER, SPARSE = "paper", "sparse"
+
+
+def chosen_gp(options: Mapping[str, Any]) -> str | bool:
+    """Which processes these options of ``GPVAR`` ask for: ``PAPER``, ``SPARSE``, or False for none.
+
+    With ``gp`` left out the model is the sparse one, unless another option describes the paper's.
+    """
+    gp = options.get("gp")
+    if gp is None:
+        described = any(options.get(key) is not None for key in ("grid", "kernels", "linear"))
+        described |= any(np.any(options.get(key)) for key in ("lag_decay", "persistence"))
+        return PAPER if described else SPARSE
+    if isinstance(gp, bool | np.bool_):
+        return PAPER if gp else False
+    if not (isinstance(gp, str) and gp in (PAPER, SPARSE)):
+        raise ValueError(f"gp must be 'sparse', 'paper', or False for a linear VAR; got {gp!r}.")
+    return gp
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +73,6 @@ class Specification:
         one_of("volatility", volatility, ("stochastic", "constant"))
         if errors is not None:
             one_of("errors", errors, ("normal", "student"))
-        if not (sparse := isinstance(gp, str) and gp == "sparse") and not isinstance(gp, _SWITCH):
-            raise ValueError(f"gp must be True or False, or 'sparse'; got {gp!r}.")
         if not isinstance(priors, Mapping | None):
             raise TypeError(
                 "priors must be a dict, such as {'h_mean': 0, 'Q': pm.Normal.dist(0, 1)}; "
@@ -67,7 +82,7 @@ class Specification:
             raise TypeError(f"mean must be a function of the lags; got {mean!r}.")
 
         components = _components(panel, kernels, switch("persistence", persistence))
-        if sparse:
+        if sparse := gp == SPARSE:
             _refuse_for_sparse(panel, grid=grid, kernels=kernels, persistence=persistence)
             components, linear = (), linear or "minnesota"
         elif not gp:
@@ -158,9 +173,10 @@ class Specification:
 
     @property
     def departures(self) -> list[str]:
-        """In a few words each, how this differs from the default model."""
+        """In a few words each, the family of this model and how it differs from the paper's."""
         grids = {grid: f"{name} grid" for name, grid in NAMED_GRIDS.items()}
         words = {
+            "the paper's processes": self.components,
             f"{self.linear} linear part": self.linear,
             f"{listed(self.levels, 8)} in levels": self.levels,
             "sparse curves": self.sparse,
@@ -199,7 +215,7 @@ def _refuse_for_sparse(panel: Panel, **options: Any) -> None:
             )
     if not panel.lags:
         raise ValueError(
-            f"{sparse} bends the effects of lags, so {option('lags')} must be 1 or more."
+            f"The sparse model bends the effects of lags, so {option('lags')} must be 1 or more."
         )
 
 

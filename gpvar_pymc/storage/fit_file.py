@@ -88,6 +88,7 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
         }
     data.attrs |= {key: record[key] for key in ("date_order", "gaps") if record.get(key)}
     options = record["options"] | {"lags": record["lags"], "exclude": dates[record["exclude"]]}
+    options.setdefault("gp", "paper")  # A linear VAR is recorded as that, with its kernels dropped.
     options["grid"] = options["grid"] and Grid(**options["grid"])
     if record["exog"]:
         values, explained = own["exog"].values, dates[record["lags"] :]

@@ -1,3 +1,3 @@
 """The one place that has the version."""
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
