@@ -13,10 +13,11 @@ import gpvar_pymc as gv
 from gpvar_pymc.cli import dates, inputs, shock_commands
 from gpvar_pymc.cli.demo import run_demo
 from gpvar_pymc.cli.outputs import check, somewhere, write_figure, write_table
-from gpvar_pymc.cli.parser import PRESETS
+from gpvar_pymc.cli.parser import PRESETS, USUAL_PRESETS
 from gpvar_pymc.cli.per_series import names
 from gpvar_pymc.cli.saved import chosen_options, open_fit
 from gpvar_pymc.cli.schemes import chosen_shock
+from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.support.files import writable_folder
 from gpvar_pymc.support.notices import notify
 
@@ -123,16 +124,10 @@ def _backtest(arguments: Namespace) -> int:
     data, options = inputs.data_and_options(arguments)
     if arguments.checkpoint and arguments.checkpoint in (arguments.out, arguments.plot):
         raise ValueError(f"--checkpoint needs a folder of its own, not {arguments.checkpoint}.")
-    if options["linear"] or options["gp"] is not True:
+    if arguments.linear or arguments.gp not in (None, "paper"):
         raise ValueError("In a backtest, --models takes the place of --linear, --gp and --no-gp.")
-    usual = ["bvar", "sparse" if "levels" in options else "gp", "own-gp"]
-    chosen = list(dict.fromkeys(arguments.models or usual))
-    if "levels" in options and "gp" in chosen:
-        raise ValueError("--levels needs a linear part, which the model gp lacks. Choose own-gp.")
-    no_kernels = {"grid": None, "kernels": None, "persistence": False, "lag_decay": 0}
-    models = {x: options | PRESETS[x] | (no_kernels if "gp" in PRESETS[x] else {}) for x in chosen}
-    for name in set(models) - {"sparse"}:  # Not None, so that an earlier checkpoint resumes.
-        models[name]["intercept"] = bool(arguments.intercept)
+    chosen = arguments.models or _models_of(arguments.checkpoint) or _usual_models(arguments)
+    models = {name: _preset(name, options) for name in chosen}
     if arguments.plot and len(models) < 2:
         raise ValueError("--plot compares models, so name at least two with --models.")
     order = data.attrs["date_order"]
@@ -159,6 +154,35 @@ def _backtest(arguments: Namespace) -> int:
     if arguments.plot:
         write_figure(result.plot_bayes_factors(chosen[0]), arguments.plot)
     return int(len(result.failures) > 0)
+
+
+def _models_of(checkpoint: Path | None) -> list[str]:
+    """The models of the backtest that this folder holds; none unless the command could make it."""
+    settings = Checkpoint(checkpoint).settings() if checkpoint else None
+    found = list(settings["models"]) if settings else []
+    return found if set(found) <= set(PRESETS) else []
+
+
+def _usual_models(arguments: Namespace) -> list[str]:
+    left_out = {"paper": arguments.levels is not None, "sparse": arguments.gp == "paper"}
+    return [name for name in USUAL_PRESETS if not left_out.get(name)]
+
+
+def _preset(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """``GPVAR``'s keyword arguments for one of ``--models``, given those of the other flags.
+
+    A checkpoint keeps a digest of them, so even a new spelling of the same model stops it resuming.
+    """
+    model = options | PRESETS[name]
+    if model["gp"] is not True:
+        model |= {"grid": None, "kernels": None, "persistence": False, "lag_decay": 0}
+    elif "levels" in model and not model["linear"]:
+        raise ValueError(
+            f"--levels needs a linear part, which the model {name} lacks. Choose own-gp or sparse."
+        )
+    if name != "sparse":
+        model["intercept"] = bool(model["intercept"])
+    return model
 
 
 def _cluster(address: str | None) -> AbstractContextManager:

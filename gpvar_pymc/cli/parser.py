@@ -15,14 +15,16 @@ from gpvar_pymc.support.version import __version__
 # What --models can name, as changes to the other model options.
 PRESETS: dict[str, dict[str, Any]] = {
     "bvar": {"gp": False},
-    "gp": {"linear": None},
-    "minnesota-gp": {"linear": "minnesota"},
-    "own-gp": {"linear": "own"},
     "sparse": {"gp": "sparse"},
+    "paper": {"gp": True, "linear": None},
+    "own-gp": {"gp": True, "linear": "own"},
+    "minnesota-gp": {"gp": True, "linear": "minnesota"},
+    "gp": {"gp": True, "linear": None},  # Another name for paper.
 }
+USUAL_PRESETS = ("bvar", "sparse", "paper", "own-gp")
 _EXAMPLE = """example:
   gpvar-pymc fit us.csv --columns GDP CPI RATE --transform GDP=growth CPI=growth \\
-      --gp sparse --out fit.nc
+      --out fit.nc
   gpvar-pymc girf fit.nc --shock RATE --size 1 -1 --plot responses.png
   gpvar-pymc report fit.nc --out report.html"""
 
@@ -108,7 +110,8 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _data_and_model(command: argparse.ArgumentParser) -> None:
+def _data_and_model(command: argparse.ArgumentParser, of_the_papers: str) -> None:
+    """``of_the_papers`` says what the options of the paper's model do in this command."""
     text = "CSV, TSV, space-separated, xlsx, xls or dta; several are joined on their dates"
     command.add_argument("files", type=Path, nargs="+", metavar="FILE", help=text)
     data = command.add_argument_group("data")
@@ -134,11 +137,13 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
     model = command.add_argument_group("model")
     add = model.add_argument
     count(model, "--lags", 5, "number of lags", minimum=0)
-    add("--linear", choices=["own", "minnesota"], help="add a linear VAR on own lags or on all")
     either = model.add_mutually_exclusive_group().add_argument
-    text = "sparse: a linear VAR with the few curves that the data asks for (default: paper)"
-    either("--gp", choices=["paper", "sparse"], default=True, help=text)
-    either("--no-gp", dest="gp", action="store_false", help="the linear VAR alone")
+    text = (
+        "sparse (default): a linear VAR with the few curves that the data asks for; paper: the "
+        "paper's two Gaussian processes in each equation"
+    )
+    either("--gp", choices=["sparse", "paper"], help=text)
+    either("--no-gp", dest="gp", action="store_false", default=None, help="the linear VAR alone")
     text = "the series that are in levels or log levels (default: none; without names, all)"
     add("--levels", nargs="*", action="extend", metavar="NAME", help=text)
     add("--errors", choices=["normal", "student"], help="default: student if sparse, else normal")
@@ -148,17 +153,21 @@ def _data_and_model(command: argparse.ArgumentParser) -> None:
         default="stochastic",
         help="default: stochastic",
     )
-    add("--grid", choices=["semi-automatic", "fixed-xi", "naive"], help="of kappa and xi")
-    count(model, "--n-kappa", None, "values of kappa; fewer save memory (default: 32)", minimum=2)
-    add("--kernels", choices=KERNEL_NAMES, help="default: the first")
-    text = "in the paper's kernels, divide lag l by l to this power"
-    add("--lag-decay", type=float, default=0, metavar="X", help=text)
-    add("--persistence", action="store_true", help="add a random walk to each equation")
     text = "a constant in each equation (default: only in the sparse model)"
     add("--intercept", action=argparse.BooleanOptionalAction, help=text)
     add("--h-mean", type=float, metavar="X", help="fix the mean log-volatility; the paper has 0")
     several(model, "--exog", "NAME", "columns to use as exogenous regressors")
     several(model, "--exclude", "DATE[..DATE]", "leave out of the likelihood: 2020Q2..2021Q2")
+
+    paper = command.add_argument_group("the paper's model", of_the_papers)
+    add = paper.add_argument
+    add("--linear", choices=["own", "minnesota"], help="a linear VAR on own lags or on all")
+    add("--grid", choices=["semi-automatic", "fixed-xi", "naive"], help="of kappa and xi")
+    count(paper, "--n-kappa", None, "values of kappa; fewer save memory (default: 32)", minimum=2)
+    add("--kernels", choices=KERNEL_NAMES, help="default: the first")
+    text = "in the kernels, divide lag l by l to this power (default: 0)"
+    add("--lag-decay", type=float, metavar="X", help=text)
+    add("--persistence", action="store_true", help="add a random walk to each equation")
 
 
 def _sampling(command: argparse.ArgumentParser, draws: int, tune: int, chains: int) -> Any:
@@ -173,8 +182,12 @@ def _sampling(command: argparse.ArgumentParser, draws: int, tune: int, chains: i
 
 def _fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", type=Path, required=True, metavar="FILE", help="such as fit.nc")
-    _data_and_model(command)
-    text = "sweeps per kept draw (default: 1, or 2 with --gp sparse)"
+    _data_and_model(
+        command,
+        "Without --gp or --no-gp, each of these implies --gp paper. Only --linear also goes with "
+        "the other two models.",
+    )
+    text = "sweeps per kept draw (default: 2 in the sparse model, 1 in the paper's)"
     count(_sampling(command, 1000, 400, 4), "--thin", None, text)
 
 
@@ -217,8 +230,11 @@ def _backtest(command: argparse.ArgumentParser) -> None:
     add("--first-origin", required=True, metavar="DATE", help="end of the first training sample")
     add("--last-origin", metavar="DATE", help="end of the last (default: as late as can be scored)")
     count(command, "--every", 1, "periods from one origin to the next")
-    text = f"from {', '.join(PRESETS)}; the first is the benchmark (default: bvar gp own-gp)"
-    text += ". With --levels, sparse takes the place of gp"
+    text = (
+        f"from {', '.join(PRESETS)} (the same as paper); the first is the benchmark (default: "
+        f"those of --checkpoint's folder, or else {' '.join(USUAL_PRESETS)}; --levels leaves out "
+        "paper, and --gp paper leaves out sparse)"
+    )
     several(command, "--models", "MODEL", text, choices=PRESETS)
     several(command, "--horizons", "N", "periods ahead (default: 1 4)", type=at_least(1))
     several(command, "--focus", "NAME", "the variables to compare (default: all)")
@@ -229,7 +245,10 @@ def _backtest(command: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     add("--out", type=Path, metavar="FILE", help="write every score: .csv or .xlsx")
     add("--plot", type=Path, metavar="FILE", help="cumulative Bayes factors: .png, .pdf or .svg")
-    _data_and_model(command)
+    _data_and_model(
+        command,
+        "These describe paper, own-gp and minnesota-gp. --models takes the place of --linear.",
+    )
     _sampling(command, 500, 150, 1)
 
 
