@@ -11,6 +11,7 @@ import xarray as xr
 
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.fit_report import FitReport
+from gpvar_pymc.api.paper_only import refuse_papers_variable
 from gpvar_pymc.api.placebo import run_placebo
 from gpvar_pymc.api.trace import read_trace
 from gpvar_pymc.data.dates import label
@@ -77,8 +78,11 @@ class Fit(FitReport, Cloudpickled, Generic[Model]):
             var_names = [name for name in var_names if np.ptp(posterior[name].values, (0, 1)).any()]
         if "Q_free" in posterior:
             posterior["Q"] = posterior["Q_free"]
-        known = list(map(str, posterior.data_vars))
-        chosen = [known[position(name, known)] for name in np.atleast_1d(var_names).tolist()]
+        known, wanted = list(map(str, posterior.data_vars)), np.atleast_1d(var_names).tolist()
+        for name in wanted:
+            if name not in known:
+                refuse_papers_variable(self._specification, name)
+        chosen = [known[position(name, known)] for name in wanted]
         return az.summary(posterior[chosen], **{"round_to": 3, **kwargs})
 
     def to_arviz(self) -> Trace:
@@ -106,9 +110,9 @@ class Fit(FitReport, Cloudpickled, Generic[Model]):
     def components(self, *, standardized: bool = False) -> xr.Dataset:
         """Draws of the parts of each equation, by ``chain``, ``draw``, ``variable`` and ``time``.
 
-        ``f`` and ``g`` are the own-lag and other-lag functions, identified by a ``g`` of mean zero.
-        A variant may have ``u`` (the process on exog), ``trend``, ``linear``, ``user_mean`` and
-        ``s`` (the sparse model's curves).
+        The sparse model has a ``linear`` part and the curves ``s``. With ``gp="paper"``, ``f`` and
+        ``g`` are the own-lag and other-lag functions, identified by a ``g`` of mean zero. A variant
+        may have ``u`` (the process on exog), ``trend``, ``linear`` and ``user_mean``.
         ``fitted`` adds them all to the contemporaneous terms and the series' mean. ``volatility``
         is the sd of the structural shock. All are in the data's units, unless ``standardized``.
         The processes are NaN at excluded dates, and every part of the mean at skipped ones.
@@ -134,7 +138,7 @@ class Fit(FitReport, Cloudpickled, Generic[Model]):
 
         The other lags and the volatilities stay as they were at each date, and the result is
         averaged over dates. ``values`` defaults to the variable's range. ``structural`` leaves out
-        what passes through Q, which gives each equation's own f + g, around the series' mean.
+        what passes through Q, which gives each equation's own function, around the series' mean.
         A series in levels stands for its change, both in ``values`` and in the result.
         """
         column = self._panel.position(variable)
@@ -222,6 +226,6 @@ class Fit(FitReport, Cloudpickled, Generic[Model]):
         return as_html(repr(self), self._convergence.round(3) if judged else pd.DataFrame())
 
     def __repr__(self) -> str:
-        (chains, draws), piles = self._posterior["h"].shape[:2], self.grid_edges()
+        (chains, draws), piles = self._posterior["h"].shape[:2], grid_edges.piles(self._draws)
         text = f"GP-VAR fit: {self.model._description}; {chains} x {draws:,} draws"
         return f"{text}\n{grid_edges.note(piles)}" if len(piles) else text

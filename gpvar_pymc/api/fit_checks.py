@@ -5,6 +5,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from gpvar_pymc.api.paper_only import only_in_the_papers
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.specification import Specification
@@ -34,7 +35,11 @@ class FitChecks:
         """Each kappa, xi or r that piles up against an end of its grid, and what to do about it.
 
         A pile has over half the draws, and twice the prior's share, in the grid's outer tenth.
+        These grids belong to ``gp="paper"``. Any other model gives an empty table, and a warning.
         """
+        if not self._specification.components:
+            lack = only_in_the_papers(self._specification, "grid of kappa or xi")
+            notify(f"The table of grid edges is empty. {lack}")
         return grid_edges.piles(self._draws)
 
     @cached_property
@@ -54,7 +59,8 @@ class FitChecks:
     def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
         try:
             message = self._trouble(sweeps, tune)
-            piles = grid_edges.on_chosen_ranges(self.grid_edges(), self._specification.grid)
+            piles = grid_edges.piles(self._draws)
+            piles = grid_edges.on_chosen_ranges(piles, self._specification.grid)
             note = grid_edges.note(piles) if len(piles) else ""
         except (Exception, KeyboardInterrupt) as error:  # No check is worth the draws.
             message = f"The draws are whole, but their convergence was not checked: {error!r}."

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from gpvar_pymc.api.paper_only import only_in_the_papers
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import KERNEL, SAMPLE, TIME, VARIABLE
+from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.numerics.processes.tables import KernelTable
 from gpvar_pymc.results.components import components
 from gpvar_pymc.results.nonlinearities import STRONG, plot_nonlinearities
@@ -37,11 +39,12 @@ _HEADINGS = {
 class FitPlots:
     """The plotting methods of ``Fit``. Each shows all variables or the named ones."""
 
+    _specification: Specification
     _panel: Panel
     _draws: Draws
 
     def plot_components(self, variables: Variables = None) -> "Figure":
-        """f, g, any other part of the mean, and the whole fitted mean beside the data."""
+        """Each part of the mean, as in ``components``, and their sum beside the data."""
         from gpvar_pymc.plots.in_sample import plot_components  # pyplot is slow to import
 
         panel, names, parts = self._panel, self._panel.choose(variables), components(self._few)
@@ -69,7 +72,10 @@ class FitPlots:
         return plot_nonlinearities(self._draws, self._panel.choose(variables), probability)
 
     def plot_kernel_variance(self, variables: Variables = None) -> "Figure":
-        """exp(h) times each kernel's xi over time: how far each function is free to move."""
+        """exp(h) times each kernel's xi over time: how far each function is free to move.
+
+        It needs ``gp="paper"``.
+        """
         from gpvar_pymc.plots.in_sample import plot_series
 
         draws, names = self._few, self._panel.choose(variables)
@@ -83,7 +89,10 @@ class FitPlots:
         return plot_series(series, units, "Prior variance of the functions: exp(h) times xi")
 
     def plot_kappa(self, variables: Variables = None) -> "Figure":
-        """The posterior of each kernel's kappa by equation, against its grid."""
+        """The posterior of each kernel's kappa by equation, against its grid.
+
+        It needs ``gp="paper"``.
+        """
         from gpvar_pymc.plots.in_sample import plot_kappa
 
         tables, names = self._stationary, self._panel.choose(variables)
@@ -99,11 +108,14 @@ class FitPlots:
 
     @property
     def _stationary(self) -> list[KernelTable]:
-        if "kappa" not in self._draws:
-            instead = " See fit.plot_nonlinearities()." * bool(self._draws.terms)
-            raise ValueError(
-                f"This model has no kernel with a kappa or a xi, so none to plot.{instead}"
+        spec = self._specification
+        if not spec.components:
+            instead = (
+                " For this fit's curves, see fit.plot_nonlinearities()." if spec.sparse else ""
             )
+            raise ValueError(only_in_the_papers(spec, "kernel with a kappa or a xi") + instead)
+        if "kappa" not in self._draws:
+            raise ValueError("This model has no kernel with a kappa or a xi, so none to plot.")
         return [table for table in self._draws.tables if table.component.kernel]
 
     def _over_time(self, values: np.ndarray, names: list[str]) -> xr.Dataset:

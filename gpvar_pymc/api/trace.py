@@ -11,12 +11,13 @@ from gpvar_pymc.model.build import reserved_names
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import VARIABLE
 from gpvar_pymc.model.graph import USER_MEAN
-from gpvar_pymc.model.specification import Specification
+from gpvar_pymc.model.specification import PAPER, Specification
 from gpvar_pymc.model.terms.user_mean import MeanFunction
 from gpvar_pymc.numerics.curves.basis import TermTable
 from gpvar_pymc.numerics.processes.tables import KernelTable
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.steps.volatility.collapsed import VolatilityStep
+from gpvar_pymc.support.wording import option
 
 # Nothing is computed from these, so a trace may leave them out.
 _OPTIONAL = {
@@ -39,6 +40,11 @@ def read_trace(
     posterior = group(trace, "posterior")
     if posterior is None:
         raise TypeError(f"This {type(trace).__name__} has no posterior group. {_CURE}")
+    if spec.sparse and "kappa" in posterior and "curve_term" not in posterior:
+        raise ValueError(
+            "These draws are of the paper's model, and this is the sparse one. Declare it with "
+            f"{option('gp', PAPER)}."
+        )
     function = MeanFunction(model) if USER_MEAN in model.named_vars else None
     ours = {*reserved_names(spec), USER_MEAN} - _OPTIONAL.difference(["B_free"] * spec.sparse)
     needed = [v.name for v in (*model.free_RVs, *model.deterministics) if v.name in ours]

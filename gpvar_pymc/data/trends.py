@@ -39,6 +39,7 @@ def warning(names: Sequence[str], levels: Sequence[str], has_linear_part: bool) 
     cure = option("levels", wanted) if len(wanted) <= 8 else f"their names as {option('levels')}"
     if not has_linear_part:
         cure += f" with {option('gp', 'sparse')} or {option('linear', 'own')}"
+        cure += " (the paper's model has no linear part to carry a trend)"
     return (
         f"{listed(list(map(repr, names)))} plainly trend{'s' * one}, but the model takes "
         f"{'it' if one else 'them'} to be stationary, so its forecasts and responses will be "

@@ -91,8 +91,8 @@ def ordering_study(
 
     The shocked variable keeps its place, and the others their side of it, so that every ordering
     identifies the same shock. An ``Instrument``, ``Signs`` or ``MaxShare`` does so in any order.
-    ``model`` holds ``GPVAR``'s keyword arguments. The other arguments are those of ``Fit.girf`` and
-    of ``backtest``.
+    ``model`` holds ``GPVAR``'s keyword arguments: none for the sparse model, ``{"gp": "paper"}``
+    for the paper's. The other arguments are those of ``Fit.girf`` and of ``backtest``.
     """
     frame, rng = clean(data, lags=0, skip=skips(model)), generator(random_seed)
     entry = Entry.checked("model", dict(model or {}), frame, data)

@@ -52,7 +52,10 @@ def note(table: pd.DataFrame) -> str:
         + f" and {len(names) - 6} more" * (len(names) > 6)
         for (parameter, edge), names in groups.items()
     ]
-    cure = either("See fit.grid_edges().", "If its results matter, compare them with --gp sparse.")
+    cure = either(
+        "See fit.grid_edges().",
+        "If its results matter, compare them with the sparse model's (--gp sparse).",
+    )
     return f"The posterior piles up on the grid: {'; '.join(places)}. {cure}"
 
 

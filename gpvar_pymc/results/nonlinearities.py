@@ -29,8 +29,8 @@ class Bends:
     def __init__(self, draws: Draws) -> None:
         if draws.terms is None:
             raise ValueError(
-                "Only a model with gp='sparse' has a curve for each variable. Fit one, or look "
-                "along one lag of this model with fit.lag_function."
+                "Only the sparse model has a curve for each variable. Fit with gp='sparse', or "
+                "look along one lag of this model with fit.lag_function."
             )
         self.draws, self.terms, self.panel = draws, draws.terms, draws.panel
         self.slots, self.coefficients = draws.curves()[:2]
