@@ -14,9 +14,11 @@ def main() -> None:
     given = arguments.parse_args()
     data = read_panel(given.panel)
     options = {"focus": ["RGDP", "CPI", "FFR"], "random_seed": 1, "progressbar": False}
-    gv.backtest(data[:60], {"GP": {}}, start=data.index[55], draws=10, tune=5, **options)
+    gv.backtest(
+        data[:60], {"GP": {"gp": "paper"}}, start=data.index[55], draws=10, tune=5, **options
+    )
     result, seconds = timed(
-        gv.backtest, data, {"GP": {}}, start=given.start, end=given.end, **options
+        gv.backtest, data, {"GP": {"gp": "paper"}}, start=given.start, end=given.end, **options
     )
     print(f"{seconds:.0f} s", result.summary().round(3).to_string(), sep="\n")
     print(result.diagnostics[["r_hat", "ess_bulk"]].median().round(2).to_string())

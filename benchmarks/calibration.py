@@ -32,7 +32,7 @@ def problem(variant: str | None, fault: str | None):
         model = dense.model().pymc_model
     else:
         data = simulated_data(DATES + LAGS, VARIABLES)
-        dense, model = Dense(data, LAGS, gv.Grid()), gv.GPVAR(data, LAGS).pymc_model
+        dense, model = Dense(data, LAGS, gv.Grid()), gv.GPVAR(data, LAGS, gp="paper").pymc_model
     sweep = gv.sweep(model, thin=THIN)
     if fault:
         getattr(broken_sparse if variant else broken, fault)(sweep, pytest.MonkeyPatch())

@@ -1,4 +1,4 @@
-"""The default fit of the 8-variable panel: time and convergence by seed, and the responses to UNC.
+"""The paper's model on the 8-variable panel: time and convergence by seed, and responses to UNC.
 
 With --reference, also compares posterior means with those of another implementation, given as a
 CSV file with columns parameter, variable, at, mean and mcse.
@@ -55,7 +55,7 @@ def main() -> None:
         patch.object(sweep, "WHOLE_EVERY", 1).start()
         patch.object(coefficients, "EXTRA_ROUNDS", 0).start()
     reference = pd.read_csv(options.reference) if options.reference else None
-    model, pooled = gv.GPVAR(read_panel(options.panel), lags=5), []
+    model, pooled = gv.GPVAR(read_panel(options.panel), lags=5, gp="paper"), []
     gv.sweep(model.pymc_model)  # Compiles, if this is the first run.
 
     for seed in range(1, options.seeds + 1):

@@ -6,7 +6,7 @@ import pandas as pd
 import gpvar_pymc as gv
 from benchmarks.common import parser, read_panel, timed
 
-MODELS = {"default": {}, "sparse": {"gp": "sparse"}, "linear": {"gp": False}}
+MODELS = {"paper": {"gp": "paper"}, "sparse": {"gp": "sparse"}, "linear": {"gp": False}}
 QUIET = {"random_seed": 1, "progressbar": False}
 TIGHTENING = {"FFR": "+", "CPI": "-", "RGDP": 0}
 THREE = {

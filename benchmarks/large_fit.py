@@ -1,4 +1,4 @@
-"""A default fit and default responses for a large model: time, convergence and peak memory.
+"""The paper's model at a large size: time, convergence and peak memory of a fit and responses.
 
 Memory is the proportional set size of all the processes together, so shared tables count once.
 Needs Linux and the ``benchmark`` extra.
@@ -18,7 +18,7 @@ def work(path: str, variables: int, monthly: bool) -> None:
     from benchmarks.scaling import simulated
 
     data, lags = (simulated(712, variables), 12) if monthly else (read_panel(path, variables), 5)
-    model, seconds = timed(gv.GPVAR, data, lags)
+    model, seconds = timed(gv.GPVAR, data, lags, gp="paper")
     print(f"set-up {seconds:.0f} s", flush=True)
     fit, seconds = timed(model.fit, random_seed=1, progressbar=False)
     table = fit.convergence().sort_values("ess_bulk")

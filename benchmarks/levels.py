@@ -17,7 +17,7 @@ from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 MODELS = {
     "BVAR": {"gp": False, "levels": True},
     "sparse": {"gp": "sparse", "levels": True},
-    "own": {"linear": "own", "levels": True},
+    "own": {"gp": "paper", "linear": "own", "levels": True},
     "BVAR without levels": {"gp": False},
 }
 HORIZONS, ROWS, LAGS, DRAWS, TUNE, FUTURES = (1, 4, 20), 200, 4, 300, 100, 2000

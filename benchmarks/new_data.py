@@ -27,7 +27,7 @@ def megabytes() -> float:
 def main() -> None:
     warnings.simplefilter("ignore", gv.ConvergenceWarning)
     panel, rng = read_panel(parser(__doc__).parse_args().panel), np.random.default_rng()
-    for options in ({}, {"gp": "sparse"}):
+    for options in ({"gp": "paper"}, {"gp": "sparse"}):
         start(panel, options)
         before, times = megabytes(), []
         for dropped in rng.choice(np.arange(1, 20), ROUNDS, replace=False):

@@ -21,7 +21,7 @@ PATHS, ROUNDS = 4, 5
 
 def ours(data, seed: int, tune: int = TUNE, draws: int = DRAWS) -> gv.Fit:
     options = {"tune": tune, "chains": 1, "random_seed": seed, "progressbar": False}
-    return gv.GPVAR(data, lags=5).fit(draws, **options)
+    return gv.GPVAR(data, lags=5, gp="paper").fit(draws, **options)
 
 
 def theirs(data, tune: int = TUNE, draws: int = DRAWS):

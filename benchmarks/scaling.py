@@ -40,7 +40,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", "Column .* linear combination")
     path = parser(__doc__).parse_args().panel
     panel = read_panel(path)
-    baseline = sweep_timer(gv.GPVAR(panel, lags=5), 400)
+    baseline = sweep_timer(gv.GPVAR(panel, lags=5, gp="paper"), 400)
     # Fifteen more rows, so that 20 lags leave as many dates as 5 do.
     longer = pd.concat([panel[:15], panel], ignore_index=True)
     print(f"{'':34} set-up, s  tables, GB  ms per sweep  baseline  ratio")
@@ -51,7 +51,7 @@ def main() -> None:
         ("700 dates, 12 lags", simulated(712), 12, None, 100),
         ("2,000 dates, n_kappa=4", simulated(2005), 5, gv.Grid(n_kappa=4), 20),
     ]:
-        model, seconds = timed(gv.GPVAR, data, lags, grid=grid)
+        model, seconds = timed(gv.GPVAR, data, lags, gp="paper", grid=grid)
         size = sum(table.vectors.nbytes for table in model._tables) / 1e9
         before, found, after = baseline(), sweep_timer(model, sweeps)(), baseline()
         base = (before + after) / 2

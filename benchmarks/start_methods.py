@@ -15,7 +15,7 @@ FIT = """
 import multiprocessing, gpvar_pymc as gv
 multiprocessing.set_start_method("{method}")
 if __name__ == "__main__":
-    gv.GPVAR(gv.datasets.us_macro()).fit({draws}, random_seed=1, progressbar=False)
+    gv.GPVAR(gv.datasets.us_macro(), gp="paper").fit({draws}, random_seed=1, progressbar=False)
 """
 
 

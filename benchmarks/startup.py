@@ -1,4 +1,4 @@
-"""Seconds from starting Python to the first draw of a default fit, with empty and warm caches."""
+"""Seconds from starting Python to the first draw of the paper's model, by state of the caches."""
 
 import os
 import subprocess
@@ -18,7 +18,7 @@ marks = [time.time()]
 import pandas as pd, gpvar_pymc as gv
 data, GPVAR = pd.read_csv(sys.argv[1], index_col=0).iloc[:, :8], gv.GPVAR
 marks.append(time.time())
-model = GPVAR(data, lags=5)
+model = GPVAR(data, lags=5, gp="paper")
 marks.append(time.time())
 
 def stop(**_):

@@ -20,9 +20,9 @@ from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 MODELS = {
     "sparse": {"gp": "sparse"},
     "BVAR": {"gp": False},
-    "paper": {},
-    "own": {"linear": "own"},
-    "own, lag_decay": {"linear": "own", "lag_decay": 1},
+    "paper": {"gp": "paper"},
+    "own": {"gp": "paper", "linear": "own"},
+    "own, lag_decay": {"gp": "paper", "linear": "own", "lag_decay": 1},
 }
 DRAWS, TUNE, CLEAR = 200, 60, 0.95
 EXPLODED = 20  # In sds of the real series.

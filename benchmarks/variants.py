@@ -17,8 +17,9 @@ def smooth_transition(lags):
     return {"RGDP": pm.Normal("slope", 0, 0.5) * high * lags["UNC", 1]}
 
 
+# Each changes the paper's model, unless it has a gp of its own.
 VARIANTS = {
-    "default": {},
+    "paper": {},
     "linear=minnesota": {"linear": "minnesota"},
     "linear=own": {"linear": "own"},
     "gp=False": {"gp": False},
@@ -48,7 +49,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help=f"some of: {'; '.join(VARIANTS)}")
     warnings.simplefilter("ignore", gv.ConvergenceWarning)
     for name in parser.parse_args().names or VARIANTS:
-        model = gv.GPVAR(**{"data": US, **VARIANTS[name]})
+        model = gv.GPVAR(**{"data": US, "gp": "paper", **VARIANTS[name]})
         fit = model.fit(random_seed=1, progressbar=False)
         table = fit.convergence()
         worst = table["ess_bulk"].idxmin()

@@ -5,10 +5,10 @@ from replication.common import FOCUS, SAMPLING, executor, parser
 
 MODELS = {
     "BVAR": {"gp": False},
-    "own lags + GP": {"linear": "own"},
-    "Minnesota + GP": {"linear": "minnesota"},
-    "Minnesota + GP, intercept": {"linear": "minnesota", "intercept": True},
-    "Minnesota + GP, persistence": {"linear": "minnesota", "persistence": True},
+    "own lags + GP": {"gp": "paper", "linear": "own"},
+    "Minnesota + GP": {"gp": "paper", "linear": "minnesota"},
+    "Minnesota + GP, intercept": {"gp": "paper", "linear": "minnesota", "intercept": True},
+    "Minnesota + GP, persistence": {"gp": "paper", "linear": "minnesota", "persistence": True},
 }
 
 

@@ -22,9 +22,9 @@ BENCHMARK = "BVAR"
 MODELS = {
     BENCHMARK: {"gp": False},
     "sparse": {"gp": "sparse"},
-    "own": {"linear": "own"},
-    "own, lag decay": {"linear": "own", "lag_decay": 1},
-    "paper": {},
+    "own": {"gp": "paper", "linear": "own"},
+    "own, lag decay": {"gp": "paper", "linear": "own", "lag_decay": 1},
+    "paper": {"gp": "paper"},
     "TVP-VAR": TVPVAR(),
     "BART-VAR": BARTVAR(),
     "AR": {"gp": False, "linear": "own", "priors": {"Q": 0}},

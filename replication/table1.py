@@ -11,7 +11,7 @@ from replication.common import SAMPLING, executor, parser
 
 def replicate(seed: int) -> pd.Series:
     truth = gv.datasets.nonlinear_process(200, random_seed=seed)
-    fit = gv.GPVAR(truth.data, lags=5).fit(chains=1, progressbar=False, **SAMPLING)
+    fit = gv.GPVAR(truth.data, lags=5, gp="paper").fit(chains=1, progressbar=False, **SAMPLING)
     parts = fit.components()
     median = (parts["f"] + parts["g"]).median(["chain", "draw"]).to_pandas().T
     return pd.Series({**median.corrwith(truth.f + truth.g), "discarded": truth.discarded})

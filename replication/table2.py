@@ -11,10 +11,10 @@ from replication.tvp_var import TVPVAR
 
 MODELS = {
     "BVAR": {"gp": False},
-    "paper": {},
-    "fixed xi": {"grid": "fixed-xi"},
-    "naive": {"grid": "naive"},
-    "constant volatility": {"volatility": "constant"},
+    "paper": {"gp": "paper"},
+    "fixed xi": {"gp": "paper", "grid": "fixed-xi"},
+    "naive": {"gp": "paper", "grid": "naive"},
+    "constant volatility": {"gp": "paper", "volatility": "constant"},
     "TVP-VAR": TVPVAR(),
     "BART-VAR": BARTVAR(),
 }
