@@ -33,7 +33,7 @@ def data():
 @pytest.fixture(scope="session")
 def new_model(data):
     """Makes a model that the test may alter."""
-    return lambda frame=data: gv.GPVAR(frame, LAGS, grid=GRID)
+    return lambda frame=data: gv.GPVAR(frame, LAGS, gp="paper", grid=GRID)
 
 
 @pytest.fixture(scope="session")
@@ -72,7 +72,8 @@ def short_fit():
 
 @pytest.fixture(scope="session")
 def us_fit(short_fit):
-    return short_fit(gv.GPVAR(gv.datasets.us_macro()), draws=100, tune=100, chains=2)
+    model = gv.GPVAR(gv.datasets.us_macro(), gp="paper")
+    return short_fit(model, draws=100, tune=100, chains=2)
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,8 @@ def test_the_posterior_has_named_dimensions(fit):
     assert posterior["kernel"].values.tolist() == ["own", "other"]
     assert posterior["time"].values[0] == np.datetime64("1990-07-01")
     assert repr(fit).endswith(
-        "A, B, C; 2 lags; 1990Q3 to 1994Q4 (18 periods); custom grid; 4 x 2,000 draws"
+        "A, B, C; 2 lags; 1990Q3 to 1994Q4 (18 periods); the paper's processes; custom grid; "
+        "4 x 2,000 draws"
     )
 
 
@@ -137,7 +138,7 @@ def test_draws_made_by_hand_attach_only_to_their_own_model(model, new_model, dat
         with pytest.raises(ValueError, match="other data"):
             new_model(other).attach(trace)
     with pytest.raises(ValueError, match="another grid"):
-        gv.GPVAR(data, 2).attach(trace)
+        gv.GPVAR(data, 2, gp="paper").attach(trace)
     with pytest.raises(TypeError, match="no posterior"):
         model.attach(xr.Dataset())
     set_group(trace, "posterior", group(trace, "posterior").drop_vars("g"))

@@ -47,7 +47,7 @@ def test_a_row_is_lost_only_if_it_needs_a_missing_value(cells, lags):
 def test_the_cost_is_said_and_the_cure_is_named():
     data = without((20, 1), (21, 0), (40, 2), (slice(None, 5), 2))
     with pytest.raises(ValueError, match=r"gap inside the sample.*missing='skip'"):
-        gv.GPVAR(data, 2)
+        gv.GPVAR(data, 2, gp="paper")
     with pytest.warns(gaps.RowsLeftOut) as caught:
         model = gv.GPVAR(data, 2, gp=False, missing="skip")
     trimmed, skipped = (str(x.message) for x in caught)
@@ -59,7 +59,7 @@ def test_the_cost_is_said_and_the_cure_is_named():
     with pytest.raises(ValueError, match=r"leave 0 of .*'B' costs the most"):
         skipping(without((slice(1, None, 2), 1)))
     with pytest.raises(ValueError, match="missing must be 'error' or 'skip'"):
-        gv.GPVAR(data, missing="drop")
+        gv.GPVAR(data, gp="paper", missing="drop")
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,10 @@ def test_the_error_correction_form_is_the_same_function(mask, order, seed):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"levels": True}, "needs a linear part.*linear='own'.*gp='sparse'.*forecast.levels"),
+        (
+            {"levels": True, "gp": "paper"},
+            "needs a linear part.*linear='own'.*gp='sparse'.*forecast.levels",
+        ),
         ({"levels": ["gpd"], "gp": False}, "Did you mean 'gdp'"),
         ({"levels": 1, "gp": False}, "levels must be True, or a list"),
         ({"levels": True, "gp": "sparse", "lags": 1}, "one lag holds no change"),

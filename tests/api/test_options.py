@@ -25,7 +25,7 @@ FUTURE = EXOG.index[len(DATA) :]
     [
         ({"linear": "all"}, "linear must be None, 'own' or 'minnesota'"),
         ({"volatility": "fixed"}, "'stochastic' or 'constant'"),
-        ({"gp": "no"}, "gp must be True or False"),
+        ({"gp": "no"}, "gp must be 'sparse', 'paper', or False"),
         ({"grid": "automatic"}, "'naive' or a gv.Grid"),
         ({"gp": False, "persistence": True}, "gp=False leaves no Gaussian process"),
         ({"lags": 0, "persistence": True, "linear": "own"}, "lags must be"),
@@ -72,7 +72,7 @@ FUTURE = EXOG.index[len(DATA) :]
 )
 def test_bad_options(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        gv.GPVAR(DATA, **{"lags": 2, **options})
+        gv.GPVAR(DATA, **{"lags": 2, "gp": "paper", **options})
 
 
 def test_a_linear_var_too_large_to_finish_is_refused(rng):
@@ -85,7 +85,8 @@ def test_the_repr_names_the_variant():
         DATA, 1, linear="own", kernels={"own": "matern32"}, grid="naive", exclude="1991"
     )
     assert repr(model).endswith(
-        "(21 periods, 4 excluded); own linear part; naive grid; own kernel (matern32)"
+        "(21 periods, 4 excluded); the paper's processes; own linear part; naive grid; "
+        "own kernel (matern32)"
     )
 
 

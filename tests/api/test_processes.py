@@ -88,7 +88,7 @@ def test_a_plain_pm_sample_without_a_guard_fails_with_the_cure_and_does_not_hang
     script = """
         import pymc as pm, gpvar_pymc as gv
         from tests.helpers.dense import simulated_data
-        with gv.GPVAR(simulated_data(40, 2), 1).pymc_model:
+        with gv.GPVAR(simulated_data(40, 2), 1, gp="paper").pymc_model:
             pm.sample(5, tune=5, chains=2, cores=2, mp_ctx="spawn")
     """
     assert "if __name__ == '__main__'" in scripts.run(script, tmp_path, succeeds=False).stderr

@@ -17,7 +17,13 @@ SPARSE = {"gp": "sparse"}
 
 @pytest.mark.parametrize(
     ("options", "expected"),
-    [(SPARSE, True), (SPARSE | {"intercept": False}, False), ({"gp": False}, False)],
+    [
+        (SPARSE, True),
+        (SPARSE | {"intercept": False}, False),
+        ({"gp": False}, False),
+        ({"gp": "paper"}, False),
+        ({}, True),
+    ],
 )
 def test_only_the_sparse_model_has_an_intercept_unasked(options, expected):
     assert ("intercept" in gv.GPVAR(DATA, 1, **options).pymc_model.named_vars) == expected
@@ -26,7 +32,7 @@ def test_only_the_sparse_model_has_an_intercept_unasked(options, expected):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"gp": "Sparse"}, "True or False, or 'sparse'"),
+        ({"gp": "Sparse"}, "'sparse', 'paper', or False"),
         ({"errors": "t"}, "'normal' or 'student'"),
         ({"lag_decay": -1}, "lag_decay must be a number"),
         ({"lag_decay": np.nan}, "lag_decay must be a number"),
@@ -47,7 +53,7 @@ def test_only_the_sparse_model_has_an_intercept_unasked(options, expected):
 )
 def test_bad_options(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        gv.GPVAR(DATA, **{"lags": 2, **options})
+        gv.GPVAR(DATA, **{"lags": 2, "gp": "paper", **options})
 
 
 @pytest.mark.thorough
@@ -136,6 +142,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(short_fit):
     ("options", "thin"),
     [
         (SPARSE, 2),
+        ({}, 2),
         ({"gp": False, "errors": "student"}, 2),
         ({"grid": GRID, "errors": "student"}, 1),
         ({"gp": False}, 1),

@@ -45,7 +45,10 @@ def saved(folder):
 def test_the_flags_reach_the_model(saved, folder):
     expected = gv.transform(gv.read_data(folder / "data.csv"), {"GDP, real": "growth"})
     pd.testing.assert_frame_equal(saved.model.data, expected.loc["1991":"1998", NAMES[1::-1]])
-    assert "(31 periods, 3 excluded); own linear part; exog; custom grid" in repr(saved)
+    described = (
+        "(31 periods, 3 excluded); the paper's processes; own linear part; exog; custom grid"
+    )
+    assert described in repr(saved)
     assert (saved.idata.posterior["h_mean"] == -1).all()
     assert (saved.idata.posterior["xi"] == 1).all()
 

@@ -49,13 +49,13 @@ def with_value(value, column="B", dtype=float):
 )
 def test_bad_data_gets_an_error_that_names_the_column_and_date(frame, message):
     with pytest.raises(ValueError, match=message):
-        gv.GPVAR(frame, lags=2)
+        gv.GPVAR(frame, lags=2, gp="paper")
 
 
 @pytest.mark.parametrize("lags", [0, -1, 2.0, True, "2"])
 def test_bad_lags(lags):
     with pytest.raises(ValueError, match="lags must be a whole number"):
-        gv.GPVAR(DATA, lags)
+        gv.GPVAR(DATA, lags, gp="paper")
 
 
 def test_a_path_is_not_data():

@@ -151,7 +151,10 @@ def test_a_forecaster_of_the_wrong_shape_is_told_the_right_one():
         ({"models": {"m": "bvar"}}, "must be a dict of GPVAR's"),
         ({"models": {"m": {"lag": 2}}}, "Did you mean 'lags'"),
         ({"models": {"m": {"linear": "yes"}}}, "Model 'm': linear must be"),
-        ({"models": {"m": {"columns": ["A"]}, "n": {}}, "focus": "B"}, "no shared variable 'B'"),
+        (
+            {"models": {"m": {"columns": ["A"]}, "n": {"gp": "paper"}}, "focus": "B"},
+            "no shared variable 'B'",
+        ),
         ({"start": "2001Q1"}, "not a date of the sample"),
         ({"start": "1997Q2"}, "Pass an earlier start"),
         ({"horizons": [0]}, "horizons must be a whole number"),

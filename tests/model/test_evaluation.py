@@ -84,7 +84,11 @@ def test_a_users_formula_is_stabilised():
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     "options",
-    [{}, {"gp": "sparse"}, {"linear": "own", "errors": "student", "exclude": "1993Q1"}],
+    [
+        {"gp": "paper"},
+        {"gp": "sparse"},
+        {"linear": "own", "errors": "student", "exclude": "1993Q1"},
+    ],
     ids=str,
 )
 def test_new_data_needs_no_compiling(options, short_fit, monkeypatch):

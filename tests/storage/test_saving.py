@@ -228,7 +228,7 @@ def test_under_a_memory_cap_work_is_refused_with_its_lever():
         make = gv.GPVAR
         cap = psutil.Process().memory_info().vms + 10**9
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-        make(numpy.random.default_rng(0).standard_normal((700, 8)))
+        make(numpy.random.default_rng(0).standard_normal((700, 8)), gp="paper")
     """
     result = subprocess.run(
         [sys.executable, "-c", script],
@@ -243,4 +243,4 @@ def test_under_a_memory_cap_work_is_refused_with_its_lever():
 @pytest.mark.parametrize(("shape", "lags"), [((20, 301), 1), ((100_001, 1), 1), ((50_000, 2), 201)])
 def test_data_past_the_limits_is_refused(rng, shape, lags):
     with pytest.raises(ValueError, match="the limit"):
-        gv.GPVAR(rng.standard_normal(shape), lags)
+        gv.GPVAR(rng.standard_normal(shape), lags, gp="paper")
