@@ -46,7 +46,10 @@ def of_variant(dense: dense_sparse.Variant, point: dict, y: np.ndarray) -> dict[
     for name in dense.kernels:
         found[name], found[f"grid of {name}"] = point[name][:, 3], point[f"grid_{ROLES[name]}"]
     if "curve_term" in point:
-        found["gamma"], found["s"] = dense.gamma(point), dense.curves(point, dense.x[3:4])
+        found["gamma"], found["s"] = (
+            dense.gamma(point),
+            dense.curves(point, dense.saturated(dense.x[3:4])),
+        )
         found["curves held"] = np.count_nonzero(point["curve_term"], axis=1)
     errors = dense.z(point, y) - sum(dense.scaled(point, name) for name in dense.kernels)
     found["errors"] = (errors**2 / dense.omega(point)).sum()

@@ -3,11 +3,13 @@
 import argparse
 import time
 from collections.abc import Callable
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gpvar_pymc.data import bundled
 from gpvar_pymc.numerics.monte_carlo.diagnostics import r_hat_and_ess
 
 
@@ -19,6 +21,21 @@ def parser(description: str) -> argparse.ArgumentParser:
 
 def read_panel(path: str, variables: int = 8) -> pd.DataFrame:
     return pd.read_csv(path, index_col=0).iloc[:, :variables]
+
+
+def us_levels() -> pd.DataFrame:
+    """The bundled series as published, each from its own first date."""
+    levels = pd.read_csv(files(bundled) / "us_macro_levels.csv", index_col="date")
+    names = {"GDPC1": "RGDP", "CE16OV": "EMP", "CPIAUCSL": "CPI", "FEDFUNDS": "FFR"}
+    return levels.rename(columns=names).set_axis(pd.PeriodIndex(levels.index, freq="Q"))
+
+
+def us_growth() -> pd.DataFrame:
+    """Seven bundled series from 1960Q3 to 2026, with growth at annual rates over one quarter."""
+    series = us_levels()[["UNC", "RGDP", "EMP", "UNRATE", "CPI", "HOUST", "FFR"]]
+    for name in ("RGDP", "EMP", "CPI"):
+        series[name] = 400 * np.log(series[name]).diff()
+    return series.assign(HOUST=np.log(series["HOUST"])).dropna()
 
 
 def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:

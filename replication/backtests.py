@@ -13,7 +13,7 @@ import pandas as pd
 
 import gpvar_pymc as gv
 
-FIRST_ORIGIN, EARLY_ORIGIN = "1999Q4", "1989Q4"
+FIRST_ORIGIN, EARLY_ORIGIN, LATE_ORIGIN = "1999Q4", "1989Q4", "2020Q3"
 SAMPLING = {"draws": 200, "tune": 60, "samples": 2000}
 JOINT = "joint"
 

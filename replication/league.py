@@ -1,14 +1,16 @@
-"""A league of forecasters in three countries: log scores, CRPS and the coverage of the bands."""
+"""A league of forecasters in three countries, and since 2020: log scores, CRPS and coverage."""
 
 from pathlib import Path
 
 import pandas as pd
 
 import gpvar_pymc as gv
+from benchmarks.common import us_growth
 from replication.backtests import (
     EARLY_ORIGIN,
     FIRST_ORIGIN,
     JOINT,
+    LATE_ORIGIN,
     Contest,
     gain,
     total,
@@ -44,20 +46,31 @@ def standing(scores: pd.DataFrame, benchmark: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(measures)
 
 
+def since_2020() -> dict[str, pd.DataFrame]:
+    """The bundled data to 2026, with growth over one quarter and over four. No date is excluded."""
+    return {"US growth": us_growth(), "US bundled": gv.datasets.us_macro(end=None)}
+
+
 def main() -> None:
     arguments = parser(__doc__)
     text = "CSV files of other countries: dates, growth, inflation, the short rate, and any more"
     arguments.add_argument("countries", nargs="*", type=Path, help=text)
     arguments.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     text = f"score {EARLY_ORIGIN} to {FIRST_ORIGIN} instead, on which settings may be chosen"
-    arguments.add_argument("--early", action="store_true", help=text)
+    years = arguments.add_mutually_exclusive_group()
+    years.add_argument("--early", action="store_true", help=text)
+    text = f"score only the bundled data from {LATE_ORIGIN} on"
+    years.add_argument("--late", action="store_true", help=text)
     options = arguments.parse_args()
     where = (options.checkpoint, executor(options))
     contests = [Contest("US", gv.read_data(options.panel).iloc[:, :8], FOCUS, *where)]
     for path in options.countries:
         data = gv.read_data(path)
         contests.append(Contest(path.stem, data, list(data)[:3], *where))
-    for contest in map(Contest.early, contests) if options.early else contests:
+    late = [Contest(name, x, FOCUS, *where, LATE_ORIGIN) for name, x in since_2020().items()]
+    if options.early:
+        contests, late = [contest.early() for contest in contests], []
+    for contest in late if options.late else contests + late:
         names = dict.fromkeys([BENCHMARK, *options.models])
         scores = {name: contest.scores(name, MODELS[name], list(contest.data)) for name in names}
         table = pd.concat({name: standing(x, scores[BENCHMARK]) for name, x in scores.items()})

@@ -1,18 +1,20 @@
 """A model before it is fitted: its data, its options and its PyMC model."""
 
 import json
-from dataclasses import asdict
-from typing import Any
+from copy import copy
+from dataclasses import asdict, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from gpvar_pymc.data.ordinary import ordinary_ranges
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.standstills import floored
 from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.build import build_model
-from gpvar_pymc.model.specification import PAPER, Specification, chosen_gp
+from gpvar_pymc.model.specification import PAPER, SPARSE, Specification, chosen_gp
 from gpvar_pymc.steps.assignment import assign_sweep
 from gpvar_pymc.support.arguments import whole_number
 from gpvar_pymc.support.notices import notify
@@ -39,12 +41,33 @@ class Declaration(Cloudpickled):
         self._options["intercept"] = self._specification.intercept
         gp = chosen_gp(options)
         self._options["gp"] = True if gp == PAPER else gp  # One spelling has one fingerprint.
+        self._options["lag_decay"] = options["lag_decay"] or 0
         # Only where they are needed, so that any other model keeps its fingerprint.
+        del self._options["bounded"]
+        if gp == SPARSE:
+            self._options["bounded"] = self._specification.bounded
         if self._panel.levels or self._panel.skip:
             self._options |= {"levels": self._panel.levels.names, "missing": missing}
+        self._build()
+
+    def _build(self) -> None:
         self.pymc_model, self._tables, self._terms = build_model(self._panel, self._specification)
         assign_sweep(self.pymc_model)
         self._declared = set(self.pymc_model.named_vars)
+
+    def _without_bounds(self) -> Self:
+        """Declare this model again with ``bounded=False``, for draws that were made so."""
+        if added := self._added_by_hand:
+            raise ValueError(
+                "These draws are of the sparse model without bounds. Declare it with "
+                f"bounded=False, and add {', '.join(added)} to that."
+            )
+        other = copy(self)
+        other._options = self._options | {"bounded": False}
+        other._panel = replace(self._panel, ranges=None)
+        other._specification = replace(self._specification, bounded=False)
+        other._build()
+        return other
 
     @staticmethod
     def _prepared(
@@ -53,12 +76,16 @@ class Declaration(Cloudpickled):
         """Every check of the data and the options, and none of the work."""
         lags, keys = whole_number("lags", lags, minimum=0), ("lag_decay", "levels", "missing")
         options["gp"] = chosen_gp(options)
+        if options["lag_decay"] is None:
+            options["lag_decay"] = 0
         panel = Panel.from_data(data, lags, exog, exclude, *map(options.pop, keys))
         specification = Specification.checked(panel, **options)
         if warning := specification.trend_warning(panel):
             notify(warning, TrendWarning)
         if specification.linear and specification.stochastic:
             panel = floored(panel)
+        if specification.bounded:
+            panel = replace(panel, ranges=ordinary_ranges(panel.steady_kept))
         return panel, specification
 
     @property

@@ -11,6 +11,7 @@ from gpvar_pymc.results.scenario import as_forecast
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.forecasts.forecasting import simulate_forecast
 from gpvar_pymc.simulate.forecasts.through import forecast_through
+from gpvar_pymc.simulate.reach import start_note
 from gpvar_pymc.support.arguments import (
     Seed,
     generator,
@@ -121,9 +122,16 @@ class FitForecasts:
         }
         if through is None:
             future = simulate_forecast(self._draws, random_seed=random_seed, **options)
-            return Forecast(future.values, self._panel, future.scenario, future.effective, nowcast)
-        scheme, rng = as_scheme(through, self._panel, "through"), generator(random_seed)
-        identify = identifier(scheme, self._draws, rng, cores, progressbar)
-        identified = int(min(options["samples"], scheme._enough))
-        scenario = forecast_through(self._panel, identify, identified, rng=rng, **options)
-        return as_forecast(scenario, nowcast)
+            found = Forecast(future.values, self._panel, future.scenario, future.effective, nowcast)
+        else:
+            scheme, rng = as_scheme(through, self._panel, "through"), generator(random_seed)
+            identify = identifier(scheme, self._draws, rng, cores, progressbar)
+            identified = int(min(options["samples"], scheme._enough))
+            scenario = forecast_through(self._panel, identify, identified, rng=rng, **options)
+            found = as_forecast(scenario, nowcast)
+        found._student = self._draws.student
+        note, extraordinary = start_note(self._panel, nowcast)
+        found.notes = [*found.notes, *filter(None, [note])]
+        if extraordinary:
+            notify(note)
+        return found

@@ -9,7 +9,7 @@ import pandas as pd
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.sampling import sample
-from gpvar_pymc.api.trace import label_statistics
+from gpvar_pymc.api.trace import label_statistics, made_with_bounds
 from gpvar_pymc.model.compat import (
     Trace,
     allow_a_dimension_named_variable,
@@ -75,10 +75,15 @@ class GPVAR(Declaration):
         drops one with ``None``, or adds a process on ``"exog"`` in place of its linear term.
     lag_decay
         Inside those kernels, lag l is divided by ``l ** lag_decay``, so near lags count for more.
+        By default it is 0.
     persistence
         Adds a random walk to each equation, as a further Gaussian process.
     intercept
         Adds a constant to each equation. By default only the sparse model has one, held near zero.
+    bounded
+        The sparse model's lags saturate beyond their ordinary range, its pairs fade away from the
+        data, and its volatility has a ceiling. ``False`` gives the model of fits that were saved
+        without those bounds, whose paths can explode. No other model has bounds.
     exog
         Exogenous regressors, by date. Rows after the sample serve for forecasts.
     exclude
@@ -114,9 +119,10 @@ class GPVAR(Declaration):
         volatility: Literal["stochastic", "constant"] = "stochastic",
         grid: Grid | str | None = None,
         kernels: str | Kernel | Mapping[str, str | Kernel | None] | None = None,
-        lag_decay: float = 0,
+        lag_decay: float | None = None,
         persistence: bool = False,
         intercept: bool | None = None,
+        bounded: bool | None = None,
         exog: pd.DataFrame | pd.Series | np.ndarray | None = None,
         exclude: Any = None,
         priors: Mapping[str, Any] | None = None,
@@ -137,6 +143,7 @@ class GPVAR(Declaration):
             kernels=kernels,
             persistence=persistence,
             intercept=intercept,
+            bounded=bounded,
             priors=priors,
             mean=mean,
             lag_decay=lag_decay,
@@ -210,7 +217,12 @@ class GPVAR(Declaration):
         return fit
 
     def attach(self, idata: Trace) -> "Fit[GPVAR]":
-        """The ``Fit`` of draws made by ``pm.sample`` inside ``with model.pymc_model:``."""
+        """The ``Fit`` of draws made by ``pm.sample`` inside ``with model.pymc_model:``.
+
+        Draws of a sparse model without bounds keep that model, as ``fit.model``.
+        """
+        if self._specification.bounded and made_with_bounds(idata) is False:
+            return self._without_bounds().attach(idata)
         if is_portable(group(idata, "posterior")):  # As ArviZ reads it from a saved fit.
             idata = make_trace({name: from_file(found) for name, found in groups(idata).items()})
         if (own := group(idata, OWN)) is not None:

@@ -34,6 +34,8 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit[GPVAR]:
         raise TypeError(f"model must be a gv.GPVAR; got {model!r}.")
     saved = read_fit(file, model and model.data.index)
     if model is not None:
+        if model._specification.bounded and saved.options.get("bounded") is False:
+            model = model._without_bounds()
         return model.attach(_checked(model, saved, file))
     if parts := saved.record["user_parts"]:
         raise ValueError(
@@ -52,6 +54,12 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit[GPVAR]:
 def _checked(model: GPVAR, saved: Saved, file: Path) -> Trace:
     """The file's draws, if they are this model's."""
     record, stored = model._record, saved.record
+    if model._specification.sparse and "gp" not in stored["options"]:
+        gp = "paper" if any(stored["options"]["kernels"].values()) else False
+        raise ValueError(
+            f"This model is the sparse one, and {file} was not fitted with that. Declare it with "
+            f"gp={gp!r}."
+        )
     outdated = is_outdated(saved.version, model._specification)
     differs = [key for key in record if key != "options" and record[key] != stored[key]]
     posterior = groups(saved.trace)["posterior"]

@@ -12,6 +12,7 @@ from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import VARIABLE
 from gpvar_pymc.model.graph import USER_MEAN
 from gpvar_pymc.model.specification import PAPER, Specification
+from gpvar_pymc.model.terms.linear import SATURATED
 from gpvar_pymc.model.terms.user_mean import MeanFunction
 from gpvar_pymc.numerics.curves.basis import TermTable
 from gpvar_pymc.numerics.processes.tables import KernelTable
@@ -57,6 +58,8 @@ def read_trace(
     if posterior["h"].dims[:2] != ("chain", "draw") or not posterior["h"].size:
         raise ValueError(f"The posterior needs draws along `chain` and `draw`. {_CURE}")
     _check_data(trace, posterior, panel)
+    if not spec.bounded and made_with_bounds(trace):
+        raise ValueError(f"These draws are of the sparse model with its bounds. {_CURE}")
 
     arrays = {name: posterior[name].values for name in needed}
     arrays = {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
@@ -64,6 +67,16 @@ def read_trace(
     if terms and arrays["curve_term"].max() >= len(terms.prior):
         raise ValueError(f"These draws were made with other lags. {_CURE}")
     return posterior, Draws(panel, tables, arrays, function, terms, spec.student)
+
+
+def made_with_bounds(trace: Trace) -> bool | None:
+    """Whether draws of the sparse model are of the bounded one; None if they do not show it."""
+    posterior, constants = group(trace, "posterior"), group(trace, "constant_data")
+    if posterior is None or "curve_term" not in posterior:
+        return None
+    if constants is not None and "lagged" in constants:
+        return SATURATED in constants
+    return False if "grid_gamma" in posterior else None
 
 
 def _check_data(trace: Trace, posterior: xr.Dataset, panel: Panel) -> None:

@@ -174,6 +174,8 @@ def _preset(name: str, options: dict[str, Any]) -> dict[str, Any]:
     A checkpoint keeps a digest of them, so even a new spelling of the same model stops it resuming.
     """
     model = options | PRESETS[name]
+    if model["lag_decay"] is None:
+        model["lag_decay"] = 0
     if model["gp"] is not True:
         model |= {"grid": None, "kernels": None, "persistence": False, "lag_decay": 0}
     elif "levels" in model and not model["linear"]:

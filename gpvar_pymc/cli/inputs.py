@@ -48,11 +48,6 @@ def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]
 
     keys = ("lags", "linear", "gp", "volatility", "grid", "kernels", "persistence", "intercept")
     options = {key: getattr(arguments, key) for key in (*keys, "errors", "lag_decay")}
-    # GPVAR sees from the other flags that the paper's model is meant, but not from --lag-decay 0.
-    if arguments.gp == "paper" or (arguments.gp is None and arguments.lag_decay is not None):
-        options["gp"] = True
-    if arguments.lag_decay is None:
-        options["lag_decay"] = 0
     if arguments.n_kappa:
         grid = NAMED_GRIDS[arguments.grid or "semi-automatic"]
         options["grid"] = replace(grid, n_kappa=arguments.n_kappa)

@@ -15,6 +15,7 @@ from gpvar_pymc.data.collinearity import identity_noise, warn_of_copied_exog
 from gpvar_pymc.data.dates import from_to, label, select
 from gpvar_pymc.data.exog import Exog
 from gpvar_pymc.data.levels import Levels, changes
+from gpvar_pymc.data.ordinary import Ranges
 from gpvar_pymc.data.transforms.originals import Originals, recorded, records_of, stranded
 from gpvar_pymc.support.arguments import one_of, position, shared_names
 from gpvar_pymc.support.notices import notify
@@ -43,6 +44,7 @@ class Panel:
     skip: bool = False  # Whether gaps are allowed.
     lag_decay: float = 0.0
     date_order: str | None = None  # The convention of the file that the command read.
+    ranges: Ranges | None = None  # Beyond them the lags saturate, if the model is bounded.
 
     @classmethod
     def from_data(

@@ -118,7 +118,7 @@ def backtest(
         for (message, category), names in said.items():
             notify(f"For {', '.join(names)}: {message}", category)
     if folder:
-        claim(folder, settings, frame, entries)
+        entries = claim(folder, settings, frame, entries)
 
     # Early and late origins alternate, so that the estimate of the time left is fair.
     order = sorted(origins, key=lambda origin: origin * 0.618 % 1)

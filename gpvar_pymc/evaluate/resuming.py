@@ -1,36 +1,58 @@
 """Is a checkpoint this backtest's? What differs is refused, and what may differ is said."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from gpvar_pymc.evaluate.forecasters import Entry
+from gpvar_pymc.model.specification import PAPER, SPARSE, chosen_gp
 from gpvar_pymc.storage import fingerprint_1
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.user_code.fingerprint import Fingerprint, fingerprint, in_any_order
 from gpvar_pymc.support.version import __version__
 
+# Up to this format the default was the paper's model, and the sparse one had no bounds.
+_BEFORE_BOUNDS = 4
+
 
 def claim(
     folder: Checkpoint, settings: dict[str, Any], data: pd.DataFrame, entries: Mapping[str, Entry]
-) -> None:
-    """Start the folder, or check it. ``settings`` lacks the digests, which are made here."""
-    marks = {name: _mark(entry) for name, entry in entries.items()}
+) -> dict[str, Entry]:
+    """Start the folder, or check it, and return the entries to go on with.
+
+    ``settings`` lacks the digests, which are made here.
+    """
+    version, earlier = folder.version(), folder.settings()
+    recorded, running = {name: _spelled_out(x) for name, x in entries.items()}, dict(entries)
+    if earlier and version <= _BEFORE_BOUNDS:
+        for name, entry in entries.items():
+            digest = earlier["models"].get(name, [None, None])[1]
+            found = (x for x in _earlier_spellings(entry) if _digest(x[0], version) == digest)
+            recorded[name], running[name] = next(found, (recorded[name], entry))
+    marks = {name: _mark(entry) for name, entry in recorded.items()}
     doubts = {name: sorted(mark.doubts) for name, mark in marks.items()}
-    if folder.version() == 1:
-        digests = {name: fingerprint_1.fingerprint(entry) for name, entry in entries.items()}
-        settings = settings | {"data": fingerprint_1.fingerprint(data)}
-        for name in (name for name, entry in entries.items() if entry.code):
+    for name, entry in entries.items():
+        if version == 1 and entry.code:
             doubts[name].append("was recorded by an earlier release, which compared less of it")
-    else:
-        digests = {name: mark.digest for name, mark in marks.items()}
-        settings = settings | {"data": fingerprint(data)}
-    settings["models"] = {name: [entry.columns, digests[name]] for name, entry in entries.items()}
-    settings["libraries"] = {name: mark.libraries for name, mark in marks.items()}
+        if version <= _BEFORE_BOUNDS and entry.forecaster and "gpvar_pymc" in marks[name].libraries:
+            doubts[name].append("uses this package, whose default and sparse models have changed")
+    settings = settings | {
+        "data": (fingerprint_1.fingerprint if version == 1 else fingerprint)(data),
+        "models": {name: [x.columns, _digest(x, version)] for name, x in recorded.items()},
+        "libraries": {name: mark.libraries for name, mark in marks.items()},
+    }
     stored = folder.claim(settings)
 
+    for name in (name for name in entries if running[name] is not entries[name]):
+        paper = running[name].options["gp"] == PAPER
+        model = "the paper's model" if paper else "the sparse model without bounds"
+        notify(
+            f"{name!r} goes on as {model}, which made the scores in {folder.folder}. To score "
+            "today's default model, name a new folder."
+        )
     for name, mark in marks.items():
         for library, then in stored.get("libraries", {}).get(name, {}).items():
             if mark.libraries.get(library, then) != then:
@@ -41,6 +63,40 @@ def claim(
                 f"same model: it {', and '.join(doubts[name])}. If that may have changed its "
                 "forecasts, name a new folder."
             )
+    return running
+
+
+def _spelled_out(entry: Entry) -> Entry:
+    """Name the model, so that its digest is the same however it was asked for."""
+    if entry.forecaster:
+        return entry
+    gp = chosen_gp(entry.options)
+    bounded = gp == SPARSE and entry.options.get("bounded") in (None, True)
+    return replace(entry, options={**entry.options, "gp": gp, "bounded": bounded})
+
+
+def _earlier_spellings(entry: Entry) -> Iterator[tuple[Entry, Entry]]:
+    """Yield each way in which an old folder may have recorded this entry, with what that meant."""
+    if entry.forecaster:
+        return
+    gp, bounded = chosen_gp(entry.options), entry.options.get("bounded")
+    rest = {key: x for key, x in entry.options.items() if key not in ("gp", "bounded")}
+
+    def spelled(**options: Any) -> Entry:
+        return replace(entry, options=rest | options)
+
+    if gp != SPARSE:
+        yield spelled(gp=bool(gp)), entry
+    if gp == PAPER:
+        yield spelled(), entry
+    if gp == SPARSE and not bounded:
+        yield spelled(gp=SPARSE), spelled(gp=SPARSE, bounded=False) if bounded is None else entry
+    if gp == SPARSE and bounded is None and entry.options.get("gp") is None:
+        yield spelled(), spelled(gp=PAPER)
+
+
+def _digest(entry: Entry, version: int) -> str:
+    return fingerprint_1.fingerprint(entry) if version == 1 else _mark(entry).digest
 
 
 def _mark(entry: Entry) -> Fingerprint:

@@ -102,7 +102,7 @@ class Screen:
         draws, dates = self.draws, np.unique(np.concatenate([at for *_, at in told]))
         shape = (_SIMULATED_NARRATIVES, len(dates), rotations.shape[1])
         new = rng.standard_t(draws["nu"][draw], shape) if draws.student else rng.normal(size=shape)
-        new *= np.exp(draws["h"][draw][:, dates].T / 2) / draws.average_sd[draw]
+        new *= np.exp(draws.log_squared_scale(draw)[:, dates].T / 2) / draws.average_sd[draw]
         fits = np.ones((len(rotations), len(new)), bool)
         for k, sign, at in told:
             fits &= sign * rotations[:, :, k] @ new[:, np.isin(dates, at)].sum(axis=1).T > 0

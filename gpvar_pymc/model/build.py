@@ -47,6 +47,7 @@ RESERVED = {
 def reserved_names(spec: Specification) -> set[str]:
     """Those of the sparse model, Student-t errors and levels are free for users of any other."""
     names = RESERVED.union(sparse.NAMES if spec.sparse else (), ("nu", "omega") * spec.student)
+    names |= {linear.SATURATED} if spec.bounded else set()
     return names.union(long_run.NAMES if spec.levels else ())
 
 
@@ -54,16 +55,16 @@ def build_model(
     panel: Panel, spec: Specification
 ) -> tuple[pm.Model, tuple[KernelTable, ...], TermTable | None]:
     coords = {VARIABLE: panel.names, REGRESSOR: panel.names, TIME: coordinate(panel.dates)}
-    priors, curves = Priors(spec.priors), None
+    priors = Priors(spec.priors)
     # Not nested in whatever model the caller has open.
     with Model(coords=coords, model=None) as model:
         terms = _parametric_terms(panel, spec, priors)
         h = _log_volatility(len(panel.names), len(panel.dates), spec, priors)
-        sd = pt.exp(h / 2)
+        curves = build_terms(panel, spec.stochastic) if spec.sparse else None
+        sd = sparse.error_scale(curves, h) if curves and curves.ceilings else pt.exp(h / 2)
         if spec.student:
-            sd *= pt.sqrt(_error_variances(panel, priors))
-        if spec.sparse:
-            curves = build_terms(panel)
+            sd *= pt.sqrt(_error_variances(panel, spec, priors))
+        if curves:
             terms.append(sparse.declare(curves, h, spec.stochastic, priors))
         priors.refuse_unused()
         # Last, so that a mistake above is reported without the wait.
@@ -106,9 +107,12 @@ def _log_volatility(variables: int, dates: int, spec: Specification, priors: Pri
     return StationaryAR1("h", h_mean, rho, sigma2, dates, shape=(variables, dates), dims=SERIES)
 
 
-def _error_variances(panel: Panel, priors: Priors) -> Tensor:
+def _error_variances(panel: Panel, spec: Specification, priors: Priors) -> Tensor:
     ones = np.ones(len(panel.names))
-    nu = priors.declare("nu", (VARIABLE,), partial(ShiftedGamma, alpha=2 * ones, beta=ones / 5))
+    # Above 2 the errors have a variance. Above 4, a few paths cannot rule a forecast's sd.
+    least = (4.0 if spec.bounded else 2.0) * ones
+    default = partial(ShiftedGamma, alpha=2 * ones, beta=ones / 5, least=least)
+    nu = priors.declare("nu", (VARIABLE,), default)
     half = nu[:, None] / 2
     return pm.InverseGamma("omega", half, half, shape=panel.observed.shape, dims=SERIES)
 

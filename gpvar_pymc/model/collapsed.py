@@ -50,7 +50,7 @@ class CollapsedDensity:
 
     def _likelihood(self) -> Tensor:
         structure = self.structure
-        graphs = [structure.residual(structure.processes), structure.h]
+        graphs = [structure.residual(structure.processes), structure.log_variance]
         if structure.omega is not None and not structure.processes:  # Otherwise it is in S.
             graphs[0] /= pt.sqrt(structure.omega)
         residual, h = structure.model.replace_rvs_by_values(graphs)

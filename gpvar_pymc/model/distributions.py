@@ -13,6 +13,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import Interval, _default_transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.basic import get_underlying_scalar_constant_value
 from pytensor.tensor.random.utils import normalize_size_param
 
 from gpvar_pymc.model.dims import VARIABLE
@@ -81,41 +82,44 @@ _default_transform.register(SymmetricBetaRV)(lambda op, rv: SymmetricInterval())
 
 class ShiftedGammaRV(_PerEquationRV):
     name = "shifted_gamma"
-    extended_signature = "[rng],[size],(),()->[rng],()"
+    extended_signature = "[rng],[size],(),(),()->[rng],()"
     _print_name = ("ShiftedGamma", "\\operatorname{ShiftedGamma}")
 
     @staticmethod
     def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
-        alpha, beta = parameters
+        alpha, beta, least = parameters
         draws = pm.Gamma.dist(alpha, beta, rng=rng)
-        return draws.owner.outputs[0], 2 + draws
+        return draws.owner.outputs[0], least + draws
 
 
 class ShiftedGamma(Continuous):
-    """x above 2, with x - 2 ~ Gamma(alpha, rate beta): degrees of freedom with a variance."""
+    """Degrees of freedom x above a number ``least``, with x - least ~ Gamma(alpha, rate beta)."""
 
     rv_type = ShiftedGammaRV
     rv_op = ShiftedGammaRV.rv_op
 
     @classmethod
-    def dist(cls, alpha: Any, beta: Any, **kwargs: Any) -> Tensor:
-        return super().dist([alpha, beta], **kwargs)
+    def dist(cls, alpha: Any, beta: Any, least: Any, **kwargs: Any) -> Tensor:
+        return super().dist([alpha, beta, least], **kwargs)
 
-    def support_point(rv: Any, size: Any, alpha: Tensor, beta: Tensor) -> Tensor:
-        return 2 + alpha / beta
+    def support_point(rv: Any, size: Any, alpha: Tensor, beta: Tensor, least: Tensor) -> Tensor:
+        return least + alpha / beta
 
-    def logp(value: Any, alpha: Tensor, beta: Tensor) -> Tensor:
-        return pm.logp(pm.Gamma.dist(alpha, beta), value - 2)
-
-
-class AboveTwo(Interval):
-    """A class of its own, as ``SymmetricInterval`` is."""
-
-    def __init__(self) -> None:
-        super().__init__(2.0, None)
+    def logp(value: Any, alpha: Tensor, beta: Tensor, least: Tensor) -> Tensor:
+        return pm.logp(pm.Gamma.dist(alpha, beta), value - least)
 
 
-_default_transform.register(ShiftedGammaRV)(lambda op, rv: AboveTwo())
+class Above(Interval):
+    """The transform log(x - least). The steps know it by its class."""
+
+    def __init__(self, least: float) -> None:
+        super().__init__(least, None)
+        self.least = least
+
+
+@_default_transform.register(ShiftedGammaRV)
+def _above_the_least(op: ShiftedGammaRV, rv: Tensor) -> Above:
+    return Above(float(get_underlying_scalar_constant_value(op.dist_params(rv.owner)[2])))
 
 
 class StationaryAR1RV(_PerEquationRV):

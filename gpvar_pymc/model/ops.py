@@ -129,7 +129,7 @@ class GammaDraw(SparseOp):
     """gamma's grid point, with every coefficient integrated out."""
 
     function = staticmethod(choices.gamma_draw)
-    dimensions = (1, 1, 1, 2, 3, 2, 2, 2, 2, 2, 2, 2, 3, 3, 1)
+    dimensions = (1, 1, 1, 2, 3, 2, 2, 2, 2, 2, 2, 2, 1, 3, 3, 1)
 
 
 class CurveDraw(SparseOp):
@@ -251,5 +251,5 @@ def _for_numba(op: CompiledOp, node: Apply, **_: Any) -> tuple[Callable, int]:
 @cache
 def _source_digest() -> int:
     """Of all the arithmetic, since a function takes in those that it calls from other files."""
-    files = sorted(Path(inspect.getfile(conjugate)).parent.rglob("*.py"))
+    files = sorted(Path(inspect.getfile(conjugate)).parents[1].rglob("*.py"))
     return zlib.crc32(b"".join(map(Path.read_bytes, files)))

@@ -39,15 +39,13 @@ def find_product(structure: Structure) -> Tensor | None:
 
 
 def split_residual(structure: Structure) -> list[Tensor]:
-    """y less the terms that volatility leaves alone; the others, over v; gamma; and h less its
-    reference."""
+    """y less the terms that volatility leaves alone; the others, over v; and gamma."""
     if (product := find_product(structure)) is None:
         zeros = pt.zeros((structure.variables, structure.dates))
-        return [structure.residual([]), zeros, zeros[:, 0], structure.h]
+        return [structure.residual([]), zeros, zeros[:, 0]]
     plain = structure.residual_with({product: pt.zeros_like(product.owner.inputs[1])})
     gamma = structure.model["gamma"] if _has_gamma(product) else pt.zeros(structure.variables)
-    reference = term_table(product).reference[:, None]
-    return [plain, product.owner.inputs[1] * structure.included, gamma, structure.h - reference]
+    return [plain, product.owner.inputs[1] * structure.included, gamma]
 
 
 def term_table(graph: Tensor) -> TermTable:
@@ -161,7 +159,7 @@ class SparseStructure:
     def _graphs(self) -> list[Tensor]:
         structure, model = self.structure, self.structure.model
         priors = {rv: stack(parameters(rv), *places.shape) for rv, places in self.places.items()}
-        plain, rest, gamma, excess = split_residual(structure)
+        plain, rest, gamma = split_residual(structure)
         # The regression is of what is left with its own coefficients at their prior means. Values
         # are swapped, since a swap among random variables can copy one, which is then drawn afresh.
         plain, rest, *means = model.replace_rvs_by_values(
@@ -175,12 +173,12 @@ class SparseStructure:
         plain, rest = graph_replace([plain, rest], swaps, strict=False)
 
         shapes = parameters(self.share) if self.share is not None else [1.0, 1.0]
-        outputs = [plain, rest, gamma, excess, stack([model["curve_share"], *shapes])]
+        outputs = [plain, rest, gamma, structure.h, stack([model["curve_share"], *shapes])]
         return [*outputs, *priors.values(), *(x for rv in self.scales for x in parameters(rv))]
 
     def read(self, point: Point) -> Reading:
         structure, table = self.structure, self.table
-        plain, rest, gamma, excess, share, *others = self._read(point)
+        plain, rest, gamma, h, share, *others = self._read(point)
         mean, sd = np.zeros((2, *self._scaled.shape))
         for places in self.places.values():
             mean.ravel()[places], sd.ravel()[places] = others.pop(0)
@@ -194,10 +192,12 @@ class SparseStructure:
             start += logs.size
 
         series = data_of(structure.model, "series") - self._anchor
-        weight = structure.included * np.exp(-(excess + table.reference[:, None]) / 2)
+        weight = structure.included / np.sqrt(table.ceilings.variance(h))
         if structure.omega is not None:
             weight /= np.sqrt(structure.noise(point))
         columns = np.concatenate([self._fixed_columns, series])
-        arrays = (columns, sd, self._scaled, plain, rest, weight, excess / 2)
+        lift = h - table.ceilings.reference[:, None]
+        flatness = np.array([table.ceilings.flatness])
+        arrays = (columns, sd, self._scaled, plain, rest, weight, lift, flatness)
         regressions = Regressions(*arrays, table.columns, table.sd, table.unit)
         return Reading(regressions, mean, gamma, share, scales)

@@ -28,9 +28,8 @@ def chosen_gp(options: Mapping[str, Any]) -> str | bool:
     """
     gp = options.get("gp")
     if gp is None:
-        described = any(options.get(key) is not None for key in ("grid", "kernels", "linear"))
-        described |= any(np.any(options.get(key)) for key in ("lag_decay", "persistence"))
-        return PAPER if described else SPARSE
+        given = [options.get(key) is not None for key in ("grid", "kernels", "linear", "lag_decay")]
+        return PAPER if any(given) or np.any(options.get("persistence")) else SPARSE
     if isinstance(gp, bool | np.bool_):
         return PAPER if gp else False
     if not (isinstance(gp, str) and gp in (PAPER, SPARSE)):
@@ -52,6 +51,7 @@ class Specification:
     priors: Mapping[str, Any]
     mean: Callable | None
     levels: tuple[str, ...] = ()
+    bounded: bool = False
 
     @classmethod
     def checked(
@@ -66,6 +66,7 @@ class Specification:
         kernels: Any,
         persistence: bool,
         intercept: bool | None,
+        bounded: bool | None,
         priors: Mapping[str, Any] | None,
         mean: Callable | None,
     ) -> "Specification":
@@ -110,6 +111,13 @@ class Specification:
             )
         if panel.levels:
             _check_levels(panel, linear, sparse or any(x in (OWN, OTHER) for x, _ in components))
+        bounded = sparse if bounded is None else switch("bounded", bounded)
+        if bounded and not sparse:
+            raise ValueError(
+                "Only the sparse model is bounded: the paper's stays as published, and "
+                f"{option('gp', False)} exactly linear. Drop bounded, or pass "
+                f"{option('gp', SPARSE)}."
+            )
         if intercept is None:
             intercept = sparse and not panel.levels  # Series in levels bring their own.
         return cls(
@@ -125,6 +133,7 @@ class Specification:
             priors=dict(priors or {}),
             mean=mean,
             levels=tuple(panel.levels.names),
+            bounded=bounded,
         )
 
     def as_options(self, panel: Panel) -> tuple[dict[str, Any], list[str]]:
@@ -152,7 +161,7 @@ class Specification:
         }
         # Only where they are needed, so that any other model matches its file of format 1.
         if self.sparse:
-            options |= {"gp": "sparse", "grid": None, "kernels": None}
+            options |= {"gp": SPARSE, "grid": None, "kernels": None, "bounded": self.bounded}
         if self.sparse or self.student:
             options["errors"] = "student" if self.student else "normal"
         if self.lag_decay:
@@ -180,6 +189,7 @@ class Specification:
             f"{self.linear} linear part": self.linear,
             f"{listed(self.levels, 8)} in levels": self.levels,
             "sparse curves": self.sparse,
+            "no bounds": self.sparse and not self.bounded,
             "no Gaussian process": not (self.components or self.sparse),
             f"lag decay {self.lag_decay:g}": self.lag_decay,
             "Student-t errors": self.student,
@@ -215,7 +225,12 @@ def _refuse_for_sparse(panel: Panel, **options: Any) -> None:
             )
     if not panel.lags:
         raise ValueError(
-            f"The sparse model bends the effects of lags, so {option('lags')} must be 1 or more."
+            f"The sparse model bends the effects of lags, so {option('lags')} must be 1 or more. "
+            + either(
+                "For a regression on exog or a trend, add kernels={'exog': ...} or "
+                "persistence=True.",
+                "For a trend alone, add --persistence.",
+            )
         )
 
 

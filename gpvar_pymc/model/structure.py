@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.distributions import (
-    AboveTwo,
+    Above,
     GridPointRV,
     ScaledGPRV,
     ShiftedGammaRV,
@@ -28,6 +28,7 @@ from gpvar_pymc.model.distributions import (
 from gpvar_pymc.model.graph import Point, PointFunction, data_of, dependents, parameters, stack
 from gpvar_pymc.model.terms.linear import TIGHTNESS, has_levels
 from gpvar_pymc.model.terms.long_run import PRIORS as LONG_RUN
+from gpvar_pymc.model.terms.sparse import VARIANCE
 from gpvar_pymc.numerics.processes.tables import KernelTable
 
 _LINEAR = ("B_free", "exog", "intercept")
@@ -42,8 +43,13 @@ _TO_POINT: dict[type, Callable[[np.ndarray], np.ndarray]] = {
     type(pm.distributions.transforms.log): np.log,
     type(pm.distributions.transforms.logodds): lambda x: np.log(x) - np.log1p(-x),
     SymmetricInterval: lambda x: 2 * np.arctanh(x),
-    AboveTwo: lambda x: np.log(x - 2),
 }
+
+
+def _to_point(transform: object) -> Callable[[np.ndarray], np.ndarray] | None:
+    if isinstance(transform, Above):
+        return lambda x: np.log(x - transform.least)
+    return _TO_POINT.get(type(transform))
 
 
 class Process(NamedTuple):
@@ -74,8 +80,8 @@ class Structure:
         # 1.0 at the dates in the likelihood.
         dates = np.array(model.coords[TIME])
         self.included = np.isin(dates, np.array(model.coords.get(INCLUDED, dates))).astype(float)
-        kinds = {rv: type(transform) for rv, transform in model.rvs_to_transforms.items()}
-        self._to_point = {rv: _TO_POINT[kind] for rv, kind in kinds.items() if kind in _TO_POINT}
+        maps = {rv: _to_point(transform) for rv, transform in model.rvs_to_transforms.items()}
+        self._to_point = {rv: function for rv, function in maps.items() if function}
         # How many values each further variable has that compiled loops use as an index.
         self.index_ranges: dict[str, int] = {}
         self._find_processes()
@@ -150,6 +156,12 @@ class Structure:
         if in_sd:
             self.require(omega, pm.InverseGamma, self.y)
         self.nu_is_ours = in_sd and self.owns(self.model["nu"], ShiftedGammaRV, omega)
+
+    @cached_property
+    def log_variance(self) -> Tensor:
+        """(M, T): the log of the errors' squared scale. It is h, unless that has a ceiling."""
+        nodes = ancestors(parameters(self.y)[1:], self.model.free_RVs)
+        return next((pt.log(node) for node in nodes if node.name == VARIANCE), self.h)
 
     def noise(self, point: Point) -> np.ndarray:
         """(M, T): omega, in a model with Student-t errors."""

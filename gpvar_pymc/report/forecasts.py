@@ -35,8 +35,8 @@ def write_forecast(page: Page, forecast: Forecast | None, names: list[str]) -> N
             f"The scenario comes about through {forecast._through} alone. Its plausibility, the "
             f"chance of shocks as large as it needs, is {forecast.plausibility:.2g}."
         )
-        for note in forecast.notes:
-            page.text(note, warning=True)
+    for note in forecast.notes:
+        page.text(note, warning=True)
     _fans(page, forecast, names)
     originals = {} if forecast._undone else panel.originals or {}
     if (undone := [x for x in names if x in originals]) and all(originals.values()):

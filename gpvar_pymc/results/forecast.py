@@ -43,6 +43,8 @@ class Forecast(Identified):
     plausibility: float | None = None
     shocks: xr.DataArray | None = None
     _through = ""
+    _student = False  # Whether the errors are Student-t.
+    _without_moments: Sequence[str] = ()
 
     def __init__(
         self,
@@ -83,6 +85,9 @@ class Forecast(Identified):
         values, given = undone(originals, self._panel, self.draws.values, *known)
         result.draws, result._undone = self.draws.copy(data=values), True
         result._given = None if given is None else self.draws[0].copy(data=given)
+        # The exponential of a Student-t variable has no mean.
+        logged = [name for name, x in originals.items() if x.logged]
+        result._without_moments = logged if self._student else ()
         result._past, result._units = self._past.copy(), dict(self._units)
         for name, found in originals.items():
             result._past[name] = found.values.to_numpy()[: len(self._past)]
@@ -93,8 +98,15 @@ class Forecast(Identified):
         return result
 
     def summary(self) -> pd.DataFrame:
-        """One row per variable and horizon: date, mean, sd, median, and 68% and 90% bands."""
-        return self._dated(tidy(statistics(self.draws), VARIABLE, HORIZON))
+        """One row per variable and horizon: date, mean, sd, median, and 68% and 90% bands.
+
+        The mean and sd are NaN where a few paths rule them, and where they do not exist, as for
+        the level of a series whose logarithm has Student-t errors.
+        """
+        table = statistics(self.draws)
+        exist = ~table[VARIABLE].isin(self._without_moments) | (table["q05"] == table["q95"])
+        table = table.assign({name: table[name].where(exist) for name in ("mean", "sd")})
+        return self._dated(tidy(table, VARIABLE, HORIZON))
 
     def quantiles(self, q: float | Sequence[float] = 0.05) -> pd.DataFrame:
         """One row per variable, horizon and ``quantile``. At 0.05, growth gives growth-at-risk."""

@@ -20,7 +20,7 @@ _DRAWS_PER_TASK = 100
 
 def leave_one_out(draws: Draws, cores: int | None) -> np.ndarray:
     """(n, M, included dates): log densities, in standardised units."""
-    panel, h = draws.panel, draws["h"]
+    panel, h = draws.panel, draws.log_squared_scale()
     require_memory(6.0 * h.nbytes, "The log likelihood", "Fit with fewer draws, and raise thin.")
     pz = (panel.observed - draws.parametric_mean()) * np.exp(-h / 2) * panel.included
     diagonal, density = np.ones(h.shape), np.empty(h.shape)

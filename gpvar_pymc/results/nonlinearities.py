@@ -9,6 +9,7 @@ import xarray as xr
 
 from gpvar_pymc.model.dims import SAMPLE, VALUE
 from gpvar_pymc.numerics.curves.basis import CHANGE, functions
+from gpvar_pymc.numerics.saturation import sample_lags
 from gpvar_pymc.results.tables import statistics
 from gpvar_pymc.simulate.draws import Draws
 
@@ -84,7 +85,7 @@ class Bends:
         (first, second), lag = self.terms.shapes.variables[terms[0]], self.terms.lags[terms[0]]
         # Curves in several lags of a level add up, to the effect of staying at that level.
         terms = terms[(self.terms.lags[terms] == CHANGE) == (lag == CHANGE)]
-        past, name = panel.seen(panel.windows[:-1])[panel.included], self._input(first)
+        past, name = panel.seen(sample_lags(panel))[panel.included], self._input(first)
         x = past[:, first, 0] - past[:, first, 1] if lag == CHANGE else past[:, first, lag - 1]
         lags, grid = np.zeros((_POINTS, *past.shape[1:])), np.linspace(x.min(), x.max(), _POINTS)
         lags[:, first, : 1 if lag == CHANGE else None] = grid[:, None]

@@ -13,6 +13,8 @@ from gpvar_pymc.numerics.curves.basis import TermTable
 from gpvar_pymc.numerics.curves.paths import Curves
 from gpvar_pymc.numerics.processes.components import OTHER, OWN
 from gpvar_pymc.numerics.processes.tables import KernelTable
+from gpvar_pymc.numerics.saturation import sample_lags
+from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +76,7 @@ class Draws:
         """(n, M, T): the sample's B x, exog and intercept terms; None if the model has none."""
         panel = self.panel
         regressors = {
-            "B": panel.windows[:-1].reshape(len(panel.dates), -1).T,
+            "B": sample_lags(panel).reshape(len(panel.dates), -1).T,
             "exog": panel.exogenous.T,
             "intercept": np.ones((1, len(panel.dates))),
         }
@@ -96,20 +98,32 @@ class Draws:
                 levels = self.panel.levels
                 others = (1 - np.eye(variables))[:, :, None] * ~levels.slot(self.panel.lags)
                 cross = levels.on_lags(self["B_free"] * others)
-        arrays = (slots, coefficients, gamma, cross.reshape(*gamma.shape, -1), self.terms.reference)
-        return Curves(*map(np.ascontiguousarray, arrays))
+        ceilings, cross = self.terms.ceilings, cross.reshape(*gamma.shape, -1)
+        slots, coefficients, gamma, cross = map(
+            np.ascontiguousarray, (slots, coefficients, gamma, cross)
+        )
+        return Curves(slots, coefficients, gamma, cross, ceilings.reference, ceilings.flatness)
 
     def scaling(self) -> np.ndarray:
         """(n, M, T): the sparse model's v."""
         assert self.terms is not None
-        gamma = self["gamma"][:, :, None] if "gamma" in self else 0.0
-        return np.exp(gamma * (self["h"] - self.terms.reference[:, None]) / 2)
+        return self.terms.ceilings.scaling(self.arrays.get("gamma", np.zeros(1)), self["h"])
+
+    @property
+    def ceilings(self) -> Ceilings | None:
+        """Those of a bounded model with stochastic volatility."""
+        return self.terms.ceilings if self.terms and self.terms.ceilings else None
+
+    def log_squared_scale(self, draw: int | slice = slice(None)) -> np.ndarray:
+        """(n, M, T), or one draw of it: of the structural shocks. Without ceilings it is h."""
+        h = self["h"][draw]
+        return np.log(self.ceilings.variance(h)) if self.ceilings else h
 
     def log_variance(self, draw: int | slice = slice(None)) -> np.ndarray:
-        """(n, M, T), or one draw of it: of the structural shocks. With normal errors it is h."""
+        """(n, M, T), or one draw of it: of the structural shocks. Student-t tails add to it."""
         if not self.student:
-            return self["h"][draw]
-        return self["h"][draw] - np.log1p(-2 / self["nu"][draw])[..., None]
+            return self.log_squared_scale(draw)
+        return self.log_squared_scale(draw) - np.log1p(-2 / self["nu"][draw])[..., None]
 
     def parametric_mean(self) -> np.ndarray:
         """(n, M, T): all of the sample's conditional mean but the paper's processes."""

@@ -13,6 +13,7 @@ from gpvar_pymc.data.dates import following
 from gpvar_pymc.numerics.curves.paths import add_curves
 from gpvar_pymc.numerics.exponential import exponentials
 from gpvar_pymc.numerics.linalg.aligned import aligned_zeros
+from gpvar_pymc.numerics.saturation import saturated
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.loops.advance import lag_means, next_volatility, push
 from gpvar_pymc.simulate.processes import LagFunctions, exog_function
@@ -27,9 +28,11 @@ class Paths:
     date: np.ndarray  # (n,): the position of the latest date among the sample's
     h: np.ndarray  # (n, M)
     trend: np.ndarray  # (n, M): the random walk, before exp(h / 2) scales it
+    # (n, scenarios, M): in the open period, each scenario's error sd over the first one's.
+    relative_sd: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Paths":
-        return Paths(**{name: array[rows] for name, array in vars(self).items()})
+        return Paths(**{name: x[rows] for name, x in vars(self).items() if x is not None})
 
 
 class Simulator:
@@ -117,7 +120,13 @@ class Simulator:
             )
 
         volatility = exponentials(paths.h.ravel(), 0.5).reshape(paths.h.shape)
-        means = self.means(paths, volatility)
+        lags, added = saturated(self.panel, paths.lags)
+        means = self._means(paths, lags, volatility)
+        if draws.ceilings:
+            variance = draws.ceilings.variance(paths.h[:, None, :, None], added[..., None])[..., 0]
+            volatility = np.sqrt(variance[:, 0])
+            differ = added.shape[1] > 1 and added.any()
+            paths.relative_sd = np.sqrt(variance / variance[:, :1]) if differ else None
         omega = draws["nu"][draw] / rng.chisquare(draws["nu"][draw]) if draws.student else 1.0
         if not self.function_variance:
             return means, volatility * np.sqrt(omega) if draws.student else volatility
@@ -128,15 +137,22 @@ class Simulator:
 
     def close_period(self, paths: Paths, means: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Complete the date with these (n, M) structural shocks; a view of its y."""
+        if paths.relative_sd is not None:
+            means = means + (paths.relative_sd - 1) * shocks[:, None]
         push(paths.lags, paths.draw, means, shocks, self.impact)
         return paths.lags[..., 0]
 
     def means(self, paths: Paths, volatility: np.ndarray) -> np.ndarray:
         """(n, scenarios, M): the conditional mean of (I - Q) y at ``paths.date``."""
+        return self._means(paths, saturated(self.panel, paths.lags)[0], volatility)
+
+    def _means(
+        self, paths: Paths, saturated_lags: np.ndarray, volatility: np.ndarray
+    ) -> np.ndarray:
         draws, draw, row = self.draws, paths.draw, paths.date - self.first
         functions = self.functions.arrays
         scratch = aligned_zeros((len(functions.scale) + 1, functions.weights.shape[3]), np.float32)
-        both = paths.lags, self.panel.seen(paths.lags)
+        both = saturated_lags, self.panel.seen(saturated_lags)
         means = lag_means(*both, draw, volatility, functions, scratch)
         if draws.terms and self.curves:
             add_curves(means, *both, draw, paths.h, draws.terms.shapes, self.curves)

@@ -8,7 +8,7 @@ from typing import Any
 
 from gpvar_pymc.support.files import atomic_write, writable_folder
 
-FORMAT, VERSION = "gpvar-pymc backtest", 4
+FORMAT, VERSION = "gpvar-pymc backtest", 5
 _SETTINGS = "backtest.json"
 # The digest of the data covers its dates, and a new version of a library is only a doubt.
 _NOT_COMPARED = {"dates", "libraries"}

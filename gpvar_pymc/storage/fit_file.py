@@ -68,6 +68,8 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
     found = read_groups(path)
     own = found.pop(OWN)
     record = json.loads(own.attrs["specification"])
+    if record["options"].get("gp") == "sparse":
+        record["options"].setdefault("bounded", False)  # Before format 7 it had no bounds.
     if not lacks_calendar(record["dates"]):
         dates = from_record(record["dates"])
     elif dates is None or len(dates) != record["dates"]["count"]:

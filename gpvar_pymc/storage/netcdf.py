@@ -15,7 +15,7 @@ from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.version import __version__
 from gpvar_pymc.support.wording import either
 
-FORMAT, VERSION = "gpvar-pymc fit", 6
+FORMAT, VERSION = "gpvar-pymc fit", 7
 # The group with all that is not ArviZ's.
 OWN = "gpvar"
 

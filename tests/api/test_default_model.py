@@ -38,7 +38,7 @@ def family(model):
     [
         {},
         {"gp": None, "grid": None, "kernels": None, "linear": None},
-        {"lag_decay": 0, "persistence": False},
+        {"lag_decay": None, "persistence": False},
         {"errors": "normal", "volatility": "constant", "intercept": False},
         {"exog": EXOG, "exclude": "1991", "priors": {"h_mean": 0}},
         {"levels": "A", "missing": "skip"},
@@ -57,6 +57,7 @@ def test_other_options_leave_the_model_sparse(options):
         {"grid": "semi-automatic"},
         {"kernels": "squared_exponential"},
         {"lag_decay": 1},
+        {"lag_decay": 0},
         {"linear": "own"},
         {"linear": "minnesota"},
         {"persistence": True},

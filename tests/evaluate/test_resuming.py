@@ -208,6 +208,42 @@ def test_a_checkpoint_of_format_1_resumes_and_gets_its_holidays_back(tmp_path):
         again({"bvar": {"gp": False, "lags": 2}})
 
 
+@pytest.mark.usefixtures("interpreted")
+@pytest.mark.parametrize(
+    ("default", "sparse", "told"),
+    [({}, {"gp": "sparse"}, 2), ({"gp": "paper"}, {}, 1), ({"gp": True}, {"bounded": False}, 0)],
+    ids=["as it was called", "upgraded", "spelled out"],
+)
+def test_an_earlier_checkpoint_goes_on_with_the_models_that_made_it(
+    default, sparse, told, tmp_path
+):
+    folder = shutil.copytree(KEPT / "backtest-4-models", tmp_path / "kept")
+    for unfinished in folder.glob("*-14.json"):
+        unfinished.unlink()
+    again = partial(gv.backtest, DATA, start=DATA.index[13], **QUICK, random_seed=1)
+    models = {"default": default | {"lags": 1}, "sparse": sparse | {"lags": 1}}
+    with pytest.warns(UserWarning, match="ran on gpvar_pymc 0.5.0") as caught:
+        result = again(models, checkpoint=folder)
+    assert sum("goes on as" in str(warning.message) for warning in caught) == told
+    then = {"default": {"gp": "paper", "lags": 1}, "sparse": {"bounded": False, "lags": 1}}
+    found, expected = (
+        x.joint_scores.query("origin == @DATA.index[14]") for x in (result, again(then))
+    )
+    pd.testing.assert_frame_equal(found, expected)
+    with pytest.raises(ValueError, match="other models"):
+        again(models | {"sparse": {"bounded": True, "lags": 1}}, checkpoint=folder)
+
+
+def test_a_checkpoint_knows_a_model_however_it_is_spelled(tmp_path):
+    folder = shutil.copytree(KEPT / "backtest-5", tmp_path / "kept")
+    again = partial(gv.backtest, DATA, start=DATA.index[13], checkpoint=folder, **QUICK)
+    result = again({"default": {"gp": "sparse", "bounded": True, "lags": 1}, "sparse": {"lags": 1}})
+    pd.testing.assert_frame_equal(result.scores, gv.Backtest.load(KEPT / "backtest-5").scores)
+    for other in ({"gp": "paper"}, {"bounded": False}):
+        with pytest.raises(ValueError, match="other models"):
+            again({"default": other | {"lags": 1}, "sparse": {"lags": 1}})
+
+
 def test_format_1_cannot_vouch_for_the_users_code(define, run, tmp_path):
     forecaster, file = define(FORECASTERS["bound method"], 1), tmp_path / "kept" / "backtest.json"
     run(forecaster)

@@ -1,5 +1,6 @@
 """Deliberate faults in the steps of the sparse model and of Student-t errors, as in ``broken``."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -68,10 +69,20 @@ def h_as_if_gamma_were_zero(sweep, patch):
     correct = passes.run_passes
 
     def run(rng, h, likelihood, *rest):
-        plain, scaled, included, gamma, nu = likelihood
-        return correct(rng, h, (plain, scaled, included, 0 * gamma, nu), *rest)
+        plain, scaled, included, gamma, *others = likelihood
+        return correct(rng, h, (plain, scaled, included, 0 * gamma, *others), *rest)
 
     patch.setattr(independent_volatility, "run_passes", run)
+
+
+def h_without_its_ceiling(sweep, patch):
+    step = sweep.methods[1]
+    patch.setattr(step, "ceilings", replace(step.ceilings, least_precision=np.zeros(3)))
+
+
+def h_without_the_added_variance(sweep, patch):
+    step = sweep.methods[1]
+    patch.setattr(step, "ceilings", replace(step.ceilings, added=0 * step.ceilings.added))
 
 
 def omega_not_drawn_after_h(sweep, patch):

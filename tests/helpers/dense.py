@@ -170,16 +170,16 @@ def _between(low, high):
 
 
 _TRANSFORMS = {"log": (np.log, np.exp), "logodds": _between(0, 1)}
-_INTERVALS = {
-    "symmetric_beta": _between(-1, 1),
-    "shifted_gamma": (lambda x: np.log(x - 2), lambda x: 2 + np.exp(x)),
-}
+_INTERVALS = {"symmetric_beta": _between(-1, 1)}
 
 
 def _transform(model, rv, direction):
     transform, kind = model.rvs_to_transforms[rv], rv.owner.op.name
     if transform is None:
         return np.array
+    if kind == "shifted_gamma":
+        least = transform.least
+        return (lambda x: np.log(x - least), lambda x: least + np.exp(x))[direction]
     if kind == "uniform":
         return _uniform(rv)[direction]
     return (_INTERVALS.get(kind) or _TRANSFORMS[transform.name])[direction]

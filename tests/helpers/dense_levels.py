@@ -81,4 +81,4 @@ class Curves(InLevels, Sparse):
         return super().curves(point, self.seen(x))
 
 
-IN_LEVELS = {"rich": Kernels, "constant": Kernels, "sparse": Curves}
+IN_LEVELS = {"rich": Kernels, "constant": Kernels, "sparse, no bounds": Curves}

@@ -14,18 +14,24 @@ from scipy.spatial.distance import cosine
 from gpvar_pymc.model.terms import sparse
 from gpvar_pymc.numerics.curves import basis
 from gpvar_pymc.numerics.shrinkage import minnesota
-from tests.helpers.dense_variants import LAGS, VARIANTS, Variant, kink
+from tests.helpers.dense_bounds import Bounds, own_errors
+from tests.helpers.dense_variants import DATA, EXCLUDED, LAGS, VARIANTS, Variant, kink
 
 # With the default prior on h_mean, most data from the prior would say nothing about the curves.
 LEVEL = {"h_mean": pm.Normal.dist(-3, 1)}
+# Under this one, h is often beyond its ceiling.
+LOUD = {"h_mean": pm.Normal.dist(-1, 1)}
+# Jumps that saturate, at excluded dates and others, and in the last row.
+JOLTED = DATA + np.outer(np.isin(np.arange(len(DATA)), [9, 14, 21]), [8, 0, -12] * DATA.std())
 SPARSE = {
-    "sparse": {"priors": LEVEL},
+    "sparse": {"priors": LOUD},
+    "sparse, no bounds": {"priors": LEVEL, "bounded": False},
     "sparse, constant": {"linear": "own", "volatility": "constant", "priors": LEVEL},
     "sparse, custom": {
         "errors": "normal",
         "intercept": False,
         "mean": kink,
-        "priors": LEVEL
+        "priors": LOUD
         | {
             "Q": pm.Laplace.dist(0, 0.4),
             "gamma": pm.Beta.dist(2, 2),
@@ -70,8 +76,9 @@ class Student(Variant):
 class Terms:
     """Every term's functions and prior, for (T, M, p) lags ``x`` of which ``used`` count."""
 
-    def __init__(self, x, used, usual, shorter=()):
+    def __init__(self, x, used, usual, shorter=(), fading=False):
         """The ``shorter`` variables have one lag fewer."""
+        self.fading = fading
         _, count, order = x.shape
         change = (x[:, :, 0] - x[:, :, -1])[used & usual].std(axis=0)
         self.inputs, weights = [None], []
@@ -100,18 +107,31 @@ class Terms:
             squares = np.square(PAIR_ORDERS).sum(axis=1)
         return values, np.column_stack([np.ones(len(x)), *z]), squares
 
+    def _fade(self, term, x):
+        """(n, 1)."""
+        if not self.fading or len(inputs := self.inputs[term]) == 1:
+            return np.ones((len(x), 1))
+        (a, b), (past_a, past_b) = ([f(lags) for f in inputs] for lags in (x, self.sample))
+        a, b = a / np.sqrt(np.mean(past_a**2)), b / np.sqrt(np.mean(past_b**2))
+        r = basis.CORRELATION_KEPT * (1 - cosine(past_a, past_b))
+        squared_distance = (a * a - 2 * r * a * b + b * b) / (1 - r * r)
+        return 1 / (1 + (squared_distance[:, None] / basis.FADED) ** 4)
+
     def columns(self, term, point, x):
         """(n, 6): what standard normal weights multiply, before the equation's unit."""
         if not term:
             return np.zeros((len(x), 6))
         length, size = divmod(point, len(basis.SIZES))
         values, line, squares = self._raw(term, self.sample)
-        slopes = np.linalg.pinv(line) @ values
+        fade = self._fade(term, self.sample)
+        slopes = np.linalg.solve(line.T @ (fade * line), line.T @ (fade * values))
         sd = np.exp(-(basis.LENGTHS[length] ** 2) * squares / 4)
         sd /= np.linalg.norm(sd)
-        spread = max((((values - line @ slopes) * sd) ** 2).sum(axis=1).mean(), 1e-4)
+        spread = max(((fade * (values - line @ slopes) * sd) ** 2).sum(axis=1).mean(), 1e-4)
         values, line, _ = self._raw(term, x)
-        return (values - line @ slopes) * sd * basis.SIZES[size] / np.sqrt(spread)
+        bend = self._fade(term, x) * (values - line @ slopes)
+        bend *= basis.FADING_SIZE if self.fading and len(self.inputs[term]) == 2 else 1
+        return bend * sd * basis.SIZES[size] / np.sqrt(spread)
 
     def log_prior(self, terms, share):
         """Slot by slot, from the urn."""
@@ -128,12 +148,6 @@ class Terms:
                 terms[at] = 1 + rng.choice(len(urn), p=urn / urn.sum())
                 urn[terms[at] - 1] += 1
         return terms
-
-
-def own_errors(y, x):
-    """(M, N): of each series' own autoregression."""
-    designs = [np.c_[np.ones(len(x)), x[:, j]] for j in range(len(y))]
-    return np.array([row - d @ np.linalg.pinv(d) @ row for row, d in zip(y, designs, strict=True)])
 
 
 def autocorrelations(y, x):
@@ -161,21 +175,39 @@ def rough_var(y, x, centres, sd):
 
 class Sparse(Variant):
     def __init__(self, name):
+        self.bounded = SPARSE[name].get("bounded", True)
+        self.data = JOLTED if self.bounded else DATA
         super().__init__("linear")
         self.name, self.options = name, SPARSE[name] | {"gp": "sparse"}
         self.linear, self.custom = self.options.get("linear", "minnesota"), "mean" in self.options
         self.stochastic = "volatility" not in self.options
         y, x = self.y[:, self.used], self.x[:-1][self.used]
+        if self.bounded:
+            values = ((self.data - self.centre) / self.unit).drop(DATA.index[EXCLUDED]).to_numpy()
+            self.bounds = Bounds(values, y, x)
+            y, x = self.bounds.y, self.bounds.lags(x)
+            self.centres = 0.8 * (autocorrelations(y, x) > 0.6)
         errors = own_errors(y, x)
         self.sd = np.sqrt((errors**2).sum(axis=1) / (len(x) - 1 - LAGS))
         self.quiet, self.rough = quiet_sd(errors, self.sd), rough_var(y, x, self.centres, self.sd)
         self.rough_centres, self.centres = self.centres, autocorrelations(y, x).clip(min=0)
         kept = np.r_[True, True, self.used]
-        self.terms = Terms(self.x[:-1], self.used, kept[1:-1] & kept[:-2])
+        usual = kept[1:-1] & kept[:-2]
+        self.terms = Terms(self.saturated(self.x[:-1]), self.used, usual, fading=self.bounded)
         self.points = len(basis.LENGTHS) * len(basis.SIZES)
 
+    def saturated(self, x):
+        return self.bounds.lags(x) if self.bounded else x
+
+    def variance(self, h, x):
+        """(M, n): the errors' squared scale."""
+        return self.bounds.variance(h, x) if self.bounded and self.stochastic else np.exp(h)
+
+    def log_variance(self, point):
+        return np.log(self.variance(self.h(point), self.x[:-1]))
+
     def priors(self, point):
-        three = np.ones(3)
+        three, width = np.ones(3), 0.5 if self.bounded else 1.0
         if self.custom:
             yield "slope", stats.norm(0, 0.5)
             yield "Q_free", stats.laplace(0 * three, 0.4)
@@ -186,14 +218,14 @@ class Sparse(Variant):
             ratios = self.sd[[1, 2, 2]] / self.sd[[0, 0, 1]]
             yield "Q_free", stats.norm(0, point["Q_scale"][[0, 1, 1]] * ratios)
             yield "curve_share", stats.beta(*sparse.SHARE)
-            yield "nu", stats.gamma(2 * three, loc=2, scale=5)
+            yield "nu", stats.gamma(2 * three, loc=4 if self.bounded else 2, scale=5)
             yield "omega", omega_law(point, self.T)
-        yield "own_tightness", stats.lognorm(1.5, scale=0.2)
-        yield "own_lag_scale", stats.halfcauchy(scale=np.ones(1))
+        yield "own_tightness", stats.lognorm(1.5, scale=0.2 * width**2)
+        yield "own_lag_scale", stats.halfcauchy(scale=np.full(1, width))
         sd = np.sqrt(point["own_tightness"]) * np.outer(three, [1, point["own_lag_scale"][0] / 2])
         if self.linear == "minnesota":
-            yield "cross_tightness", stats.lognorm(1.5, scale=0.01)
-            yield "cross_lag_scale", stats.halfcauchy(scale=np.ones(1))
+            yield "cross_tightness", stats.lognorm(1.5, scale=0.01 * width**2)
+            yield "cross_lag_scale", stats.halfcauchy(scale=np.full(1, width))
             yield "block_scale", stats.lognorm(0.9, scale=np.ones((3, 3)))
             cross = np.sqrt(point["cross_tightness"]) * np.outer(self.quiet, 1 / self.sd)
             cross = cross[:, :, None] * [1, point["cross_lag_scale"][0] / 2]
@@ -203,7 +235,7 @@ class Sparse(Variant):
         if self.options.get("intercept", True):
             yield "intercept", stats.norm(0, self.sd / 4)
         yield "curve_weights", stats.norm(np.zeros((3, sparse.SLOTS, 6)))
-        yield "h_mean", stats.norm(-3 * three, 1)
+        yield "h_mean", stats.norm((-1 if self.bounded and self.stochastic else -3) * three, 1)
         if self.stochastic:
             yield "sigma2", stats.invgamma(3 * three, scale=0.2)
             yield "rho", stats.beta(60 * three, 1.5, loc=-1, scale=2)
@@ -222,6 +254,7 @@ class Sparse(Variant):
     def parametric(self, point, x, dates, h=None):
         h = self.h(point)[:, dates] if h is None else h
         v = (np.exp(h / 2) / self.quiet[:, None]) ** self.gamma(point)[:, None]
+        v, raw, x = Bounds.capped(v) if self.bounded else v, x, self.saturated(x)
         free, mean = point["B_free"], (self.centres * x[:, :, 0]).T + v * self.curves(point, x)
         if self.linear == "own":
             mean += np.einsum("jl,njl->jn", free, x)
@@ -230,7 +263,7 @@ class Sparse(Variant):
             mean += own + v * (np.einsum("jkl,nkl->jn", free, x) - own)
             mean -= (np.eye(3) - self.structural(point)) @ np.einsum("jkl,nkl->jn", self.rough, x)
         mean += point["exog"] @ self.exog[dates].T + point.get("intercept", np.zeros(3))[:, None]
-        mean[1] += point.get("slope", 0) * np.abs(x[:, 0, 1])
+        mean[1] += point.get("slope", 0) * np.abs(raw[:, 0, 1])
         return mean
 
     def logp(self, point):
@@ -245,6 +278,6 @@ class Sparse(Variant):
         point, shape = super().prior_draw(rng), (3, sparse.SLOTS)
         point["curve_term"] = self.terms.draw(shape, point["curve_share"], rng)
         point["curve_grid"] = rng.integers(self.points, size=shape)
-        if self.stochastic and not self.custom:
+        if self.stochastic and not self.bounded:
             point["grid_gamma"] = rng.choice(5, 3, p=sparse.GAMMA_PRIOR)
         return point

@@ -75,7 +75,7 @@ VARIANTS = {
 
 
 class Variant:
-    decay = 0
+    decay, data = 0, DATA
 
     def __init__(self, name):
         self.name, (self.options, self.kernels) = name, VARIANTS[name]
@@ -83,7 +83,7 @@ class Variant:
         kept = ~np.isin(np.arange(len(DATA)), EXCLUDED)
         self.used, self.M, self.T = kept[LAGS:], DATA.shape[1], len(DATA) - LAGS
         self.centre, self.unit = self.standardisation(kept)
-        values = (DATA.values - self.centre) / self.unit
+        values = (self.data.values - self.centre) / self.unit
         self.y = values[LAGS:].T
         self.x = np.array([values[t : t + LAGS][::-1].T for t in range(self.T + 1)])
         masked = pd.DataFrame(values).where(pd.Series(kept), axis=0)
@@ -101,10 +101,10 @@ class Variant:
         self.grids = {(n, j): self._grid(n, j) for n in self.kernels for j in range(self.M)}
 
     def standardisation(self, kept):
-        return DATA[kept].mean().values, DATA[kept].std().values
+        return self.data[kept].mean().values, self.data[kept].std().values
 
     def model(self):
-        return gv.GPVAR(DATA, LAGS, exog=EXOG, exclude=DATA.index[EXCLUDED], **self.options)
+        return gv.GPVAR(self.data, LAGS, exog=EXOG, exclude=DATA.index[EXCLUDED], **self.options)
 
     def distance(self, name, j, x, dates):
         """From new points, with lags ``x`` at these positions, to the dates in the likelihood."""
@@ -174,6 +174,10 @@ class Variant:
     def h(self, point):
         return point["h"] if "rho" in point else np.tile(point["h_mean"][:, None], self.T)
 
+    def log_variance(self, point):
+        """(M, T): the log of the errors' squared scale."""
+        return self.h(point)
+
     def h_law(self, point, j):
         apart = np.abs(np.subtract.outer(np.arange(self.T), np.arange(self.T)))
         rho, mean = point["rho"][j], point["h_mean"][j] if "h_mean" in point else 0.0
@@ -199,17 +203,17 @@ class Variant:
         return mean
 
     def z(self, point, y=None):
-        """(M, included dates): the residual over exp(h / 2)."""
+        """(M, included dates): the residual over its scale."""
         left = self.structural(point) @ (self.y if y is None else y)
         residual = left - self.parametric(point, self.x[:-1], np.arange(self.T))
-        return (residual * np.exp(-self.h(point) / 2))[:, self.used]
+        return (residual * np.exp(-self.log_variance(point) / 2))[:, self.used]
 
     def scaled(self, point, name):
         return (point[name] * np.exp(-self.h(point) / 2))[:, self.used]
 
     def logp(self, point, collapsed=False):
         total = sum(law.logpdf(point[name]).sum() for name, law in self.priors(point))
-        z, jacobian = self.z(point), -self.h(point)[:, self.used].sum() / 2
+        z, jacobian = self.z(point), -self.log_variance(point)[:, self.used].sum() / 2
         for j in range(self.M):
             if "rho" in point:
                 mean, covariance = self.h_law(point, j)
@@ -243,7 +247,7 @@ class Variant:
 
     def data_draw(self, point, rng):
         """New left-hand sides, with the lags held fixed."""
-        right = np.exp(self.h(point) / 2) * rng.standard_normal((self.M, self.T))
+        right = np.exp(self.log_variance(point) / 2) * rng.standard_normal((self.M, self.T))
         right *= np.sqrt(point.get("omega", 1))
         right += sum(point[name] for name in self.kernels)
         right += self.parametric(point, self.x[:-1], np.arange(self.T))

@@ -35,7 +35,7 @@ def test_the_density_and_the_simulator(name, short_fit, rng):
         means, sd = simulator.open_period(rng, paths)
         volatility, dates = np.exp(paths.h.T / 2), np.full(5, date)
         mean, variance = variant.functions(point, x, dates)
-        expected = variant.parametric(point, x, dates, *[paths.h.T] * (name == "sparse"))
+        expected = variant.parametric(point, x, dates, *[paths.h.T] * ("sparse" in name))
         expected += volatility * (mean + paths.trend.T)
         np.testing.assert_allclose(means[:, 0].T, expected, atol=2e-3 if variant.kernels else 1e-9)
         if variant.kernels:
@@ -50,7 +50,7 @@ def test_the_density_and_the_simulator(name, short_fit, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["rich", "sparse"])
+@pytest.mark.parametrize("name", ["rich", "sparse, no bounds"])
 def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
     drift, statistic = largest_drift(IN_LEVELS[name](name), 300)
     assert drift < LIMIT, statistic

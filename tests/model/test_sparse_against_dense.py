@@ -52,7 +52,8 @@ def test_the_simulators_means_and_errors(variant, fit, point, rng):
         given = [paths.h.T] * (variant.name in SPARSE)
         expected = variant.parametric(point, x, dates, *given) + volatility * (mean + paths.trend.T)
         np.testing.assert_allclose(means[:, 0].T, expected, atol=2e-3 if variant.kernels else 1e-9)
-        omega = (sd.T / volatility) ** 2 - variance
+        scale = np.sqrt(variant.variance(paths.h.T, x)) if given else volatility
+        omega = (sd.T / scale) ** 2 - variance
         if "nu" in point:
             chances.append(dense_sparse.omega_law(point, count).cdf(omega))
         else:
@@ -76,13 +77,13 @@ def test_leave_one_out_densities_have_omega_integrated_out(variant, fit, point):
             density = integrate.quad(
                 lambda x, e=errors, f=f: e.pdf(x) * f.pdf(x), *f.interval(1 - 1e-12)
             )[0]
-        expected = np.log(density) - variant.h(point)[j, variant.used][t] / 2
+        expected = np.log(density) - variant.log_variance(point)[j, variant.used][t] / 2
         assert float(found[0, -1, j, t]) == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_components_add_up_and_volatility_is_an_sd(variant, fit, point):
     parts = fit.components(standardized=True).isel(chain=0, draw=-1)
-    scale = np.exp(variant.h(point) / 2)
+    scale = np.exp(variant.log_variance(point) / 2)
     errors = variant.z(point) - sum(variant.scaled(point, name) for name in variant.kernels)
     found = (variant.y - parts["fitted"]) / scale
     np.testing.assert_allclose(found[:, variant.used], errors, atol=1e-9)
@@ -103,18 +104,30 @@ def test_pymcs_own_tools(variant, fit, point):
         prior = pm.sample_prior_predictive(3, random_seed=1).prior_predictive["y"]
     fitted = fit.components(standardized=True)["fitted"].values[0]
     posterior = fit.idata.posterior
-    sd = np.sqrt(np.exp(posterior["h"]) * (posterior["omega"] if "nu" in point else 1)).values[0]
+    h = posterior["h"].values[0]
+    variance = variant.variance(h, variant.x[:-1]) if variant.name in SPARSE else np.exp(h)
+    sd = np.sqrt(variance * (posterior["omega"].values[0] if "nu" in point else 1))
     errors = (y - fitted[..., variant.used]) / sd[..., variant.used]
     assert stats.kstest(errors.ravel(), "norm").pvalue > 1e-3
     assert np.isfinite(prior).all()
     assert "h -> y" in pm.model_to_graphviz(model).source
 
 
+def test_the_dense_models_meet_every_bound():
+    """Otherwise the comparisons here would say nothing of the bounds."""
+    variant = dense_sparse.variant("sparse")
+    x, bounds = variant.x[:-1][variant.used], variant.bounds
+    assert abs(bounds.lags(x) - x).max() > 0.5
+    assert abs(bounds.lags(variant.x[-1:]) - variant.x[-1]).max() > 0.5
+    assert abs(bounds.y - variant.y[:, variant.used]).max() > 0.5
+    assert variant.terms._fade(len(variant.terms.prior), variant.terms.sample).min() < 0.1
+
+
 def test_prior_draws_of_the_new_distributions(rng):
     variant = dense_sparse.variant("sparse")
     model = variant.model().pymc_model
     terms, nu = pm.draw([model["curve_term"], model["nu"]], 1500, random_seed=1)
-    assert stats.kstest(nu.ravel(), stats.gamma(2, loc=2, scale=5).cdf).pvalue > 1e-3
+    assert stats.kstest(nu.ravel(), stats.gamma(2, loc=4, scale=5).cdf).pvalue > 1e-3
     expected = [variant.prior_draw(rng)["curve_term"] for _ in range(200)]
     for count in (np.count_nonzero, lambda x: len(np.unique(x)), lambda x: (x == 1).sum()):
         assert stats.ttest_ind(*([*map(count, x)] for x in (terms, expected))).pvalue > 1e-3
@@ -132,11 +145,13 @@ def test_the_gradient_passes_through_the_curves(rng):
     assert gradient @ move.ravel() == pytest.approx((up - down) / 2e-5, rel=1e-5)
 
 
-def test_step_2_draws_omega_given_its_new_h_and_nu(rng, monkeypatch):
-    variant = dense_sparse.variant("sparse")
+@pytest.mark.parametrize("name", ["sparse", "sparse, no bounds"])
+def test_step_2_draws_omega_given_its_new_h_and_nu(name, rng, monkeypatch):
+    variant = dense_sparse.variant(name)
     model = variant.model().pymc_model
     step, start = gv.sweep(model).methods[1], variant.prior_draw(rng)
-    start["grid_gamma"][:] = [0, 2, 4]
+    if not variant.bounded:
+        start["grid_gamma"][:] = [0, 2, 4]
     step.set_rng(rng)
     monkeypatch.setattr(student, "draw_variances", lambda _, z, __, nu: nu[:, None] + z * z)
     end = from_pymc(model, step.step(to_pymc(model, start))[0])

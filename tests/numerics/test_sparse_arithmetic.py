@@ -1,11 +1,14 @@
 """The sparse model's small pieces of arithmetic, each against SciPy or finite differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+from gpvar_pymc.data.ordinary import ordinary_ranges
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.curves.basis import build_terms, functions
 from gpvar_pymc.numerics.shrinkage.gram import factorise, regression_draw
@@ -38,26 +41,32 @@ def test_a_regression_draw_has_the_posteriors_mean_and_covariance(seed):
     np.testing.assert_allclose(root.T @ root, (np.eye(5) - gain @ x) * sd**2, atol=1e-9)
 
 
-@given(SEEDS, st.floats(0, 1), st.sampled_from([2.5, 9.0, np.inf]))
-def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu):
-    plain, scaled, h = np.random.default_rng(seed).standard_normal((3, 7))
+@given(SEEDS, st.floats(0, 1), st.sampled_from([2.5, 9.0, np.inf]), st.booleans())
+def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu, bounded):
+    plain, scaled, h, cut = np.random.default_rng(seed).standard_normal((4, 7))
+    precision, flatness, added = 0.8 * bounded, 0.6 * bounded, bounded * cut.clip(min=0)
     law = stats.t(nu) if np.isfinite(nu) else stats.norm()
 
     def each(h):
-        return law.logpdf((plain - np.exp(gamma * h / 2) * scaled) * np.exp(-h / 2)) - h / 2
+        v = (flatness + (1 - flatness) * np.exp(-gamma * (h - 0.3))) ** -0.5
+        scale = np.sqrt(added + 1 / (np.exp(-h) + precision))
+        return law.logpdf((plain - v * scaled) / scale) - np.log(scale)
 
     gradient, curvature = np.empty((2, 7))
-    height = expand(Dates(plain, scaled, np.ones(7), gamma, nu), 0, h, gradient, curvature)
+    dates = Dates(plain, scaled, np.ones(7), gamma, nu, precision, flatness, 0.3, added)
+    height = expand(dates, 0, h, gradient, curvature)
     assert height == pytest.approx(each(h).sum() - 7 * law.logpdf(0))
     up, down = each(h + 1e-4), each(h - 1e-4)
     np.testing.assert_allclose(gradient, (up - down) / 2e-4, atol=1e-5)
     np.testing.assert_allclose(curvature, (2 * each(h) - up - down) / 1e-8, atol=1e-4)
 
 
-@pytest.mark.parametrize("h", [0.0, -8.0, -300.0])
-def test_a_long_product_of_t_densities_does_not_overflow(h):
+@pytest.mark.parametrize("bound", [0.0, 0.5])
+@pytest.mark.parametrize("h", [0.0, -8.0, -300.0, 8.0, 300.0])
+def test_a_long_product_of_t_densities_does_not_overflow(h, bound):
     plain, work = np.random.default_rng(0).standard_normal(700), np.empty((2, 700))
-    height = expand(Dates(plain, 0 * plain, np.ones(700), 0.0, 3.0), 0, np.full(700, h), *work)
+    dates = Dates(plain, 0 * plain, np.ones(700), 0.0, 3.0, bound, 0.0, 0.0, np.full(700, bound))
+    height, h = expand(dates, 0, np.full(700, h), *work), np.log(bound + 1 / (np.exp(-h) + bound))
     each = stats.t.logpdf(plain * np.exp(-h / 2), 3) - stats.t.logpdf(0, 3) - h / 2
     assert height == pytest.approx(each.sum())
 
@@ -70,11 +79,12 @@ def test_the_density_of_a_t_plus_a_normal(gap, variance, nu):
     assert found[0, 0] == pytest.approx(np.log(integrate.trapezoid(product, x)), abs=1e-3)
 
 
-@given(SEEDS, st.integers(1, 4), st.integers(1, 3))
-def test_curves_are_centred_bounded_and_of_their_stated_size(seed, variables, lags):
+@given(SEEDS, st.integers(1, 4), st.integers(1, 3), st.booleans())
+def test_curves_are_centred_bounded_and_of_their_stated_size(seed, variables, lags, bounded):
     rng = np.random.default_rng(seed)
     panel = Panel.from_data(rng.standard_t(5, (60, variables)), lags)
-    table = build_terms(panel)
+    panel = replace(panel, ranges=ordinary_ranges(panel.steady_kept) if bounded else None)
+    table = build_terms(panel, stochastic=True)
     assert table.prior.sum() == pytest.approx(1)
     np.testing.assert_allclose(table.columns.mean(axis=2), 0, atol=1e-12)
     squares = np.einsum("ngr,nrt->ng", table.sd**2, table.columns**2) / len(panel.dates)

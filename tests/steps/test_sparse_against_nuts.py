@@ -9,12 +9,15 @@ import gpvar_pymc as gv
 from gpvar_pymc.model.terms import sparse
 from tests.helpers import broken_sparse as broken
 from tests.helpers.dense import Dense, simulated_data
-from tests.helpers.dense_sparse import Terms, autocorrelations, own_errors, quiet_sd, rough_var
+from tests.helpers.dense_bounds import Bounds, own_errors
+from tests.helpers.dense_sparse import Terms, autocorrelations, quiet_sd, rough_var
 from tests.helpers.means import share_of_limit, with_error
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")]
 
 DATA = simulated_data(rows=19, variables=2, seed=3)
+# With a jump, which saturates the next date's lag.
+JOLTED = DATA + np.outer(np.arange(len(DATA)) == 11, [10, 0] * DATA.std())
 GRID = gv.Grid(n_kappa=3, n_xi=3, xi_range=(0.1, 1.0))
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
 CHAINS = {"chains": 2, "cores": 1}
@@ -36,6 +39,11 @@ def few_degrees(name, dims):
     return pm.Truncated(name, pm.Exponential.dist(1), lower=2, dims=dims)
 
 
+def gamma_on_its_grid(name, dims):
+    """By default gamma is 0, and v would go untested."""
+    return sparse._gamma_on_its_grid(name, (2,), dims)
+
+
 def student(errors, h, nu):
     return pm.logp(pm.StudentT.dist(nu, sigma=pt.exp(h / 2)), errors).sum(axis=-1)
 
@@ -55,9 +63,11 @@ def run_nuts():
 @pytest.fixture(scope="module")
 def sparse_nuts():
     """With one slot, the two equations' terms can be summed over together."""
-    dense, ones = Dense(DATA, 1, GRID), np.ones(len(DATA) - 1, bool)
-    y, x = dense.y, dense.x
-    errors, terms = own_errors(y, x), Terms(x, ones, ones)
+    dense, ones = Dense(JOLTED, 1, GRID), np.ones(len(DATA) - 1, bool)
+    bounds = Bounds(((JOLTED - JOLTED.mean()) / JOLTED.std()).to_numpy(), dense.y, dense.x)
+    y, x = bounds.y, bounds.lags(dense.x)
+    assert abs(x - dense.x).max() > 0.5
+    errors, terms = own_errors(y, x), Terms(x, ones, ones, fading=True)
     sd = np.sqrt((errors**2).sum(axis=1) / (dense.T - 2))
     centres = autocorrelations(y, x).clip(min=0)
     quiet, rough = quiet_sd(errors, sd), rough_var(y, x, 0.8 * (centres > 0.6), sd)[:, :, 0]
@@ -69,9 +79,10 @@ def sparse_nuts():
 
     with pm.Model():
         h, nu = volatility(2, dense.T, (60, 1.5))
+        y, log_variance = dense.y, pt.log(bounds.variance(h, dense.x))
         blocks = pm.LogNormal("blocks", 0, 0.9, shape=(2, 2))
         tight = [
-            pt.sqrt(pm.LogNormal(name, np.log(m), 1.5)) for name, m in [("a", 0.2), ("b", 0.01)]
+            pt.sqrt(pm.LogNormal(name, np.log(m), 1.5)) for name, m in [("a", 0.05), ("b", 0.0025)]
         ]
         ratios = np.outer(quiet, 1 / sd) * (1 - np.eye(2))
         b = pm.Normal("white", shape=(2, 2)) * blocks * (tight[0] * np.eye(2) + tight[1] * ratios)
@@ -85,8 +96,9 @@ def sparse_nuts():
             plain = y[j] - (centres[j] + b[j, j]) * lags[j] - j * q * (y[0] - rough[0] @ lags)
             plain -= intercept[j]
             scaled = b[j, 1 - j] * lags[1 - j] + quiet[j] * (columns * weights[j]).sum(axis=3)
-            v = pt.exp(sparse.GAMMAS[:, None] * (h[j] / 2 - np.log(quiet[j])))
-            table = student(plain - v * scaled[:, :, None], h[j], nu[j])  # term, point, gamma
+            v = Bounds.capped(pt.exp(sparse.GAMMAS[:, None] * (h[j] / 2 - np.log(quiet[j]))))
+            # By term, grid point and gamma.
+            table = student(plain - v * scaled[:, :, None], log_variance[j], nu[j])
             tables.append(table + np.log(sparse.GAMMA_PRIOR))
         first, second = (pt.logsumexp(table, axis=(1, 2)) for table in tables)
         joint = first[:, None] + second + urn + filled * pt.log(share)
@@ -122,7 +134,7 @@ def student_nuts():
 
 def largest_gap(options, nuts, fault, patch):
     patch.setattr(sparse, "SLOTS", 1)
-    with gv.GPVAR(lags=1, priors={"nu": few_degrees}, **options).pymc_model:
+    with gv.GPVAR(lags=1, **options).pymc_model:
         sweep = gv.sweep()
         if fault:
             fault(sweep, patch)
@@ -141,12 +153,14 @@ def largest_gap(options, nuts, fault, patch):
     "fault", [None, broken.no_weights_for_the_offered_terms, broken.no_proposal_density]
 )
 def test_the_sparse_model(sparse_nuts, interpreted, fault, monkeypatch):
-    gap = largest_gap({"data": DATA, "gp": "sparse"}, sparse_nuts, fault, monkeypatch)
+    options = {"data": JOLTED, "priors": {"nu": few_degrees, "gamma": gamma_on_its_grid}}
+    gap = largest_gap(options, sparse_nuts, fault, monkeypatch)
     assert gap > 1 if fault else gap < 1
 
 
 @pytest.mark.parametrize("fault", [None, broken.nu_without_its_constant])
 def test_student_errors_in_the_papers_model(student_nuts, interpreted, fault, monkeypatch):
     options = {"data": DATA[["A"]], "errors": "student", "grid": GRID}
+    options["priors"] = {"nu": few_degrees}
     gap = largest_gap(options, student_nuts, fault, monkeypatch)
     assert gap > 1 if fault else gap < 1

@@ -8,7 +8,7 @@ from tests.helpers.variant_drift import largest_drift
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
-# Among about 900 statistics in all, correct sweeps pass this with probability 0.99.
+# Among about 1,100 statistics in all, correct sweeps pass this with probability 0.99.
 LIMIT = 4.4
 
 
@@ -22,13 +22,15 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
 @pytest.mark.parametrize(
     ("name", "fault", "replications"),
     [
-        ("sparse", broken.no_weights_for_the_offered_terms, 200),
-        ("sparse", broken.equations_that_ignore_the_urn, 80),
-        ("sparse", broken.weights_not_drawn_after_their_terms, 160),
-        ("sparse", broken.no_prior_for_gamma, 80),
-        ("sparse", broken.no_weights_for_the_offered_gammas, 300),
-        ("sparse", broken.scales_without_their_determinant, 80),
-        ("sparse", broken.no_proposal_density, 200),
+        ("sparse, no bounds", broken.no_weights_for_the_offered_terms, 200),
+        ("sparse, no bounds", broken.equations_that_ignore_the_urn, 80),
+        ("sparse, no bounds", broken.weights_not_drawn_after_their_terms, 160),
+        ("sparse, no bounds", broken.no_prior_for_gamma, 80),
+        ("sparse, no bounds", broken.no_weights_for_the_offered_gammas, 300),
+        ("sparse, no bounds", broken.scales_without_their_determinant, 80),
+        ("sparse, no bounds", broken.no_proposal_density, 200),
+        ("sparse", broken.h_without_its_ceiling, 80),
+        ("sparse", broken.h_without_the_added_variance, 150),
         ("sparse, custom", broken.h_as_if_gamma_were_zero, 120),
         ("student, linear", broken.omega_not_drawn_after_h, 200),
         ("student", broken.s_without_omega, 300),

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import gpvar_pymc as gv
-from gpvar_pymc.model.compat import groups
+from gpvar_pymc.model.compat import groups, make_trace
 from gpvar_pymc.storage.fit_file import read_fit
 from tests.helpers import scripts
 from tests.helpers.dense_variants import DATA, EXOG, GRID, Variant, kink
@@ -70,7 +70,7 @@ def test_arviz_opens_the_file(saved):
 
 @pytest.mark.parametrize(
     "name",
-    [f"fit-{x}" for x in ("1-pymc5", "1-pymc6", "2-sparse", "2-student", 3, 4, 5, 6)],
+    [f"fit-{x}" for x in ("1-pymc5", "1-pymc6", "2-sparse", "2-student", 3, 4, 5, 6, 7)],
 )
 def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
     fit = gv.load(KEPT / f"{name}.nc")
@@ -82,7 +82,7 @@ def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
         np.testing.assert_allclose(found / sd, expected[key] / sd, rtol=0, atol=5e-3)
 
 
-@pytest.mark.parametrize("name", ["fit-2-sparse", "fit-5", "fit-6"])
+@pytest.mark.parametrize("name", ["fit-2-sparse", "fit-5", "fit-6", "fit-7"])
 def test_sparse_draws_of_any_format_mean_the_same_in_todays_graph(name):
     fit = gv.load(KEPT / f"{name}.nc")
     posterior, model = groups(fit.idata)["posterior"], fit.model.pymc_model
@@ -111,7 +111,7 @@ def test_an_earlier_sparse_fit_is_checked_against_the_users_code_alone(options):
 def test_an_earlier_sparse_fit_gives_its_results_under_the_same_declaration(tmp_path):
     path = KEPT / "fit-2-sparse.nc"
     plain, stored = gv.load(path), read_fit(path)
-    model = gv.GPVAR(stored.data, **stored.options | {"intercept": None})
+    model = gv.GPVAR(stored.data, **stored.options | {"intercept": None, "bounded": None})
     assert "intercept" in set(model.pymc_model.named_vars) - set(plain.model.pymc_model.named_vars)
     loaded, attached = gv.load(path, model), model.attach(az.from_netcdf(path))
     again = gv.load(loaded.save(tmp_path / "again.nc"))
@@ -121,12 +121,41 @@ def test_an_earlier_sparse_fit_gives_its_results_under_the_same_declaration(tmp_
         pd.testing.assert_frame_equal(fit.summary(), plain.summary())
 
 
+@pytest.mark.parametrize("how", ["load", "ArviZ's file", "the draws alone"])
+def test_a_fit_without_bounds_keeps_its_model_under_todays_declaration(how):
+    plain = gv.load(path := KEPT / "fit-6.nc")
+    model = gv.GPVAR(plain.model.data, **read_fit(path).options | {"gp": None, "bounded": None})
+    draws = make_trace({"posterior": groups(plain.idata)["posterior"]})
+    if how == "load":
+        fit = gv.load(path, model)
+    else:
+        fit = model.attach(az.from_netcdf(path) if how == "ArviZ's file" else draws)
+    assert ("no bounds" in repr(fit.model), "no bounds" in repr(model)) == (True, False)
+    for found, expected in zip(results(fit), results(plain), strict=True):
+        xr.testing.assert_allclose(found, expected)
+
+
+def test_a_model_that_cannot_be_the_files_says_which_to_declare():
+    def declared(name, **options):
+        stored = read_fit(KEPT / name)
+        return gv.GPVAR(stored.data, **stored.options | options)
+
+    with pytest.raises(ValueError, match="Declare it with gp='paper'"):
+        gv.load(KEPT / "fit-2-student.nc", gv.GPVAR(DATA, 2))
+    with pytest.raises(ValueError, match="with its bounds"):
+        declared("fit-7.nc", bounded=False).attach(az.from_netcdf(KEPT / "fit-7.nc"))
+    with (model := declared("fit-6.nc", bounded=None)).pymc_model as graph:
+        pm.Potential("view", -(graph["Q_free"].sum() ** 2))
+    with pytest.raises(ValueError, match="bounded=False, and add view"):
+        gv.load(KEPT / "fit-6.nc", model)
+
+
 def test_an_earlier_fit_keeps_its_ragged_row_and_its_originals():
     nowcast = gv.load(KEPT / "fit-5.nc").nowcast(2, samples=20, particles=20, **QUIET).levels()
     np.testing.assert_allclose(nowcast.draws, np.load(KEPT / "fit-5.npz")["nowcast"], rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["backtest-1", "backtest-2", "backtest-3", "backtest-4"])
+@pytest.mark.parametrize("name", [f"backtest-{x}" for x in (1, 2, 3, 4, "4-models", 5)])
 def test_a_backtest_of_an_earlier_release_opens(name):
     result = gv.Backtest.load(KEPT / name)
     expected = pd.read_csv(KEPT / f"{name}.csv")

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates.spans import spans_of
-from gpvar_pymc.data.transforms.recipes import backward, forward
+from gpvar_pymc.data.transforms.recipes import RECIPES, backward, forward
 
 # Of ``attrs``. A record is text, which pandas copies for free, can compare, and writes to Parquet.
 KEY = "originals"
@@ -40,6 +40,11 @@ class Original:
     values: pd.Series
     steps: tuple[Step, ...]
     units: str
+
+    @property
+    def logged(self) -> bool:
+        """Whether undoing the steps takes an exponential."""
+        return any(RECIPES[step.name].base == "log" for step in self.steps)
 
     def then(self, step: Step) -> "Original":
         return replace(self, steps=(*self.steps, step))

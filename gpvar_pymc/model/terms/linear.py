@@ -27,6 +27,7 @@ from gpvar_pymc.model.dims import (
 from gpvar_pymc.model.graph import data_of
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.model.terms import long_run
+from gpvar_pymc.numerics.saturation import sample_lags
 from gpvar_pymc.numerics.shrinkage.minnesota import (
     centre_of_own_lags,
     quiet_scales,
@@ -39,6 +40,9 @@ from gpvar_pymc.support.wording import option
 # The prior variance of a first lag. Each is log-normal, with this median and this sd of its log.
 TIGHTNESS = {"own_tightness": 0.2, "cross_tightness": 0.01}
 TIGHTNESS_SPREAD = 1.5
+# A bounded model's priors for the lags' sd are this much tighter, in the tightness and again in the
+# later lags' scales. That is where quarterly data puts them, and fewer prior draws are explosive.
+TIGHTER = 0.5
 # The sparse model's log-normal scales, likewise: of a row of Q, and of a block of lags.
 Q_SCALE = (0.4, 1.0)
 BLOCK_SCALE = (1.0, 0.9)
@@ -46,9 +50,10 @@ BLOCK_SCALE = (1.0, 0.9)
 INTERCEPT_SD = 0.25
 # Time grows with their cube. This allows 64 variables with 13 lags.
 MAX_COEFFICIENTS = 850
+# The name of a bounded model's data that B multiplies. A user's mean sees the lags themselves.
+SATURATED = "saturated_lags"
 
 _STANDARD_NORMAL = partial(pm.Normal, mu=0.0, sigma=1.0)
-_HALF_CAUCHY = partial(pm.HalfCauchy, beta=1.0)
 
 
 def contemporaneous(panel: Panel, priors: Priors, learned: bool) -> Tensor:
@@ -104,23 +109,28 @@ def autoregression(panel: Panel, kind: str, q: Tensor, priors: Priors, learned: 
     For a series in levels, ``B_free`` multiplies its changes and, in the last lag's place, its
     level. It is centred on a random walk. ``B`` is always of the lags themselves.
     """
-    x, (_, variables, order) = lagged(panel), panel.windows.shape
+    x, (_, variables, order), lags = lagged(panel), panel.windows.shape, sample_lags(panel)
+    if panel.ranges is not None:
+        x = pm.Data(SATURATED, lags, dims=(TIME, REGRESSOR, LAG))
     own, centres, levels = np.eye(variables), centre_of_own_lags(panel, learned), panel.levels
     decay, slot = 1 / np.arange(1.0, order + 1), levels.slot(order)
-    regressors = levels.regressors(panel.windows[:-1])
+    regressors = levels.regressors(lags)
     centre = own[:, :, None] * centres
     if levels:
         pm.Data(long_run.REGRESSORS, regressors, dims=(TIME, REGRESSOR, LAG))
         pm.modelcontext(None).add_coord(IN_LEVELS, levels.names)
 
+    width = 1.0 if panel.ranges is None else TIGHTER
+
     def tightness(key: str) -> Tensor:
-        return priors.declare(key, (), _log_normal(TIGHTNESS[key], TIGHTNESS_SPREAD))
+        return priors.declare(key, (), _log_normal(width**2 * TIGHTNESS[key], TIGHTNESS_SPREAD))
 
     def by_lag(key: str) -> Tensor | float:
         if not learned or order == 1:
             return 1.0
         pm.modelcontext(None).add_coord(LATER_LAG, np.arange(2, order + 1))
-        return pt.concatenate([np.ones(1), priors.declare(key, (LATER_LAG,), _HALF_CAUCHY)])
+        later = priors.declare(key, (LATER_LAG,), partial(pm.HalfCauchy, beta=width))
+        return pt.concatenate([np.ones(1), later])
 
     dims, sd = (VARIABLE, REGRESSOR, LAG), pt.sqrt(tightness("own_tightness"))
     if kind == "own" or variables == 1:
@@ -181,7 +191,9 @@ def intercept(panel: Panel, priors: Priors, small: bool) -> Tensor:
 
 def regressors_name(model: pm.Model) -> str:
     """Of the (T, M, p) data that ``B_free`` multiplies."""
-    return long_run.REGRESSORS if has_levels(model) else "lagged"
+    if has_levels(model):
+        return long_run.REGRESSORS
+    return SATURATED if SATURATED in model.named_vars else "lagged"
 
 
 def has_levels(model: pm.Model) -> bool:

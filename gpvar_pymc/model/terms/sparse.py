@@ -1,10 +1,11 @@
 """The sparse model's term of the mean. With x the other variables' lags, equation j has
 
-    v_j (B_j x + s_j),        v_j = exp(gamma_j (h_j - a fixed reference) / 2)
+    v_j (B_j x + s_j)
 
-in place of B_j x. s_j is a sum over a few slots. Each is empty, or holds a small Gaussian process
-on one term: a lag, a change, or a pair of first lags. So a draw's size does not grow with the
-number of terms, and a curve that the data does not ask for is exactly zero.
+in place of B_j x. v_j grows as exp(gamma_j h_j / 2) up to a ceiling, and by default gamma is 0.
+s_j is a sum over a few slots. Each is empty, or holds a small Gaussian process on one term: a lag,
+a change, or a pair of first lags. So a draw's size does not grow with the number of terms, and a
+curve that the data does not ask for is exactly zero.
 """
 
 from functools import partial
@@ -33,6 +34,8 @@ GAMMAS = np.linspace(0, 1, 5)
 GAMMA_PRIOR = np.array([0.7, 0.16, 0.08, 0.04, 0.02])
 # The name in the graph of v times what it scales.
 PRODUCT = "scaled by volatility"
+# The name in the graph of the errors' squared scale, where that is not exp(h).
+VARIANCE = "bounded variance"
 
 # They say what is in which slot. The slots are in no order, so these mean nothing one by one.
 SLOT_NAMES = ("curve_term", "curve_grid", "curve_weights")
@@ -49,8 +52,9 @@ def declare(table: TermTable, h: Tensor, stochastic: bool, priors: Priors) -> Te
     variables, v = len(table.unit), pt.constant(np.ones((1, 1)))
     cross = pt.constant(np.zeros((1, 1)))
     if stochastic:
-        gamma = priors.declare("gamma", (VARIABLE,), _gamma_on_its_grid)
-        v = pt.exp(gamma[:, None] * (h - table.reference[:, None]) / 2)
+        default = _gamma_of_zero if table.ceilings else _gamma_on_its_grid
+        gamma = priors.declare("gamma", (VARIABLE,), default)
+        v = table.ceilings.scaling(gamma, h)
         if (free := model["B_free"]).ndim == 3:
             # A level is left alone: v would make it a trend that comes and goes.
             others = (1 - np.eye(variables))[:, :, None] * ~level_slots(model)
@@ -59,6 +63,13 @@ def declare(table: TermTable, h: Tensor, stochastic: bool, priors: Priors) -> Te
     product = v * (scaled + cross)
     product.name = PRODUCT
     return product - cross
+
+
+def error_scale(table: TermTable, h: Tensor) -> Tensor:
+    """(M, T): the scale of the errors of a bounded model, in place of exp(h / 2)."""
+    variance = table.ceilings.variance(h)
+    variance.name = VARIANCE
+    return pt.sqrt(variance)
 
 
 def _curves(table: TermTable, priors: Priors) -> Tensor:
@@ -81,6 +92,11 @@ def _curves(table: TermTable, priors: Priors) -> Tensor:
         curve_sums(coefficients, term, columns), (len(table.unit), table.columns.shape[2])
     )
     return pm.Deterministic("s", curves, dims=SERIES)
+
+
+def _gamma_of_zero(name: str, shape: tuple[int], dims: tuple[str]) -> Tensor:
+    # Learned, gamma says that a rate at its floor ignores the economy, and so misses its lift-off.
+    return pm.Deterministic(name, pt.constant(np.zeros(shape)), dims=dims)
 
 
 def _gamma_on_its_grid(name: str, shape: tuple[int], dims: tuple[str]) -> Tensor:

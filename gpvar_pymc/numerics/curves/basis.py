@@ -6,13 +6,18 @@ They are the same for every length scale, which only sets their variances; and t
 from the data, where they neither explode nor fall back. A pair of inputs takes their products.
 
 Each function loses its regression on 1 and z over the sample, so that a curve is a bend and leaves
-slopes to the linear part. Saved fits hold weights on these functions, so the constants here are
-part of the file format.
+slopes to the linear part. In a bounded model a pair's functions are also multiplied by
+
+    fade = 1 / (1 + (d^2 / FADED)^4),
+
+where d is the Mahalanobis distance of its two inputs from their sample. So an interaction counts
+where the data has been, and the equation is additive in a corner that the data never visited.
+
+Saved fits hold weights on these functions, so the constants here are part of the file format.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,7 +25,9 @@ import numpy as np
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.saturation import sample_lags
 from gpvar_pymc.numerics.shrinkage.minnesota import quiet_scales
+from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 from gpvar_pymc.support.machine.memory import require_memory
 
 RANK = 6
@@ -37,6 +44,12 @@ SIZES = (0.1, 0.2, 0.4)
 # The prior's share for pairs, and the weight of a change beside lag l's 1 / l^2.
 PAIR_SHARE = 0.4
 CHANGE_WEIGHT = 0.25
+# The squared distance at which a pair is halved. Its ellipse holds 83% of a normal distribution.
+FADED = 3.5
+# A pair that fades is this much larger, since it has less of the sample in which to show itself.
+FADING_SIZE = 1.4
+# A pair's correlation is shrunk by this factor, so that the distance exists even under an identity.
+CORRELATION_KEPT = 0.95
 
 # Each function's squared frequency, in the order of ``evaluate``.
 _FREQUENCIES = np.array([np.arange(2, 2 + RANK) ** 2, [2, 5, 5, 8, 10, 10]])
@@ -50,6 +63,7 @@ class Shapes(NamedTuple):
     variables: np.ndarray  # (N, 2): the second is -1 unless the term is a pair
     forms: np.ndarray  # (N, 2, p): each input over its width, as weights on its variable's lags
     centring: np.ndarray  # (N, RANK, 3): the regression on 1 and the two squashed inputs
+    metric: np.ndarray  # (N, 2, 2): d^2 / FADED as a quadratic form in the inputs; 0 for no fading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,11 +76,7 @@ class TermTable:
     columns: np.ndarray  # (N, RANK, T): the functions in the sample
     sd: np.ndarray  # (N, G, RANK): of their coefficients, in units of ``unit``
     unit: np.ndarray  # (M,): the sd of each equation's shocks
-
-    @cached_property
-    def reference(self) -> np.ndarray:
-        """(M,): the h at which volatility leaves the mean as it is."""
-        return 2 * np.log(self.unit)
+    ceilings: Ceilings  # of v, which multiplies the curves, and of the errors' variance
 
     def coefficients(self, terms: np.ndarray, grid: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(..., M, slots, RANK): of the functions, from standard normal ``weights``."""
@@ -74,13 +84,17 @@ class TermTable:
 
 
 @jit
-def evaluate(shapes: Shapes, term: int, lags: np.ndarray, out: np.ndarray) -> tuple[float, float]:
-    """Fill ``out`` with a term's functions at (M, p) ``lags``; return its squashed inputs."""
-    variables, forms, centring = shapes
+def evaluate(
+    shapes: Shapes, term: int, lags: np.ndarray, out: np.ndarray
+) -> tuple[float, float, float]:
+    """Fill ``out`` with a term's functions at (M, p) ``lags``; return both inputs and the fade."""
+    variables, forms, centring, metric = shapes
     a = b = 0.0
     for lag in range(lags.shape[1]):
         a += forms[term, 0, lag] * lags[variables[term, 0], lag]
         b += forms[term, 1, lag] * lags[variables[term, 1], lag]
+    far = metric[term, 0, 0] * a * a + 2 * metric[term, 0, 1] * a * b + metric[term, 1, 1] * b * b
+    fade = 1 / (1 + (far * far) ** 2)
     a /= math.sqrt(1 + a * a)
     if variables[term, 1] < 0:
         before, now = 1.0, a
@@ -94,20 +108,21 @@ def evaluate(shapes: Shapes, term: int, lags: np.ndarray, out: np.ndarray) -> tu
         out[4], out[5] = a * b * (2 * b2 - 1), a * b * (2 * a2 - 1)
     for m in range(RANK):
         out[m] -= centring[term, m, 0] + centring[term, m, 1] * a + centring[term, m, 2] * b
-    return a, b
+        out[m] *= fade
+    return a, b, fade
 
 
 @jit
 def functions(shapes: Shapes, term: int, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At (n, M, p) ``lags``: the (n, RANK) functions, and (n, 3) of 1 and the squashed inputs."""
-    values, inputs = np.empty((len(lags), RANK)), np.ones((len(lags), 3))
+    """At (n, M, p) ``lags``: the (n, RANK) functions, and (n, 4) of 1, both inputs and the fade."""
+    values, inputs = np.empty((len(lags), RANK)), np.ones((len(lags), 4))
     for n in range(len(lags)):
-        inputs[n, 1], inputs[n, 2] = evaluate(shapes, term, lags[n], values[n])
+        inputs[n, 1], inputs[n, 2], inputs[n, 3] = evaluate(shapes, term, lags[n], values[n])
     return values, inputs
 
 
-def build_terms(panel: Panel) -> TermTable:
-    windows, included = panel.seen(panel.windows[:-1]), panel.included
+def build_terms(panel: Panel, stochastic: bool) -> TermTable:
+    windows, included = panel.seen(sample_lags(panel)), panel.included
     shapes, lags, prior = _list_terms(panel)
     require_memory(
         8.0 * len(prior) * RANK * len(windows),
@@ -116,9 +131,13 @@ def build_terms(panel: Panel) -> TermTable:
     )
     columns = np.zeros((len(prior), RANK, len(windows)))
     for term in range(1, len(prior)):
+        if panel.ranges is not None and (pair := shapes.variables[term])[1] >= 0:
+            shapes.metric[term] = _metric(windows[:, pair, 0][included] / WIDTHS[1])
         values, inputs = functions(shapes, term, windows)
-        slopes = np.linalg.lstsq(inputs[included], values[included])[0]
-        shapes.centring[term], columns[term] = slopes.T, (values - inputs @ slopes).T
+        # Weighted by the fade, so that the faded functions are orthogonal to 1 and the inputs.
+        line, root = inputs[:, :3], np.sqrt(inputs[:, 3:])
+        slopes = np.linalg.lstsq((line * root)[included], (values / root)[included])[0]
+        shapes.centring[term], columns[term] = slopes.T, (values - root**2 * line @ slopes).T
 
     frequencies = _FREQUENCIES[(shapes.variables[:, 1] >= 0).astype(int)]
     spectrum = np.exp(-0.5 * np.square(LENGTHS)[:, None] * frequencies[:, None])
@@ -129,8 +148,17 @@ def build_terms(panel: Panel) -> TermTable:
         * np.array(SIZES)[:, None]
     )
     sd[EMPTY] = 0.0
+    sd[shapes.metric.any(axis=(1, 2))] *= FADING_SIZE
     sd = sd.reshape(len(prior), -1, RANK)
-    return TermTable(shapes, lags, prior, columns, sd, quiet_scales(panel))
+    return TermTable(
+        shapes, lags, prior, columns, sd, quiet_scales(panel), Ceilings.of(panel, stochastic)
+    )
+
+
+def _metric(inputs: np.ndarray) -> np.ndarray:
+    """The inverse of FADED times the second moments of a pair's (n, 2) inputs."""
+    moments = inputs.T @ inputs / len(inputs)
+    return np.linalg.pinv(FADED * moments * np.where(np.eye(2), 1.0, CORRELATION_KEPT))
 
 
 def _list_terms(panel: Panel) -> tuple[Shapes, np.ndarray, np.ndarray]:
@@ -148,7 +176,7 @@ def _list_terms(panel: Panel) -> tuple[Shapes, np.ndarray, np.ndarray]:
     forms, unit = np.zeros((len(table), 2, order)), np.eye(order)
     forms[:, 0], forms[paired, 1] = unit[lags - 1], unit[0]
     if order > 1:
-        seen = panel.seen(panel.windows[:-1])
+        seen = panel.seen(sample_lags(panel))
         changes = (seen[:, :, 0] - seen[:, :, 1])[panel.included]
         # A jump out of an excluded date must not set the scale.
         usual = (panel.kept[order - 1 : -1] & panel.kept[order - 2 : -2])[panel.included]
@@ -161,4 +189,8 @@ def _list_terms(panel: Panel) -> tuple[Shapes, np.ndarray, np.ndarray]:
     prior[EMPTY] = 0.0
     prior *= (1 - PAIR_SHARE) / prior.sum()
     prior[paired] = PAIR_SHARE / max(int(paired.sum()), 1)
-    return Shapes(variables, forms, np.zeros((len(table), RANK, 3))), lags, prior / prior.sum()
+    return (
+        Shapes(variables, forms, np.zeros((len(table), RANK, 3)), np.zeros((len(table), 2, 2))),
+        lags,
+        prior / prior.sum(),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpvar_pymc.numerics.curves.basis import EMPTY, RANK, Shapes, evaluate
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.volatility.ceilings import scaling
 
 
 class Curves(NamedTuple):
@@ -16,7 +17,8 @@ class Curves(NamedTuple):
     coefficients: np.ndarray  # (draws, M, slots, RANK)
     gamma: np.ndarray  # (draws, M)
     cross: np.ndarray  # (draws, M, M p): the part of B that v multiplies. It may have no columns.
-    reference: np.ndarray  # (M,)
+    reference: np.ndarray  # (M,), of ``Ceilings``, as is the next
+    flatness: float
 
 
 @jit
@@ -30,13 +32,15 @@ def add_curves(
     curves: Curves,
 ) -> None:
     """Add v s + (v - 1) cross x to ``means``. The arrays are as in ``advance.lag_means``."""
-    terms, coefficients, gamma, cross, reference = curves
+    terms, coefficients, gamma, cross, reference, flatness = curves
     states, scenarios, variables, _ = lags.shape
     flat, values = lags.reshape(states, scenarios, -1), np.empty(RANK)
     for n in range(states):
         d = draw[n]
         for j in range(variables):
-            v = math.exp(0.5 * gamma[d, j] * (h[n, j] - reference[j])) if gamma[d, j] else 1.0
+            v = 1.0
+            if gamma[d, j]:
+                v = scaling(math.exp(gamma[d, j] * (reference[j] - h[n, j])), flatness)
             for s in range(scenarios):
                 bend = slope = 0.0
                 for slot in range(terms.shape[2]):

@@ -1,6 +1,6 @@
 """The sparse model's equations as weighted regressions, given h, omega and the curves' terms.
 
-With v = exp(gamma lift), equation j is
+With v as in ``volatility.ceilings``, equation j is
 
     plain - v rest = (linear columns, some times v) b + v (the slots' functions) w + N(0, weight^-2)
 """
@@ -15,6 +15,7 @@ from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.linalg.cholesky import padded
 from gpvar_pymc.numerics.linalg.tile import COLUMNS, ROWS, subtract_tile
 from gpvar_pymc.numerics.shrinkage.gram import integrate_out
+from gpvar_pymc.numerics.volatility.ceilings import scaling
 
 # So many rows of the columns stay in the cache, however long the sample is.
 _DATES_AT_ONCE = 128
@@ -27,7 +28,8 @@ class Regressions(NamedTuple):
     plain: np.ndarray  # (M, T): y less the known terms that v leaves alone
     rest: np.ndarray  # (M, T): the known terms that v multiplies
     weight: np.ndarray  # (M, T): one over the error's sd; 0 at an excluded date
-    lift: np.ndarray  # (M, T): half of h less its reference
+    lift: np.ndarray  # (M, T): h less its reference
+    flatness: np.ndarray  # (1,)
     columns: np.ndarray  # of a ``TermTable``, as are the next two
     curve_sd: np.ndarray
     unit: np.ndarray
@@ -39,7 +41,7 @@ def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndar
 
     It is an upper triangle, padded with zeros. This is the only work that grows with the dates.
     """
-    design, sd, scaled, plain, rest, weight, lift, columns, _, unit = regressions
+    design, sd, scaled, plain, rest, weight, lift, flatness, columns, _, unit = regressions
     linear = drawn_columns(sd[j])
     last = len(linear) + len(terms) * RANK
     size, dates = padded(last + 1), design.shape[1]
@@ -47,9 +49,9 @@ def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndar
     for first in range(0, dates, _DATES_AT_ONCE):
         stop = min(first + _DATES_AT_ONCE, dates)
         of_plain = weight[j, first:stop]
-        lifted = exponentials(lift[j, first:stop], gamma)
+        lifted = exponentials(lift[j, first:stop], -gamma)
         for t in range(stop - first):
-            lifted[t] *= of_plain[t]
+            lifted[t] = of_plain[t] * scaling(lifted[t], flatness[0])
             rows[t, last] = of_plain[t] * plain[j, first + t] - lifted[t] * rest[j, first + t]
         for i, k in enumerate(linear):
             _fill(rows, i, 1.0, design[k, first:stop], lifted if scaled[j, k] else of_plain)

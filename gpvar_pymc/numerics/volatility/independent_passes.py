@@ -33,22 +33,23 @@ def run_passes(
     step_sizes: np.ndarray,
     passes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """``likelihood`` has the fields of ``Dates``, each but ``included`` for every equation.
+    """``likelihood`` has the fields of ``Dates``, for every equation where they differ.
 
-    Its last is (1, M), for a nu that stays as it is. Or it is (3, M): nu, which is then updated in
-    place, over the shape and rate of the Gamma prior of nu - 2.
+    That for nu is (1, M), if nu stays as it is. Or it is (4, M): nu, which is then updated in
+    place, over the shape, the rate and the least value of its shifted Gamma prior.
     """
-    plain, scaled, included, gamma, tails = likelihood
+    plain, scaled, included, gamma, tails, least_precision, flatness, reference, added = likelihood
     counts, moved = np.zeros((len(h), 3)), np.zeros(step_sizes.shape)
     for j in range(len(h)):
+        ceilings = (least_precision[j], flatness, reference[j], added[j])
         for _ in range(passes[j]):
-            dates = Dates(plain[j], scaled[j], included, gamma[j], tails[0, j])
+            dates = Dates(plain[j], scaled[j], included, gamma[j], tails[0, j], *ceilings)
             update_blocks(rng, h[j], dates, state[j], lengths[j], counts[j])
             move_path(rng, h[j], dates, state[j], prior[j], free, step_sizes[j], moved[j])
             if len(tails) > 1:
                 step = step_sizes[j, _NU] * rng.standard_normal()
                 path = (h[j], dates, state[j], prior[j], free[H_MEAN])
-                tails[0, j] = move_nu(rng, *path, tails[1, j], tails[2, j], step)
+                tails[0, j] = move_nu(rng, *path, tails[1, j], tails[2, j], tails[3, j], step)
                 moved[j, _NU] += tails[0, j] != dates.nu
             update_state(rng, h[j], state[j], prior[j], free)
     return counts, moved
@@ -130,27 +131,26 @@ def move_nu(
     with_mean: bool,
     shape: float,
     rate: float,
+    least: float,
     step: float,
 ) -> float:
-    """A Metropolis ``step`` in log(nu - 2), which takes the level of h along; returns nu.
+    """A Metropolis ``step`` in log(nu - least), which takes the level of h along; returns nu.
 
     Heavier tails need a smaller scale. The level goes with 2 log(nu / (nu + 1)), which makes the
     two orthogonal (Cox and Reid, 1987).
     """
-    plain, scaled, included, gamma, nu = dates
-    trial = 2 + (nu - 2) * math.exp(step)
+    included, nu = dates.included, dates.nu
+    trial = least + (nu - least) * math.exp(step)
     shift = 2 * math.log(trial * (nu + 1) / (nu * (trial + 1)))
     work, counted = np.empty((3, len(h))), 0.0
     for t in range(len(h)):
         work[0, t], counted = h[t] + shift, counted + included[t]
-    log_ratio = expand(
-        Dates(plain, scaled, included, gamma, trial), ZERO, work[0], work[1], work[2]
-    )
+    log_ratio = expand(Dates(*dates[:4], trial, *dates[5:]), ZERO, work[0], work[1], work[2])
     log_ratio -= expand(dates, ZERO, h, work[1], work[2])
     log_ratio += counted * (_log_constant(trial) - _log_constant(nu))
     log_ratio += shape * step - rate * (trial - nu)
     log_ratio += log_prior_of_shift(h, state, prior, with_mean, shift)
-    if not (trial > 2 and math.log(rng.random()) < log_ratio):
+    if not (trial > least and math.log(rng.random()) < log_ratio):
         return nu
     state[H_MEAN] += shift * with_mean
     for t in range(len(h)):

@@ -1,8 +1,8 @@
 """The Newton-Raphson tridiagonal proposal for a block of h, where the dates are independent.
 
-Date t has the log likelihood -h / 2 - psi(z), with
+With the variance and v as the functions of h in ``ceilings``, date t has the log likelihood
 
-    z = plain exp(-h / 2) - scaled exp((gamma - 1) h / 2)
+    -log(variance) / 2 - psi(z),        z = (plain - v scaled) / sqrt(variance)
 
 and psi(z) = z^2 / 2, or (nu + 1) log(1 + z^2 / nu) / 2 for Student-t errors. That need not be
 concave in h, so a date whose curvature is negative adds nothing to the proposal's precision.
@@ -16,6 +16,7 @@ import numpy as np
 from gpvar_pymc.numerics.exponential import exp
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.linalg import tridiagonal
+from gpvar_pymc.numerics.volatility.ceilings import scaling
 from gpvar_pymc.numerics.volatility.proposal import MAX_HALVINGS, MAX_ITERATIONS, TOLERANCE
 
 # At most. Fewer are taken if their product overflows.
@@ -24,10 +25,14 @@ _DATES_IN_A_PRODUCT = 256
 
 class Dates(NamedTuple):
     plain: np.ndarray  # (T,): y less the terms that volatility leaves alone; 0 if excluded
-    scaled: np.ndarray  # (T,): the other terms, at h = 0
+    scaled: np.ndarray  # (T,): the other terms, at v = 1
     included: np.ndarray  # (T,): 1.0 or 0.0
     gamma: float
     nu: float  # infinite for normal errors
+    least_precision: float  # of ``Ceilings``, as are the rest
+    flatness: float
+    reference: float
+    added: np.ndarray  # (T,)
 
 
 @jit
@@ -42,36 +47,54 @@ def expand(
     while first < len(h):
         stop = min(first + width, len(h))
         part = slice(first, stop)
-        height, product = _expand(dates, start + first, h[part], gradient[part], curvature[part])
-        if product == np.inf and stop - first > 1:
+        height = _expand(dates, start + first, h[part], gradient[part], curvature[part])
+        if not math.isfinite(height) and stop - first > 1:
             width = (stop - first) // 2
         else:
-            total += height - (0.5 * (dates.nu + 1) * math.log(product) if product != 1 else 0.0)
-            first = stop
+            total, first = total + height, stop
     return total
 
 
 @jit
 def _expand(
     dates: Dates, start: int, h: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
-) -> tuple[float, float]:
-    """In a loop that vectorises. The t's terms are left as a product, which needs one log."""
+) -> float:
+    """In a loop that vectorises. Sums of logs are kept as products, which need one log each."""
     plain, scaled, included = dates.plain[start:], dates.scaled[start:], dates.included[start:]
-    gamma, nu = dates.gamma, dates.nu
-    total, product, rate, student = 0.0, 1.0, 0.5 * (1 - gamma), math.isfinite(nu)
+    added, rate, nu = dates.added[start:], 0.5 * dates.gamma, dates.nu
+    total, tails, lowered, raised, student = 0.0, 1.0, 1.0, 1.0, math.isfinite(nu)
     for i in range(len(h)):
-        shrink = exp(-0.5 * h[i])
-        a, b = plain[i] * shrink, scaled[i] * (exp(-rate * h[i]) if gamma else shrink)
-        z, slope, bend = a - b, rate * b - 0.5 * a, 0.25 * a - rate * rate * b
-        first, second = z, 1.0  # The derivatives of psi.
+        # The log variance is h - log(lower) + log(higher). Its derivatives are g1 and g2.
+        plain_variance = exp(h[i])
+        lower = 1 + dates.least_precision * plain_variance
+        higher = 1 + added[i] * lower / plain_variance
+        g1 = 1 / (lower * higher)
+        g2 = g1 * (2 * g1 * higher - 1 - g1)
+        weight = math.sqrt(lower / (higher * plain_variance))
+
+        # The term that v scales, in units of the error's scale, and v's two derivatives times it.
+        term, v1, v2 = scaled[i] * weight, 0.0, 0.0
+        if rate:
+            v = scaling(exp(dates.gamma * (dates.reference - h[i])), dates.flatness)
+            term, room = term * v, 1 - dates.flatness * v * v
+            v1 = term * rate * room
+            v2 = v1 * rate * (3 * room - 2)
+        z = plain[i] * weight - term
+        z1 = -v1 - 0.5 * z * g1
+        z2 = -v2 + 0.5 * ((v1 - z1) * g1 - z * g2)
+
+        psi1, psi2 = z, 1.0
         if student:
             inverse = 1 / (nu + z * z)
-            first, second = (nu + 1) * inverse * z, (nu + 1) * (nu - z * z) * inverse * inverse
-        product *= 1 + z * z / nu if student else 1.0
+            psi1, psi2 = (nu + 1) * inverse * z, (nu + 1) * (nu - z * z) * inverse * inverse
+        tails *= 1 + z * z / nu if student else 1.0
+        lowered *= lower if included[i] else 1.0
+        raised *= higher if included[i] else 1.0
         total -= 0.5 * (included[i] * h[i] + (0.0 if student else z * z))
-        gradient[i] = -0.5 * included[i] - first * slope
-        curvature[i] = second * slope * slope + first * bend
-    return total, product
+        gradient[i] = -0.5 * included[i] * g1 - psi1 * z1
+        curvature[i] = 0.5 * included[i] * g2 + psi2 * z1 * z1 + psi1 * z2
+    total += 0.5 * math.log(lowered / raised)
+    return total - 0.5 * (nu + 1) * math.log(tails) if student else total
 
 
 @jit

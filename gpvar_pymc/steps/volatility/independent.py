@@ -1,12 +1,15 @@
 """Step 2 of the sparse model, and of a linear one with Student-t errors: h given the mean."""
 
+from dataclasses import astuple
+
 import numpy as np
 
 from gpvar_pymc.model.graph import Point, PointFunction, parameters, stack
-from gpvar_pymc.model.sparse_structure import split_residual
+from gpvar_pymc.model.sparse_structure import find_product, split_residual, term_table
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.numerics.volatility import student
+from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 from gpvar_pymc.numerics.volatility.independent_passes import run_passes
 from gpvar_pymc.steps.base import Values
 from gpvar_pymc.steps.volatility.collapsed import Moved, VolatilityStep
@@ -32,6 +35,9 @@ class IndependentVolatilityStep(VolatilityStep):
             tails += parameters(model["nu"])
         outputs = [structure.h, *split_residual(structure), stack(tails, structure.variables)]
         self.read = PointFunction(model, outputs)
+        self.ceilings = Ceilings.none(np.zeros(structure.variables), structure.dates)
+        if (product := find_product(structure)) is not None:
+            self.ceilings = term_table(product).ceilings
 
     def move(
         self,
@@ -41,17 +47,16 @@ class IndependentVolatilityStep(VolatilityStep):
         lengths: np.ndarray,
         passes: np.ndarray,
     ) -> Moved:
-        structure, rng = self.structure, self.rng
-        h, plain, scaled, gamma, excess, tails = self.read(point)
-        scaled *= np.exp(gamma[:, None] * (excess - h) / 2)
-        likelihood = (plain, scaled, structure.included, gamma, tails)
+        structure, rng, ceilings = self.structure, self.rng, self.ceilings
+        h, plain, scaled, gamma, tails = self.read(point)
+        likelihood = (plain, scaled, structure.included, gamma, tails, *astuple(ceilings))
         free = structure.state_is_ours
         counts = run_passes(
             rng, h, likelihood, state, prior, free, lengths, self.step_sizes, passes
         )
         others: Values = {}
         if structure.nu_is_ours:
-            z = (plain - scaled * np.exp(gamma[:, None] * h / 2)) * np.exp(-h / 2)
+            z = (plain - scaled * ceilings.scaling(gamma, h)) / np.sqrt(ceilings.variance(h))
             omega = student.draw_variances(rng, z, structure.included, tails[0])
             others = {structure.model["nu"]: tails[0], structure.omega: omega}
         return Moved(h, structure.points(point), np.zeros(len(h)), *counts, others)

@@ -13,7 +13,7 @@ ACCEPTANCE = 0.4
 
 
 class StudentStep(SweepStep):
-    """With z the errors over exp(h / 2),
+    """With z the errors over their scale,
 
     p(nu | z) is proportional to p(nu) times the product of t densities, and
     omega ~ InverseGamma((nu + 1) / 2, (nu + z^2) / 2).
@@ -26,7 +26,7 @@ class StudentStep(SweepStep):
 
     def __init__(self, structure: Structure) -> None:
         model, omega, nu = structure.model, structure.omega, structure.model["nu"]
-        z = structure.residual([]) * pt.exp(-structure.h / 2)
+        z = structure.residual([]) * pt.exp(-structure.log_variance / 2)
         self.read, self.key = PointFunction(model, [z, nu]), None
         if nu in model.free_RVs and dependents(model, nu) == {omega} and not nu.owner.op.ndim_supp:
             self.key = model.rvs_to_values[nu].name

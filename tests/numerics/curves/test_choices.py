@@ -14,6 +14,7 @@ from gpvar_pymc.numerics.curves.holders import holders_draw
 from gpvar_pymc.numerics.curves.regressions import Candidates, Regressions
 
 M, TERMS, SLOTS = 2, 4, 2
+FLATNESS = np.array([0.3])
 
 
 def problem(rng, dates, linear):
@@ -22,12 +23,14 @@ def problem(rng, dates, linear):
     plain, rest, weight, lift = rng.standard_normal((4, M, dates))
     curves = rng.standard_normal((TERMS, RANK, dates)), 0.3 * rng.random((TERMS, 2, RANK))
     design = rng.standard_normal((linear, dates))
-    return Regressions(design, sd, scaled, plain, rest, abs(weight), lift / 3, *curves, np.ones(M))
+    return Regressions(
+        design, sd, scaled, plain, rest, abs(weight), lift, FLATNESS, *curves, np.ones(M)
+    )
 
 
 def dense(found, j, gamma):
     """The weighted linear columns, every term's functions, and the target."""
-    v = np.exp(gamma * found.lift[j])
+    v = (FLATNESS + (1 - FLATNESS) * np.exp(-gamma * found.lift[j])) ** -0.5
     linear = found.design * np.where(found.scaled[j, :, None], v, 1) * (found.sd[j, :, None] > 0)
     target = found.plain[j] - v * found.rest[j]
     return (x * found.weight[j] for x in (linear, found.columns * v, target))

@@ -16,15 +16,15 @@ def level(nu):
 
 
 @pytest.mark.parametrize("whole", [True, False], ids=["right", "without the constant"])
-@pytest.mark.parametrize("with_mean", [True, False])
-def test_the_move_keeps_the_posterior(with_mean, whole, rng, monkeypatch):
+@pytest.mark.parametrize(("with_mean", "least"), [(True, 2.0), (False, 2.0), (True, 4.0)])
+def test_the_move_keeps_the_posterior(with_mean, least, whole, rng, monkeypatch):
     included = 1.0 * (np.arange(T) % 4 > 0)
     plain, scaled = rng.standard_t(3, (2, T)) * included * [[1.0], [0.3]]
-    path, nu = 0.2 * rng.standard_normal(T), 2 + np.geomspace(0.01, 80, 2000)
+    path, nu = 0.2 * rng.standard_normal(T), least + np.geomspace(0.01, 80, 2000)
     shift = level(nu)[:, None]
     h = path + shift
     law = stats.t(nu[:, None], scaled * np.exp(GAMMA * h / 2), np.exp(h / 2))
-    height = law.logpdf(plain) @ included + stats.gamma(2, 2, 5).logpdf(nu) + np.log(nu - 2)
+    height = law.logpdf(plain) @ included + stats.gamma(2, least, 5).logpdf(nu) + np.log(nu - least)
     if with_mean:
         height += stats.norm(*PRIOR[0]).logpdf(shift[:, 0])
     else:
@@ -39,9 +39,9 @@ def test_the_move_keeps_the_posterior(with_mean, whole, rng, monkeypatch):
         end, h = start, path + level(start)
         state = np.array([level(start) * with_mean, RHO, SIGMA2])
         for step in rng.standard_normal(3):
-            dates = Dates(plain, scaled, included, GAMMA, end)
-            end = move(rng, h, dates, state, PRIOR, with_mean, 2.0, 0.2, step)
+            dates = Dates(plain, scaled, included, GAMMA, end, 0.0, 0.0, 0.0, np.zeros(T))
+            end = move(rng, h, dates, state, PRIOR, with_mean, 2.0, 0.2, least, step)
         assert [h[0] - path[0], state[0]] == pytest.approx([level(end), level(end) * with_mean])
-        changes.append(np.log((end - 2) / (start - 2)))
+        changes.append(np.log((end - least) / (start - least)))
     assert np.count_nonzero(changes) > 3000
     assert (stats.ttest_1samp(changes, 0).pvalue > 1e-3) == whole
