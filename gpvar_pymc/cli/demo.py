@@ -1,4 +1,4 @@
-"""The demo: the sparse model and the paper's on US data, to plots, tables and a report."""
+"""The demo: the default model and the paper's on US data to 2026, to plots, tables and a report."""
 
 from pathlib import Path
 
@@ -11,10 +11,10 @@ SPARSE, PAPER = "the sparse model", "the paper's model"
 def run_demo(folder: Path, draws: int, seed: int) -> None:
     from gpvar_pymc.report.findings import in_words  # It loads PyMC, which is slow.
 
-    data, fits, both = gv.datasets.us_macro(), {}, {}
+    data, fits, both = gv.datasets.us_macro(end=None), {}, {}
     print("Fitting two models. The first run also compiles the sampler.", flush=True)
     for name in (SPARSE, PAPER):
-        model = gv.GPVAR(data, lags=5, gp="sparse" if name == SPARSE else True)
+        model = gv.GPVAR(data, lags=5, gp="paper" if name == PAPER else None)
         print(model, flush=True)
         fits[name] = model.fit(draws, tune=min(draws, 400), random_seed=seed)
         both[name] = fits[name].girf("UNC", [1, -1, 2], samples=draws // 3, random_seed=seed)

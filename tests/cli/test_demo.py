@@ -16,7 +16,7 @@ def test_the_demo_writes_plots_and_tables_and_prints_a_summary(tmp_path, capsys)
 
     output = capsys.readouterr()
     assert "0 of 7 equations have converged" in output.out
-    assert "2021Q4" in output.out
+    assert "2028Q2" in output.out
     assert "warning: The " in output.err
     responses = pd.read_csv(folder / "responses.csv")
     impact = responses.query("variable == 'UNC' and horizon == 0")

@@ -21,8 +21,8 @@ from tests.helpers.dense_variants import DATA, EXCLUDED, LAGS, VARIANTS, Variant
 LEVEL = {"h_mean": pm.Normal.dist(-3, 1)}
 # Under this one, h is often beyond its ceiling.
 LOUD = {"h_mean": pm.Normal.dist(-1, 1)}
-# Jumps that saturate, at excluded dates and others, and in the last row.
-JOLTED = DATA + np.outer(np.isin(np.arange(len(DATA)), [9, 14, 21]), [8, 0, -12] * DATA.std())
+# Jumps that saturate, at excluded dates and at one that counts, and in the last rows.
+JOLTED = DATA + np.outer(np.isin(np.arange(len(DATA)), [9, 20, 21]), [8, 0, -12] * DATA.std())
 SPARSE = {
     "sparse": {"priors": LOUD},
     "sparse, no bounds": {"priors": LEVEL, "bounded": False},

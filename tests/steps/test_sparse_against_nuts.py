@@ -16,8 +16,8 @@ from tests.helpers.means import share_of_limit, with_error
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")]
 
 DATA = simulated_data(rows=19, variables=2, seed=3)
-# With a jump, which saturates the next date's lag.
-JOLTED = DATA + np.outer(np.arange(len(DATA)) == 11, [10, 0] * DATA.std())
+# With an extreme first row, which saturates as a lag.
+JOLTED = DATA + np.outer(np.arange(len(DATA)) == 0, [10, 0] * DATA.std())
 GRID = gv.Grid(n_kappa=3, n_xi=3, xi_range=(0.1, 1.0))
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
 CHAINS = {"chains": 2, "cores": 1}
