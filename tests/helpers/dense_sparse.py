@@ -112,10 +112,10 @@ class Terms:
         if not self.fading or len(inputs := self.inputs[term]) == 1:
             return np.ones((len(x), 1))
         (a, b), (past_a, past_b) = ([f(lags) for f in inputs] for lags in (x, self.sample))
-        a, b = a / np.sqrt(np.mean(past_a**2)), b / np.sqrt(np.mean(past_b**2))
-        r = basis.CORRELATION_KEPT * (1 - cosine(past_a, past_b))
-        squared_distance = (a * a - 2 * r * a * b + b * b) / (1 - r * r)
-        return 1 / (1 + (squared_distance[:, None] / basis.FADED) ** 4)
+        alike = (np.outer(a, past_a) > 0) & (np.outer(b, past_b) > 0)
+        edge = np.quantile(alike * abs(past_a * past_b), basis.EDGE, axis=1)
+        edge = edge.clip(min=basis.LEAST_EDGE * past_a.std() * past_b.std())
+        return 1 / (1 + (a * b / (basis.BEYOND_THE_EDGE * edge))[:, None] ** 4)
 
     def columns(self, term, point, x):
         """(n, 6): what standard normal weights multiply, before the equation's unit."""

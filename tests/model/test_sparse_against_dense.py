@@ -120,7 +120,7 @@ def test_the_dense_models_meet_every_bound():
     assert abs(bounds.lags(x) - x).max() > 0.5
     assert abs(bounds.lags(variant.x[-1:]) - variant.x[-1]).max() > 0.5
     assert abs(bounds.y - variant.y[:, variant.used]).max() > 0.5
-    assert variant.terms._fade(len(variant.terms.prior), variant.terms.sample).min() < 0.1
+    assert variant.terms._fade(len(variant.terms.prior) - 1, bounds.lags(variant.x)).min() < 0.5
 
 
 def test_prior_draws_of_the_new_distributions(rng):

@@ -124,7 +124,7 @@ def test_an_earlier_sparse_fit_gives_its_results_under_the_same_declaration(tmp_
 @pytest.mark.parametrize("how", ["load", "ArviZ's file", "the draws alone"])
 def test_a_fit_without_bounds_keeps_its_model_under_todays_declaration(how):
     plain = gv.load(path := KEPT / "fit-6.nc")
-    model = gv.GPVAR(plain.model.data, **read_fit(path).options | {"gp": None, "bounded": None})
+    model = gv.GPVAR(plain.model.data, **read_fit(path).options | {"bounded": None})
     draws = make_trace({"posterior": groups(plain.idata)["posterior"]})
     if how == "load":
         fit = gv.load(path, model)

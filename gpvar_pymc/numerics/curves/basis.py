@@ -8,10 +8,10 @@ from the data, where they neither explode nor fall back. A pair of inputs takes 
 Each function loses its regression on 1 and z over the sample, so that a curve is a bend and leaves
 slopes to the linear part. In a bounded model a pair's functions are also multiplied by
 
-    fade = 1 / (1 + (d^2 / FADED)^4),
+    fade = 1 / (1 + (|a b| / reach)^4),
 
-where d is the Mahalanobis distance of its two inputs from their sample. So an interaction counts
-where the data has been, and the equation is additive in a corner that the data never visited.
+where a and b are its inputs, and the reach is set by how far the sample goes into their quadrant.
+So an interaction counts where the data has been, and not in a corner that the data never visited.
 
 Saved fits hold weights on these functions, so the constants here are part of the file format.
 """
@@ -44,8 +44,11 @@ SIZES = (0.1, 0.2, 0.4)
 # The prior's share for pairs, and the weight of a change beside lag l's 1 / l^2.
 PAIR_SHARE = 0.4
 CHANGE_WEIGHT = 0.25
-# The squared distance at which a pair is halved. Its ellipse holds 83% of a normal distribution.
-FADED = 3.5
+# In each quadrant, a pair's data ends at this quantile of |a b|, which counts as 0 at the dates in
+# other quadrants; but at no less than this share of the product of their sds.
+EDGE, LEAST_EDGE = 0.97, 0.2
+# Its reach, at which it is halved, is this many times as far.
+BEYOND_THE_EDGE = 1.5
 # A pair that fades is this much larger, since it has less of the sample in which to show itself.
 FADING_SIZE = 1.4
 # A pair's correlation is shrunk by this factor, so that the distance exists even under an identity.
@@ -63,7 +66,7 @@ class Shapes(NamedTuple):
     variables: np.ndarray  # (N, 2): the second is -1 unless the term is a pair
     forms: np.ndarray  # (N, 2, p): each input over its width, as weights on its variable's lags
     centring: np.ndarray  # (N, RANK, 3): the regression on 1 and the two squashed inputs
-    metric: np.ndarray  # (N, 2, 2): d^2 / FADED as a quadratic form in the inputs; 0 for no fading
+    fade_rates: np.ndarray  # (N, 2, 2): one over the reach, by the inputs' signs; 0 for no fading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,12 +91,12 @@ def evaluate(
     shapes: Shapes, term: int, lags: np.ndarray, out: np.ndarray
 ) -> tuple[float, float, float]:
     """Fill ``out`` with a term's functions at (M, p) ``lags``; return both inputs and the fade."""
-    variables, forms, centring, metric = shapes
+    variables, forms, centring, fade_rates = shapes
     a = b = 0.0
     for lag in range(lags.shape[1]):
         a += forms[term, 0, lag] * lags[variables[term, 0], lag]
         b += forms[term, 1, lag] * lags[variables[term, 1], lag]
-    far = metric[term, 0, 0] * a * a + 2 * metric[term, 0, 1] * a * b + metric[term, 1, 1] * b * b
+    far = fade_rates[term, int(a > 0), int(b > 0)] * a * b
     fade = 1 / (1 + (far * far) ** 2)
     a /= math.sqrt(1 + a * a)
     if variables[term, 1] < 0:
@@ -132,7 +135,7 @@ def build_terms(panel: Panel, stochastic: bool) -> TermTable:
     columns = np.zeros((len(prior), RANK, len(windows)))
     for term in range(1, len(prior)):
         if panel.ranges is not None and (pair := shapes.variables[term])[1] >= 0:
-            shapes.metric[term] = _metric(windows[:, pair, 0][included] / WIDTHS[1])
+            shapes.fade_rates[term] = _fade_rates(*windows[:, pair, 0][included].T / WIDTHS[1])
         values, inputs = functions(shapes, term, windows)
         # Weighted by the fade, so that the faded functions are orthogonal to 1 and the inputs.
         line, root = inputs[:, :3], np.sqrt(inputs[:, 3:])
@@ -148,17 +151,20 @@ def build_terms(panel: Panel, stochastic: bool) -> TermTable:
         * np.array(SIZES)[:, None]
     )
     sd[EMPTY] = 0.0
-    sd[shapes.metric.any(axis=(1, 2))] *= FADING_SIZE
+    sd[shapes.fade_rates.any(axis=(1, 2))] *= FADING_SIZE
     sd = sd.reshape(len(prior), -1, RANK)
     return TermTable(
         shapes, lags, prior, columns, sd, quiet_scales(panel), Ceilings.of(panel, stochastic)
     )
 
 
-def _metric(inputs: np.ndarray) -> np.ndarray:
-    """The inverse of FADED times the second moments of a pair's (n, 2) inputs."""
-    moments = inputs.T @ inputs / len(inputs)
-    return np.linalg.pinv(FADED * moments * np.where(np.eye(2), 1.0, CORRELATION_KEPT))
+def _fade_rates(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """(2, 2): one over the reach of a pair with these inputs, in each of its quadrants."""
+    rates, least = np.zeros((2, 2)), LEAST_EDGE * a.std() * b.std()
+    for i, k in np.ndindex(2, 2):
+        edge = np.quantile(np.abs(a * b) * ((a > 0) == i) * ((b > 0) == k), EDGE)
+        rates[i, k] = 1 / (BEYOND_THE_EDGE * max(edge, least, _LEAST_VARIANCE))
+    return rates
 
 
 def _list_terms(panel: Panel) -> tuple[Shapes, np.ndarray, np.ndarray]:
