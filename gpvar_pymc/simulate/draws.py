@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -99,10 +100,8 @@ class Draws:
                 others = (1 - np.eye(variables))[:, :, None] * ~levels.slot(self.panel.lags)
                 cross = levels.on_lags(self["B_free"] * others)
         ceilings, cross = self.terms.ceilings, cross.reshape(*gamma.shape, -1)
-        slots, coefficients, gamma, cross = map(
-            np.ascontiguousarray, (slots, coefficients, gamma, cross)
-        )
-        return Curves(slots, coefficients, gamma, cross, ceilings.reference, ceilings.flatness)
+        arrays: list[Any] = [np.ascontiguousarray(x) for x in (slots, coefficients, gamma, cross)]
+        return Curves._make([*arrays, ceilings.reference, ceilings.flatness])
 
     def scaling(self) -> np.ndarray:
         """(n, M, T): the sparse model's v."""

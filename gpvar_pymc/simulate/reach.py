@@ -25,10 +25,8 @@ class Reach:
         self.panel, seen = panel, panel.steady_kept
         self.low, self.high = np.nanmin(seen, axis=0) - 1e-9, np.nanmax(seen, axis=0) + 1e-9
         if (ranges := panel.ranges) is not None:
-            self.low, self.high = (
-                np.maximum(self.low, ranges.low),
-                np.minimum(self.high, ranges.high),
-            )
+            self.low = np.maximum(self.low, ranges.low)
+            self.high = np.minimum(self.high, ranges.high)
         self.outside = np.zeros((horizon + 1, sizes, len(panel.names)))
 
     def count(self, step: int, lags: np.ndarray) -> None:

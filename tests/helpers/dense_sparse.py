@@ -278,6 +278,6 @@ class Sparse(Variant):
         point, shape = super().prior_draw(rng), (3, sparse.SLOTS)
         point["curve_term"] = self.terms.draw(shape, point["curve_share"], rng)
         point["curve_grid"] = rng.integers(self.points, size=shape)
-        if self.stochastic and not self.bounded:
+        if self.stochastic and not (self.bounded or self.custom):
             point["grid_gamma"] = rng.choice(5, 3, p=sparse.GAMMA_PRIOR)
         return point

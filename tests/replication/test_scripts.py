@@ -42,6 +42,8 @@ def run(tmp_path, monkeypatch, capsys):
         DATA.to_csv(path := tmp_path / "panel.csv")
         models = {"BVAR": normal(1), "naive": normal(2), "paper": normal(2)}
         monkeypatch.setattr(script, "MODELS", models)
+        late = DATA.set_axis(DATA.index + 80)
+        monkeypatch.setattr(league, "since_2020", lambda: {"US": late})
         monkeypatch.setattr("sys.argv", ["script", str(path), str(path)])
         with ThreadPoolExecutor(1) as pool:
             monkeypatch.setattr(script, "executor", lambda options: pool)
@@ -64,10 +66,17 @@ def test_table_2_compares_the_sizes_on_the_same_origins(run):
     assert len(tables) == 7
 
 
-@pytest.mark.parametrize(("table", "focus"), [(1, FOCUS), (4, list(DATA)[:3])])
-def test_the_league_has_each_countrys_gains_and_coverage(run, table, focus):
+@pytest.mark.parametrize(
+    ("table", "focus", "firsts"),
+    [
+        (1, FOCUS, ("2000Q1", "2000Q4")),
+        (4, list(DATA)[:3], ("2000Q1", "2000Q4")),
+        (7, FOCUS, ("2000Q4", "2001Q3")),  # The years since 2020, twenty years earlier.
+    ],
+)
+def test_the_league_has_each_countrys_gains_and_coverage(run, table, focus, firsts):
     row = run(league)[table][-1]
-    one, four = (DATA.loc[first:, focus].to_numpy() for first in ("2000Q1", "2000Q4"))
+    one, four = (DATA.loc[first:, focus].to_numpy() for first in firsts)
     assert [row[0], row[5], row[7]] == ["paper", *map(gain_of_twice_the_sd, (one, four))]
     inside = [100 * np.mean(abs(x) < 2 * stats.norm.ppf(0.84)) for x in (one, four)]
     assert list(map(float, row[11:13])) == pytest.approx(inside, abs=0.51)

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.helpers import broken_sparse as broken
-from tests.helpers.dense_sparse import SPARSE, STUDENT, variant
+from tests.helpers.dense_sparse import LEVEL, SPARSE, STUDENT, variant
 from tests.helpers.variant_drift import largest_drift
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
@@ -38,5 +38,8 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
     ],
 )
 def test_a_broken_sweep_drifts(name, fault, replications, monkeypatch):
+    if fault is broken.h_as_if_gamma_were_zero:  # Under its ceiling, v moves too little to show.
+        options = {"bounded": False, "priors": SPARSE[name]["priors"] | LEVEL}
+        monkeypatch.setitem(SPARSE, name, SPARSE[name] | options)
     drift, _ = largest_drift(variant(name), replications, lambda sweep: fault(sweep, monkeypatch))
     assert drift > LIMIT + 1
