@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -99,9 +98,9 @@ class Draws:
                 levels = self.panel.levels
                 others = (1 - np.eye(variables))[:, :, None] * ~levels.slot(self.panel.lags)
                 cross = levels.on_lags(self["B_free"] * others)
-        ceilings, cross = self.terms.ceilings, cross.reshape(*gamma.shape, -1)
-        arrays: list[Any] = [np.ascontiguousarray(x) for x in (slots, coefficients, gamma, cross)]
-        return Curves._make([*arrays, ceilings.reference, ceilings.flatness])
+        arrays = (slots, coefficients, gamma, cross.reshape(*gamma.shape, -1))
+        constants = (self.terms.ceilings.reference, self.terms.ceilings.flatness)
+        return Curves._make([*map(np.ascontiguousarray, arrays), *constants])
 
     def scaling(self) -> np.ndarray:
         """(n, M, T): the sparse model's v."""
