@@ -4,11 +4,14 @@ Both are recursive, as it is. Equation j has the lags, the series before j, and 
 variance is an AR(1).
 """
 
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.shrinkage.minnesota import centre_of_own_lags, shock_scales
+from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 from gpvar_pymc.numerics.volatility.independent_passes import run_passes
 
 # Of the mean, the persistence and the variance of h, as ``run_passes`` takes them.
@@ -47,6 +50,7 @@ class Volatility:
         count, dates = errors.shape
         normal = np.full((1, count), np.inf)
         likelihood = (errors, np.zeros(errors.shape), np.ones(dates), np.zeros(count), normal)
+        likelihood += astuple(Ceilings.none(np.zeros(count), dates))
         state = (self.state, np.tile(_PRIOR, (count, 1, 1)), np.ones(3, bool))
         lengths, step_sizes, passes = (
             np.full(count, 30),

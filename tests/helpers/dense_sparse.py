@@ -276,6 +276,9 @@ class Sparse(Variant):
 
     def prior_draw(self, rng):
         point, shape = super().prior_draw(rng), (3, sparse.SLOTS)
+        # About one draw in a thousand has errors too small for a Gram matrix in double precision.
+        if self.h(point).min() < -30:
+            return Sparse.prior_draw(self, rng)
         point["curve_term"] = self.terms.draw(shape, point["curve_share"], rng)
         point["curve_grid"] = rng.integers(self.points, size=shape)
         if self.stochastic and not (self.bounded or self.custom):

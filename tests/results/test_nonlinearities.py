@@ -38,7 +38,9 @@ def test_the_plot_draws_the_true_curve_in_the_datas_units(bent):
     assert np.corrcoef(points.get_ydata(), np.abs(seen))[0, 1] < -0.6
 
     _, _, low, _, high = bent.plot_nonlinearities(c, probability=0.99).axes[0].lines
-    assert np.polyfit(*low.get_data(), 1)[0] < -0.15 < 0.15 < np.polyfit(*high.get_data(), 1)[0]
+    inside = abs(low.get_xdata() - 5) < 3  # Further out the pair fades.
+    falls, rises = (np.polyfit(*line.get_xydata()[inside].T, 1)[0] for line in (low, high))
+    assert falls < -0.15 < 0.15 < rises
     assert "No curve" in bent.plot_nonlinearities(a, probability=1).get_suptitle()
     plt.close("all")
 

@@ -3,10 +3,10 @@
 import warnings
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 
 import gpvar_pymc as gv
+from tests.helpers.dense_bounds import ordinary_range
 
 QUIET = {"horizon": 3, "samples": 100, "paths": 2, "random_seed": 1, "progressbar": False}
 
@@ -65,4 +65,7 @@ def test_paths_that_leave_the_data_get_a_note(bent):
     size = (data.max() - data.median()) / data.std()
     with warnings.catch_warnings(action="error"):
         [note] = bent.girf("c", size, **QUIET | {"horizon": 0}).notes
-    assert f"c on up to {np.mean(data[2:] > data.median()):.0%} of them" in note
+    _, high, step, _ = ordinary_range(data.to_numpy())
+    shocked = data + size * data.std()
+    outside = (shocked > min(high, data.max())) | (abs(shocked - data.shift()) > step)
+    assert f"c on up to {outside[2:].mean():.0%} of them" in note
