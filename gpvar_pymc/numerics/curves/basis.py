@@ -51,8 +51,6 @@ EDGE, LEAST_EDGE = 0.97, 0.2
 BEYOND_THE_EDGE = 1.5
 # A pair that fades is this much larger, since it has less of the sample in which to show itself.
 FADING_SIZE = 1.4
-# A pair's correlation is shrunk by this factor, so that the distance exists even under an identity.
-CORRELATION_KEPT = 0.95
 
 # Each function's squared frequency, in the order of ``evaluate``.
 _FREQUENCIES = np.array([np.arange(2, 2 + RANK) ** 2, [2, 5, 5, 8, 10, 10]])
