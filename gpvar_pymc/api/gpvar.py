@@ -38,6 +38,9 @@ from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.output import forgiving_output
 from gpvar_pymc.support.wording import option
 
+# A kernel's name, a function or a PyMC covariance; or a list of such candidates.
+Kernels = str | Kernel | Sequence[str | Kernel]
+
 
 class GPVAR(Declaration):
     """A Gaussian-process vector autoregression with stochastic volatility.
@@ -79,9 +82,13 @@ class GPVAR(Declaration):
         ``"semi-automatic"`` (the default), ``"fixed-xi"`` and ``"naive"``.
     kernels
         ``"squared_exponential"`` (the default), ``"matern32"``, ``"matern52"``, a function from
-        an array of scaled distances to correlations, or a PyMC covariance function of the distance
+        an array of scaled distances to correlations, or a stationary covariance function of PyMC
         with fixed parameters. A dict sets ``"own"`` and ``"other"`` apart, drops one with ``None``,
-        or adds a process on ``"exog"`` in place of its linear term.
+        or adds a process on ``"exog"`` in place of its linear term. If a covariance tells its
+        inputs apart, as ``pm.gp.cov.Matern52(3, ls=[1, 5, 5])`` does, they are the columns; or
+        each lag of each column in turn; or, for ``"own"``, the lags. A list of kernels holds
+        candidates. Each equation learns which it has, and the posterior records that in variables
+        such as ``kernel_other`` and ``ls_inv_other``.
     lag_decay
         Inside those kernels, lag l is divided by ``l ** lag_decay``, so near lags count for more.
         By default it is 0.
@@ -127,7 +134,7 @@ class GPVAR(Declaration):
         errors: Literal["normal", "student"] | None = None,
         volatility: Literal["stochastic", "constant"] = "stochastic",
         grid: Grid | str | None = None,
-        kernels: str | Kernel | Mapping[str, str | Kernel | None] | None = None,
+        kernels: Kernels | Mapping[str, Kernels | None] | None = None,
         lag_decay: float | None = None,
         persistence: bool = False,
         intercept: bool | None = None,

@@ -111,7 +111,10 @@ def _code_values(entry: Entry, design: Design) -> dict[str, list[float]]:
         specification = model._specification
         values = _graph_values(model.pymc_model, specification.priors)
         for role, kernel in specification.components:
-            if kernel is not None:
+            if isinstance(kernel, tuple):
+                numbers = [x for candidate in kernel for x in candidate.signature()]
+                values[f"the {role} kernel"] = list(map(_condensed, numbers))
+            elif kernel is not None:
                 values[f"the {role} kernel"] = [_condensed(kernel(_KERNEL_DISTANCES.copy()))]
     return values
 

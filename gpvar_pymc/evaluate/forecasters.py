@@ -20,6 +20,7 @@ from gpvar_pymc.data.transforms import resolved, transform
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
+from gpvar_pymc.model.terms.kernels import tied_to_columns
 from gpvar_pymc.numerics.monte_carlo.diagnostics import MIN_DRAWS
 from gpvar_pymc.support.arguments import position
 from gpvar_pymc.support.wording import option
@@ -109,9 +110,10 @@ class Entry:
     @property
     def code(self) -> list[Any]:
         """The user's own functions: a forecaster, or a mean, kernels and priors."""
-        values = [self.forecaster]
+        values: list[Any] = [self.forecaster]
         for value in self.options.values():
             values += value.values() if isinstance(value, Mapping) else [value]
+        values += [x for value in values if isinstance(value, list | tuple) for x in value]
         return list(filter(callable, values))
 
     def model(self, train: pd.DataFrame) -> GPVAR:
@@ -153,6 +155,8 @@ class Entry:
         """Drop one column of this entry's ``exog``, and whatever the options say of it."""
         options = {**self.options, "exog": exog.drop(columns=column)}
         priors = options.get("priors")
+        if "kernels" in options:
+            options["kernels"] = tied_to_columns(options["kernels"], ["exog"], list(exog.columns))
         if exog.shape[1] == 1:
             options["exog"] = None
             for key in ("priors", "kernels"):

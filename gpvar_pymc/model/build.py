@@ -41,6 +41,7 @@ from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.model.stored import Model
 from gpvar_pymc.model.terms import linear, long_run, minnesota, sparse
+from gpvar_pymc.model.terms.kernels import report_candidates
 from gpvar_pymc.model.terms.user_mean import declare_mean
 from gpvar_pymc.numerics.curves.basis import TermTable, build_terms
 from gpvar_pymc.numerics.processes.tables import KernelTable, build_tables
@@ -102,6 +103,7 @@ def build_model(
         # The eigendecompositions come last, so that a mistake above is reported without the wait.
         kernel_tables = build_tables(panel, spec.components, spec.grid)
         first, *others = mean_terms + _declare_processes(h, kernel_tables)
+        report_candidates(panel, kernel_tables)
         _declare_likelihood(panel, sum(others, start=first), sd)
     protect_from_posterior_predictive(model)
     return model, kernel_tables, term_table

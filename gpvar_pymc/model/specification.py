@@ -14,7 +14,13 @@ from pytensor.tensor import TensorVariable
 from gpvar_pymc.data import trends
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model import conflicts
-from gpvar_pymc.model.terms.kernels import CUSTOM, choose_components, kernel_name, possible_roles
+from gpvar_pymc.model.terms.kernels import (
+    CUSTOM,
+    choose_components,
+    kernel_name,
+    kernel_record,
+    possible_roles,
+)
 from gpvar_pymc.numerics.processes.components import EXOG, PERSISTENCE, Component
 from gpvar_pymc.numerics.processes.grid import NAMED_GRIDS, Grid
 from gpvar_pymc.numerics.processes.kernels import squared_exponential
@@ -173,8 +179,8 @@ class Specification:
         kernels: dict[str, str | None] = dict.fromkeys(possible_roles(panel))
         for role, kernel in self.components:
             if kernel is not None:
-                kernels[role] = kernel_name(kernel)
-                if kernels[role] == CUSTOM:
+                kernels[role] = kernel_record(kernel)
+                if kernel_name(kernel) == CUSTOM:
                     user_code.append(f"the {role} kernel")
         fixed_values = {}
         for key, prior in sorted(self.priors.items()):
@@ -252,6 +258,8 @@ class Specification:
         for role, kernel in self.components:
             if kernel is None:
                 phrases.append(f"{role} kernel")
+            elif isinstance(kernel, tuple) and len(kernel) > 1:
+                phrases.append(f"{role} kernel ({len(kernel)} candidates)")
             elif role == EXOG or kernel is not squared_exponential:
                 phrases.append(f"{role} kernel ({kernel_name(kernel)})")
         return phrases

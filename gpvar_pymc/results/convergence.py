@@ -20,6 +20,7 @@ from gpvar_pymc.model.dims import (
     TIME,
     VARIABLE,
 )
+from gpvar_pymc.model.terms.kernels import KERNEL_ROLES
 from gpvar_pymc.model.terms.sparse import SLOT_NAMES
 from gpvar_pymc.numerics.monte_carlo.diagnostics import MIN_DRAWS, r_hat_and_ess
 from gpvar_pymc.steps.user import MOVED_SUFFIX
@@ -40,7 +41,11 @@ _STOOD_FOR = (
     *("grid_own", "grid_other", "grid_exog", "grid_persistence", "grid_gamma"),
     *SLOT_NAMES,
 )
-_OF_LAGS = ("B", "block_scale")
+_OF_LAGS = (
+    *("B", "block_scale"),
+    # These are judged too, but a summary would be of labels and of structural zeros.
+    *(f"{name}_{role}" for name in ("kernel", "ls_inv") for role in KERNEL_ROLES),
+)
 _PHRASES = {
     REGRESSOR: "on {}",
     EXOGENOUS: "on {}",

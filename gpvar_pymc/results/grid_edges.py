@@ -29,8 +29,10 @@ _ADVICE = {
 def piles(draws: Draws) -> pd.DataFrame:
     rows = []
     for table in draws.tables:
-        component, prior = table.component, np.exp(table.log_prior)
-        indices = np.divmod(draws[component.grid_name], len(table.xi))
+        # A kappa counts alike whichever candidate kernel it goes with.
+        component, shape = table.component, (len(table.kappa), -1, table.n_kappa, len(table.xi))
+        prior = np.exp(table.log_prior).reshape(shape).sum(axis=1)
+        indices = np.divmod(draws[component.grid_name] % prior[0].size, len(table.xi))
         names = ("kappa", "xi" if component.kernel else "r")
         for name, index, marginal in zip(names, indices, (prior.sum(2), prior.sum(1)), strict=True):
             size = marginal.shape[1]

@@ -25,10 +25,9 @@ import numpy as np
 from gpvar_pymc.data.dates import following
 from gpvar_pymc.numerics.curves.paths import add_curves
 from gpvar_pymc.numerics.exponential import exponentials
-from gpvar_pymc.numerics.linalg.aligned import aligned_zeros
 from gpvar_pymc.numerics.saturation import saturated
 from gpvar_pymc.simulate.draws import Draws
-from gpvar_pymc.simulate.loops.transition import lag_means, next_log_volatility, update_lags
+from gpvar_pymc.simulate.loops.transition import add_linear_means, next_log_volatility, update_lags
 from gpvar_pymc.simulate.processes import LagFunctions, predict_exog_process
 
 
@@ -98,6 +97,8 @@ class Simulator:
         self.impact = draws.impact()
         self.exog_process = predict_exog_process(draws, exog)
         self.curves = draws.curves() if draws.terms else None
+        if "B" in draws:
+            self.coefficients = np.ascontiguousarray(draws["B"].reshape(*draws["B"].shape[:2], -1))
         if "rho" in draws:
             # The order is the one that ``next_log_volatility`` expects.
             parameters = [draws["h_mean"], draws["rho"], np.sqrt(draws["sigma2"])]
@@ -234,11 +235,11 @@ class Simulator:
         """Add up the terms of mu. Only the user's mean sees the lags without their saturation."""
         draws, draw = self.draws, paths.draw
         exog_row = paths.date - self.first_date
-        arrays = self.functions.arrays
-        distances = aligned_zeros((len(arrays.scale) + 1, arrays.weights.shape[3]), np.float32)
         inputs = self.panel.seen(saturated_lags)
 
-        means = lag_means(saturated_lags, inputs, draw, volatility, arrays, distances)
+        means = self.functions.means(inputs, draw, volatility)
+        if "B" in draws:
+            add_linear_means(means, saturated_lags, draw, self.coefficients)
         if draws.terms and self.curves:
             bases = draws.terms.bases
             add_curves(means, saturated_lags, inputs, draw, paths.h, bases, self.curves)

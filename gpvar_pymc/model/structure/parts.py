@@ -139,6 +139,8 @@ class Structure:
         """Raise if ``pm.do`` has fixed kappa, xi or r, which would leave the process as it was."""
         is_random_walk = process.table.component.kernel is None
         names = ["r"] if is_random_walk else ["kappa", "xi"]
+        role = process.table.component.role
+        names += [x for x in (f"kernel_{role}", f"ls_inv_{role}") if x in self.model.named_vars]
         for name in names:
             if process.points not in ancestors([self.model[name]]):
                 raise ValueError(

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpvar_pymc.numerics.exponential import exponentials
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.numerics.processes.anisotropic import AnisotropicKernel
 from gpvar_pymc.numerics.processes.kernels import Kernel, squared_exponential
 
 # Added to the diagonal of every kernel matrix, which is numerically singular without it.
@@ -20,13 +21,8 @@ NUGGET = 1e-6
 OWN, OTHER, EXOG, PERSISTENCE = "own", "other", "exog", "persistence"
 _NAMES = {OWN: "f", OTHER: "g", EXOG: "u", PERSISTENCE: "trend"}
 
-
-def correlation(kernel: Kernel, squared_distance: np.ndarray, kappa: float) -> np.ndarray:
-    """Evaluate a stationary kernel at r = sqrt(kappa d^2), for squared distances of any shape."""
-    if kernel is squared_exponential:  # The default kernel needs no square root.
-        flat = np.ascontiguousarray(squared_distance, np.float64).ravel()
-        return exponentials(flat, -0.5 * float(kappa)).reshape(squared_distance.shape)
-    return np.asarray(kernel(np.sqrt(kappa * squared_distance)), dtype=np.float64)
+# The kernels among which each equation chooses. There may be just one.
+Candidates = tuple[AnisotropicKernel, ...]
 
 
 class Component(NamedTuple):
@@ -38,11 +34,12 @@ class Component(NamedTuple):
         What the process is a function of: ``OWN`` lags, ``OTHER`` lags, the ``EXOG`` regressors,
         or time (``PERSISTENCE``).
     kernel
-        Its stationary kernel. The random walk is not stationary, and has None.
+        Its stationary kernel: a function of the distance, or ``Candidates``. The random walk is not
+        stationary, and has None.
     """
 
     role: str
-    kernel: Kernel | None = squared_exponential
+    kernel: Kernel | Candidates | None = squared_exponential
 
     @property
     def name(self) -> str:
@@ -54,13 +51,21 @@ class Component(NamedTuple):
         """The name of the model's variable for its grid point, such as ``grid_own``."""
         return f"grid_{self.role}"
 
-    def select(self, lags: np.ndarray, exog: np.ndarray, equation: int) -> np.ndarray:
-        """Return the inputs of this component's kernel in one equation, as (n, inputs).
+    @property
+    def candidates(self) -> Candidates:
+        """Its kernels, all in their general form. The random walk has none."""
+        if self.kernel is None:
+            return ()
+        return self.kernel if isinstance(self.kernel, tuple) else (AnisotropicKernel(self.kernel),)
 
-        They are chosen from the (n, M, p) scaled ``lags`` and the (n, E) values of ``exog``.
-        """
+    def inputs(self, panel: Panel) -> np.ndarray:
+        """Return the sample's (T, M, p) scaled lags, or its (T, E, 1) exogenous regressors."""
+        return panel.exogenous[:, :, None] if self.role == EXOG else panel.inputs
+
+    def select(self, inputs: np.ndarray, equation: int) -> np.ndarray:
+        """Return those of the ``inputs`` that the kernel sees in one equation, as a matrix."""
         if self.role == OWN:
-            return lags[:, equation]
+            return inputs[:, equation]
         if self.role == OTHER:
-            return np.delete(lags, equation, axis=1).reshape(len(lags), -1)
-        return exog
+            inputs = np.delete(inputs, equation, axis=1)
+        return inputs.reshape(len(inputs), -1)

@@ -86,10 +86,10 @@ def kappa_values(grid: Grid, squared_distances: np.ndarray) -> np.ndarray:
 
     ``squared_distances`` has the d^2 between the kernel's inputs at each pair of dates. Under the
     median heuristic, ``kappa_range`` is in multiples of the median of 1 / d, over the pairs whose
-    inputs differ.
+    inputs differ. If none do, kappa has no effect, and the range is taken as it stands.
     """
     distances = np.sqrt(squared_distances[squared_distances > 0])
-    unit = np.median(1 / distances) if grid.median_heuristic else 1.0
+    unit = np.median(1 / distances) if grid.median_heuristic and distances.size else 1.0
     return np.linspace(*grid.kappa_range, grid.n_kappa) * unit
 
 

@@ -30,11 +30,13 @@ _MIN_SHIFT, _SHIFT_RANGE = 0.2, 0.6
 class GridProposal:
     """A distribution q over each equation's grid, which starts uniform and adapts to the posterior.
 
-    ``shape`` is (M, n_kappa, n_xi), and the attribute ``probability`` is q in that shape.
+    ``shape`` is (M, n_kappa, n_xi), and the attribute ``probability`` is q in that shape. Along
+    its second axis, the values of kappa repeat every ``period`` steps if there are several kernels.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], period: int | None = None) -> None:
         _, n_kappa, n_xi = shape
+        self._by_kernel = (-1, n_kappa if period is None else period, n_xi)
         self._visits = np.zeros(shape)
         self._count = 0
         self._set_probability(np.full(shape, 1 / (n_kappa * n_xi)))
@@ -44,7 +46,8 @@ class GridProposal:
         self._visits.reshape(len(points), -1)[np.arange(len(points)), points] += 1
         self._count += 1
         if self._count % _REFRESH_EVERY == 0:
-            self._set_probability(np.stack([_smooth(visits) for visits in self._visits]))
+            smoothed = [_smooth(visits.reshape(self._by_kernel)) for visits in self._visits]
+            self._set_probability(np.reshape(smoothed, self._visits.shape))
             self._visits *= _DISCOUNT
 
     def kappa_weights(self, rng: np.random.Generator, points: np.ndarray, extra: int) -> np.ndarray:
@@ -146,16 +149,18 @@ def _index_sds(probability: np.ndarray) -> np.ndarray:
 
 
 def _smooth(visits: np.ndarray) -> np.ndarray:
-    """Return a heavy-tailed kernel density estimate from one equation's (n_kappa, n_xi) counts.
+    """Return a heavy-tailed kernel density estimate from (kernels, n_kappa, n_xi) counts.
 
     A chain sticks wherever its proposal is much thinner than the posterior, and tuning sees little
     of a place that it seldom proposes. The wide and the uniform parts of the mixture guard against
-    that.
+    that. Candidate kernels have no order, so the narrow part keeps them apart, and the wide part
+    is the same for all.
     """
     share = visits / visits.sum()
-    sds = _index_sds(share)
-    narrow = gaussian_filter(share, _NARROW_BANDWIDTH * sds)
-    wide = gaussian_filter(share, 1 + _WIDE_BANDWIDTH * sds)
+    pooled = share.sum(axis=0)
+    sds = _index_sds(pooled)
+    narrow = gaussian_filter(share, [0, *(_NARROW_BANDWIDTH * sds)])
+    wide = np.tile(gaussian_filter(pooled, 1 + _WIDE_BANDWIDTH * sds), (len(share), 1, 1))
     return (
         _NARROW_WEIGHT * narrow / narrow.sum()
         + _WIDE_WEIGHT * wide / wide.sum()

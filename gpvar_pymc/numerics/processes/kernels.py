@@ -12,6 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpvar_pymc.numerics.exponential import exponentials
 from gpvar_pymc.numerics.processes import KERNEL_NAMES
 
 Kernel = Callable[[np.ndarray], np.ndarray]
@@ -41,6 +42,14 @@ def matern52(r: np.ndarray) -> np.ndarray:
     """
     s = math.sqrt(5) * r
     return (1 + s + s * s / 3) * np.exp(-s)
+
+
+def correlation(kernel: Kernel, squared_distance: np.ndarray, kappa: float) -> np.ndarray:
+    """Evaluate a stationary kernel at r = sqrt(kappa d^2), for squared distances of any shape."""
+    if kernel is squared_exponential:  # The default kernel needs no square root.
+        flat = np.ascontiguousarray(squared_distance, np.float64).ravel()
+        return exponentials(flat, -0.5 * float(kappa)).reshape(squared_distance.shape)
+    return np.asarray(kernel(np.sqrt(kappa * squared_distance)), dtype=np.float64)
 
 
 NAMED_KERNELS: dict[str, Kernel] = {name: globals()[name] for name in KERNEL_NAMES}

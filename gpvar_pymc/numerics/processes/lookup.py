@@ -18,6 +18,8 @@ _LAST_POSITION = np.float32(CELLS - 0.01)
 _INTERPOLATION_TOLERANCE = 1e-4
 _MAX_CHECKED_DISTANCE = 30
 _ROUNDING = 1e-9
+# The positions of the table's nodes, with the midpoints of its cells between them.
+_CHECKED_POSITIONS = np.arange(2 * CELLS + 1.0) / 2
 _USAGE = "A kernel maps a NumPy array r of scaled distances to correlations: lambda r: np.exp(-r)."
 
 
@@ -43,8 +45,23 @@ def check_kernel(kernel: Kernel) -> Kernel:
     element of an array separately. Whether it is positive semi-definite is checked later, on the
     kernel matrices of the data.
     """
-    # The table's nodes, with the midpoints of its cells between them.
-    r = _distances(np.arange(2 * CELLS + 1.0) / 2)
+    rough = _rough_distances(check_values(kernel))
+    if rough.size:
+        raise ValueError(
+            f"The kernel changes too abruptly near r = {rough[0]:.3g} for the "
+            "simulator's table of it. Use a smoother one; kappa sets its length scale."
+        )
+    return kernel
+
+
+def fits_a_table(kernel: Kernel) -> bool:
+    """Return whether a kernel is smooth enough to be interpolated in its table."""
+    return not _rough_distances(_evaluate(kernel, _distances(_CHECKED_POSITIONS))).size
+
+
+def check_values(kernel: Kernel) -> np.ndarray:
+    """Make the checks of ``check_kernel`` but that of smoothness, and return the values checked."""
+    r = _distances(_CHECKED_POSITIONS)
     values = _evaluate(kernel, r)
     if not abs(values[0] - 1) < _ROUNDING:
         raise ValueError(f"The kernel must be 1 at r = 0, not {values[0]:g}; xi is its variance.")
@@ -52,15 +69,6 @@ def check_kernel(kernel: Kernel) -> Kernel:
     if out_of_range.any():
         first = out_of_range.argmax()
         raise ValueError(f"The kernel is {values[first]:g} at r = {r[first]:.3g}. {_USAGE}")
-
-    midpoints, at_midpoints, at_nodes = r[1::2], values[1::2], values[::2]
-    error = np.abs(at_midpoints - (at_nodes[:-1] + at_nodes[1:]) / 2)
-    rough = (error > _INTERPOLATION_TOLERANCE) & (midpoints < _MAX_CHECKED_DISTANCE)
-    if rough.any():
-        raise ValueError(
-            f"The kernel changes too abruptly near r = {midpoints[rough.argmax()]:.3g} for the "
-            "simulator's table of it. Use a smoother one; kappa sets its length scale."
-        )
 
     # The sampler and the simulator pass other distances, in arrays of other shapes.
     subset = np.arange(12, 0, -1).reshape(3, 4) * (CELLS // 8)
@@ -70,7 +78,15 @@ def check_kernel(kernel: Kernel) -> Kernel:
                 "The kernel's value at one distance depends on the other distances in the array, "
                 f"or changes from call to call. It must be a function of each alone. {_USAGE}"
             )
-    return kernel
+    return values
+
+
+def _rough_distances(values: np.ndarray) -> np.ndarray:
+    """Return the r at which interpolation fails, given a kernel's values at the checked ones."""
+    midpoints = _distances(_CHECKED_POSITIONS[1::2])
+    at_midpoints, at_nodes = values[1::2], values[::2]
+    error = np.abs(at_midpoints - (at_nodes[:-1] + at_nodes[1:]) / 2)
+    return midpoints[(error > _INTERPOLATION_TOLERANCE) & (midpoints < _MAX_CHECKED_DISTANCE)]
 
 
 def _evaluate(kernel: Kernel, r: np.ndarray) -> np.ndarray:

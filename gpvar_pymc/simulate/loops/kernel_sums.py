@@ -1,8 +1,8 @@
-"""The two sums over the sample's dates that a Gaussian process's predictive mean needs.
+"""The sums over the sample's dates that a Gaussian process's predictive mean needs.
 
 For a new input x and the sample's inputs x_t, ``squared_distances`` computes d_t^2 = |x - x_t|^2,
-and ``gaussian_sum`` the sum over t of weight_t exp(-kappa d_t^2 / 2). Both can be called only from
-compiled code.
+and ``gaussian_sum`` the sum over t of weight_t exp(-kappa d_t^2 / 2). ``single_gaussian_sum`` does
+that for one process and not two. They can be called only from compiled code.
 
 These loops are short, so the checks and remainders that numba puts around a loop would take much of
 their time. They are therefore written as LLVM instructions on SIMD vectors of float32, with no
@@ -175,3 +175,23 @@ def gaussian_sum(_, distances, j, weights, own_kappa, other_kappa):  # type: ign
         return emit.sum_lanes(builder.load(total))
 
     return types.float32(_MATRIX, types.intp, _MATRIX, types.float32, types.float32), generate
+
+
+@intrinsic
+def single_gaussian_sum(_, distances, weights, row, kappa):  # type: ignore[no-untyped-def]
+    """Sum weights[row, t] exp(-kappa d_t^2 / 2) over the dates t, for (1, T) ``distances`` d^2."""
+
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        emit = _VectorBuilder(context, builder)
+        distances, weights, row, kappa = arguments
+        distance_at, (_, dates) = emit.matrix(distances)
+        weight_at, _ = emit.matrix(weights)
+        total = emit.accumulator()
+        rate = builder.fmul(emit.broadcast(kappa), emit.broadcast(_TO_BASE_2))
+        with emit.date_blocks(dates) as (t, _):
+            kernel = emit.exp2(builder.fmul(rate, emit.load(distance_at(t.type(0), t))))
+            weight = emit.load(weight_at(row, t))
+            builder.store(emit.add_product(builder.load(total), weight, kernel), total)
+        return emit.sum_lanes(builder.load(total))
+
+    return types.float32(_MATRIX, _MATRIX, types.intp, types.float32), generate

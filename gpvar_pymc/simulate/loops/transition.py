@@ -1,6 +1,6 @@
 """The compiled loops that move a batch of n paths forward by one period.
 
-They compute the part of the conditional mean mu that comes from f, g and the linear VAR, take a
+They compute the parts of the conditional mean mu that come from f, g and the linear VAR, take a
 step of the log volatilities' autoregression, and solve (I - Q) y = mu + e for the new values.
 
 Nearly all the time goes into kernel values, so those are float32, with a polynomial exponential.
@@ -25,7 +25,7 @@ _H_MEAN, _RHO, _SIGMA = 0, 1, 2
 
 
 class LagArrays(NamedTuple):
-    """What is needed to evaluate f, g and the linear VAR under each posterior draw.
+    """What is needed to evaluate f and g under each posterior draw, if both are isotropic.
 
     An axis of length 2 holds the process on own lags, f, and then that on the other lags, g. The
     dates are padded with zeros to T', a whole number of SIMD vectors.
@@ -41,10 +41,7 @@ class LagArrays(NamedTuple):
     kappa : (draws, M, 2)
         The kernels' inverse squared length scales.
     weights : (draws, M, 2, T')
-        The weights (K + nugget I)^-1 f exp(-h / 2) of the predictive mean, and likewise for g. The
-        last axis is empty in a model with neither process.
-    coefficients : (draws, M, M p)
-        The linear VAR's coefficients B. The last axis is empty in a model without them.
+        The weights (K + nugget I)^-1 f exp(-h / 2) of the predictive mean, and likewise for g.
     """
 
     series: np.ndarray
@@ -52,28 +49,25 @@ class LagArrays(NamedTuple):
     kernel_tables: np.ndarray
     kappa: np.ndarray
     weights: np.ndarray
-    coefficients: np.ndarray
 
 
 @jit
 def lag_means(
-    lags: np.ndarray,
     inputs: np.ndarray,
     draw: np.ndarray,
     volatility: np.ndarray,
     arrays: LagArrays,
     distances: np.ndarray,
 ) -> np.ndarray:
-    """Evaluate f(x) + g(x) + B x in every scenario of n paths; the shape is (n, scenarios, M).
+    """Evaluate f(x) + g(x) in every scenario of n paths; the shape is (n, scenarios, M).
 
     Each process is at its predictive mean, exp(h / 2) times the sum over the sample's dates t of
     weight_t k(x, x_t).
 
     Parameters
     ----------
-    lags, inputs : (n, scenarios, M, p)
-        The lags that B multiplies, and the processes' inputs. They differ for a series in levels,
-        whose inputs are its changes.
+    inputs : (n, scenarios, M, p)
+        The lags, with a series in levels as its changes.
     draw : (n,)
         Each path's posterior draw.
     volatility : (n, M)
@@ -81,17 +75,16 @@ def lag_means(
     distances : (M + 1, T')
         Scratch space for the squared distances.
     """
-    series, scale, kernel_tables, kappa, weights, coefficients = arrays
-    paths, scenarios, variables, order = lags.shape
+    series, scale, kernel_tables, kappa, weights = arrays
+    paths, scenarios, variables, order = inputs.shape
     dates = weights.shape[3]
-    flat_lags = lags.reshape(paths, scenarios, -1)
     own_table, other_table = kernel_tables[OWN_LAGS], kernel_tables[OTHER_LAGS]
     means = np.empty((paths, scenarios, variables))
     x = np.empty(scale.shape, np.float32)
     for n in range(paths):
         d = draw[n]
         for s in range(scenarios):
-            for j in range(variables if dates else 0):
+            for j in range(variables):
                 for lag in range(order):
                     x[j, order - 1 - lag] = inputs[n, s, j, lag] * scale[j, order - 1 - lag]
             # The distance in the other lags is the total less the own, so all M cost O(M p T).
@@ -108,13 +101,30 @@ def lag_means(
                         total += weights[d, j, OTHER_LAGS, t] * look_up(
                             other_table, other_kappa * other
                         )
-                elif dates:
+                else:
                     total = gaussian_sum(distances, j, weights[d, j], own_kappa, other_kappa)
-                mean = volatility[n, j] * total
+                means[n, s, j] = volatility[n, j] * total
+    return means
+
+
+@jit
+def add_linear_means(
+    means: np.ndarray, lags: np.ndarray, draw: np.ndarray, coefficients: np.ndarray
+) -> None:
+    """Add the linear VAR's B x to the (n, scenarios, M) ``means``, in place.
+
+    ``lags`` is (n, scenarios, M, p), ``draw`` is (n,), and ``coefficients`` is (draws, M, M p).
+    """
+    paths, scenarios, variables = means.shape
+    flat_lags = lags.reshape(paths, scenarios, -1)
+    for n in range(paths):
+        d = draw[n]
+        for s in range(scenarios):
+            for j in range(variables):
+                mean = means[n, s, j]
                 for k in range(coefficients.shape[2]):
                     mean += coefficients[d, j, k] * flat_lags[n, s, k]
                 means[n, s, j] = mean
-    return means
 
 
 @jit

@@ -14,6 +14,8 @@ from gpvar_pymc.steps.base import SweepStep, Update
 # The number of kappas that are proposed beside the current one. Each candidate costs a read of its
 # T x T eigenvectors from memory.
 EXTRA_KAPPAS = 2
+# With several kernels to choose from, that number is multiplied by theirs, up to this factor.
+_MAX_FACTOR = 8
 
 
 class GridPointStep(SweepStep):
@@ -28,7 +30,8 @@ class GridPointStep(SweepStep):
     that are drawn from an adaptive proposal. Importance weights keep that distribution invariant:
     this is iterated sampling importance resampling (Andrieu, Lee and Vihola, 2018). The process is
     then drawn from its normal full conditional at the new grid point, which completes the block.
-    The paper conditions on the process instead, and so needs the inverse of a singular K.
+    The paper conditions on the process instead, and so needs the inverse of a singular K. If the
+    process has several candidate kernels, a kappa here is a pair of a candidate and a kappa.
 
     One eigendecomposition of K serves every xi only if the errors of z have equal variances.
     Student-t errors have the variances omega, so the step uses data augmentation. It writes each
@@ -76,12 +79,14 @@ class GridPointStep(SweepStep):
 
     def start_chain(self) -> None:
         """Start from a uniform proposal for kappa."""
-        self.proposal = GridProposal(self.process.table.log_prior.shape)
+        table = self.process.table
+        self.proposal = GridProposal(table.log_prior.shape, table.n_kappa)
 
     def update(self, point: Point) -> Update:
         """Draw the (M,) grid points and the (M, T) process; while tuning, adapt the proposal."""
         current = point[self.process.points.name]
-        weights = self.proposal.kappa_weights(self.rng, current, EXTRA_KAPPAS)
+        extra = EXTRA_KAPPAS * np.clip(len(self.process.table.candidates), 1, _MAX_FACTOR)
+        weights = self.proposal.kappa_weights(self.rng, current, extra)
         uniform = self.rng.random(len(current))
         points, draw = self.draw(
             point, uniform, weights, *self.standard_normal(self.n_normal_inputs)
