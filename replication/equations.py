@@ -12,7 +12,8 @@ import pandas as pd
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.shrinkage.minnesota import ar_residual_sd, own_lag_prior_mean
 from gpvar_pymc.numerics.volatility.ceilings import Ceilings
-from gpvar_pymc.numerics.volatility.independent_passes import run_passes
+from gpvar_pymc.numerics.volatility.independent import IndependentLikelihoods
+from gpvar_pymc.numerics.volatility.passes import run_passes
 
 # Of the mean, the persistence and the variance of h, as ``run_passes`` takes them.
 _PRIOR = np.array([[0, np.sqrt(10)], [25, 5], [3, 0.2]])
@@ -49,8 +50,11 @@ class Volatility:
     def update(self, rng: np.random.Generator, errors: np.ndarray) -> None:
         count, dates = errors.shape
         normal = np.full((1, count), np.inf)
-        likelihood = (errors, np.zeros(errors.shape), np.ones(dates), np.zeros(count), normal)
-        likelihood += astuple(Ceilings.unbounded(np.zeros(count), dates))
+        ceilings = astuple(Ceilings.unbounded(np.zeros(count), dates))
+        no_mean, no_shift = np.zeros(errors.shape), np.empty((count, 0))
+        likelihood = IndependentLikelihoods(
+            errors, no_mean, no_shift, np.ones(dates), np.zeros(count), normal, *ceilings
+        )
         state = (self.state, np.tile(_PRIOR, (count, 1, 1)), np.ones(3, bool))
         lengths, step_sizes, passes = (
             np.full(count, 30),

@@ -6,13 +6,14 @@ import multiprocessing
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, singledispatch
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import overload
 
 from gpvar_pymc.support.version import __version__
 
@@ -29,7 +30,20 @@ ZERO: Any = np.intp(0)
 
 def jit(function: Function) -> Function:
     """Compile a function with numba. It is cached on disk, and releases the GIL for threads."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _compile(function, counts_references=True)
+
+
+def jit_in_place(function: Function) -> Function:
+    """Compile, as ``jit`` does, a function that neither allocates an array nor returns one.
+
+    numba then does not count references to its arrays, which is much of the time of a short call.
+    """
+    return _compile(function, counts_references=False)
+
+
+def _compile(function: Function, counts_references: bool) -> Function:
+    # Left unset, the option would be inherited from whichever caller is compiled first.
+    compiled = numba.njit(**_OPTIONS, _nrt=counts_references)(function)
     # numba raises RuntimeError if no folder can hold its cache. The names below are private, and
     # are missing under NUMBA_DISABLE_JIT.
     with suppress(RuntimeError, AttributeError):
@@ -38,6 +52,26 @@ def jit(function: Function) -> Function:
         index, folder = compiled._cache._cache_file, Path(inspect.getfile(function)).parent
         index._source_stamp = (index._source_stamp, source_digest(folder))
     return compiled
+
+
+def generic(declaration: Callable) -> Any:
+    """Declare a function that has a version for each class of its first argument, a named tuple.
+
+    This is ``functools.singledispatch`` for compiled code too. A version is a compiled function
+    under ``@name.register(Class)``. numba chooses it at compile time, so the choice costs nothing.
+    """
+    function = singledispatch(declaration)
+
+    def offer_versions(counts_references: bool) -> None:
+        @overload(function, jit_options=_OPTIONS | {"_nrt": counts_references}, strict=False)
+        def choose(*types: Any) -> Callable | None:
+            version: Any = function.registry[types[0].instance_class]
+            return version.py_func if version.targetoptions["_nrt"] == counts_references else None
+
+    # An overload has one set of options, so ``jit`` and ``jit_in_place`` need one each.
+    offer_versions(counts_references=True)
+    offer_versions(counts_references=False)
+    return function
 
 
 @cache

@@ -29,8 +29,8 @@ def f_given_the_stale_g(sweep, patch):
     patch.setattr(marginal, "update", update)
 
 
-def no_proposal_density(sweep, patch):
-    patch.setattr(volatility, "run_passes", volatility_passes.run_passes.py_func)
+def no_proposal_density(sweep, patch, step_module=volatility):
+    patch.setattr(step_module, "run_passes", volatility_passes.run_passes.py_func)
     patch.setattr(volatility_passes, "update_blocks", volatility_blocks.update_blocks.py_func)
     stand_in = SimpleNamespace(
         draw_normal=tridiagonal.draw_normal, normal_log_kernel=lambda *_: 0.0
@@ -42,8 +42,8 @@ def no_determinant_in_the_jump(sweep, patch):
     correct = grid_jump.jump_ratio
 
     def jump_ratio(residual, *arguments):
-        shift, _ = correct(residual, *arguments)
-        return shift, -0.5 * len(residual) * shift
+        s, _ = correct(residual, *arguments)
+        return s, -0.5 * len(residual) * s
 
     patch.setattr(grid_jump, "jump_ratio", jump_ratio)
 

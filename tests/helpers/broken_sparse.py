@@ -1,17 +1,15 @@
 """Deliberate faults in the steps of the sparse model and of Student-t errors, as in ``broken``."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 
-from gpvar_pymc.numerics.linalg import tridiagonal
 from gpvar_pymc.numerics.shrinkage import scales
-from gpvar_pymc.numerics.volatility import independent_passes as passes
-from gpvar_pymc.numerics.volatility import student
+from gpvar_pymc.numerics.volatility import passes, student
 from gpvar_pymc.steps.mean import sparse as sparse_mean
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
 from gpvar_pymc.steps.volatility import independent as independent_volatility
+from tests.helpers import broken
 
 
 def no_weights_for_the_candidate_terms(sweep, patch):
@@ -68,20 +66,14 @@ def scales_without_their_determinant(sweep, patch):
 
 
 def no_proposal_density(sweep, patch):
-    patch.setattr(independent_volatility, "run_passes", passes.run_passes.py_func)
-    patch.setattr(passes, "update_blocks", passes.update_blocks.py_func)
-    stand_in = SimpleNamespace(
-        draw_normal=tridiagonal.draw_normal, normal_log_kernel=lambda *_: 0.0
-    )
-    patch.setattr(passes, "tridiagonal", stand_in)
+    broken.no_proposal_density(sweep, patch, independent_volatility)
 
 
 def h_as_if_gamma_were_zero(sweep, patch):
     correct = passes.run_passes
 
-    def run(rng, h, likelihood, *rest):
-        plain, scaled, included, gamma, *others = likelihood
-        return correct(rng, h, (plain, scaled, included, 0 * gamma, *others), *rest)
+    def run(rng, h, likelihoods, *rest):
+        return correct(rng, h, likelihoods._replace(gamma=0 * likelihoods.gamma), *rest)
 
     patch.setattr(independent_volatility, "run_passes", run)
 

@@ -12,7 +12,7 @@ from gpvar_pymc.data.ordinary import ordinary_ranges
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.curves.basis import basis_functions, build_terms
 from gpvar_pymc.numerics.shrinkage.gram import factorise, regression_draw
-from gpvar_pymc.numerics.volatility.independent_proposal import (
+from gpvar_pymc.numerics.volatility.independent_density import (
     IndependentLikelihood,
     log_likelihood_and_derivatives,
 )
@@ -47,9 +47,10 @@ def test_a_regression_draw_has_the_posteriors_mean_and_covariance(seed):
     np.testing.assert_allclose(root.T @ root, (np.eye(5) - gain @ x) * sd**2, atol=1e-9)
 
 
-@given(SEEDS, st.floats(0, 1), st.sampled_from([2.5, 9.0, np.inf]), st.booleans())
-def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu, bounded):
-    plain, scaled, h, cut = np.random.default_rng(seed).standard_normal((4, 7))
+@given(SEEDS, st.floats(0, 1), st.sampled_from([2.5, 9.0, np.inf]), st.booleans(), st.booleans())
+def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu, bounded, shifted):
+    plain, scaled, h, cut, shift = np.random.default_rng(seed).standard_normal((5, 7))
+    shift = 2 * shift if shifted else np.empty(0)
     precision, inverse_squared_v_ceiling, added = (
         0.8 * bounded,
         0.6 * bounded,
@@ -62,13 +63,15 @@ def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu, bounded)
             inverse_squared_v_ceiling + (1 - inverse_squared_v_ceiling) * np.exp(-gamma * (h - 0.3))
         ) ** -0.5
         scale = np.sqrt(added + 1 / (np.exp(-h) + precision))
-        return law.logpdf((plain - v * scaled) / scale) - np.log(scale)
+        z = (plain - v * scaled) / scale - (shift if shifted else 0)
+        return law.logpdf(z) - np.log(scale)
 
     gradient, curvature = np.empty((2, 7))
+    ceilings = (precision, inverse_squared_v_ceiling, 0.3, added)
     dates = IndependentLikelihood(
-        plain, scaled, np.ones(7), gamma, nu, precision, inverse_squared_v_ceiling, 0.3, added
+        plain, scaled, shift, np.ones(7), gamma, np.array([nu]), *ceilings
     )
-    height = log_likelihood_and_derivatives(dates, 0, h, gradient, curvature)
+    height = log_likelihood_and_derivatives(dates, nu, 0, h, gradient, curvature)
     assert height == pytest.approx(each(h).sum() - 7 * law.logpdf(0))
     up, down = each(h + 1e-4), each(h - 1e-4)
     np.testing.assert_allclose(gradient, (up - down) / 2e-4, atol=1e-5)
@@ -79,14 +82,15 @@ def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu, bounded)
 @pytest.mark.parametrize("h", [0.0, -8.0, -300.0, 8.0, 300.0])
 def test_a_long_product_of_t_densities_does_not_overflow(h, bound):
     plain, work = np.random.default_rng(0).standard_normal(700), np.empty((2, 700))
+    shift, ceilings = np.linspace(-1, 1, 700), (bound, 0.0, 0.0, np.full(700, bound))
     dates = IndependentLikelihood(
-        plain, 0 * plain, np.ones(700), 0.0, 3.0, bound, 0.0, 0.0, np.full(700, bound)
+        plain, 0 * plain, shift, np.ones(700), 0.0, np.array([3.0]), *ceilings
     )
     height, h = (
-        log_likelihood_and_derivatives(dates, 0, np.full(700, h), *work),
+        log_likelihood_and_derivatives(dates, 3.0, 0, np.full(700, h), *work),
         np.log(bound + 1 / (np.exp(-h) + bound)),
     )
-    each = stats.t.logpdf(plain * np.exp(-h / 2), 3) - stats.t.logpdf(0, 3) - h / 2
+    each = stats.t.logpdf(plain * np.exp(-h / 2) - shift, 3) - stats.t.logpdf(0, 3) - h / 2
     assert height == pytest.approx(each.sum())
 
 

@@ -152,7 +152,7 @@ class IdentityCovariance:
         return white @ white
 
     def precision(self, points: np.ndarray) -> np.ndarray:
-        """Return an (M, 0, 0) array, which a ``Likelihood`` reads as the identity.
+        """Return an (M, 0, 0) array, which ``DenseLikelihoods`` reads as the identity.
 
         It leaves omega out, so a caller with Student-t errors must allow for that itself.
         """

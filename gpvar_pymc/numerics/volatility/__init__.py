@@ -1,8 +1,8 @@
 """The sampler's arithmetic for stochastic volatility, and for Student-t errors.
 
 Each equation's log-volatility h is a stationary AR(1), whose parameters ``state_equation`` draws.
-In the paper's model, integrating out the Gaussian processes makes the dates dependent given h. Then
 ``passes`` updates h, by the ``blocks`` of a Newton-Raphson ``proposal`` and by ``noncentred`` moves
-of the whole path. In the sparse model the dates are independent, and ``independent_passes`` and
-``independent_proposal`` do that work.
+of the whole path. They know the likelihood only through an ``interface``, which two files
+implement. ``dense`` is the paper's likelihood, in which integrating out the Gaussian processes has
+made the dates dependent given h. ``independent`` is a product over the dates.
 """

@@ -11,72 +11,53 @@ the (3, 2) parameters of their priors, and the three booleans of ``free`` say wh
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
-from gpvar_pymc.numerics.likelihood import Likelihood, quadratic_form
-from gpvar_pymc.numerics.linalg.products import dot
+from gpvar_pymc.numerics.volatility.interface import evaluate
 from gpvar_pymc.numerics.volatility.state_equation import (
     H_MEAN,
     RHO,
     SIGMA2,
-    log_prior_of_shift,
     log_prior_rho,
     log_prior_sigma2,
 )
 
 
 @jit
-def update_noncentred(
+def move_rho_and_sigma2(
     rng: np.random.Generator,
     h: np.ndarray,
-    likelihood: Likelihood,
+    likelihood: Any,
+    current: tuple,
     state: np.ndarray,
     prior: np.ndarray,
     free: np.ndarray,
     step_sizes: np.ndarray,
     accepted: np.ndarray,
-) -> None:
-    """Move rho, sigma2 and then the level of h, updating ``h`` and ``state`` in place.
+) -> tuple:
+    """Move rho and then sigma2 with the whole path, updating ``h`` and ``state`` in place.
 
-    The Gaussian processes are integrated out, so the log likelihood is -(sum(h) + q) / 2, where q
-    is the quadratic form z' S^-1 z of the standardised residual. rho and sigma2 each take one step
-    of a random walk, whose sd is in the (3,) ``step_sizes``.
-
-    Then a constant s is added to all of h, and to h_mean if that is free. With N dates in the
-    likelihood, s has the likelihood exp(-(N s + q exp(-s)) / 2). Normalised, this says that
-    q exp(-s) / 2 is Gamma(N / 2, 1). s is proposed from that distribution, so only the prior is
-    left in its acceptance ratio.
-
-    Each accepted move adds one to its parameter's entry in the (3,) ``accepted``.
+    Each takes one step of a random walk, whose sd is its entry in ``step_sizes``. An accepted move
+    adds one to its entry in ``accepted``. ``current`` is ``evaluate(likelihood, h)``, and the same
+    is returned for the new h.
     """
-    dates = len(h)
-    n_included = dot(likelihood.included, likelihood.included)
-    quadratic = quadratic_form(likelihood, h)
-    proposed = np.empty(dates)
-
+    proposed_h = np.empty(len(h))
     for parameter in range(RHO, SIGMA2 + 1):
         if not free[parameter]:
             continue
         step = step_sizes[parameter] * rng.standard_normal()
-        rho, sigma2, log_ratio = propose_noncentred(h, state, prior, parameter, step, proposed)
-        rise_in_h = dot(likelihood.included, proposed) - dot(likelihood.included, h)
-        proposed_quadratic = quadratic_form(likelihood, proposed)
-        if math.log(rng.random()) < log_ratio - 0.5 * (rise_in_h + proposed_quadratic - quadratic):
+        rho, sigma2, log_ratio = propose_noncentred(h, state, prior, parameter, step, proposed_h)
+        proposed = evaluate(likelihood, proposed_h)
+        if math.log(rng.random()) < log_ratio + proposed[0] - current[0]:
             state[RHO], state[SIGMA2] = rho, sigma2
-            quadratic = proposed_quadratic
+            current = proposed
             accepted[parameter] += 1
-            for t in range(dates):
-                h[t] = proposed[t]
-
-    shift = math.log(0.5 * quadratic / rng.standard_gamma(0.5 * n_included))
-    if math.log(rng.random()) < log_prior_of_shift(h, state, prior, free[H_MEAN], shift):
-        if free[H_MEAN]:
-            state[H_MEAN] += shift
-        accepted[H_MEAN] += 1
-        for t in range(dates):
-            h[t] += shift
+            for t in range(len(h)):
+                h[t] = proposed_h[t]
+    return current
 
 
 @jit

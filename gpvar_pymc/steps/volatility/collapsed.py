@@ -8,6 +8,7 @@ from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.numerics.volatility.blocks import ACCEPTED, BLOCKS, ITERATIONS
+from gpvar_pymc.numerics.volatility.dense import DenseLikelihoods
 from gpvar_pymc.numerics.volatility.passes import run_passes
 from gpvar_pymc.steps.base import SweepStep, Update, Values
 from gpvar_pymc.steps.volatility.effort import Effort
@@ -156,13 +157,16 @@ class VolatilityStep(SweepStep):
         residual, h, points = structure.read_collapsed(point)
         # An equation that needs more passes gets more jumps too.
         intensity = (passes - 1).clip(0, MAX_PASSES - 1)[:, None] * self.effort.jumps
-        accepted_jumps = self.jumps.attempt(self.rng, intensity, residual, h, points, state, prior)
+        shift = np.empty((len(h), 0))
+        accepted_jumps = self.jumps.attempt(
+            self.rng, intensity, residual, shift, h, points, state, prior
+        )
         block_counts, accepted_moves = run_passes(
             self.rng,
             h,
-            residual,
-            self.covariance.precision(points),
-            structure.included,
+            DenseLikelihoods(
+                residual, shift, self.covariance.precision(points), structure.included
+            ),
             state,
             prior,
             structure.updates_state,

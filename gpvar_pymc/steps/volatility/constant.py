@@ -46,7 +46,10 @@ class ConstantVolatilityStep(SweepStep):
         residual, h, points = structure.read_collapsed(point)
         state, prior = structure.state_and_prior(point)
         intensity = np.full(points.shape, JUMP_INTENSITY)
-        accepted_jumps = self.jumps.attempt(self.rng, intensity, residual, h, points, state, prior)
+        shift = np.empty((len(h), 0))
+        accepted_jumps = self.jumps.attempt(
+            self.rng, intensity, residual, shift, h, points, state, prior
+        )
         if self.tune:
             self.jumps.learn(points)
 
@@ -58,6 +61,8 @@ class ConstantVolatilityStep(SweepStep):
             )
             h_mean = state[:, H_MEAN].copy()
             n_included = structure.included.sum()
-            update_constant_volatility(self.rng, h_mean, quadratic_forms, n_included, prior)
+            update_constant_volatility(
+                self.rng, h_mean, quadratic_forms, np.zeros(len(z)), n_included, prior
+            )
             values[structure.updated_state[H_MEAN]] = h_mean
         return values, {"grid_jumps": accepted_jumps}

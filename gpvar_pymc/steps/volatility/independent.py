@@ -14,7 +14,8 @@ from gpvar_pymc.model.structure.sparse import find_scaled_term, split_residual, 
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.numerics.volatility import student
 from gpvar_pymc.numerics.volatility.ceilings import Ceilings
-from gpvar_pymc.numerics.volatility.independent_passes import NU, run_passes
+from gpvar_pymc.numerics.volatility.independent import NU, IndependentLikelihoods
+from gpvar_pymc.numerics.volatility.passes import run_passes
 from gpvar_pymc.steps.base import Values
 from gpvar_pymc.steps.volatility.collapsed import Transition, VolatilityStep
 
@@ -81,7 +82,10 @@ class IndependentVolatilityStep(VolatilityStep):
         structure, ceilings = self.structure, self.ceilings
         included = structure.included
         h, residual, scaled_mean, gamma, nu_and_prior = self.read(point)
-        likelihoods = (residual, scaled_mean, included, gamma, nu_and_prior, *astuple(ceilings))
+        shift = np.empty((len(h), 0))
+        likelihoods = IndependentLikelihoods(
+            residual, scaled_mean, shift, included, gamma, nu_and_prior, *astuple(ceilings)
+        )
         free = structure.updates_state
         block_counts, accepted_moves = run_passes(
             self.rng, h, likelihoods, state, prior, free, lengths, self.step_sizes, passes

@@ -40,6 +40,7 @@ class GridJumps:
         rng: np.random.Generator,
         intensity: np.ndarray,
         residual: np.ndarray,
+        shift: np.ndarray,
         h: np.ndarray,
         points: np.ndarray,
         state: np.ndarray,
@@ -52,15 +53,17 @@ class GridJumps:
         state, so the mixture of moves leaves the posterior invariant.
 
         The (M, T) ``h``, the (M, components) ``points`` and the (M, 3) ``state`` of h_mean, rho and
-        sigma2 are updated in place. ``residual`` is (M, T), and ``prior`` has the (M, 3, 2)
-        parameters of the priors of ``state``.
+        sigma2 are updated in place. ``residual`` is (M, T), and ``shift`` (M, T) or (M, 0).
+        ``prior`` has the (M, 3, 2) parameters of the priors of ``state``.
         """
         accepted = np.zeros(len(h))
         for move in self.moves:
             expected = RATES[move.role] * intensity[:, move.component]
             attempts = np.floor(expected + rng.random(len(h)))
             for done in range(min(int(attempts.max()), MAX_JUMPS)):
-                accepted += move.attempt(rng, attempts > done, residual, h, points, state, prior)
+                accepted += move.attempt(
+                    rng, attempts > done, residual, shift, h, points, state, prior
+                )
         return accepted
 
     def learn(self, points: np.ndarray) -> None:

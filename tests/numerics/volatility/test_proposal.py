@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from gpvar_pymc.numerics.likelihood import Likelihood
-from gpvar_pymc.numerics.volatility import proposal
-from gpvar_pymc.numerics.volatility.blocks import update_blocks
+from gpvar_pymc.numerics.volatility import dense, proposal
+from gpvar_pymc.numerics.volatility.blocks import block_prior, update_blocks
 
 pytestmark = pytest.mark.compiled
 
 
 T = 12
 BLOCKS = [(0, T), (0, 4), (3, 9), (8, T), (5, 6)]
+NO_SHIFT, SHIFT = np.empty(0), np.linspace(-2, 3, T)
 
 
 def problem(seed=0, signal=1.0, state=(-0.5, 0.8, 0.3)):
@@ -25,27 +25,35 @@ def problem(seed=0, signal=1.0, state=(-0.5, 0.8, 0.3)):
     return rng.standard_normal(T), residual, precision, np.array(state)
 
 
-def block_of(start, stop, h, residual, precision, state):
-    z = residual * np.exp(-h / 2)
-    z[start:stop] = 0
-    return proposal.make_block(
-        start, stop, h, z, Likelihood(residual, precision, np.ones(T)), state
-    )
+def likelihood_of(residual, precision, shift=NO_SHIFT):
+    likelihoods = dense.DenseLikelihoods(residual[None], shift[None], precision[None], np.ones(T))
+    return dense.equation(likelihoods, 0)
+
+
+def block_of(start, stop, h, residual, precision, state, shift=NO_SHIFT):
+    likelihood = likelihood_of(residual, precision, shift)
+    dense.refresh(likelihood, h, 0, T)
+    return dense.make_block(likelihood, start, stop, block_prior(start, stop, h, state))
 
 
 def evaluate(block, h):
-    z, pz, gradient, diagonal, off = np.zeros((5, len(h)))
-    log_p = proposal.log_density(block, h, z, pz)
-    proposal.derivatives(block, h, z, pz, gradient, diagonal, off)
+    gradient, diagonal, off = np.zeros((3, len(h)))
+    log_p = dense.log_density(block, h)
+    dense.derivatives(block, h, gradient, diagonal, off)
     return log_p, gradient, diagonal, off[:-1]
 
 
+@pytest.fixture(scope="module", params=[NO_SHIFT, SHIFT], ids=["plain", "shifted"])
+def shift(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def autodiff():
+def autodiff(shift):
     """The collapsed log density of the whole path, its gradient, and its Hessian."""
     _, residual, precision, (h_mean, rho, sigma2) = problem()
     h, direction = pt.dvector("h"), pt.dvector("direction")
-    z, x = residual * pt.exp(-h / 2), h - h_mean
+    z, x = residual * pt.exp(-h / 2) - (shift if len(shift) else 0), h - h_mean
     squares = (1 - rho**2) * x[0] ** 2 + ((x[1:] - rho * x[:-1]) ** 2).sum()
     log_p = -(h.sum() + (z[:, None] * precision * z).sum() + squares / sigma2) / 2
     gradient = pt.grad(log_p, h)
@@ -70,26 +78,26 @@ def matches_autodiff(block, start, stop, h, autodiff):
 
 
 @pytest.mark.parametrize(("start", "stop"), BLOCKS)
-def test_density_gradient_and_hessian_match_autodiff(autodiff, start, stop):
+def test_density_gradient_and_hessian_match_autodiff(autodiff, shift, start, stop):
     h, *rest = problem()
-    assert all(matches_autodiff(block_of(start, stop, h, *rest), start, stop, h, autodiff))
+    assert all(matches_autodiff(block_of(start, stop, h, *rest, shift), start, stop, h, autodiff))
 
 
-def test_an_empty_precision_is_the_identity():
+def test_an_empty_precision_is_the_identity(shift):
     h, residual, _, state = problem()
-    blocks = [block_of(3, 9, h, residual, p, state) for p in (np.eye(T), np.empty((0, 0)))]
+    blocks = [block_of(3, 9, h, residual, p, state, shift) for p in (np.eye(T), np.empty((0, 0)))]
     np.testing.assert_equal(*(evaluate(block, h[3:9]) for block in blocks))
 
 
-def test_the_papers_halved_prior_terms_do_not(autodiff):
+def test_the_papers_halved_prior_terms_do_not(autodiff, shift):
     h, residual, precision, state = problem()
-    block = block_of(0, T, h, residual, precision, state * [1, 1, 2])
+    block = block_of(0, T, h, residual, precision, state * [1, 1, 2], shift)
     assert not any(matches_autodiff(block, 0, T, h, autodiff))
 
 
 @pytest.mark.parametrize(("start", "stop"), BLOCKS)
-def test_newton_stops_close_to_the_mode(start, stop):
-    block = block_of(start, stop, *problem())
+def test_newton_stops_close_to_the_mode(shift, start, stop):
+    block = block_of(start, stop, *problem(), shift)
     mode = proposal.newton(block)[0]
     best = optimize.minimize(lambda x: -evaluate(block, x)[0], np.zeros(stop - start))
     assert -best.fun - evaluate(block, mode)[0] < 0.02
@@ -137,6 +145,8 @@ def test_a_step_that_would_overshoot_is_shortened():
 @pytest.mark.parametrize(("length", "blocks"), [(1, {T}), (5, {3, 4}), (T, {1})])
 def test_a_pass_covers_the_path_with_random_edges(rng, length, blocks):
     h, residual, precision, state = problem()
-    start, rest = h.copy(), (Likelihood(residual, precision, np.ones(T)), state)
-    assert {update_blocks(rng, h, *rest, length)[0] for _ in range(50)} == blocks
+    start, likelihood, counts = h.copy(), likelihood_of(residual, precision), np.zeros((50, 3))
+    for row in counts:
+        update_blocks(rng, h, likelihood, state, length, row)
+    assert set(counts[:, 0]) == blocks
     assert (h != start).all()

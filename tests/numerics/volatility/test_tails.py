@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gpvar_pymc.numerics.volatility import independent_passes as passes
-from gpvar_pymc.numerics.volatility.independent_proposal import IndependentLikelihood
+from gpvar_pymc.numerics.volatility import independent
+from gpvar_pymc.numerics.volatility.independent_density import IndependentLikelihood
 
 pytestmark = pytest.mark.compiled
 
@@ -38,19 +38,30 @@ def test_the_move_keeps_the_posterior(shifts_mean, minimum, correct, rng, monkey
         lags = abs(np.subtract.outer(np.arange(T), np.arange(T)))
         log_p += stats.multivariate_normal(cov=SIGMA2 * RHO**lags / (1 - RHO**2)).logpdf(h)
 
-    move, changes = passes.update_nu, []
+    move, changes = independent.move_nu, []
     if not correct:
         move = move.py_func
-        monkeypatch.setattr(passes, "_log_t_constant", lambda nu: 0.0)
+        monkeypatch.setattr(independent, "_log_t_constant", lambda nu: 0.0)
     for start in rng.choice(nu, 6000, p=special.softmax(log_p)):
-        end = start
+        nu_and_prior = np.array([start, 2.0, 0.2, minimum])
+        likelihood = IndependentLikelihood(
+            residual,
+            scaled_mean,
+            np.empty(0),
+            included,
+            GAMMA,
+            nu_and_prior,
+            0.0,
+            0.0,
+            0.0,
+            np.zeros(T),
+        )
         h = path + level(start)
         state = np.array([level(start) if shifts_mean else 0.0, RHO, SIGMA2])
         for step in rng.standard_normal(3):
-            likelihood = IndependentLikelihood(
-                residual, scaled_mean, included, GAMMA, end, 0.0, 0.0, 0.0, np.zeros(T)
-            )
-            end = move(rng, h, likelihood, state, PRIOR, shifts_mean, (2.0, 0.2, minimum), step)
+            (current,) = independent.evaluate(likelihood, h)
+            move(rng, h, likelihood, current, state, PRIOR, shifts_mean, step)
+        end = nu_and_prior[independent.NU]
         assert h[0] - path[0] == pytest.approx(level(end))
         assert state[0] == pytest.approx(level(end) if shifts_mean else 0.0)
         changes.append(np.log((end - minimum) / (start - minimum)))
