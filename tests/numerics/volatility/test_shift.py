@@ -8,6 +8,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.processes.components import OWN, Component
@@ -15,6 +16,7 @@ from gpvar_pymc.numerics.processes.covariance import MarginalCovariance
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.grid_jump import GridJump
 from gpvar_pymc.numerics.processes.tables import build_tables
+from gpvar_pymc.numerics.volatility import dense
 from gpvar_pymc.numerics.volatility.blocks import ACCEPTED, BLOCKS
 from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 from gpvar_pymc.numerics.volatility.constant import update_constant_volatility
@@ -114,6 +116,22 @@ def test_narrow_components_far_from_zero_leave_the_proposals_good(rng, kind):
     assert counts[:, ACCEPTED].sum() > 0.65 * counts[:, BLOCKS].sum()
     if kind == "dense":
         assert accepted[:, H_MEAN].mean() > 0.9 * 4
+
+
+def test_the_dense_move_of_the_level_matches_quadrature(rng):
+    """With two dates the Gamma proposal is rough, so its correction matters."""
+    residual, shift, prior = np.array([1.0, 2.0]), np.array([1.0, 1.5]), 5 * PRIOR
+    likelihoods = DenseLikelihoods(residual[None], shift[None], np.empty((1, 0, 0)), np.ones(2))
+    likelihood, levels = dense.equation(likelihoods, 0), np.linspace(-8, 20, 2000)
+    scale = np.exp(levels / 2)[:, None]
+    log_p = stats.norm(scale * shift, scale).logpdf(residual).sum(axis=1)
+    before = rng.choice(
+        levels, 5000, p=special.softmax(log_p + stats.norm(*prior[0]).logpdf(levels))
+    )
+    h, rest = np.tile(before[:, None], 2), (np.array([True, False, False]), np.ones(3), np.zeros(3))
+    for path in h:
+        dense.move_path(likelihood, rng, path, np.array([path[0], 0.5, 1.0]), prior, *rest)
+    check([before, before**2], [h[:, 0], h[:, 0] ** 2], ignored=False)
 
 
 @both
