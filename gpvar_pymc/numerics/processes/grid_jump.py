@@ -47,7 +47,7 @@ class GridJump:
         self.role = table.component.role
         self.n_included = int(table.included.sum())
         self.log_prior = table.log_prior.reshape(len(table.log_prior), -1)
-        self.proposal = GridProposal(table.log_prior.shape)
+        self.proposal = GridProposal(table.log_prior.shape, table.n_kappa)
 
     def attempt(
         self,
