@@ -52,7 +52,7 @@ def main() -> None:
         ("2,000 dates, n_kappa=4", simulated(2005), 5, gv.Grid(n_kappa=4), 20),
     ]:
         model, seconds = timed(gv.GPVAR, data, lags, gp="paper", grid=grid)
-        size = sum(table.eigenvectors.nbytes for table in model._tables) / 1e9
+        size = sum(table.eigenvectors.nbytes for table in model._parts.tables) / 1e9
         before, found, after = baseline(), sweep_timer(model, sweeps)(), baseline()
         base = (before + after) / 2
         print(

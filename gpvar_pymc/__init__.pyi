@@ -18,7 +18,10 @@ from .identify.choice import IdentificationWarning as IdentificationWarning
 from .identify.instrument import Instrument as Instrument
 from .identify.max_share import MaxShare as MaxShare
 from .identify.signs import Signs as Signs
-from .model.terms.user_mean import Lags as Lags
+from .model.interface.errors import Errors as Errors
+from .model.interface.lags import Lags as Lags
+from .model.interface.volatility import Past as Past
+from .model.interface.volatility import Volatility as Volatility
 from .numerics.processes.grid import Grid as Grid
 from .results.convergence import ConvergenceWarning as ConvergenceWarning
 from .results.effects.contrast import Contrast as Contrast
@@ -31,7 +34,7 @@ from .results.forecast import Forecast as Forecast
 from .results.lag_function import LagFunction as LagFunction
 from .results.past.counterfactual import Counterfactual as Counterfactual
 from .results.past.history import History as History
+from .steps.general.user import Step as Step
 from .steps.sweep import sweep as sweep
-from .steps.user import Step as Step
 
 __version__: str

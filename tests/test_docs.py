@@ -12,7 +12,7 @@ from docs.extensions.contents import sections
 from docs.extensions.examples import Block, blocks, needed, run
 from docs.extensions.reducing import at_reduced_size
 from gpvar_pymc.cli import main
-from gpvar_pymc.model.build import RESERVED
+from gpvar_pymc.model.names import RESERVED
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

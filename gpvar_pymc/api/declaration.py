@@ -14,9 +14,10 @@ from gpvar_pymc.data.standstills import floored, with_straight_lines
 from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.alterations import mark_declared
-from gpvar_pymc.model.build import build_model
 from gpvar_pymc.model.compat import Trace, group
+from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.specification import Specification, chosen_family
+from gpvar_pymc.parts.choice import declare_model
 from gpvar_pymc.steps.assignment import assign_sweep
 from gpvar_pymc.storage.units import is_observed
 from gpvar_pymc.support.arguments import whole_number
@@ -49,9 +50,9 @@ class Declaration(Cloudpickled):
         self._build()
 
     def _build(self) -> None:
-        self.pymc_model, self._tables, self._terms = build_model(self._panel, self._specification)
+        self.pymc_model, self._parts = declare_model(self._panel, self._specification)
         mark_declared(self.pymc_model)
-        assign_sweep(self.pymc_model)
+        assign_sweep(self.pymc_model, self._parts)
         self._declared = set(self.pymc_model.named_vars)
 
     def _rebuilt(self, panel: Panel, specification: Specification) -> Self:
@@ -158,15 +159,15 @@ class Declaration(Cloudpickled):
     def _default_thin(self) -> int:
         # nu, h and a curve trade an outlier between them slowly, and these sweeps are cheap.
         spec = self._specification
-        return 2 if spec.sparse or (spec.student and not self._tables) else 1
+        return 2 if spec.sparse or (spec.errors != "normal" and not spec.components) else 1
 
     @property
     def _bytes_per_draw(self) -> float:
         variables, dates = self._panel.observed.shape
         spec = self._specification
-        # Each equation stores h and its processes at every date, and perhaps these too.
-        optional = [spec.mean is not None, spec.sparse, spec.student]
-        series = 1 + len(self._tables) + optional.count(True)
+        model = self.pymc_model
+        stored = (model.named_vars_to_dims.get(x.name, ()) for x in model.unobserved_RVs)
+        series = sum(TIME in dims for dims in stored)
         coefficients = 2 * variables * self.lags if spec.linear else 0
         return 8.0 * variables * (series * dates + coefficients)
 

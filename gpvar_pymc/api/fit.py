@@ -77,7 +77,7 @@ class Fit(FitReport, Cloudpickled, Generic[Model]):
         self.idata = idata
         label_trace(idata)
         self._posterior, self._draws = read_trace(
-            idata, model.pymc_model, self._panel, self._specification, model._tables, model._terms
+            idata, model.pymc_model, self._panel, self._specification, model._parts
         )
 
     def summary(self, var_names: str | Sequence[str] | None = None, **kwargs: Any) -> pd.DataFrame:
@@ -110,7 +110,7 @@ class Fit(FitReport, Cloudpickled, Generic[Model]):
     def log_likelihood(self, *, cores: int | None = None, random_seed: Seed = None) -> xr.DataArray:
         """Each observation's log density given the others, in the data's own units.
 
-        The paper's processes and a Student-t error's ``omega`` are integrated out. The result also
+        The paper's processes and the errors' mixing variables are integrated out. The result also
         becomes the ``log_likelihood`` group of ``idata``, for ``arviz.loo`` and ``arviz.compare``.
         Replicates from the same distributions, which ``random_seed`` makes repeatable, become its
         ``posterior_predictive`` group, for ``arviz.loo_pit`` and ``arviz.loo_metrics``. Any made by

@@ -134,7 +134,7 @@ class FitForecasts:
                 self._panel, identify, identified, rng=rng, **options
             )
             found = as_forecast(scenario, nowcast)
-        found._student = self._draws.student
+        found._heavy_tails = not self._draws.parts.errors.has_exponential_moments
         note, extraordinary = origin_note(self._panel, nowcast)
         found.notes = [*found.notes, *filter(None, [note])]
         if extraordinary:

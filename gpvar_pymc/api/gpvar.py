@@ -18,12 +18,13 @@ from gpvar_pymc.data.gaps import RowsLeftOut
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.seasons import FEWEST_LAGS
 from gpvar_pymc.model.alterations import refuse_other_dynamics
-from gpvar_pymc.model.build import refuse_reserved
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.dims import TIME
+from gpvar_pymc.model.interface.errors import Errors
+from gpvar_pymc.model.interface.lags import Lags
+from gpvar_pymc.model.interface.volatility import Volatility
+from gpvar_pymc.model.names import LONG_RUN_NAMES, refuse_reserved
 from gpvar_pymc.model.specification import Specification, chooses_levels
-from gpvar_pymc.model.terms import long_run
-from gpvar_pymc.model.terms.user_mean import Lags
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.kernels import Kernel
 from gpvar_pymc.steps.sweep import AnyStep, sweep
@@ -74,9 +75,10 @@ class GPVAR(Declaration):
         ``"skip"`` allows gaps inside the sample, and leaves out the dates that they spoil.
     errors
         ``"normal"``, or ``"student"`` with each equation's degrees of freedom learned. The default
-        is ``"student"`` in the sparse model, and otherwise ``"normal"``.
+        is ``"student"`` in the sparse model, and otherwise ``"normal"``. Or give an ``Errors`` of
+        your own.
     volatility
-        ``"stochastic"`` or ``"constant"``.
+        ``"stochastic"``, ``"constant"``, or a ``Volatility`` of your own.
     grid
         The kernel hyperparameters' grid and prior: a ``Grid``, or one of the paper's,
         ``"semi-automatic"`` (the default), ``"fixed-xi"`` and ``"naive"``.
@@ -131,8 +133,8 @@ class GPVAR(Declaration):
         gp: Literal["sparse", "paper"] | bool | None = None,
         levels: bool | str | Sequence[str] | None = None,
         missing: Literal["error", "skip"] = "error",
-        errors: Literal["normal", "student"] | None = None,
-        volatility: Literal["stochastic", "constant"] = "stochastic",
+        errors: Literal["normal", "student"] | Errors | None = None,
+        volatility: Literal["stochastic", "constant"] | Volatility = "stochastic",
         grid: Grid | str | None = None,
         kernels: Kernels | Mapping[str, Kernels | None] | None = None,
         lag_decay: float | None = None,
@@ -269,7 +271,7 @@ class GPVAR(Declaration):
         if posterior is not None:
             lags = len(self._panel.frame) - posterior.sizes.get(TIME, 0)
             names = {*posterior.data_vars, *(group(idata, "constant_data") or ())}
-            model = self._as_sampled(lags, not long_run.NAMES.isdisjoint(names))._as_observed(idata)
+            model = self._as_sampled(lags, not LONG_RUN_NAMES.isdisjoint(names))._as_observed(idata)
             if model is not self:
                 return model._attached(idata)
         if self._specification.bounded and is_of_bounded_model(idata) is False:

@@ -14,6 +14,7 @@ from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.gaps import RowsLeftOut
 from gpvar_pymc.model.compat import Trace, groups
 from gpvar_pymc.model.dims import TIME
+from gpvar_pymc.model.names import TRANSITION
 from gpvar_pymc.storage.fit_file import Saved, densities, read_fit
 from gpvar_pymc.storage.upgrading import changed_terms, is_outdated, upgraded, with_new_names
 from gpvar_pymc.support.files import readable_file
@@ -23,8 +24,8 @@ from gpvar_pymc.support.wording import either
 def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit[GPVAR]:
     """Open a file written by ``Fit.save``.
 
-    A file holds no code. If the model had your own mean, kernel or prior distributions, declare it
-    again and pass it as ``model``. It is checked against the file.
+    A file holds no code. If the model had your own mean, kernel, law or prior distributions,
+    declare it again and pass it as ``model``. It is checked against the file.
     """
     file = Path(path).expanduser()
     if file.is_dir():
@@ -78,7 +79,7 @@ def _checked(model: GPVAR, saved: Saved, file: Path) -> Trace:
     gained = {"intercept"} if outdated and ours["intercept"] and not theirs["intercept"] else set()
     differs += [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
     # A linear VAR used to record a grid that it was given and did not use.
-    unused = set() if model._tables else {"grid"}
+    unused = set() if model._parts.tables else {"grid"}
     differs = [key for key in differs if key not in gained | unused]
     if not differs and not _same(model.data, saved.data.iloc[: len(model.data)]):
         differs = ["data"]
@@ -98,7 +99,10 @@ def _checked(model: GPVAR, saved: Saved, file: Path) -> Trace:
         now = densities(model.pymc_model, groups(trace)["posterior"])
         compared = (k for k in then if not (outdated and k in changed_terms(record["user_parts"])))
         changed = (k for k in compared if not math.isclose(now[k], then[k], abs_tol=1e-3))
-        _refuse(["mean" if name == "y" else f"prior of {name}" for name in changed], file)
+        words = {"y": "mean", TRANSITION: "volatility"}
+        if "the law of the errors" in record["user_parts"]:
+            words["y"] = "errors or mean"
+        _refuse([words.get(name, f"prior of {name}") for name in changed], file)
     return trace
 
 

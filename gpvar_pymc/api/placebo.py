@@ -75,7 +75,7 @@ def run_placebo(
     trace = partial(_responses, size=size, horizon=horizon, histories=histories)
 
     like = {key: options[key] for key in _LIKE if key in options}
-    like["errors"] = "student" if spec.student else "normal"
+    like["errors"] = spec.errors
     with progress_bar("Linear model", 1, progressbar) as done, one_off_models():
         diagnostics = Diagnostics()
         if not isinstance(shock, Recursive):

@@ -13,22 +13,22 @@ import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.api.trace import fixed_variables, names_in
-from gpvar_pymc.model.alterations import LATENT_SERIES, refuse_other_dynamics
+from gpvar_pymc.model.alterations import latent_series, refuse_other_dynamics
 from gpvar_pymc.model.compat import Trace, group
-from gpvar_pymc.model.graph import USER_MEAN, data_of, log_densities
-from gpvar_pymc.model.terms import linear, long_run
+from gpvar_pymc.model.graph import USER_MEAN, DrawFunction, data_of, log_densities
+from gpvar_pymc.model.names import REGRESSORS, ROW_NUMBER, SATURATED, USER_ERRORS, USER_VOLATILITY
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.steps.record import OTHER_DYNAMICS
 from gpvar_pymc.storage.units import log_jacobian
 
 # The model's data that must be the same in the trace.
-_DATA = ("series", "lagged", "exog_values", linear.SATURATED, long_run.REGRESSORS)
+_DATA = ("series", "lagged", "exog_values", SATURATED, REGRESSORS, ROW_NUMBER)
 # The sweep records one of these statistics: the first if it has a volatility step, and the second
 # if it has none or the dynamics were changed.
 _SWEEP_STATISTICS = {"grid_jumps", OTHER_DYNAMICS}
 # In a trace saved by an earlier release, a sweep with no volatility step has at most these.
 _OLD_SWEEP_STATISTICS = {"diverging", "n_steps"}
-# The number of draws at which the user's mean and the log density are computed again.
+# The number of draws at which the user's parts and the log density are computed again.
 _DRAWS_CHECKED = 3
 _IGNORED = "Forecasts and responses would ignore that."
 _SHOW_MODEL = (
@@ -67,7 +67,7 @@ def check_provenance(
             "These draws are of a model with other dynamics: pm.do has replaced h or a process, or "
             f"a Potential depends on y. {_IGNORED} Analyse them with PyMC and ArviZ alone."
         )
-    _check_user_mean(draws, declared)
+    _check_users_parts(trace, declared)
     if sampled is None and not _made_by_the_sweep(stats):
         _check_density(trace, stats, declared)
 
@@ -95,7 +95,7 @@ def _check_constants(trace: Trace, model: pm.Model) -> None:
                     "that data, and attach them to it."
                 )
     # A fixed h can be held at its last value.
-    for name in {*LATENT_SERIES, USER_MEAN}.intersection(model.named_vars) - {"h"}:
+    for name in {*latent_series(model), USER_MEAN}.intersection(model.named_vars) - {"h"}:
         if name in constants and constants[name].shape == data_of(model, "series").shape:
             raise ValueError(
                 f"These draws are of a model with {name} fixed, which then has no value beyond the "
@@ -103,17 +103,26 @@ def _check_constants(trace: Trace, model: pm.Model) -> None:
             )
 
 
-def _check_user_mean(draws: Draws, model: pm.Model) -> None:
-    """Raise unless the model's own ``mean`` gives the term that is stored in a few of the draws."""
-    if draws.user_mean is None:
-        return
-    for draw in _draws_to_check(draws.size):
-        expected = draws.mean_function(draw)(data_of(model, "lagged")).T
-        if not np.allclose(draws[USER_MEAN][draw], expected, atol=1e-6, equal_nan=True):
-            raise ValueError(
-                f"These draws are of a model with another {USER_MEAN} than this one's mean gives. "
-                f"{_IGNORED} Declare a GPVAR with that mean, and attach them to it."
-            )
+def _check_users_parts(trace: Trace, model: pm.Model) -> None:
+    """Raise unless the model's own mean and laws give what is stored in a few of the draws."""
+    posterior = group(trace, "posterior")
+    assert posterior is not None
+    options = {USER_MEAN: "mean", USER_ERRORS: "errors", USER_VOLATILITY: "volatility"}
+    for name in filter(model.named_vars.__contains__, options):
+        # These are read as they were stored, since pm.do may have fixed them.
+        stored = [model[x] for x in ("Q", "B", "gamma") if x in model.named_vars and x in posterior]
+        function = DrawFunction(model, [model[name]], stored)
+        for position in _draws_to_check(posterior.sizes["chain"] * posterior.sizes["draw"]):
+            chain, draw = divmod(position, posterior.sizes["draw"])
+            values = posterior.isel(chain=chain, draw=[draw])
+            arrays = {x: values[x].values for x in function.names}
+            [expected] = function(arrays, 0, *(values[x.name].values[0] for x in stored))
+            if not np.allclose(values[name].values[0], expected, atol=1e-6, equal_nan=True):
+                raise ValueError(
+                    f"These draws are of a model with another {name} than this one's "
+                    f"{options[name]} gives. {_IGNORED} Declare a GPVAR with that {options[name]}, "
+                    "and attach them to it."
+                )
 
 
 def _check_density(trace: Trace, stats: xr.Dataset, model: pm.Model) -> None:

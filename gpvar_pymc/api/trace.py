@@ -5,23 +5,26 @@ it does show: the names of its variables, its data, and the grids that its indic
 """
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.build import RESERVED
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import ENDOGENOUS
-from gpvar_pymc.model.graph import USER_MEAN
+from gpvar_pymc.model.graph import USER_MEAN, DrawFunction
+from gpvar_pymc.model.interface.parts import Parts
+from gpvar_pymc.model.names import RESERVED, SATURATED, USER_ERRORS, USER_VOLATILITY
 from gpvar_pymc.model.specification import PAPER, Specification
-from gpvar_pymc.model.terms.linear import SATURATED
-from gpvar_pymc.model.terms.user_mean import MeanFunction
-from gpvar_pymc.numerics.curves.basis import TermTable
+from gpvar_pymc.model.structure.noise import Noise
 from gpvar_pymc.numerics.processes.tables import KernelTable
+from gpvar_pymc.parts.volatility.constant import Constant
+from gpvar_pymc.parts.volatility.stochastic import Stochastic
 from gpvar_pymc.simulate.draws import Draws
-from gpvar_pymc.steps.volatility.collapsed import VolatilityStep
+from gpvar_pymc.steps.volatility.path import VolatilityStep
 from gpvar_pymc.storage.portable import labelled
 from gpvar_pymc.storage.units import is_observed
 from gpvar_pymc.support.wording import option
@@ -56,8 +59,7 @@ def read_trace(
     model: pm.Model,
     panel: Panel,
     spec: Specification,
-    tables: tuple[KernelTable, ...],
-    terms: TermTable | None,
+    parts: Parts,
 ) -> tuple[xr.Dataset, Draws]:
     """Return a trace's posterior group, and its draws as arrays with the chains joined end to end.
 
@@ -73,13 +75,14 @@ def read_trace(
             "These draws are of the paper's model, and this is the sparse one. Declare it with "
             f"{option('gp', PAPER)}."
         )
-    essential = {*RESERVED, USER_MEAN} - _OPTIONAL
+    essential = {*RESERVED, USER_MEAN, USER_ERRORS, USER_VOLATILITY} - _OPTIONAL
     if spec.sparse:
         essential.add("B_free")
     needed = [x.name for x in (*model.free_RVs, *model.deterministics) if x.name in essential]
-    user_mean = MeanFunction(model) if USER_MEAN in model.named_vars else None
-    if user_mean is not None:
-        needed += user_mean.parameters
+    tables, terms, noise = parts.tables, parts.term_table, None
+    if tables:
+        noise = DrawFunction(model, Noise(model, parts.transition, panel.included).given_h())
+    needed = list(dict.fromkeys([*needed, *parts.needs, *(noise.names if noise else ())]))
 
     fixed = fixed_variables(trace, model)
     posterior = _with_fixed_values(posterior, model, fixed)
@@ -100,12 +103,12 @@ def read_trace(
     _check_grids(arrays, tables)
     if terms is not None and arrays["curve_term"].max() >= len(terms.prior):
         raise ValueError(f"These draws were made with other lags. {_CURE}")
-    if _lacks_state_equation(trace):  # Without these two, forecasts hold h at its last value.
-        arrays.pop("rho", None)
-        arrays.pop("sigma2", None)
+    if isinstance(parts.volatility, Stochastic) and _lacks_state_equation(trace):
+        parts = replace(parts, transition=copy(parts.transition))
+        parts.transition.law = Constant()  # Forecasts hold h at its last value.
     if fixed:
         set_group(trace, "posterior", posterior)
-    return posterior, Draws(panel, tables, arrays, user_mean, terms)
+    return posterior, Draws(panel, parts, arrays, noise)
 
 
 def names_in(trace: Trace, group_name: str) -> set[str]:

@@ -1,7 +1,8 @@
 """What a checkpoint records of the data and of a model's options, to know them again.
 
-Options are kept as plain values. One that is the user's code (a mean, a kernel or a prior) is known
-by what it computes at fixed, seeded inputs. That takes no sampling, so rounding cannot grow.
+Options are kept as plain values. One that is the user's code (a mean, a law, a kernel or a prior)
+is known by what it computes at fixed, seeded inputs. That takes no sampling, so rounding cannot
+grow.
 """
 
 import hashlib
@@ -24,8 +25,9 @@ from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.seasons import FEWEST_LAGS, calendar_lags
 from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.evaluate.scoring import Design
-from gpvar_pymc.model.build import RESERVED
 from gpvar_pymc.model.graph import INTERPRETED, USER_MEAN
+from gpvar_pymc.model.interface.part import Part
+from gpvar_pymc.model.names import RESERVED, USER_ERRORS, USER_VOLATILITY
 from gpvar_pymc.model.specification import PAPER, SPARSE, as_grid, chosen_family
 from gpvar_pymc.support.parallel.tasks import one_off_models
 
@@ -87,7 +89,7 @@ def differences(then: dict[str, Any] | None, now: dict[str, Any] | None) -> list
 
 def _plain(value: Any) -> Any:
     """Convert a value that JSON cannot hold."""
-    if callable(value) or isinstance(value, Tensor):
+    if callable(value) or isinstance(value, Tensor | Part):
         return _CODE
     if isinstance(value, Mapping):
         return dict(value)
@@ -109,7 +111,12 @@ def _code_values(entry: Entry, design: Design) -> dict[str, list[float]]:
         except (TypeError, ValueError, MemoryError):  # Earlier origins may still be fitted.
             model = entry.for_rows(first)[0].model(first)
         specification = model._specification
-        values = _graph_values(model.pymc_model, specification.priors)
+        parts, of_laws = model._parts, []
+        if isinstance(specification.errors, Part):
+            of_laws += parts.error_variables.names
+        if isinstance(specification.volatility, Part):
+            of_laws += ["h", *parts.transition.variables.names]
+        values = _graph_values(model.pymc_model, specification.priors, of_laws)
         for role, kernel in specification.components:
             if isinstance(kernel, tuple):
                 numbers = [x for candidate in kernel for x in candidate.signature()]
@@ -119,17 +126,23 @@ def _code_values(entry: Entry, design: Design) -> dict[str, list[float]]:
     return values
 
 
-def _graph_values(model: pm.Model, priors: Mapping[str, Any]) -> dict[str, list[float]]:
-    """Evaluate the user's mean, and the log densities of the user's priors, at seeded points.
+def _graph_values(
+    model: pm.Model, priors: Mapping[str, Any], of_laws: list[str]
+) -> dict[str, list[float]]:
+    """Evaluate the user's mean, and the log densities of their laws and priors, at seeded points.
 
-    The lags are random too, and reach beyond the sample's range, as a forecast's can.
+    ``of_laws`` names the variables of those laws. The lags are random too, and reach beyond the
+    sample's range, as a forecast's can.
     """
     names = sorted("Q_free" if key == "Q" else key for key in priors)
     terms = [*model.basic_RVs, *model.potentials]
-    terms = [x for x in terms if x.name in names or x.name not in RESERVED]
+    terms = [x for x in terms if x.name in (*names, *of_laws) or x.name not in RESERVED]
     graphs = {f"the prior on {name}": model.replace_rvs_by_values([model[name]]) for name in names}
     if USER_MEAN in model.named_vars:
         graphs["mean"] = model.replace_rvs_by_values([model[USER_MEAN]])
+    for name, part in ((USER_ERRORS, "errors"), (USER_VOLATILITY, "volatility")):
+        if name in model.named_vars:
+            graphs[part] = model.replace_rvs_by_values([model[name]])
     if terms:
         graphs["the density of your priors"] = model.logp(terms, jacobian=False, sum=False)
     if not graphs:

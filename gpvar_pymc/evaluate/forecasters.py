@@ -20,7 +20,7 @@ from gpvar_pymc.data.transforms import resolved, transform
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
-from gpvar_pymc.model.terms.kernels import tied_to_columns
+from gpvar_pymc.model.kernels.choice import tied_to_columns
 from gpvar_pymc.numerics.monte_carlo.diagnostics import MIN_DRAWS
 from gpvar_pymc.support.arguments import position
 from gpvar_pymc.support.wording import option

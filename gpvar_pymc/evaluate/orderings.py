@@ -15,7 +15,7 @@ from gpvar_pymc.identify.choice import one_shock
 from gpvar_pymc.identify.recursive import Recursive
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
-from gpvar_pymc.model.terms.kernels import LAG_ROLES, tied_to_columns
+from gpvar_pymc.model.kernels.choice import LAG_ROLES, tied_to_columns
 from gpvar_pymc.results.display import Displayed
 from gpvar_pymc.simulate.directions import Label
 from gpvar_pymc.simulate.shock import checked_sizes

@@ -122,10 +122,8 @@ class RotationScreen:
         draws = self.draws
         dates = np.unique(np.concatenate([x.dates for _, x in overlapping]))
         shape = (_NARRATIVE_SIMULATIONS, len(dates), rotations.shape[1])
-        if draws.student:
-            shocks = rng.standard_t(draws["nu"][draw], shape)
-        else:
-            shocks = rng.normal(size=shape)
+        p = draws.parameters(np.full(shape[0] * shape[1], draw))
+        shocks = draws.parts.errors._sample(p, (len(p.rows), shape[2], 1), rng).reshape(shape)
         shocks *= np.exp(draws.log_squared_scale(draw)[:, dates].T / 2) / draws.average_sd[draw]
         obeys = np.ones((len(rotations), _NARRATIVE_SIMULATIONS), bool)
         for k, restriction in overlapping:

@@ -15,13 +15,14 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.build import RESERVED
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.graph import USER_MEAN, data_of
-from gpvar_pymc.model.terms import linear, long_run
+from gpvar_pymc.model.interface.parts import parts_of
+from gpvar_pymc.model.names import REGRESSORS, RESERVED, TRANSITION
+from gpvar_pymc.model.regressors import lags_name
 
-# The unknowns that have a value at each date, and that forecasts must continue beyond the sample.
-LATENT_SERIES = ("h", "f", "g", "u", "trend", "omega", "s")
+# The latent series that are not those of a law.
+_LATENT_SERIES = ("h", "f", "g", "u", "trend", "s")
 # The variables that hold the left-hand side y, in the data's units or standardised.
 _OBSERVED_SERIES = ("y", "series", "observed")
 
@@ -39,9 +40,9 @@ def mark_declared(model: pm.Model) -> None:
         node = _without_aliases(variable).owner
         if variable.name in built_in and node is not None:
             node.tag.declares = variable.name
-    derived = {"anchor", long_run.REGRESSORS}.intersection(model.named_vars)
+    derived = {"anchor", REGRESSORS}.intersection(model.named_vars)
     if derived:
-        data = {name: data_of(model, name) for name in (linear.lags_name(model), *derived)}
+        data = {name: data_of(model, name) for name in (lags_name(model), *derived)}
         _without_aliases(model["B"]).owner.tag.data = data
 
 
@@ -100,7 +101,7 @@ def other_dynamics(model: pm.Model) -> list[str]:
     observed variables are not: they change what is believed of the parameters and of the past, and
     not how the future follows from those.
     """
-    latent = [model[name] for name in LATENT_SERIES if has_time_dimension(model, name)]
+    latent = [model[name] for name in latent_series(model)]
     changes = [f"{name} is replaced by a function of itself" for name in self_references(model)]
     changes += [
         f"{variable.name} is replaced by a formula"
@@ -116,6 +117,8 @@ def other_dynamics(model: pm.Model) -> list[str]:
     series_names |= {model.rvs_to_values[rv]: name for rv, name in series_names.items()}
     series_names |= {model[name]: "y" for name in _OBSERVED_SERIES if name in model.named_vars}
     for potential in model.potentials:
+        if potential.name == TRANSITION:  # It is the declared law of h.
+            continue
         used = set(ancestors([potential], model.basic_RVs))
         names = sorted({name for variable, name in series_names.items() if variable in used})
         if names:
@@ -134,9 +137,14 @@ def refuse_other_dynamics(model: pm.Model) -> None:
         )
 
 
-def has_time_dimension(model: pm.Model, name: str) -> bool:
-    """Return whether the model has a variable of this name with a value at each date."""
-    return TIME in model.named_vars_to_dims.get(name, ())
+def latent_series(model: pm.Model) -> list[str]:
+    """Return the names of the unknowns that have a value at each date, which forecasts continue."""
+    parts = parts_of(model)
+    of_laws = (
+        () if parts is None else parts.error_variables.series + parts.transition.variables.series
+    )
+    names = dict.fromkeys([*_LATENT_SERIES, *of_laws])
+    return [name for name in names if TIME in model.named_vars_to_dims.get(name, ())]
 
 
 def _is_built_in(variable: Tensor) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from gpvar_pymc.data import trends
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.terms.kernels import LAG_ROLES
+from gpvar_pymc.model.kernels.choice import LAG_ROLES
 from gpvar_pymc.numerics.processes.components import Component
 from gpvar_pymc.support.wording import either, option
 

@@ -6,6 +6,7 @@ PyMC has two nodes for each unknown. The *random variable* stands for a draw fro
 the joint density is a random variable, free or observed, or a ``pm.Potential``.
 """
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile import SharedVariable
-from pytensor.graph import FunctionGraph, graph_replace, rewrite_graph
+from pytensor.graph import FunctionGraph, clone_replace, graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
@@ -31,6 +32,8 @@ USER_MEAN = "user_mean"
 INTERPRETED = pytensor.compile.Mode(linker="py", optimizer=None)
 # With this rewrite a parameter out of range gives a log density of minus infinity, not an error.
 _CHECKS_AS_SWITCHES = in2out(local_check_parameter_to_ninf_switch)
+# A compiled PyTensor function keeps its inputs in itself while it runs, so threads take turns.
+_LOCK = threading.Lock()
 
 
 def compile_mode() -> Any:
@@ -72,6 +75,8 @@ class PointFunction:
     stabilise
         Whether the outputs may hold formulas of the user's, which must be guarded against
         overflow. That is always done in a model that has the user's own term of the mean.
+    in_values
+        Whether the outputs are graphs of the value variables already.
     """
 
     def __init__(
@@ -80,8 +85,10 @@ class PointFunction:
         outputs: Sequence[Tensor],
         extra: Sequence[Tensor] = (),
         stabilise: bool = False,
+        in_values: bool = False,
     ) -> None:
-        outputs = model.replace_rvs_by_values(list(outputs))
+        if not in_values:
+            outputs = model.replace_rvs_by_values(list(outputs))
         inputs = value_variables_in(model, outputs)
         self._names = [value.name for value in inputs]
         stabilise = stabilise or USER_MEAN in model.named_vars
@@ -95,6 +102,50 @@ class PointFunction:
     def __call__(self, point: Point, *extra: np.ndarray) -> list[np.ndarray]:
         """Return an array for each output, at this point and these values of the extra inputs."""
         return self.function(*[np.asarray(point[name]) for name in self._names], *extra)
+
+
+class DrawFunction:
+    """A function that evaluates some ``outputs`` of the model's graph under one posterior draw.
+
+    The ``inputs`` are further nodes of the graph, for which a call gives arrays. Threads may share
+    the function.
+
+    Attributes
+    ----------
+    variables : list
+        The random variables whose draws are needed.
+    inputs, outputs : list
+        The graph by itself, whose inputs are those variables and then the further ones.
+    """
+
+    def __init__(
+        self, model: pm.Model, outputs: Sequence[Tensor], inputs: Sequence[Tensor] = ()
+    ) -> None:
+        used = set(ancestors(outputs, [*model.free_RVs, *inputs]))
+        self.variables = [rv for rv in model.free_RVs if rv in used and rv not in inputs]
+        placeholders = {x: x.type() for x in (*self.variables, *inputs)}
+        self.inputs = list(placeholders.values())
+        # PyMC 5's graph_replace would fail if one of the variables is also in another's prior.
+        self.outputs = clone_replace(list(outputs), placeholders)
+        self._function: Callable | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the random variables whose draws are needed."""
+        return [rv.name for rv in self.variables]
+
+    def __call__(self, draws: Any, draw: int, *inputs: np.ndarray) -> list[np.ndarray]:
+        """Return an array for each output, where ``draws[name][draw]`` is a variable's value."""
+        values = [np.asarray(draws[rv.name][draw]) for rv in self.variables]
+        with _LOCK:
+            if self._function is None:
+                self._function = function_of(self.inputs, self.outputs, stabilise=True)
+            return self._function(*values, *inputs)
+
+
+def named_node(model: pm.Model, graphs: Sequence[Tensor], name: str) -> Tensor | None:
+    """Return the node of this name among these graphs, short of the random variables; or None."""
+    return next((x for x in ancestors(graphs, model.free_RVs) if x.name == name), None)
 
 
 def is_random(outputs: Sequence[Tensor]) -> bool:
@@ -122,6 +173,12 @@ def log_density(
     if not summed:
         [graph] = graph
     return rewrite_graph(graph, (), custom_rewrite=_CHECKS_AS_SWITCHES, clone=False)
+
+
+def checks_as_switches(graphs: list[Tensor]) -> list[Tensor]:
+    """Return copies of graphs in which a parameter out of range gives minus infinity."""
+    copy = FunctionGraph(outputs=graphs, clone=True, copy_inputs=False)
+    return list(rewrite_graph(copy, (), custom_rewrite=_CHECKS_AS_SWITCHES).outputs)
 
 
 def log_densities(

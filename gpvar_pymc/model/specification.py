@@ -4,7 +4,8 @@ There are three families: the sparse model; the paper's, with its Gaussian proce
 (Hauzenberger, Huber, Marcellino and Petz, 2021); and the linear VAR.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,9 @@ from pytensor.tensor import TensorVariable
 from gpvar_pymc.data import trends
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model import conflicts
-from gpvar_pymc.model.terms.kernels import (
+from gpvar_pymc.model.interface.errors import Errors
+from gpvar_pymc.model.interface.volatility import Volatility
+from gpvar_pymc.model.kernels.choice import (
     CUSTOM,
     choose_components,
     kernel_name,
@@ -25,10 +28,13 @@ from gpvar_pymc.numerics.processes.components import EXOG, PERSISTENCE, Componen
 from gpvar_pymc.numerics.processes.grid import NAMED_GRIDS, Grid
 from gpvar_pymc.numerics.processes.kernels import squared_exponential
 from gpvar_pymc.support.arguments import one_of, switch
-from gpvar_pymc.support.wording import listed
+from gpvar_pymc.support.wording import either, listed
 
 PAPER = "paper"
 SPARSE = "sparse"
+# The names by which the built-in laws are asked for; for the errors, with their names in prose.
+ERROR_LAWS = {"normal": "normal", "student": "Student-t"}
+VOLATILITY_LAWS = ("stochastic", "constant")
 # With ``gp`` left out, any of these asks for the paper's model, as does ``persistence=True``.
 _PAPER_OPTIONS = ("grid", "kernels", "linear", "lag_decay")
 # A description of the model names at most this many series in levels.
@@ -79,6 +85,14 @@ def as_grid(grid: Grid | str | None) -> Grid:
     return NAMED_GRIDS[one_of("grid", grid, NAMED_GRIDS, "a gv.Grid")]
 
 
+def _check_law(key: str, law: Any, built_in: Collection[str], base: type) -> None:
+    """Raise unless the option names a built-in law, or is an instance of the user's own."""
+    if isinstance(law, type) and issubclass(law, base):
+        raise TypeError(f"{key} is the class {law.__name__}. Pass an instance: {law.__name__}().")
+    if not isinstance(law, base):
+        one_of(key, law, built_in, either(f"a gv.{base.__name__} of your own", ""))
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
     """All that ``build_model`` needs to know beside the data. Make one with ``checked``."""
@@ -86,9 +100,9 @@ class Specification:
     linear: str | None  # The lags that enter linearly: "minnesota" for all, "own", or None.
     intercept: bool  # A model with series in levels has an intercept whatever this says.
     linear_exog: bool  # There are exogenous regressors, and no kernel for them.
-    stochastic: bool  # The volatility is stochastic, and not constant.
+    volatility: str | Volatility  # The name of a built-in law, or the user's own.
     sparse: bool  # The model is the sparse one.
-    student: bool  # The errors are Student-t, and not normal.
+    errors: str | Errors  # Likewise.
     lag_decay: float  # Inside a kernel, lag l is divided by l to this power.
     components: tuple[Component, ...]  # The paper's Gaussian processes; none in other families.
     grid: Grid  # The grid of their hyperparameters.
@@ -104,8 +118,8 @@ class Specification:
         *,
         linear: str | None,
         gp: bool | str,
-        errors: str | None,
-        volatility: str,
+        errors: str | Errors | None,
+        volatility: str | Volatility,
         grid: Grid | str | None,
         kernels: Any,
         persistence: bool,
@@ -120,9 +134,9 @@ class Specification:
         lags in its linear part, Student-t errors, bounds and an intercept.
         """
         one_of("linear", linear, (None, "own", "minnesota"))
-        one_of("volatility", volatility, ("stochastic", "constant"))
+        _check_law("volatility", volatility, VOLATILITY_LAWS, Volatility)
         if errors is not None:
-            one_of("errors", errors, ("normal", "student"))
+            _check_law("errors", errors, ERROR_LAWS, Errors)
         if not isinstance(priors, Mapping | None):
             raise TypeError(
                 "priors must be a dict, such as {'h_mean': 0, 'Q': pm.Normal.dist(0, 1)}; "
@@ -147,14 +161,16 @@ class Specification:
         conflicts.check_bounded(bounded, sparse)
         if intercept is None:
             intercept = sparse and not panel.levels  # Series in levels bring their own.
+        if errors is None:
+            errors = "student" if sparse else "normal"
         has_exog_kernel = any(component.role == EXOG for component in components)
         return cls(
             linear=linear,
             intercept=switch("intercept", intercept),
             linear_exog=bool(panel.exog.names) and not has_exog_kernel,
-            stochastic=volatility == "stochastic",
+            volatility=copy(volatility),  # So that no later change to it reaches this model.
             sparse=sparse,
-            student=sparse if errors is None else errors == "student",
+            errors=copy(errors),
             lag_decay=panel.lag_decay,
             components=components,
             grid=as_grid(grid),
@@ -163,6 +179,11 @@ class Specification:
             levels=tuple(panel.levels.names),
             bounded=bounded,
         )
+
+    @property
+    def stochastic(self) -> bool:
+        """Whether the volatility changes over time."""
+        return self.volatility != "constant"
 
     @property
     def has_random_walk(self) -> bool:
@@ -176,6 +197,11 @@ class Specification:
         as "mean" or "the prior on rho".
         """
         user_code = [] if self.mean is None else ["mean"]
+        laws = {"errors": self.errors, "volatility": self.volatility}
+        for key, law in laws.items():
+            if not isinstance(law, str):
+                user_code.append(f"the law of the {key}")
+                laws[key] = CUSTOM
         kernels: dict[str, str | None] = dict.fromkeys(possible_roles(panel))
         for role, kernel in self.components:
             if kernel is not None:
@@ -190,7 +216,7 @@ class Specification:
                 fixed_values[key] = np.asarray(prior, float).tolist()
         options: dict[str, Any] = {
             "linear": self.linear,
-            "volatility": "stochastic" if self.stochastic else "constant",
+            "volatility": laws["volatility"],
             "grid": self.grid,
             "kernels": kernels,
             "persistence": self.has_random_walk,
@@ -200,8 +226,8 @@ class Specification:
         # The rest appear only where needed, so that any other model matches its file of format 1.
         if self.sparse:
             options |= {"gp": SPARSE, "grid": None, "kernels": None, "bounded": self.bounded}
-        if self.sparse or self.student:
-            options["errors"] = "student" if self.student else "normal"
+        if self.sparse or self.errors != "normal":
+            options["errors"] = laws["errors"]
         if self.lag_decay:
             options["lag_decay"] = self.lag_decay
         if self.levels:
@@ -240,14 +266,18 @@ class Specification:
             phrases.append("no Gaussian process")
         if self.lag_decay:
             phrases.append(f"lag decay {self.lag_decay:g}")
-        if self.student:
-            phrases.append("Student-t errors")
+        if isinstance(self.errors, Errors):
+            phrases.append(f"custom errors ({type(self.errors).__name__})")
+        elif self.errors != "normal":
+            phrases.append(f"{ERROR_LAWS[self.errors]} errors")
         if self.intercept:
             phrases.append("intercept")
         if self.linear_exog:
             phrases.append("exog")
         if not self.stochastic:
             phrases.append("constant volatility")
+        elif isinstance(self.volatility, Volatility):
+            phrases.append(f"custom volatility ({type(self.volatility).__name__})")
         if self.components and self.grid != Grid():
             grid_names = {grid: name for name, grid in NAMED_GRIDS.items()}
             phrases.append(f"{grid_names.get(self.grid, 'custom')} grid")

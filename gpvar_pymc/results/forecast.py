@@ -45,7 +45,7 @@ class Forecast(Identified):
     plausibility: float | None = None
     shocks: xr.DataArray | None = None
     _through = ""
-    _student = False  # Whether the errors are Student-t.
+    _heavy_tails = False  # Whether the exponential of an error may have no mean.
     _without_moments: Sequence[str] = ()
 
     def __init__(
@@ -89,9 +89,9 @@ class Forecast(Identified):
         values, given = undone(originals, self._panel, self.draws.values, *known)
         result.draws, result._undone = self.draws.copy(data=values), True
         result._given = None if given is None else self.draws[0].copy(data=given)
-        # The exponential of a Student-t variable has no mean.
+        # The exponential of a Student-t variable, for one, has no mean.
         logged = [name for name, x in originals.items() if x.logged]
-        result._without_moments = logged if self._student else ()
+        result._without_moments = logged if self._heavy_tails else ()
         result._past, result._units = self._past.copy(), dict(self._units)
         for name, found in originals.items():
             result._past[name] = found.values.to_numpy()[: len(self._past)]

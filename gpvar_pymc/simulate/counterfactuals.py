@@ -5,7 +5,8 @@ to the shocks that are switched off, a counterfactual path y* with lags x* follo
 
     y*_t - y_t = (I - Q)^-1 (mu(x*_t) - mu(x_t) - r_t).
 
-The volatilities, trends, regressors and initial values stay as they were. The recursion is on the
+The trends, regressors and initial values stay as they were. So do the volatilities, unless their
+law responds to shocks, when ``replay`` follows them. The recursion is on the
 deviation from the data, so with nothing switched off it returns the data to the last digit. A
 historical decomposition is a weighted sum of such paths, with the weights of Shapley values.
 """
@@ -16,6 +17,7 @@ import numpy as np
 
 from gpvar_pymc.numerics.monte_carlo.shapley import Coalitions
 from gpvar_pymc.simulate.directions import Directions
+from gpvar_pymc.simulate.replay import VolatilityReplay
 from gpvar_pymc.simulate.residuals import recursive_shocks
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.support.machine.threads import thread_map
@@ -54,7 +56,8 @@ def simulate_counterfactuals(
     samples = len(directions.draw)
     simulator = Simulator.in_sample(draws, 0, cores)
     # A shock that a missing value hides cannot be switched off.
-    removable = np.nan_to_num(recursive_shocks(draws, cores))
+    shocks = np.nan_to_num(recursive_shocks(draws, cores))
+    removable = shocks.copy()
     removable[:, ~np.isin(np.arange(len(panel.dates)), during)] = 0.0
     sums_per_sample, paths_per_sample = coalitions_of(0).weights.shape
     sums = np.zeros((samples, len(panel.dates), len(panel.names), sums_per_sample))
@@ -67,6 +70,7 @@ def simulate_counterfactuals(
         sd = draws.average_sd[draw, None]
         impact = simulator.impact[draw]
         lags = np.tile(panel.windows[during[0]], (len(batch), paths_per_sample, 1, 1))
+        replay = VolatilityReplay(simulator) if simulator.transition.responds else None
         for date in range(during[0], len(panel.dates)):
             paths = simulator.at(draw, np.full(len(batch), date))
             paths.lags = lags
@@ -76,9 +80,13 @@ def simulate_counterfactuals(
             if not directions.complete:
                 parts = np.concatenate([parts, errors - parts.sum(axis=1, keepdims=True)], axis=1)
             with np.errstate(all="ignore"):  # A path that explodes is reported below.
-                means = simulator.means(paths, np.exp(paths.h / 2))
+                removed = switched_off @ parts
+                if replay is not None:
+                    replay.move_h(paths)
+                    removed -= replay.rescaling(paths, shocks[draw, date, None] - removed)
+                means = simulator.means(paths)
                 # The first path keeps every shock, so its mean is that of the data.
-                deviation = (means - means[:, :1] - switched_off @ parts) @ impact.mT
+                deviation = (means - means[:, :1] - removed) @ impact.mT
                 sums[batch, date] = (weights @ deviation).mT * panel.sd[:, None]
             lags[..., 1:] = lags[..., :-1]
             lags[..., 0] = panel.observed[:, date] + deviation

@@ -9,36 +9,35 @@ e_t are independent across equations, with log volatilities h_t. In the shapes, 
 draws, M that of variables and T that of dates.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.graph import USER_MEAN
-from gpvar_pymc.model.terms.user_mean import MeanFunction
+from gpvar_pymc.model.graph import DrawFunction
+from gpvar_pymc.model.interface.part import Values
+from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.numerics.curves.basis import TermTable
-from gpvar_pymc.numerics.curves.paths import Curves
-from gpvar_pymc.numerics.processes.components import OTHER, OWN
 from gpvar_pymc.numerics.processes.tables import KernelTable
-from gpvar_pymc.numerics.saturation import saturated_sample_lags
-from gpvar_pymc.numerics.volatility.ceilings import Ceilings
+
+# The names of two components of the mean: Q y, and the sum of the other linear terms.
+CONTEMPORANEOUS, LINEAR = "contemporaneous", "linear"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Draws:
     """n posterior draws with the chains laid end to end, and the model that they belong to.
 
-    ``draws["h"]`` is one variable's array, with the draws along its first axis, and ``"B" in
-    draws`` says whether the model has that variable.
+    ``draws["h"]`` is one variable's array, with the draws along its first axis. In a model with
+    Gaussian processes, ``noise`` gives the errors' (M, T) conditional shift and variance.
     """
 
     panel: Panel
-    tables: tuple[KernelTable, ...]  # One for each of the paper's Gaussian processes.
+    parts: Parts
     arrays: Mapping[str, np.ndarray]
-    user_mean: MeanFunction | None = None
-    terms: TermTable | None = None  # The sparse model's candidate terms; None in any other model.
+    noise: DrawFunction | None = None
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.arrays[name]
@@ -52,22 +51,23 @@ class Draws:
         return len(self["h"])
 
     @property
+    def tables(self) -> tuple[KernelTable, ...]:
+        """The table of each of the paper's Gaussian processes that the model has."""
+        return self.parts.tables
+
+    @property
+    def terms(self) -> TermTable | None:
+        """The sparse model's candidate curves; None in any other model."""
+        return self.parts.term_table
+
+    @property
     def linear(self) -> bool:
-        """Whether the mean is linear in the lags, so that responses are the same at every date."""
-        process_on_lags = any(table.component.role in (OWN, OTHER) for table in self.tables)
-        return not (process_on_lags or self.terms or self.user_mean)
+        """Whether a shock's effects are linear in it, and alike at every date and on any path."""
+        return all(term.linear for term in self.parts.terms) and not self.parts.transition.responds
 
-    @property
-    def student(self) -> bool:
-        """Whether the errors are Student-t."""
-        return "nu" in self
-
-    @property
-    def ceilings(self) -> Ceilings | None:
-        """The bounds on the volatility's effects; None unless the model has such bounds."""
-        if self.terms and self.terms.ceilings:
-            return self.terms.ceilings
-        return None
+    def parameters(self, rows: np.ndarray | None = None) -> Values:
+        """Return the draws at these positions, by default all, as the laws take them."""
+        return Values(self.arrays, np.arange(self.size) if rows is None else rows)
 
     @cached_property
     def average_sd(self) -> np.ndarray:
@@ -104,86 +104,34 @@ class Draws:
             impact[:, j, :j] = (q[:, j, None, :j] @ impact[:, :j, :j])[:, 0]
         return impact
 
-    def linear_terms(self) -> np.ndarray | None:
-        """Compute the (n, M, T) sum of the lags' linear part, the regressors' and the intercept.
-
-        The result is None if the model has none of these terms.
-        """
-        panel = self.panel
-        regressors = {
-            "B": saturated_sample_lags(panel).reshape(len(panel.dates), -1).T,
-            "exog": panel.exogenous.T,
-            "intercept": np.ones((1, len(panel.dates))),
-        }
-        shape = (self.size, len(panel.names), -1)
-        terms = [self[name].reshape(shape) @ x for name, x in regressors.items() if name in self]
-        if self.terms:
-            # B holds the coefficients at v = 1, and v multiplies those on other variables' lags.
-            cross = self._cross_coefficients()
-            if cross.size:
-                terms.append((self.scaling() - 1) * (cross @ regressors["B"]))
-        return sum(terms[1:], start=terms[0]) if terms else None
-
-    def curves(self) -> Curves:
-        """Lay out the sparse model's nonlinear terms for the simulator's compiled loop."""
-        assert self.terms is not None
-        slots = self["curve_term"]
-        coefficients = self.terms.coefficients(slots, self["curve_grid"], self["curve_weights"])
-        gamma = self.arrays.get("gamma", np.zeros(slots.shape[:2]))
-        return Curves(
-            np.ascontiguousarray(slots),
-            np.ascontiguousarray(coefficients),
-            np.ascontiguousarray(gamma),
-            self._cross_coefficients(),
-            self.terms.ceilings.reference,
-            self.terms.ceilings.inverse_squared_v_ceiling,
-        )
-
-    def _cross_coefficients(self) -> np.ndarray:
-        """Return the (n, M, M p) part of B that v multiplies; it has no columns if none is."""
-        variables, levels = len(self.panel.names), self.panel.levels
-        # Without gamma v is 1, and with own lags alone B_free has no axis for the other variables.
-        if "gamma" not in self or self["B_free"].ndim != 4:
-            return np.empty((self.size, variables, 0))
-        others = (1 - np.eye(variables))[:, :, None] * ~levels.slot(self.panel.lags)
-        cross = levels.on_lags(self["B_free"] * others)
-        return np.ascontiguousarray(cross.reshape(self.size, variables, -1))
-
-    def scaling(self) -> np.ndarray:
-        """Compute the (n, M, T) factor v by which volatility scales the sparse model's mean."""
-        assert self.terms is not None
-        return self.terms.ceilings.scaling(self.arrays.get("gamma", np.zeros(1)), self["h"])
-
     def log_squared_scale(self, draw: int | slice = slice(None)) -> np.ndarray:
         """Return the log of the errors' squared scale, which is h unless the model is bounded.
 
         The shape is (n, M, T), or (M, T) for one ``draw``.
         """
-        h = self["h"][draw]
-        return np.log(self.ceilings.variance(h)) if self.ceilings else h
+        return self.parts.scale.log_square(self["h"][draw])
 
     def log_variance(self, draw: int | slice = slice(None)) -> np.ndarray:
-        """Return the log of the errors' variance, of shape (n, M, T), or (M, T) for one ``draw``.
+        """Return the log of the errors' variance: (n, M, T), or (M, T) for one ``draw``."""
+        return self.log_squared_scale(draw) + self._log_variance_of_shocks[draw][..., None]
 
-        The variance of a Student-t error is nu / (nu - 2) times its squared scale.
-        """
-        if not self.student:
-            return self.log_squared_scale(draw)
-        return self.log_squared_scale(draw) - np.log1p(-2 / self["nu"][draw])[..., None]
+    @cached_property
+    def _log_variance_of_shocks(self) -> np.ndarray:
+        """The (n, M) log variances of the errors over their scale."""
+        size = (self.size, len(self.panel.names))
+        return np.log(np.broadcast_to(self.parts.errors.variance(self.parameters(), size), size))
 
     def parametric_mean(self) -> np.ndarray:
         """Compute Q y_t + mu_t without the paper's Gaussian processes, of shape (n, M, T)."""
-        mean = self["Q"] @ self.panel.observed
-        if self.terms:
-            mean += self.scaling() * self["s"]
-        for term in (self.linear_terms(), self.arrays.get(USER_MEAN)):
-            if term is not None:
-                mean += term
-        return mean
+        return self._sum([term for term in self.parts.terms if not term.tables])
 
-    def mean_function(self, draw: int) -> Callable[[np.ndarray], np.ndarray]:
-        """Return the user's mean under one draw, which maps (rows, M, p) lags to (rows, M)."""
-        function = self.user_mean
-        assert function is not None
-        values = [np.asarray(self[name][draw]) for name in function.parameters]
-        return lambda lags: function(lags, *values)
+    def errors(self) -> np.ndarray:
+        """Subtract all the terms of the mean from the data; the shape is (n, M, T)."""
+        return self.panel.observed - self._sum(list(self.parts.terms))
+
+    def _sum(self, terms: list) -> np.ndarray:
+        total = np.zeros(self["h"].shape)
+        for term in terms:
+            for values in term.in_sample(self).values():
+                total += values
+        return total

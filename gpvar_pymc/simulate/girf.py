@@ -6,7 +6,7 @@ date t, and b the shock's impact vector at the chosen size, the response after s
     delta(s, t) = E[y_(t+s) | I_t with y_t + b in place of y_t] - E[y_(t+s) | I_t].
 
 Under each posterior draw, both expectations are estimated from simulated paths. The shocked and the
-baseline paths use common random numbers: they meet the same later shocks and volatilities. So most
+baseline paths use common random numbers: they meet the same later shocks to y and to h. So most
 of the simulation noise cancels in their difference, and all of it does in a linear model.
 """
 
@@ -187,13 +187,14 @@ def accumulate_responses(
     yield 0
     horizon, total_paths = sums.shape[1] - 1, weights.shape[1]
     batch_size = max(1, _VALUES_PER_BATCH // (impacts.size * simulator.panel.windows.shape[2]))
+    with_baseline = np.concatenate([np.zeros_like(impacts[:, :1]), impacts], axis=1)
     for first in range(0, total_paths, batch_size):
         batch_weights = weights[:, first : first + batch_size]
         count = batch_weights.shape[1]
         after = np.tile(histories, count)
         # Scenario 0 is the baseline, which all the shocks share.
         paths = simulator.start(rng, np.full(len(after), draw), after, 1 + impacts.shape[1])
-        paths.lags[:, 1:, :, 0] += np.tile(impacts, (count, 1, 1))
+        simulator.displace(paths, np.tile(with_baseline, (count, 1, 1)))
         if counter:
             counter.count(0, paths.lags[:, 1:])
         for step, y in enumerate(simulator.run(rng, paths, horizon), start=1):

@@ -61,7 +61,7 @@ def linear_responses(
         # The first M scenarios have a rise in each shock, and the last M a fall.
         paths = simulator.start(stream, draw, included[positions.astype(int).ravel()], 2 * shocks)
         impacts = draws.average_root[draw].mT
-        paths.lags[..., 0] += np.concatenate([impacts, -impacts], axis=1)
+        simulator.displace(paths, np.concatenate([impacts, -impacts], axis=1))
         for step, y in enumerate(simulator.run(stream, paths, horizon), start=1):
             slopes = (y[:, :shocks, variables] - y[:, shocks:, variables]) / 2
             responses[batch, step] = slopes.reshape(len(batch), histories, shocks, -1).mean(1).mT

@@ -46,7 +46,7 @@ def partial_dependence(
     def under_draw(draw: int) -> np.ndarray:
         paths = simulator.at(np.full(len(dates), draw), dates)
         paths.lags = lags
-        mean = simulator.means(paths, np.exp(paths.h / 2)).mean(axis=0)
+        mean = simulator.means(paths).mean(axis=0)
         if structural:  # Q multiplies the changes too.
             return mean - previous_level + previous_level @ draws["Q"][draw].T
         return mean @ simulator.impact[draw].T - previous_level

@@ -19,7 +19,7 @@ def recursive_shocks(draws: Draws, cores: int | None) -> np.ndarray:
     They are NaN at a date that lacks a value, a lag or a regressor.
     """
     panel = draws.panel
-    shocks = _structural_residuals(draws).mT
+    shocks = draws.errors().mT
     excluded = np.flatnonzero(panel.usable & ~panel.included)
     if draws.tables and len(excluded):
         # The Gaussian processes were not drawn at these dates, so their predictive means stand in.
@@ -27,7 +27,7 @@ def recursive_shocks(draws: Draws, cores: int | None) -> np.ndarray:
         for date in excluded:
             paths = simulator.at(np.arange(draws.size), np.full(draws.size, date))
             y = panel.observed[:, date]
-            shocks[:, date] = y - draws["Q"] @ y - simulator.means(paths, np.exp(paths.h / 2))[:, 0]
+            shocks[:, date] = y - draws["Q"] @ y - simulator.means(paths)[:, 0]
     shocks[:, ~panel.usable] = np.nan
     return shocks
 
@@ -40,11 +40,5 @@ def mean_reduced_form_residuals(draws: Draws) -> np.ndarray:
     sums = []
     for start in range(0, draws.size, _DRAWS_PER_BATCH):
         batch = draws.take(np.arange(start, min(start + _DRAWS_PER_BATCH, draws.size)))
-        sums.append((batch.impact() @ _structural_residuals(batch)).sum(axis=0))
+        sums.append((batch.impact() @ batch.errors()).sum(axis=0))
     return np.sum(sums, axis=0).T / draws.size
-
-
-def _structural_residuals(draws: Draws) -> np.ndarray:
-    """Subtract all the terms of the mean from the data; the shape is (draws, M, T)."""
-    processes = sum(draws[table.component.name] for table in draws.tables)
-    return draws.panel.observed - draws.parametric_mean() - processes

@@ -15,6 +15,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.type import RandomType
 
 from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
+from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.sweep import assemble
 
@@ -58,17 +59,18 @@ class _Mark:
     """
 
 
-def assign_sweep(model: pm.Model) -> None:
+def assign_sweep(model: pm.Model, parts: Parts) -> None:
     """Mark the variables declared so far that the sweep updates.
 
-    They are the continuous variables, the grid points, and the sparse model's slots. Any other
-    discrete variable is the user's, and is left to PyMC's choice of step.
+    They are the continuous variables, the grid points, the sparse model's slots, and the error
+    law's mixing variables. Any other discrete variable is left to PyMC's choice of step.
     """
-    slots = [rv for rv in model.free_RVs if isinstance(rv.owner.op, CurveTermsRV)]
-    if slots:
-        slots.append(model["curve_grid"])
+    discrete = [rv for rv in model.free_RVs if isinstance(rv.owner.op, CurveTermsRV)]
+    if discrete:
+        discrete.append(model["curve_grid"])
+    discrete += [model[name] for name in parts.error_variables.series]
     for rv in model.free_RVs:
-        if rv.dtype == "float64" or isinstance(rv.owner.op, GridPointRV) or rv in slots:
+        if rv.dtype == "float64" or isinstance(rv.owner.op, GridPointRV) or rv in discrete:
             for node in _taggable_nodes(rv):
                 node.tag.in_gpvar = _Mark()
 
@@ -85,4 +87,5 @@ def _taggable_nodes(rv: TensorVariable) -> list[Any]:
     return [rv, *(x for x in rv.owner.inputs if isinstance(x.type, RandomType))]
 
 
-STEP_METHODS.append(AssignedSweep)
+# First, since PyMC breaks a tie by position, and has an ideal step of its own for a Bernoulli.
+STEP_METHODS.insert(0, AssignedSweep)

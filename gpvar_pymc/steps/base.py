@@ -1,6 +1,7 @@
 """The base class of the sweep's steps, which adapts them to PyMC's interface for step methods."""
 
 from collections.abc import Sequence
+from enum import IntEnum, auto
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,30 @@ Values = dict[TensorVariable | str, np.ndarray]
 Update = tuple[Values, Stats]
 
 
+class Stage(IntEnum):
+    """The places in a sweep, in their order. ``sweep.py`` says why they must come in it."""
+
+    # The Gaussian processes are integrated out.
+    COEFFICIENTS = auto()  # Step 1.
+    VOLATILITY = auto()  # Step 2.
+    AFTER_VOLATILITY = auto()  # Whatever else step 2 has integrated out is drawn again.
+    COLLAPSED = auto()  # Any other step.
+    # They are drawn again.
+    PROCESSES = auto()  # Steps 3 and 4.
+    # Steps may condition on them.
+    GRID_POINTS = auto()  # Steps 5 and 6.
+    ERRORS = auto()  # The error law's variables.
+    CONDITIONAL = auto()  # Any other step.
+    STATE_EQUATION = auto()  # Step 7.
+    SHRINKAGE = auto()  # Step 8.
+    LAST = auto()  # PyMC's own step methods.
+
+
+def stage_of(step: Any) -> Stage:
+    """Return a step's place in the sweep. One of PyMC's own conditions on everything."""
+    return getattr(step, "stage", Stage.LAST)
+
+
 class SweepStep(BlockedStep):
     """A PyMC step method that updates some of the GP-VAR's variables, in every equation at once.
 
@@ -27,6 +52,8 @@ class SweepStep(BlockedStep):
 
     Attributes
     ----------
+    stage
+        The step's place in the sweep, which says whether it integrates the processes out.
     stat_names
         The names of the step's sampler statistics, each of which has one value per equation.
     full_sweep_only
@@ -38,6 +65,7 @@ class SweepStep(BlockedStep):
     """
 
     _state_class = StepMethodState
+    stage = Stage.LAST
     stat_names: ClassVar[tuple[str, ...]] = ()
     full_sweep_only: ClassVar[bool] = False
     covariance: Any = None
@@ -72,9 +100,9 @@ class SweepStep(BlockedStep):
 
     def step(self, point: Point) -> tuple[Point, list[Stats]]:
         """Return the next point and the step's statistics, as PyMC expects them."""
-        # With Student-t errors S depends on omega, which another step may have changed.
-        if self.covariance is not None and self.structure.omega is not None:
-            self.covariance.set_noise(self.structure.omega_values(point))
+        # S depends on the noise's variances, which another step may have changed.
+        if self.covariance is not None and self.structure.noise.variance is not None:
+            self.covariance.set_noise(self.structure.noise_variance(point))
         values, stats = self.update(point)
         return self.structure.write(point, values), [stats]
 

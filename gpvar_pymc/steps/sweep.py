@@ -19,8 +19,9 @@ The order matters, as in any partially collapsed Gibbs sampler (van Dyk and Park
 2 move Q and h without f and g, so the f and g in the point no longer have their conditional
 distribution given the rest. Steps 3 and 4 restore it: p(f | Q, h) p(g | f, Q, h) is a joint draw
 that ignores the old values. A step that conditioned on f or g before then would give the chain the
-wrong stationary distribution. So every step that integrates both out, including NUTS and a user's
-``Step``, comes before step 3; and every step that conditions on them comes after it.
+wrong stationary distribution. So every step that integrates both out comes before step 3, and every
+step that conditions on them comes after it. Each part of the model brings its own steps, each step
+names its ``Stage``, and ``assemble`` sorts them by that.
 
 Steps 1 and 2 also make moves of all the parameters of steps 5 to 8, so those four run only in every
 second sweep. That schedule does not depend on the chain's state, so the posterior stays invariant.
@@ -44,28 +45,16 @@ from gpvar_pymc.model.alterations import other_dynamics
 from gpvar_pymc.model.distributions import GridPointRV
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
-from gpvar_pymc.model.structure.sparse import SparseStructure, find_scaled_term
-from gpvar_pymc.numerics.processes.covariance import (
-    Covariance,
-    IdentityCovariance,
-    MarginalCovariance,
-)
-from gpvar_pymc.steps.base import Stats, SweepStep
+from gpvar_pymc.steps.base import Stage, Stats, SweepStep, stage_of
 from gpvar_pymc.steps.chains import ChainStep
+from gpvar_pymc.steps.general.joint import JointNUTSStep
+from gpvar_pymc.steps.general.mixing import MixingStep
+from gpvar_pymc.steps.general.nuts import CollapsedNUTSStep
+from gpvar_pymc.steps.general.user import Step, UserStep
 from gpvar_pymc.steps.mean.coefficients import CoefficientStep
-from gpvar_pymc.steps.mean.horseshoe import HorseshoeStep
-from gpvar_pymc.steps.mean.sparse import SparseMeanStep
-from gpvar_pymc.steps.nuts import CollapsedNUTSStep
-from gpvar_pymc.steps.processes.conditional import ConditionalProcessStep
-from gpvar_pymc.steps.processes.grid_point import GridPointStep
-from gpvar_pymc.steps.processes.marginal import MarginalProcessStep
 from gpvar_pymc.steps.record import RecordStep
-from gpvar_pymc.steps.user import Step, UserStep
-from gpvar_pymc.steps.volatility.collapsed import VolatilityStep
-from gpvar_pymc.steps.volatility.constant import ConstantVolatilityStep
-from gpvar_pymc.steps.volatility.independent import IndependentVolatilityStep
-from gpvar_pymc.steps.volatility.state_equation import StateEquationStep
-from gpvar_pymc.steps.volatility.student import StudentStep
+from gpvar_pymc.steps.sampler import Sampler
+from gpvar_pymc.steps.volatility.path import VolatilityStep
 from gpvar_pymc.support.arguments import switch, whole_number
 from gpvar_pymc.support.machine.threads import single_blas_thread
 from gpvar_pymc.support.notices import notify
@@ -106,17 +95,9 @@ def sweep(
     """
     thin = whole_number("thin", thin)
     whole_path = switch("whole_path", whole_path)
-    if not isinstance(steps, Sequence) or not all(isinstance(step, AnyStep) for step in steps):
-        raise TypeError(
-            f"steps must be a list of gv.Step(name, draw) or of PyMC step methods; got {steps!r}."
-        )
-    taken = []
-    for step in steps:
-        if isinstance(step, Step):
-            taken.append(step.variable)
-        else:
-            taken += [value.name for value in step.vars]
-    return assemble(Structure(model, taken), thin, whole_path, steps, target_accept)
+    return assemble(
+        Structure(model, _stepped(steps, "steps")), thin, whole_path, steps, target_accept
+    )
 
 
 def assemble(
@@ -126,97 +107,95 @@ def assemble(
     steps: Sequence[AnyStep] = (),
     target_accept: float | None = None,
 ) -> "Sweep":
-    """Build the steps that this model needs, in their order. The options are those of ``sweep``."""
+    """Gather the steps that this model needs, in their order. The options are as in ``sweep``."""
+    sampler, brought = _steps_of_the_parts(structure, whole_path)
+    # A user's law brings steps of the user's, which the other parts must leave room for. One that
+    # is passed to the sweep replaces it in turn.
+    taken = {rv.name for rv in structure.user_stepped}
+    taken |= {structure.model.rvs_to_values[rv].name for rv in structure.user_stepped}
+    brought = [step for step in brought if taken.isdisjoint(_stepped([step], "steps"))]
+    if brought:
+        structure = Structure(structure.model, [*taken, *_stepped(brought, "steps")])
+        sampler, _ = _steps_of_the_parts(structure, whole_path)
     _check_options(structure, whole_path, target_accept)
-    start = structure.model.initial_point(random_seed=0)
-    tables = [process.table for process in structure.processes]
-    covariance = MarginalCovariance(tables) if tables else IdentityCovariance()
+    for step in (*brought, *steps):
+        is_a_function = isinstance(step, Step)
+        sampler.steps.append(
+            UserStep(structure, sampler.covariance, step) if is_a_function else step
+        )
 
-    collapsed = _steps_1_and_2(structure, covariance, whole_path)
-    collapsed += [UserStep(structure, covariance, step) for step in steps if isinstance(step, Step)]
-    later = _steps_3_to_8(structure, covariance)
-    later += [step for step in steps if not isinstance(step, Step)]
-
-    has_step_2 = any(isinstance(x, VolatilityStep | ConstantVolatilityStep) for x in collapsed)
     changed = bool(other_dynamics(structure.model))
-    if changed or not has_step_2:  # Otherwise step 2's statistics show that all is as declared.
-        later.append(RecordStep(structure, changed))
+    if changed or not sampler.has(
+        Stage.VOLATILITY
+    ):  # Or step 2's statistics show that all is well.
+        sampler.steps.append(RecordStep(structure, changed))
+    start = structure.model.initial_point(random_seed=0)
+    _add_general_steps(sampler, start, target_accept)
+    return Sweep(sorted(sampler.steps, key=stage_of), structure, thin, start)
 
-    unclaimed = _unclaimed(structure, collapsed + later)
+
+def _steps_of_the_parts(structure: Structure, whole_path: bool) -> tuple[Sampler, list[AnyStep]]:
+    """Ask each part for its steps. Return the sampler with ours, and those that the user wrote.
+
+    The errors come first, since step 2 may integrate their mixing variables out. The terms come in
+    reverse, since the step of a later one may draw the earlier ones too.
+    """
+    sampler, parts = Sampler(structure, whole_path), structure.parts
+    users = []
+    for part in (parts.errors, parts.volatility, *reversed(parts.terms)):
+        steps = part.steps(sampler)
+        _stepped(steps, f"The result of {type(part).__name__}.steps")
+        sampler.steps += [step for step in steps if isinstance(step, SweepStep)]
+        users += [step for step in steps if not isinstance(step, SweepStep)]
+    return sampler, users
+
+
+def _stepped(steps: Sequence[AnyStep], what: str) -> list[str]:
+    """Return the names of the variables that these steps update, if they are steps."""
+    if not isinstance(steps, Sequence) or not all(isinstance(step, AnyStep) for step in steps):
+        raise TypeError(
+            f"{what} must be a list of gv.Step(name, draw) or of PyMC step methods; got {steps!r}."
+        )
+    names = []
+    for step in steps:
+        names += [step.variable] if isinstance(step, Step) else [value.name for value in step.vars]
+    return names
+
+
+def _add_general_steps(sampler: Sampler, start: Point, target_accept: float | None) -> None:
+    """Give a step to each variable that has none, but for the discrete ones that PyMC will take."""
+    structure, model = sampler.structure, sampler.model
+    left = _unclaimed(structure, sampler.steps)
     # A grid point has no step if pm.do has cut it off from the data.
-    grid_points = [rv for rv in unclaimed if isinstance(rv.owner.op, GridPointRV)]
+    grid_points = [rv for rv in left if isinstance(rv.owner.op, GridPointRV)]
     if grid_points:
-        later.append(pm.Metropolis(grid_points, model=structure.model))
-    continuous = [rv for rv in unclaimed if rv.dtype in continuous_types]
-    if continuous:
-        try:
-            nuts = CollapsedNUTSStep(structure, covariance, continuous, start, target_accept)
-            collapsed.append(nuts)
-        except (NullTypeGradError, NotImplementedError) as error:
-            names = ", ".join(rv.name for rv in continuous)
-            notify(f"{names} will mix slowly, by slice sampling: NUTS found no gradient. {error}")
-            later.append(pm.Slice(continuous, model=structure.model))
-    elif target_accept is not None:
+        sampler.steps.append(pm.Metropolis(grid_points, model=model))
+    of_errors = [rv for rv in left if rv.name in structure.parts.error_variables.names]
+    if not structure.in_noise.isdisjoint(of_errors):
+        mixing = MixingStep(structure, of_errors, start)
+        if mixing.vars:
+            sampler.steps.append(mixing)
+
+    continuous = [x for x in _unclaimed(structure, sampler.steps) if x.dtype in continuous_types]
+    if not continuous and target_accept is not None:
         notify("target_accept has no effect: it is for NUTS, which samples nothing in this model.")
-    return Sweep(collapsed + later, structure, thin, start)
-
-
-def _steps_1_and_2(
-    structure: Structure, covariance: Covariance, whole_path: bool
-) -> list[BlockedStep]:
-    """Build the steps for the coefficients and for h, in which f and g are integrated out."""
-    product = find_scaled_term(structure)
-    is_sparse = product is not None
-    # With processes, omega is a part of S, and its step comes after theirs.
-    student_without_processes = structure.omega is not None and not structure.processes
-    steps: list[BlockedStep] = []
-
-    # Step 1: Q and any linear part; or all of the sparse model's mean.
-    if product is not None:
-        steps.append(SparseMeanStep(SparseStructure(structure, product)))
-    elif structure.updates_q or structure.linear:
-        steps.append(CoefficientStep(structure, covariance))
-
-    # Step 2: h, or only its level if volatility is constant.
-    if structure.updates_h:
-        if student_without_processes or (is_sparse and not structure.processes):
-            steps.append(IndependentVolatilityStep(structure, covariance, whole_path))
-        else:
-            steps.append(VolatilityStep(structure, covariance, whole_path))
-    elif not structure.stochastic and (structure.updated_state or structure.updated_grid_points):
-        steps.append(ConstantVolatilityStep(structure, covariance))
-
-    # Step 2 may have left omega out of date. Unless it drew nu and omega itself, they come next.
-    if student_without_processes and not (structure.updates_h and structure.updates_nu):
-        steps.append(StudentStep(structure))
-    return steps
-
-
-def _steps_3_to_8(structure: Structure, covariance: Covariance) -> list[BlockedStep]:
-    """Build the steps that draw f and g again, and the steps for the hyperparameters."""
-    processes = structure.processes
-    student = structure.omega is not None
-    steps: list[BlockedStep] = []
-
-    # Step 3: f. With Student-t errors it draws g as well.
-    if isinstance(covariance, MarginalCovariance):
-        steps.append(MarginalProcessStep(structure, covariance))
-    # Step 4: g.
-    if len(processes) > 1 and not student:
-        steps.append(ConditionalProcessStep(structure, processes[-1]))
-    # Steps 5 and 6: each process's kappa and xi.
-    for index in structure.updated_grid_points:
-        steps.append(GridPointStep(structure, processes[index]))
-    # The Student-t errors' nu and omega, given the processes.
-    if student and processes:
-        steps.append(StudentStep(structure))
-    # Step 7: h_mean, rho and sigma2.
-    if structure.stochastic and structure.updated_state:
-        steps.append(StateEquationStep(structure))
-    # Step 8: the scales of Q's horseshoe prior.
-    if structure.updates_horseshoe and find_scaled_term(structure) is None:
-        steps.append(HorseshoeStep(structure))
-    return steps
+    if structure.h in continuous:  # It moves best together with all that it is tied to.
+        groups = [(JointNUTSStep, continuous)]
+    else:
+        in_noise = [rv for rv in continuous if rv in structure.in_noise]
+        others = [rv for rv in continuous if rv not in structure.in_noise]
+        groups = [(JointNUTSStep, in_noise), (CollapsedNUTSStep, others)]
+    for kind, variables in groups:
+        if not variables:
+            continue
+        try:
+            sampler.steps.append(
+                kind(structure, sampler.covariance, variables, start, target_accept)
+            )
+        except (NullTypeGradError, NotImplementedError) as error:
+            names = ", ".join(rv.name for rv in variables)
+            notify(f"{names} will mix slowly, by slice sampling: NUTS found no gradient. {error}")
+            sampler.steps.append(pm.Slice(variables, model=model))
 
 
 def _check_options(structure: Structure, whole_path: bool, target_accept: float | None) -> None:
@@ -227,6 +206,11 @@ def _check_options(structure: Structure, whole_path: bool, target_accept: float 
         raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
     if whole_path and not structure.stochastic:
         raise ValueError("whole_path needs stochastic volatility: this model has no path to draw.")
+    if whole_path and not structure.updates_h and structure.h not in structure.user_stepped:
+        raise ValueError(
+            "whole_path is for the paper's step for h, which needs the built-in law and a "
+            "mean that does not read h. Here NUTS moves the whole path anyway. Drop it."
+        )
     if whole_path and not structure.updates_h:
         raise ValueError("whole_path is for the sweep's step for h, which yours replaces. Drop it.")
 

@@ -9,8 +9,8 @@ import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.model.build import RESERVED
 from gpvar_pymc.model.compat import Trace, groups, make_trace
+from gpvar_pymc.model.names import RESERVED
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.numerics.shrinkage.minnesota import own_lag_prior_mean
 from gpvar_pymc.simulate.draws import Draws

@@ -87,7 +87,7 @@ print(len(result.joint_scores), "scores")
 @pytest.mark.lowest
 def test_spawned_chains_share_one_copy_of_the_tables(short_fit, tmp_path, monkeypatch):
     model = gv.GPVAR(simulated_data(260, 2), 1, grid=gv.Grid(n_kappa=100))
-    size, home = sum(table.eigenvectors.nbytes for table in model._tables), os.getpid()
+    size, home = sum(table.eigenvectors.nbytes for table in model._parts.tables), os.getpid()
 
     def note(value, logp, rng):
         if os.getpid() != home:

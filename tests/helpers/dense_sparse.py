@@ -11,9 +11,9 @@ from numpy.polynomial.chebyshev import chebvander
 from scipy import stats
 from scipy.spatial.distance import cosine
 
-from gpvar_pymc.model.terms import sparse
 from gpvar_pymc.numerics.curves import basis
 from gpvar_pymc.numerics.shrinkage import minnesota
+from gpvar_pymc.parts.terms import curves as sparse
 from tests.helpers import laws
 from tests.helpers.dense_bounds import Bounds, own_errors
 from tests.helpers.dense_variants import DATA, EXCLUDED, LAGS, VARIANTS, Variant, kink

@@ -34,7 +34,7 @@ QUIET = {"random_seed": 1, "progressbar": False}
 )
 def test_the_kernel_gives_pymcs_own_matrix(covariance, data, rng):
     x = rng.standard_normal((6, 3))
-    kernel = gv.GPVAR(data, 1, kernels=covariance, grid=GRID)._tables[0].component.kernel
+    kernel = gv.GPVAR(data, 1, kernels=covariance, grid=GRID)._parts.tables[0].component.kernel
     # PyMC adds 1e-12 under its square root.
     for copy in (kernel, pickle.loads(pickle.dumps(kernel))):
         np.testing.assert_allclose(copy(cdist(x, x)), covariance(x).eval(), atol=2e-6)

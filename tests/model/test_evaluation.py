@@ -111,7 +111,7 @@ def test_new_data_needs_no_compiling(options, short_fit, monkeypatch):
 
 def test_a_dropped_fit_is_gone_before_the_next_large_one(new_model, short_fit, monkeypatch):
     fit = short_fit(new_model())
-    tables = weakref.ref(fit.model._tables[0].eigenvectors)
+    tables = weakref.ref(fit.model._parts.tables[0].eigenvectors)
     del fit
     monkeypatch.setattr(memory, "_WORTH_COLLECTING", 0)
     new_model()

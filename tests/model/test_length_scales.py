@@ -144,7 +144,9 @@ def test_the_memory_of_all_candidates_is_counted(data, monkeypatch):
     asked = []
     path = "gpvar_pymc.numerics.processes.tables.require_memory"
     monkeypatch.setattr(path, lambda size, *_: asked.append(size))
-    [table] = gv.GPVAR(data, 2, kernels={"own": None, "other": [mixture(1)] * 9}, grid=GRID)._tables
+    [table] = gv.GPVAR(
+        data, 2, kernels={"own": None, "other": [mixture(1)] * 9}, grid=GRID
+    )._parts.tables
     used = table.eigenvectors.nbytes + sum(x.nbytes for x in table.pairwise)
     assert used < asked[0] < 1.2 * used
 
@@ -242,7 +244,7 @@ def test_length_scales_follow_their_variables_through_an_ordering_study(data, mo
     found = {}
 
     def record(entry, frame, *_):
-        for table in entry.model(frame)._tables:
+        for table in entry.model(frame)._parts.tables:
             for name, values in zip(entry.columns, table.eigenvalues, strict=True):
                 found.setdefault((table.component.role, name), []).append(values)
         return xr.DataArray(np.eye(3), {"horizon": range(3), "variable": entry.columns})
@@ -263,7 +265,7 @@ def test_and_their_regressors_when_a_backtest_drops_a_constant_one(data, rng):
     options |= {"exog": exog[["b", "c"]], "kernels": {"exog": cov.ExpQuad(2, ls=LS[1:])}}
     models = entry.model(data[:-3]), gv.GPVAR(data[:-3], **options)
     assert dropped == ["a"]
-    np.testing.assert_allclose(*(x._tables[-1].eigenvalues for x in models))
+    np.testing.assert_allclose(*(x._parts.tables[-1].eigenvalues for x in models))
 
 
 def wave(x):

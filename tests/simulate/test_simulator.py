@@ -86,7 +86,7 @@ def test_paths_match_float64_on_the_us_data_unless_kappa_is_wrong(us_fit):
     model, point = us_fit.model, posterior_point(us_fit, 0, -1)
     dense = Dense(model.data, model.lags, gv.Grid(n_kappa=32, n_xi=2))
     # Keep the draw's kappas, with the smaller reference grid's largest xi: a function ignores xi.
-    simulator = simulator_for(model._panel, model._tables, dense, point)
+    simulator = simulator_for(model._panel, model._parts.tables, dense, point)
     for name in ("grid_own", "grid_other"):
         point[name] = point[name] // 32 * 2 + 1
     assert path_error(simulator, dense, point, periods=4).mean() < 1e-3

@@ -7,7 +7,7 @@ import pytest
 
 import gpvar_pymc as gv
 from gpvar_pymc.model import build
-from gpvar_pymc.model.terms import sparse
+from gpvar_pymc.parts.terms import curves as sparse
 from tests.helpers import broken_sparse as broken
 from tests.helpers.dense import Dense, simulated_data
 from tests.helpers.dense_bounds import Bounds, own_errors

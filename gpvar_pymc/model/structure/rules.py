@@ -10,6 +10,7 @@ point, so a model in which one of those fails the test is refused.
 from collections.abc import Collection, Sequence
 
 import pymc as pm
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.alterations import (
@@ -18,7 +19,9 @@ from gpvar_pymc.model.alterations import (
     self_references,
     users_formulas,
 )
-from gpvar_pymc.model.graph import children_of
+from gpvar_pymc.model.graph import children_of, named_node
+from gpvar_pymc.model.interface.parts import parts_of
+from gpvar_pymc.model.names import SHOCKS, TRANSITION
 from gpvar_pymc.model.structure.transforms import forward_map
 
 _USAGE = "Call it inside `with model.pymc_model:`, where model = gv.GPVAR(data)."
@@ -30,13 +33,15 @@ def checked_model(model: pm.Model | None) -> pm.Model:
         model = pm.Model.get_context(error_if_none=False)
     if not isinstance(model, pm.Model):
         raise TypeError(f"gv.sweep() needs a PyMC model. {_USAGE}")
-    if not {"y", "h", "h_mean", "series"} <= set(model.named_vars):
+    if not {"y", "h", "series"} <= set(model.named_vars):
         raise ValueError(f"This PyMC model is not a GP-VAR. {_USAGE}")
     if model["y"] not in model.observed_RVs:
         raise ValueError(
             "y is not observed in this model, so the GP-VAR sweep has nothing to fit. Use "
             "pm.observe on it, not pm.do; or draw from the prior."
         )
+    if parts_of(model) is None:
+        raise ValueError(f"This PyMC model is not a GP-VAR. {_USAGE}")
     circular = self_references(model)
     if circular:
         raise ValueError(
@@ -67,6 +72,15 @@ class UpdateRules:
             if rv.name in user_stepped or model.rvs_to_values[rv].name in user_stepped
         }
         self._parents_of_formulas = {x: parents(model, [x]) for x in users_formulas(model)}
+        # A volatility law may depend on the mean through the shocks. The steps allow for that in
+        # their ``Noise``, so the law is a child only of what it reads directly.
+        self._transition = model.named_vars.get(TRANSITION)
+        self._read_by_transition = set()
+        if self._transition is not None:
+            shocks = named_node(model, [self._transition], SHOCKS)
+            self._read_by_transition = set(
+                ancestors([self._transition], [*model.basic_RVs, shocks])
+            )
 
     def is_free(self, rv: Tensor | None) -> bool:
         """Return whether this is an unknown of the model for which the user has given no step."""
@@ -122,8 +136,10 @@ class UpdateRules:
     def _other_children(self, rv: Tensor, expected: Sequence[Tensor]) -> list[str]:
         """Return the names of the children of ``rv`` that are not among those ``expected``."""
         formulas = {formula for formula, used in self._parents_of_formulas.items() if rv in used}
-        terms = children_of(self.model, rv).difference(expected)
-        return sorted(child.name for child in formulas | terms)
+        children = (formulas | children_of(self.model, rv)).difference(expected)
+        if rv not in self._read_by_transition:
+            children.discard(self._transition)
+        return sorted(child.name for child in children)
 
 
 def has_prior(rv: Tensor, family: type | tuple[type, ...]) -> bool:

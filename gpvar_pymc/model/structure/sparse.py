@@ -2,7 +2,7 @@
 
 The sparse model's mean has terms that volatility leaves alone, and a term v (b' x + s) that it
 scales: the other series' lags x with their coefficients b, and the sum s of the curves. Given h,
-omega, gamma and the curves' terms, each equation is a Gaussian linear regression on P linear
+the noise, gamma and the curves' terms, each equation is a Gaussian linear regression on P linear
 regressors and the basis functions of its curves.
 """
 
@@ -17,8 +17,8 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
 from gpvar_pymc.model.graph import Point, PointFunction, children_of, data_of, parameters, stack
-from gpvar_pymc.model.structure.parts import Structure
-from gpvar_pymc.model.terms.linear import (
+from gpvar_pymc.model.names import START_TIGHTNESS, SUM_TIGHTNESS
+from gpvar_pymc.model.regressors import (
     design,
     has_cross_lags,
     has_levels,
@@ -26,12 +26,13 @@ from gpvar_pymc.model.terms.linear import (
     prior_forecast,
     regressors_name,
 )
-from gpvar_pymc.model.terms.long_run import START_TIGHTNESS, SUM_TIGHTNESS
-from gpvar_pymc.model.terms.sparse import GAMMAS, SCALED_TERM
+from gpvar_pymc.model.structure.core import Structure
 from gpvar_pymc.numerics.curves.basis import TermTable
 from gpvar_pymc.numerics.curves.regressions import Regressions
 from gpvar_pymc.numerics.shrinkage.scales import HALF_CAUCHY, LOG_NORMAL, Groups
 
+# The values of gamma on its grid.
+GAMMAS = np.linspace(0, 1, 5)
 # The coefficients whose prior sd a scale sets, for the scales where that is not B_free.
 _CHILD_OF_SCALE = {"Q_scale": "Q_free", START_TIGHTNESS: "intercept"}
 # The priors under which the sweep can slice-sample a scale, with their codes in the compiled loop.
@@ -52,13 +53,6 @@ class SparseState(NamedTuple):
     scales: np.ndarray  # (3, n): the n scales' logs, and their priors' log medians and log sds
 
 
-def find_scaled_term(structure: Structure) -> Tensor | None:
-    """Return the node v (b' x + s) of the mean of y, or None if the model is not the sparse one."""
-    mean, *_ = parameters(structure.y)
-    nodes = ancestors([mean], structure.model.free_RVs)
-    return next((node for node in nodes if node.name == SCALED_TERM), None)
-
-
 def split_residual(structure: Structure) -> list[Tensor]:
     """Return three graphs from which the errors can be computed for any h.
 
@@ -67,12 +61,12 @@ def split_residual(structure: Structure) -> list[Tensor]:
     third is the (M,) gamma, or zeros if the model has none. Outside the sparse model the second is
     zero too.
     """
-    scaled_term = find_scaled_term(structure)
+    scaled_term = structure.scaled_term
     if scaled_term is None:
         zeros = pt.zeros((structure.n_series, structure.n_dates))
-        return [structure.residual([]), zeros, zeros[:, 0]]
+        return [structure.errors([]), zeros, zeros[:, 0]]
     v, multiplied = scaled_term.owner.inputs
-    unscaled_residual = structure.residual_with({scaled_term: pt.zeros_like(multiplied)})
+    unscaled_residual = structure.errors_with({scaled_term: pt.zeros_like(multiplied)})
     v_is_constant = v.owner is None  # As under constant volatility.
     gamma = pt.zeros(structure.n_series) if v_is_constant else structure.model["gamma"]
     return [unscaled_residual, multiplied * structure.included, gamma]
@@ -97,11 +91,6 @@ class SparseStructure:
     is not drawn has a prior sd of zero. If the variables of the curves have been altered, or B has
     been fixed, the model is refused.
 
-    Parameters
-    ----------
-    product
-        The node v (b' x + s) of the model's graph.
-
     Attributes
     ----------
     table : TermTable
@@ -118,9 +107,9 @@ class SparseStructure:
         The coefficients whose prior sd each element of those scales sets.
     """
 
-    def __init__(self, structure: Structure, product: Tensor) -> None:
+    def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        self.table = term_table(product)
+        self.table = term_table(structure.scaled_term)
         self._find_curves()
         self._find_gamma()
         n_terms, n_grid_points, _ = self.table.sd.shape
@@ -265,7 +254,8 @@ class SparseStructure:
         priors = {
             rv: stack(parameters(rv), *positions.shape) for rv, positions in self.positions.items()
         }
-        unscaled_residual, multiplied, gamma = split_residual(structure)
+        unscaled_errors, multiplied, gamma = split_residual(structure)
+        unscaled_residual = structure.centred(unscaled_errors)
         # The regression explains what is left with its own coefficients at their prior means. It is
         # value variables that are replaced, since replacing random variables can copy one, which
         # would then be drawn afresh.
@@ -303,8 +293,8 @@ class SparseStructure:
         q_regressors = data_of(structure.model, "series") - self._prior_forecast
         # One over the sd of each error, and zero at an excluded date.
         weight = structure.included / np.sqrt(table.ceilings.variance(h))
-        if structure.omega is not None:
-            weight /= np.sqrt(structure.omega_values(point))
+        if structure.noise.variance is not None:
+            weight /= np.sqrt(structure.noise_variance(point))
         regressions = Regressions(
             np.concatenate([self._predetermined, q_regressors]),
             prior_sd,

@@ -210,6 +210,8 @@ class ShockSolver:
                     z = z + self._impact_correction(period, paths, means[:, 0], sd, z, basis)
                 coordinates.append((basis.mT @ z)[..., 0])
             values.append(simulator.apply_shocks(paths, means, sd * z[..., 0]).copy())
+            if paths.shift is not None and paths.scale is not None:  # It is a part of the error.
+                z = z + (paths.scale[:, 0] * paths.shift / sd)[..., None]
             # An identified shock is the inner product of z with q relative_sd.
             shocks.append((_unit_columns(self.rotation * relative_sd).mT @ z)[..., 0])
         return _Pass(

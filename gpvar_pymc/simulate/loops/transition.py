@@ -1,7 +1,7 @@
 """The compiled loops that move a batch of n paths forward by one period.
 
-They compute the parts of the conditional mean mu that come from f, g and the linear VAR, take a
-step of the log volatilities' autoregression, and solve (I - Q) y = mu + e for the new values.
+They compute the parts of the conditional mean mu that come from f, g and the linear VAR, and
+solve (I - Q) y = mu + e for the new values.
 
 Nearly all the time goes into kernel values, so those are float32, with a polynomial exponential.
 States and shocks stay float64.
@@ -19,9 +19,6 @@ from gpvar_pymc.simulate.loops.kernel_sums import (
     gaussian_sum,
     squared_distances,
 )
-
-# The rows of the parameters of the log volatilities' autoregression.
-_H_MEAN, _RHO, _SIGMA = 0, 1, 2
 
 
 class LagArrays(NamedTuple):
@@ -152,20 +149,3 @@ def update_lags(
                 for k in range(j + 1):
                     y += impact[d, j, k] * structural[k]
                 lags[n, s, j, 0] = y
-
-
-@jit
-def next_log_volatility(
-    h: np.ndarray, draw: np.ndarray, parameters: np.ndarray, innovations: np.ndarray
-) -> np.ndarray:
-    """Return h_mean + rho (h - h_mean) + sigma innovations, the (n, M) h of a period later.
-
-    ``parameters`` has shape (draws, 3, M), and holds h_mean, rho and sigma in that order.
-    """
-    new = np.empty(h.shape)
-    for n, d in enumerate(draw):
-        for j in range(h.shape[1]):
-            h_mean = parameters[d, _H_MEAN, j]
-            new[n, j] = h_mean + parameters[d, _RHO, j] * (h[n, j] - h_mean)
-            new[n, j] += parameters[d, _SIGMA, j] * innovations[n, j]
-    return new

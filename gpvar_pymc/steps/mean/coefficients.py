@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpvar_pymc.model.graph import Point, data_of
+from gpvar_pymc.model.regressors import prior_forecast
 from gpvar_pymc.model.structure import Structure
-from gpvar_pymc.model.terms.linear import prior_forecast
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.numerics.shrinkage.horseshoe import VALUE, draw_rows, draw_rows_and_scales
 from gpvar_pymc.numerics.shrinkage.identities import find_identities, update_collinear_scales
-from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.mean.linear_part import LinearPart
 
 # Q and its horseshoe scales mix slowly given each other. Once the data is whitened a round of both
@@ -42,6 +42,7 @@ class CoefficientStep(SweepStep):
     """
 
     name = "gpvar_coefficients"
+    stage = Stage.COEFFICIENTS
 
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
         self.covariance = covariance

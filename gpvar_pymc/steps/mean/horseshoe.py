@@ -5,7 +5,7 @@ import numpy as np
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.shrinkage.horseshoe import VALUE, draw_scales
-from gpvar_pymc.steps.base import SweepStep, Update
+from gpvar_pymc.steps.base import Stage, SweepStep, Update
 
 
 class HorseshoeStep(SweepStep):
@@ -24,6 +24,7 @@ class HorseshoeStep(SweepStep):
     """
 
     name = "gpvar_horseshoe"
+    stage = Stage.SHRINKAGE
     full_sweep_only = True
 
     def __init__(self, structure: Structure) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from gpvar_pymc.model.graph import Point, PointFunction, log_density
+from gpvar_pymc.model.regressors import design
 from gpvar_pymc.model.structure import Structure, deviation_sd_and_mean
-from gpvar_pymc.model.terms.linear import design
 from gpvar_pymc.numerics.shrinkage.regression import MarginalRegression, marginalise
 from gpvar_pymc.steps.base import Values
 

@@ -4,12 +4,11 @@ import numpy as np
 
 from gpvar_pymc.model.graph import Point, evaluate_constant, parameters
 from gpvar_pymc.model.ops import curve_draw, gamma_draw, inclusion_draw, regression_draw
-from gpvar_pymc.model.structure.sparse import SparseState, SparseStructure
-from gpvar_pymc.model.terms.sparse import GAMMAS
+from gpvar_pymc.model.structure.sparse import GAMMAS, SparseState, SparseStructure
 from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, TERM
 from gpvar_pymc.numerics.curves.regressions import CandidateGrams, Regressions
 from gpvar_pymc.numerics.shrinkage.scales import LOG_SCALE, update_scales
-from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
 
 # Among N terms, the baseline selection probabilities add up to this times sqrt(N).
@@ -30,8 +29,8 @@ class SparseMeanStep(SweepStep):
 
     Each equation has a few slots, under a spike-and-slab prior: a slot is empty, or includes a
     curve in one term, with a grid point for its length scale and amplitude. Given the slots, gamma,
-    h and omega, equation j is a Gaussian regression. With z its response and Z its regressors, both
-    divided by the errors' sds, and D the prior sds of its coefficients,
+    h and the noise, equation j is a Gaussian regression. With z its response and Z its regressors,
+    both divided by the errors' sds, and D the prior sds of its coefficients,
 
         z ~ N(0, I + Z D^2 Z')    with the coefficients integrated out,
         coefficients | z ~ N(V Z'z, V),    V = (Z'Z + D^-2)^-1.
@@ -51,6 +50,7 @@ class SparseMeanStep(SweepStep):
     """
 
     name = "gpvar_sparse_mean"
+    stage = Stage.COEFFICIENTS
 
     def __init__(self, parts: SparseStructure) -> None:
         self.parts = parts

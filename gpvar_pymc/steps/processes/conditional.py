@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 from gpvar_pymc.model.graph import Point, PointFunction
 from gpvar_pymc.model.ops import conditional_draw
 from gpvar_pymc.model.structure import Process, Structure
-from gpvar_pymc.steps.base import SweepStep, Update
+from gpvar_pymc.steps.base import Stage, SweepStep, Update
 
 
 class ConditionalProcessStep(SweepStep):
@@ -19,13 +19,14 @@ class ConditionalProcessStep(SweepStep):
         g exp(-h / 2) | y, f, Q, h, kappa, xi ~ N(V z, V),    V = C (C + I)^-1.
 
     Nothing is integrated out. Steps 3 and 4 together are an exact joint draw of f and g, after
-    which other steps may condition on them again. The errors must be normal.
+    which other steps may condition on them again. The errors' variances must be equal.
 
     The paper restricts g to a mean of zero in this step. Here ``fit.components()`` does that
     afterwards, because steps 1 and 2 integrate over an unrestricted g.
     """
 
     name = "gpvar_conditional_process"
+    stage = Stage.PROCESSES
 
     def __init__(self, structure: Structure, process: Process) -> None:
         super().__init__(structure, [process.rv])

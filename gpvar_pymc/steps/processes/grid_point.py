@@ -9,7 +9,7 @@ from gpvar_pymc.model.graph import Point, PointFunction, parameters
 from gpvar_pymc.model.ops import conditional_draw, grid_point_draw
 from gpvar_pymc.model.structure import Process, Structure
 from gpvar_pymc.numerics.processes.grid_proposal import GridProposal
-from gpvar_pymc.steps.base import SweepStep, Update
+from gpvar_pymc.steps.base import Stage, SweepStep, Update
 
 # The number of kappas that are proposed beside the current one. Each candidate costs a read of its
 # T x T eigenvectors from memory.
@@ -34,13 +34,14 @@ class GridPointStep(SweepStep):
     process has several candidate kernels, a kappa here is a pair of a candidate and a kappa.
 
     One eigendecomposition of K serves every xi only if the errors of z have equal variances.
-    Student-t errors have the variances omega, so the step uses data augmentation. It writes each
-    error as the sum of two independent normal parts, with the variances c and omega - c, where c is
-    the equation's smallest omega. It draws the second part given the error, and subtracts it from
-    z, which leaves errors of the variance c. The part is discarded afterwards.
+    If they have the variances omega, as Student-t errors do, the step uses data augmentation. It
+    writes each error as the sum of two independent normal parts, with the variances c and omega -
+    c, where c is the equation's smallest omega. It draws the second part given the error, and
+    subtracts it from z, which leaves errors of the variance c. The part is discarded afterwards.
     """
 
     name = "gpvar_grid_point"
+    stage = Stage.GRID_POINTS
     full_sweep_only = True
 
     def __init__(self, structure: Structure, process: Process) -> None:
@@ -55,7 +56,7 @@ class GridPointStep(SweepStep):
         h = structure.h
         eigenvectors, eigenvalues, xi = process.arrays
         log_det = process.table.log_det
-        if structure.omega is not None:
+        if structure.noise.variance is not None:
             excess_noise = pt.dmatrix("excess_noise")
             normal_inputs.append(excess_noise)
             min_omega, excess = _split_errors(structure, excess_noise)
@@ -103,9 +104,9 @@ def _split_errors(structure: Structure, noise: Tensor) -> tuple[Tensor, Tensor]:
     With share = 1 - c / omega, that part given e is N(share e, exp(h) c share). It is drawn from
     the standard normal ``noise``, and both are (M, T).
     """
-    assert structure.omega is not None
-    min_omega = structure.omega[:, np.flatnonzero(structure.included)].min(axis=1, keepdims=True)
+    _, omega = structure.noise.given_h()
+    min_omega = omega[:, np.flatnonzero(structure.included)].min(axis=1, keepdims=True)
     # At an excluded date omega may be below c.
-    share = pt.maximum(1 - min_omega / structure.omega, 0.0)
+    share = pt.maximum(1 - min_omega / omega, 0.0)
     sd = pt.sqrt(min_omega * share * pt.exp(structure.h))
     return min_omega, share * structure.residual(without=[]) + sd * noise

@@ -6,7 +6,7 @@ from gpvar_pymc.model.graph import Point, PointFunction
 from gpvar_pymc.model.ops import kernel_power, marginal_draw
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import MarginalCovariance
-from gpvar_pymc.steps.base import SweepStep, Update
+from gpvar_pymc.steps.base import Stage, SweepStep, Update
 
 
 class MarginalProcessStep(SweepStep):
@@ -27,14 +27,15 @@ class MarginalProcessStep(SweepStep):
 
     With more than two processes, all but the last are drawn here. They share one simulation from
     the prior, which makes the draw a joint one. The last is included if it is the only one, or if
-    the errors are Student-t, since step 4 needs errors of equal variance.
+    the errors' variances differ between dates, as step 4 needs them equal.
     """
 
     name = "gpvar_marginal_process"
+    stage = Stage.PROCESSES
 
     def __init__(self, structure: Structure, covariance: MarginalCovariance) -> None:
-        processes = structure.processes
-        step_4_follows = len(processes) > 1 and structure.omega is None
+        processes, variance = structure.processes, structure.noise.variance
+        step_4_follows = len(processes) > 1 and variance is None
         self.drawn = processes[:-1] if step_4_follows else processes
         super().__init__(structure, [process.rv for process in self.drawn])
         self.covariance = covariance
@@ -47,7 +48,7 @@ class MarginalProcessStep(SweepStep):
             kernel_power(noise, [0.5], *kernel)
             for noise, kernel in zip(process_noise, kernels, strict=True)
         ]
-        error = error_noise if structure.omega is None else error_noise * pt.sqrt(structure.omega)
+        error = error_noise if variance is None else error_noise * pt.sqrt(variance)
 
         precision = pt.dtensor3("precision")
         residual = structure.residual(without=processes)

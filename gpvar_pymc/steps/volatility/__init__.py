@@ -1,7 +1,5 @@
-"""The steps of the sweep that update the errors' distribution.
+"""Steps 2 and 7 of the sweep: the log-volatilities h, and the parameters of their autoregression.
 
-Step 2 draws the log-volatilities h. It is in ``collapsed`` for the paper's model, ``independent``
-for the sparse model, and ``constant`` for a volatility that does not change. Step 7, in
-``state_equation``, draws the parameters of h's autoregression. ``student`` draws the degrees of
-freedom and the latent variances of Student-t errors.
+Step 2 is in ``path``, and takes its likelihood from one of the ``engines``. If the volatility does
+not change it is in ``constant``. Step 7 is in ``state_equation``.
 """

@@ -7,7 +7,8 @@ from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.numerics.volatility.constant import update_constant_volatility
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN
-from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
+from gpvar_pymc.steps.volatility.engines import DenseEngine
 from gpvar_pymc.steps.volatility.jumps import GridJumps
 
 # This multiplies the rates at which the grid points try to jump, in every equation.
@@ -23,15 +24,19 @@ class ConstantVolatilityStep(SweepStep):
 
         p(h_mean) exp(-N h_mean / 2 - exp(-h_mean) residual' S^-1 residual / 2).
 
+    If the errors have a shift, it is subtracted from residual exp(-h_mean / 2) in that form.
+
     First each kernel's grid point may jump, together with h_mean. Then h_mean takes many steps of
     a random walk. Afterwards no step may condition on a process until it has been drawn again.
     """
 
     name = "gpvar_constant_volatility"
+    stage = Stage.VOLATILITY
     stat_names = ("grid_jumps",)
 
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
         self.covariance = covariance
+        self.engine = DenseEngine(structure, covariance)
         super().__init__(
             structure, [*structure.updated_state.values(), *structure.updated_grid_points.values()]
         )
@@ -43,10 +48,9 @@ class ConstantVolatilityStep(SweepStep):
     def update(self, point: Point) -> Update:
         """Draw the (M,) h_mean and grid points, and report each equation's accepted jumps."""
         structure = self.structure
-        residual, h, points = structure.read_collapsed(point)
+        residual, shift, h, points, _ = self.engine.read(point)
         state, prior = structure.state_and_prior(point)
         intensity = np.full(points.shape, JUMP_INTENSITY)
-        shift = np.empty((len(h), 0))
         accepted_jumps = self.jumps.attempt(
             self.rng, intensity, residual, shift, h, points, state, prior
         )
@@ -56,13 +60,17 @@ class ConstantVolatilityStep(SweepStep):
         values: Values = {rv: points[:, c] for c, rv in structure.updated_grid_points.items()}
         if H_MEAN in structure.updated_state:
             z = residual * np.exp(-h / 2)
-            quadratic_forms = np.array(
-                [self.covariance.quadratic_form(j, points[j], z[j]) for j in range(len(z))]
-            )
+            quadratic_forms, linear_forms = self._forms(points, z), np.zeros(len(z))
+            if shift.size:  # z' S^-1 shift, by the polarisation identity.
+                linear_forms = (self._forms(points, z + shift) - self._forms(points, z - shift)) / 4
             h_mean = state[:, H_MEAN].copy()
             n_included = structure.included.sum()
             update_constant_volatility(
-                self.rng, h_mean, quadratic_forms, np.zeros(len(z)), n_included, prior
+                self.rng, h_mean, quadratic_forms, linear_forms, n_included, prior
             )
             values[structure.updated_state[H_MEAN]] = h_mean
         return values, {"grid_jumps": accepted_jumps}
+
+    def _forms(self, points: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Return each equation's z' S^-1 z, for an (M, T) array."""
+        return np.array([self.covariance.quadratic_form(j, points[j], z[j]) for j in range(len(z))])

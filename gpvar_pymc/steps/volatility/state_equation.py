@@ -3,7 +3,7 @@
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.volatility.state_equation import update_states
-from gpvar_pymc.steps.base import SweepStep, Update
+from gpvar_pymc.steps.base import Stage, SweepStep, Update
 
 
 class StateEquationStep(SweepStep):
@@ -24,6 +24,7 @@ class StateEquationStep(SweepStep):
     """
 
     name = "gpvar_state_equation"
+    stage = Stage.STATE_EQUATION
     full_sweep_only = True
 
     def __init__(self, structure: Structure) -> None:

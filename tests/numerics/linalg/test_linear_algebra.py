@@ -83,7 +83,7 @@ def test_the_exponential_overflows_and_keeps_nan():
 
 
 def test_what_the_covariance_remembers_never_shows(model, dense, rng):
-    covariance = MarginalCovariance(model._tables)
+    covariance = MarginalCovariance(model._parts.tables)
     points = np.zeros((dense.M, 2), int)
     for _ in range(60):
         j, trial = rng.integers(dense.M), rng.integers(dense.points, size=2)
@@ -94,6 +94,8 @@ def test_what_the_covariance_remembers_never_shows(model, dense, rng):
         points[rng.integers(dense.M), rng.integers(2)] = rng.integers(dense.points)
 
         found = covariance.precision(points)
-        np.testing.assert_array_equal(found, MarginalCovariance(model._tables).precision(points))
+        np.testing.assert_array_equal(
+            found, MarginalCovariance(model._parts.tables).precision(points)
+        )
         expected = dense.marginal({"grid_own": points[:, 0], "grid_other": points[:, 1]}, j)
         np.testing.assert_allclose(found[j], np.linalg.inv(expected), atol=1e-12)

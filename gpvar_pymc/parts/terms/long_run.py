@@ -23,19 +23,14 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import ENDOGENOUS
+from gpvar_pymc.model.names import START_TIGHTNESS, SUM_TIGHTNESS
 from gpvar_pymc.model.priors import LogNormalPrior, Priors
 from gpvar_pymc.numerics.shrinkage.minnesota import ar_residual_sd
 
-SUM_TIGHTNESS = "sum_tightness"
-START_TIGHTNESS = "start_tightness"
 TIGHTNESS_PRIORS = {
     SUM_TIGHTNESS: LogNormalPrior(median=0.05, log_sd=3.0),
     START_TIGHTNESS: LogNormalPrior(median=1.0, log_sd=2.0),
 }
-# The name of the model's data that holds the lags in error-correction form.
-REGRESSORS = "lag_regressors"
-# The names that only a model with series in levels has.
-NAMES = {SUM_TIGHTNESS, START_TIGHTNESS, REGRESSORS}
 
 
 def level_sd(panel: Panel, priors: Priors) -> Tensor:

@@ -1,18 +1,19 @@
 """A step of the sweep that the user writes as a plain function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.vartypes import continuous_types
+from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.collapsed import CollapsedDensity
 from gpvar_pymc.model.graph import Point, PointFunction
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.general.target import target
 from gpvar_pymc.support.arguments import position
 
 # A variable's name with this suffix is the statistic that says whether its step changed it.
@@ -33,19 +34,24 @@ class Step:
         ``draw(value, logp, rng)`` returns the variable's next value. ``logp(x)`` is its log
         conditional density up to a constant, on its own scale, with the Gaussian processes
         integrated out. ``rng`` is the chain's ``numpy.random.Generator``.
+    given
+        Names of the model's variables, whose current values ``draw`` then gets as keyword
+        arguments. ``"shocks"`` gives the errors over their scale, as (dates, variables), with NaN
+        at a date that is left out. The step then conditions on the processes. So does a step for a
+        variable that changes the errors' law.
     """
 
     variable: str
-    draw: Callable[[np.ndarray, Callable[[Any], float], np.random.Generator], Any]
+    draw: Callable[..., Any]
+    given: Sequence[str] = ()
 
 
 class UserStep(SweepStep):
     """Runs a user's ``Step`` as a part of the sweep.
 
     The user's function is given the variable's log conditional density, with the Gaussian processes
-    integrated out. That leaves f and g out of date, so this step must precede step 3, which draws
-    them again. The function works on the variable's own scale, and this class converts to and from
-    the transformed scale on which PyMC keeps it.
+    integrated out where that is possible. The function works on the variable's own scale, and this
+    class converts to and from the transformed scale on which PyMC keeps it.
     """
 
     name = "gpvar_user"
@@ -67,10 +73,11 @@ class UserStep(SweepStep):
         if rv.dtype in continuous_types:
             self.stats_dtypes = [{rv.name + MOVED_SUFFIX: bool}]
             self.stats_dtypes_shapes = {rv.name + MOVED_SUFFIX: (bool, [])}
-        self.density = CollapsedDensity(structure, [rv])
+        self.given = [step.given] if isinstance(step.given, str) else list(step.given)
+        self.density, self.stage = target(structure, [rv], conditional=bool(self.given))
         log_density = self.density.given_h(jacobian=False)
         self.read_logp = PointFunction(model, [log_density], stabilise=True)
-        self.read_value = PointFunction(model, [rv])
+        self.read_value = PointFunction(model, [rv, *(_given(structure, x) for x in self.given)])
         value = rv.type()
         transform = model.rvs_to_transforms[rv]
         stored = transform.forward(value, *rv.owner.inputs) if transform else pt.identity(value)
@@ -78,10 +85,9 @@ class UserStep(SweepStep):
 
     def update(self, point: Point) -> Update:
         """Call the user's function once, and record whether it changed a continuous variable."""
-        precision = self.covariance.precision(self.structure.grid_points(point))
-        self.density.precision.set_value(precision, borrow=True)
+        self.density.prepare(point, self.covariance)
         key = self.vars[0].name
-        [current] = self.read_value(point)
+        current, *given = self.read_value(point)
 
         def transformed(value: Any) -> np.ndarray:
             """Check a value of the user's, and put it on the scale of the point."""
@@ -103,8 +109,20 @@ class UserStep(SweepStep):
             [log_density] = self.read_logp({**point, key: stored})
             return -np.inf if np.isnan(log_density) else float(log_density)
 
-        drawn = self.draw(current.copy(), logp, self.rng)
+        drawn = self.draw(
+            current.copy(), logp, self.rng, **dict(zip(self.given, given, strict=True))
+        )
         moved = not np.array_equal(drawn, current)
         # A trip through the transform and back would change the last digits.
         values: Values = {key: transformed(drawn)} if moved else {}
+        if moved:
+            values |= self.density.moved_with(point | {key: values[key]}).items()
         return values, dict.fromkeys(self.stats_dtypes_shapes, np.array(moved))
+
+
+def _given(structure: Structure, name: str) -> Tensor:
+    """Return the graph of something that a step has asked to be given."""
+    if name == "shocks":
+        return pt.where(structure.included, structure.shocks, np.nan).T
+    names = ["shocks", *structure.model.named_vars]
+    return structure.model[names[position(name, names)]]

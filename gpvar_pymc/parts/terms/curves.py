@@ -22,10 +22,21 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import ENDOGENOUS, FUNCTION, SERIES, SLOT
 from gpvar_pymc.model.distributions import CurveTerms, GridPoint, borrowed
+from gpvar_pymc.model.interface.setup import Setup
+from gpvar_pymc.model.names import SCALED_TERM
 from gpvar_pymc.model.ops import curve_sums
 from gpvar_pymc.model.priors import Priors
-from gpvar_pymc.model.terms.linear import has_cross_lags, level_mask, regressors_name
-from gpvar_pymc.numerics.curves.basis import RANK, TermTable
+from gpvar_pymc.model.regressors import has_cross_lags, level_mask, regressors_name
+from gpvar_pymc.model.structure.sparse import GAMMAS, SparseStructure
+from gpvar_pymc.numerics.curves.basis import RANK, TermTable, build_terms
+from gpvar_pymc.numerics.curves.paths import Curves, add_curves
+from gpvar_pymc.numerics.saturation import saturated_sample_lags
+from gpvar_pymc.parts.terms.term import Term
+from gpvar_pymc.simulate.draws import LINEAR, Draws
+from gpvar_pymc.simulate.paths import Period, TermOnPaths, Timeline
+from gpvar_pymc.steps.base import SweepStep
+from gpvar_pymc.steps.mean.sparse import SparseMeanStep
+from gpvar_pymc.steps.sampler import Sampler
 
 # The most curves that one equation can have.
 SLOTS = 5
@@ -34,30 +45,78 @@ SHARE_SHAPES = (5.0, 7.0)
 # The total weight in the Polya urn of the terms. The smaller it is, the more likely is a term that
 # enters one equation to enter others too.
 CONCENTRATION = 1.0
-# The values of gamma and their prior probabilities, in a model without bounds.
-GAMMAS = np.linspace(0, 1, 5)
+# The prior probabilities of the values of gamma, in a model without bounds.
 GAMMA_PRIOR = np.array([0.7, 0.16, 0.08, 0.04, 0.02])
 
-# The names of two nodes of the graph, by which the steps find them: v (b' x + s), and the errors'
-# squared scale in a model where that is not exp(h).
-SCALED_TERM = "scaled by volatility"
-BOUNDED_VARIANCE = "bounded variance"
 
-# The variables that describe the slots. These are exchangeable, so their labels can switch, and the
-# draws of any one element mean nothing.
-SLOT_NAMES = ("curve_term", "curve_grid", "curve_weights")
-# The variables that only the sparse model has.
-NAMES = {
-    *SLOT_NAMES,
-    "s",
-    "curve_share",
-    "gamma",
-    "grid_gamma",
-    "Q_scale",
-    "block_scale",
-    "own_lag_scale",
-    "cross_lag_scale",
-}
+class SparseCurves(Term):
+    """The term v (b' x + s) - b' x, which the sparse model adds to the linear VAR."""
+
+    scaled_by_h = True
+    linear = False
+
+    def __init__(self, stochastic: bool) -> None:
+        self.stochastic = stochastic
+
+    def declare(self, setup: Setup) -> list[Tensor]:
+        table = self.term_table = build_terms(setup.panel, self.stochastic)
+        return [declare_nonlinear_term(table, setup.h, self.stochastic, setup.priors)]
+
+    def steps(self, sampler: Sampler) -> list[SweepStep]:
+        """Bring the step that draws the whole mean, Q and the linear terms with the curves."""
+        return [SparseMeanStep(SparseStructure(sampler.structure))]
+
+    def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
+        assert self.term_table is not None
+        v = self.term_table.ceilings.scaling(_gamma(draws), draws["h"])
+        values = {"s": v * draws["s"]}
+        # B holds the coefficients at v = 1, and v multiplies those on other variables' lags.
+        cross = _cross_coefficients(draws)
+        if cross.size:
+            lags = saturated_sample_lags(draws.panel)
+            values[LINEAR] = (v - 1) * (cross @ lags.reshape(len(lags), -1).T)
+        return values
+
+    def on_paths(self, draws: Draws, timeline: Timeline) -> TermOnPaths:
+        assert self.term_table is not None
+        return _OnPaths(draws, self.term_table)
+
+
+class _OnPaths(TermOnPaths):
+    """The curves of some draws, laid out for the compiled loop."""
+
+    def __init__(self, draws: Draws, table: TermTable) -> None:
+        slots = draws["curve_term"]
+        coefficients = table.coefficients(slots, draws["curve_grid"], draws["curve_weights"])
+        self.bases = table.bases
+        self.curves = Curves(
+            np.ascontiguousarray(slots),
+            np.ascontiguousarray(coefficients),
+            np.ascontiguousarray(_gamma(draws)),
+            _cross_coefficients(draws),
+            table.ceilings.reference,
+            table.ceilings.inverse_squared_v_ceiling,
+        )
+
+    def add_mean(self, means: np.ndarray, period: Period) -> None:
+        lags, inputs = period.saturated_lags, period.inputs
+        add_curves(means, lags, inputs, period.draw, period.h, self.bases, self.curves)
+
+
+def _gamma(draws: Draws) -> np.ndarray:
+    """Return the (draws, M) gamma, which is zero under constant volatility."""
+    return draws.arrays.get("gamma", np.zeros(draws["h"].shape[:2]))
+
+
+def _cross_coefficients(draws: Draws) -> np.ndarray:
+    """Return the (draws, M, M p) part of B that v multiplies; it has no columns if none is."""
+    variables, levels = len(draws.panel.names), draws.panel.levels
+    # Without gamma v is 1, and with own lags alone B_free has no axis for the other variables.
+    if "gamma" not in draws or draws["B_free"].ndim != 4:
+        return np.empty((draws.size, variables, 0))
+    others = (1 - np.eye(variables))[:, :, None] * ~levels.slot(draws.panel.lags)
+    cross = levels.on_lags(draws["B_free"] * others)
+    return np.ascontiguousarray(cross.reshape(draws.size, variables, -1))
 
 
 def declare_nonlinear_term(table: TermTable, h: Tensor, stochastic: bool, priors: Priors) -> Tensor:
@@ -79,16 +138,6 @@ def declare_nonlinear_term(table: TermTable, h: Tensor, stochastic: bool, priors
     scaled_term = v * (curves + cross_lags)
     scaled_term.name = SCALED_TERM
     return scaled_term - cross_lags
-
-
-def bounded_error_scale(table: TermTable, h: Tensor) -> Tensor:
-    """Return the (M, T) scale of a bounded model's errors, which takes the place of exp(h / 2).
-
-    Its square is 1 / (exp(-h) + 1 / ceiling), plus a known variance at dates whose lags saturate.
-    """
-    variance = table.ceilings.variance(h)
-    variance.name = BOUNDED_VARIANCE
-    return pt.sqrt(variance)
 
 
 def _declare_curves(table: TermTable, priors: Priors) -> Tensor:

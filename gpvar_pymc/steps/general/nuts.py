@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.model.core import ValueGradFunction
 from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.collapsed import CollapsedDensity
+from gpvar_pymc.model.densities.collapsed import CollapsedDensity
 from gpvar_pymc.model.graph import (
     Point,
     PointFunction,
@@ -19,7 +19,7 @@ from gpvar_pymc.model.graph import (
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.numerics.volatility.state_equation import innovations
-from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 
 TARGET_ACCEPT = 0.8
 # Early in tuning the other variables are far off, and long trajectories are wasted.
@@ -46,6 +46,7 @@ class CollapsedNUTSStep(SweepStep):
     """
 
     name = "gpvar_nuts"
+    stage = Stage.COLLAPSED
 
     def __init__(
         self,

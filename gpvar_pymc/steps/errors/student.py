@@ -1,15 +1,37 @@
 """The step for Student-t errors: their degrees of freedom nu, and their latent variances omega."""
 
 import numpy as np
-import pytensor.tensor as pt
+import pymc as pm
 
-from gpvar_pymc.model.graph import Point, PointFunction
+from gpvar_pymc.model.distributions import ShiftedGammaRV
+from gpvar_pymc.model.graph import Point, PointFunction, parameters
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.volatility import student
-from gpvar_pymc.steps.base import SweepStep, Update, Values
-from gpvar_pymc.steps.volatility.collapsed import TARGET_WALK_ACCEPTANCE, adaptation_rate
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
+from gpvar_pymc.steps.volatility.path import TARGET_WALK_ACCEPTANCE, adaptation_rate
 
 METROPOLIS_STEPS = 2
+
+
+class StudentTails:
+    """nu and omega as step 2 takes them, when it works with the t density.
+
+    If nu has its default kind of prior, it moves there together with the level of h. A model in
+    which omega is not as declared is refused.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self.nu, self.omega = structure.model["nu"], structure.model["omega"]
+        self.included = structure.included
+        structure.rules.require(self.omega, pm.InverseGamma, structure.y)
+        self.nu_and_prior, self.variables = [self.nu], []
+        if structure.rules.may_draw(self.nu, ShiftedGammaRV, self.omega):
+            self.nu_and_prior += parameters(self.nu)
+            self.variables = [self.omega, self.nu]
+
+    def draw(self, rng: np.random.Generator, z: np.ndarray, nu: np.ndarray) -> Values:
+        """Return the new nu, and omega drawn given it and the (M, T) errors over their scale."""
+        return {self.nu: nu, self.omega: student.draw_variances(rng, z, self.included, nu)}
 
 
 class StudentStep(SweepStep):
@@ -31,13 +53,14 @@ class StudentStep(SweepStep):
 
     def __init__(self, structure: Structure) -> None:
         model = structure.model
-        nu = model["nu"]
-        z = structure.residual(without=[]) * pt.exp(-structure.log_variance / 2)
-        self.read = PointFunction(model, [z, nu])
-        updates = [structure.omega]
+        nu, self.omega = model["nu"], model["omega"]
+        # Without processes, step 2 may have integrated omega out.
+        self.stage = Stage.ERRORS if structure.processes else Stage.AFTER_VOLATILITY
+        self.read = PointFunction(model, [structure.shocks, nu])
+        updates = [self.omega]
         # The key of the unconstrained nu in a point, if this step updates it.
         self.nu_key = None
-        if structure.may_update(nu, structure.omega) and nu.owner.op.ndim_supp == 0:
+        if structure.may_update(nu, self.omega) and nu.owner.op.ndim_supp == 0:
             self.nu_key = model.rvs_to_values[nu].name
             self.read_prior = PointFunction(model, [nu, *model.logp([nu], sum=False)])
             updates.append(nu)
@@ -55,7 +78,7 @@ class StudentStep(SweepStep):
         values: Values = {}
         if self.nu_key is not None:
             values[self.nu_key], nu = self._update_nu(point, self.nu_key, z[:, included > 0])
-        values[self.structure.omega] = student.draw_variances(self.rng, z, included, nu)
+        values[self.omega] = student.draw_variances(self.rng, z, included, nu)
         return values, {}
 
     def _update_nu(self, point: Point, key: str, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpvar_pymc.model.graph import Point
-from gpvar_pymc.model.structure import Structure
-from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.numerics.volatility.blocks import ACCEPTED, BLOCKS, ITERATIONS
-from gpvar_pymc.numerics.volatility.dense import DenseLikelihoods
 from gpvar_pymc.numerics.volatility.passes import run_passes
-from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.volatility.effort import Effort
+from gpvar_pymc.steps.volatility.engines import Engine
 from gpvar_pymc.steps.volatility.jumps import GridJumps
 
 # Tuning aims at these acceptance rates, for the blocks of h and for the random walks.
@@ -59,14 +57,9 @@ class Transition(NamedTuple):
 class VolatilityStep(SweepStep):
     """A Metropolis-Hastings update of h, its state equation and the grid points, given Q.
 
-    Let z be the series less every term of its mean but the processes, divided by exp(h / 2). With
-    f and g integrated out, z is N(0, S), where S is the identity plus the kernels' covariances. So
-
-        p(h | y, Q, kernels) is proportional to p(h) exp(-sum(h) / 2 - z' S^-1 z / 2),
-
-    where p(h) is the AR(1) prior with the parameters h_mean, rho and sigma2. S ties the dates
-    together, which rules out the usual mixture sampler for stochastic volatility. With Student-t
-    errors the step conditions on their variances omega, and diag(omega) replaces the identity.
+    The target is the ``engine``'s likelihood of h, times the AR(1) prior with the parameters
+    h_mean, rho and sigma2, times their priors. In the paper's model that likelihood has f and g
+    integrated out.
 
     First each kernel's grid point may jump, together with the level of h. Then come several passes
     of these updates, each of which leaves the joint distribution invariant:
@@ -81,22 +74,23 @@ class VolatilityStep(SweepStep):
     Afterwards no step may condition on f or g until steps 3 and 4 have drawn them again.
 
     With ``whole_path`` there is a single block, as in the paper. Otherwise each equation's block
-    length is tuned. ``covariance`` provides S, and is shared with steps 1 and 3.
+    length is tuned.
     """
 
     name = "gpvar_volatility"
+    stage = Stage.VOLATILITY
     stat_names = ("h_acceptance", "newton_iterations", "block_length", "grid_jumps")
-    min_passes = 2
-    # The whole path moves with each of h_mean, rho and sigma2.
-    n_path_moves = 3
 
-    def __init__(self, structure: Structure, covariance: Covariance, whole_path: bool) -> None:
-        self.covariance = covariance
+    def __init__(self, engine: Engine, whole_path: bool) -> None:
+        structure = engine.structure
+        self.engine = engine
+        self.covariance = engine.covariance
         self.whole_path = whole_path
         updates = [
             structure.h,
             *structure.updated_state.values(),
             *structure.updated_grid_points.values(),
+            *engine.variables,
         ]
         super().__init__(structure, updates)
 
@@ -106,7 +100,7 @@ class VolatilityStep(SweepStep):
         self.tuning_steps = 0
         length = structure.n_dates if self.whole_path else INITIAL_BLOCK_LENGTH
         self.block_length = np.full(structure.n_series, float(length))
-        self.step_sizes = np.full((structure.n_series, self.n_path_moves), INITIAL_STEP_SIZE)
+        self.step_sizes = np.full((structure.n_series, self.engine.n_path_moves), INITIAL_STEP_SIZE)
         self.jumps = GridJumps(structure, self.covariance)
         self.effort = Effort(structure.n_series, len(structure.processes))
 
@@ -153,35 +147,26 @@ class VolatilityStep(SweepStep):
         ``prior`` has the (M, 3, 2) parameters of their priors. ``lengths`` and ``passes`` are each
         equation's block length and number of passes. An equation with no passes is left as it is.
         """
-        structure = self.structure
-        residual, h, points = structure.read_collapsed(point)
+        reading = self.engine.read(point)
+        residual, shift, h, points, _ = reading
         # An equation that needs more passes gets more jumps too.
         intensity = (passes - 1).clip(0, MAX_PASSES - 1)[:, None] * self.effort.jumps
-        shift = np.empty((len(h), 0))
         accepted_jumps = self.jumps.attempt(
             self.rng, intensity, residual, shift, h, points, state, prior
         )
+        likelihoods, free = self.engine.likelihoods(reading), self.structure.updates_state
         block_counts, accepted_moves = run_passes(
-            self.rng,
-            h,
-            DenseLikelihoods(
-                residual, shift, self.covariance.precision(points), structure.included
-            ),
-            state,
-            prior,
-            structure.updates_state,
-            lengths,
-            self.step_sizes,
-            passes,
+            self.rng, h, likelihoods, state, prior, free, lengths, self.step_sizes, passes
         )
-        return Transition(h, points, {}, block_counts, accepted_moves, accepted_jumps)
+        other_values = self.engine.moved_with_h(self.rng, reading)
+        return Transition(h, points, other_values, block_counts, accepted_moves, accepted_jumps)
 
     def _lengths_and_passes(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each equation's block length and its number of passes, as (M,) integers."""
         lengths = np.rint(self.block_length).astype(np.int64)
         if self.whole_path:
             return lengths, np.full(len(lengths), WHOLE_PATH_PASSES)
-        passes = np.ceil(PASSES_TIMES_LENGTH / lengths).clip(self.min_passes, MAX_PASSES)
+        passes = np.ceil(PASSES_TIMES_LENGTH / lengths).clip(self.engine.min_passes, MAX_PASSES)
         return lengths, passes.astype(np.int64)
 
     def _new_values(self, result: Transition, state: np.ndarray) -> Values:

@@ -1,4 +1,4 @@
-"""Find the parts of a GP-VAR in a PyMC model's graph, and read their values at a point.
+"""Find the variables of a GP-VAR in a PyMC model's graph, and read their values at a point.
 
 The steps know the model only in this way. So they see the priors and the fixed values that a user
 has put in, whether through ``GPVAR``'s options or afterwards with ``pm.do``.
@@ -15,26 +15,40 @@ from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.alterations import has_time_dimension
+from gpvar_pymc.model.alterations import parents
 from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.distributions import (
     GridPointRV,
     ScaledGPRV,
-    ShiftedGammaRV,
     StationaryAR1RV,
     SymmetricBetaRV,
     standardised_value,
 )
-from gpvar_pymc.model.graph import Point, PointFunction, children_of, data_of, parameters, stack
+from gpvar_pymc.model.graph import (
+    Point,
+    PointFunction,
+    children_of,
+    data_of,
+    named_node,
+    parameters,
+    stack,
+)
+from gpvar_pymc.model.interface.parts import parts_of
+from gpvar_pymc.model.names import (
+    BOUNDED_VARIANCE,
+    SCALED_TERM,
+    START_TIGHTNESS,
+    SUM_TIGHTNESS,
+    TRANSITION,
+)
+from gpvar_pymc.model.structure.noise import Noise
 from gpvar_pymc.model.structure.rules import UpdateRules, checked_model, has_prior
 from gpvar_pymc.model.structure.transforms import forward_map
-from gpvar_pymc.model.terms import long_run, minnesota
-from gpvar_pymc.model.terms.linear import has_levels
-from gpvar_pymc.model.terms.sparse import BOUNDED_VARIANCE
 from gpvar_pymc.numerics.processes.tables import KernelTable
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, RHO
 
 _LINEAR_COEFFICIENTS = ("B_free", "exog", "intercept")
+_TIGHTNESS = ("own_tightness", "cross_tightness", SUM_TIGHTNESS, START_TIGHTNESS)
 # The priors of h_mean, rho and sigma2 for which the steps are derived. Each has two parameters.
 _STATE_PRIORS = (pm.Normal, SymmetricBetaRV, pm.InverseGamma)
 _CHECK_START = "If you passed initvals, check that each lies inside its variable's support."
@@ -50,9 +64,9 @@ class Process(NamedTuple):
 
 
 class Structure:
-    """The parts of the GP-VAR in a ``pm.Model``, and which of them the sweep updates.
+    """The variables of the GP-VAR in a ``pm.Model``, and which of them the sweep updates.
 
-    A part that the model lacks is None, or an empty collection. A model that is no GP-VAR, or that
+    One that the model lacks is None, or an empty collection. A model that is no GP-VAR, or that
     has been altered in a way that the sweep would ignore, raises an error.
 
     Parameters
@@ -64,6 +78,8 @@ class Structure:
 
     Attributes
     ----------
+    parts : Parts
+        What the model was declared from.
     y, h : tensor
         The observed series, and the (M, T) log-volatilities.
     n_series, n_dates : int
@@ -75,7 +91,8 @@ class Structure:
     updated_grid_points : dict
         The grid points that the sweep updates, by the position of their process.
     stochastic, updates_h : bool
-        Whether h is a free random path, and whether the sweep updates it.
+        Whether h is a free random path, and whether step 2 may update it. That takes the built-in
+        law, and a mean that does not read h.
     state : list
         The parameters of h's state equation: h_mean, rho and sigma2. Unless h is stochastic, the
         last two are the placeholders 0 and 1.
@@ -89,9 +106,10 @@ class Structure:
         Those of ``B_free``, ``exog`` and ``intercept`` that the sweep draws.
     tightness : list
         The tightness parameters of their priors that the sweep may move.
-    omega, updates_nu : tensor, bool
-        The mixing variances of Student-t errors, and whether nu has the prior and the children that
-        the volatility step needs in order to move it.
+    noise : Noise
+        The normal law of each error, given everything else.
+    scaled_term : tensor
+        The sparse model's node v (b' x + s).
     index_ranges : dict
         The number of values of each discrete variable of the sparse model, by name. It is filled in
         by ``SparseStructure``.
@@ -101,6 +119,9 @@ class Structure:
         self.model = checked_model(model)
         self.rules = UpdateRules(self.model, user_stepped)
         self.user_stepped = self.rules.user_stepped
+        parts = parts_of(self.model)
+        assert parts is not None
+        self.parts = parts
         self.y = self.model["y"]
         self.h = self.model["h"]
         self.n_series, self.n_dates = data_of(self.model, "series").shape
@@ -113,7 +134,7 @@ class Structure:
         self._find_processes()
         self._find_volatility()
         self._find_coefficients()
-        self._find_errors()
+        self._find_noise()
 
     def _find_processes(self) -> None:
         """Find the Gaussian processes, which must be as declared, and their free grid points."""
@@ -152,16 +173,23 @@ class Structure:
         """Find h, which may be a random path, constant or fixed, and its state equation."""
         scaled_by_h = (self.y, *(process.rv for process in self.processes))
         self.stochastic = self.h in self.model.free_RVs
-        self.updates_h = self.rules.is_free(self.h)
+        self.updates_h = False
         if self.stochastic:
-            self.rules.require(self.h, StationaryAR1RV, *scaled_by_h, allow_user_step=True)
-            *self.state, _zeros = parameters(self.h)
-            updated = [
-                self.rules.may_draw(rv, prior, self.h)
-                for rv, prior in zip(self.state, _STATE_PRIORS, strict=True)
-            ]
+            named = self.model.named_vars
+            readers = [named[x] for x in (*self.parts.readers_of_h, TRANSITION) if x in named]
+            prior = pm.Flat if TRANSITION in named else StationaryAR1RV
+            self.rules.require(self.h, prior, *scaled_by_h, *readers, allow_user_step=True)
+            self.updates_h = self.rules.may_draw(self.h, StationaryAR1RV, *scaled_by_h)
+            self.state, updated = [], [False, False, False]
+            # An h that is left to NUTS takes its parameters with it.
+            if prior is StationaryAR1RV and (self.updates_h or self.h in self.user_stepped):
+                *self.state, _zeros = parameters(self.h)
+                updated = [
+                    self.rules.may_draw(rv, prior, self.h)
+                    for rv, prior in zip(self.state, _STATE_PRIORS, strict=True)
+                ]
         else:
-            h_mean = self.model["h_mean"]
+            h_mean = self.model.named_vars.get("h_mean")
             self.state = [h_mean, 0.0, 1.0]
             sets_h = h_mean in set(ancestors([self.h]))  # pm.do may have fixed h itself.
             updates_h_mean = sets_h and self.rules.may_draw(h_mean, pm.Normal, *scaled_by_h)
@@ -181,10 +209,7 @@ class Structure:
         )
         linear = [named.get(name) for name in _LINEAR_COEFFICIENTS]
         self.linear = [rv for rv in linear if self._has_normal_conditional(rv)]
-        names = list(minnesota.TIGHTNESS_PRIORS)
-        if has_levels(self.model):
-            names.extend(long_run.TIGHTNESS_PRIORS)
-        self.tightness = [named[name] for name in names if self._may_move_tightness(name)]
+        self.tightness = [named[name] for name in _TIGHTNESS if self._may_move_tightness(name)]
 
     def _has_normal_conditional(self, rv: Tensor | None) -> bool:
         """Return whether a coefficient has an unconstrained normal prior, and no child but y."""
@@ -201,7 +226,7 @@ class Structure:
         only child may be the coefficient whose prior sd this tightness was declared to set.
         """
         tightness = self.model.named_vars.get(name)
-        child = "intercept" if name == long_run.START_TIGHTNESS else "B_free"
+        child = "intercept" if name == START_TIGHTNESS else "B_free"
         children = [rv for rv in self.linear if rv.name == child]
         return (
             bool(self.linear)
@@ -209,13 +234,23 @@ class Structure:
             and getattr(tightness.owner.op, "ndim_supp", 0) == 0
         )
 
-    def _find_errors(self) -> None:
-        """Find the mixing variances of Student-t errors, which must be as declared."""
-        self.omega = self.model["omega"] if has_time_dimension(self.model, "omega") else None
-        self.updates_nu = False
-        if self.omega is not None:
-            self.rules.require(self.omega, pm.InverseGamma, self.y)
-            self.updates_nu = self.rules.may_draw(self.model["nu"], ShiftedGammaRV, self.omega)
+    def _find_noise(self) -> None:
+        """Find the errors' conditional law, and the term of the mean that volatility scales."""
+        mean, *_ = parameters(self.y)
+        self.scaled_term = named_node(self.model, [mean], SCALED_TERM)
+        self.noise = Noise(self.model, self.parts.transition, self.included)
+        declared = [self.model.named_vars.get(name) for name in ("series", "observed")]
+        observed = standardised_value(self.model, self.y)
+        if self.parts.transition.reads_shocks and observed not in declared:
+            raise ValueError(
+                "The volatility law reads the shocks of the data that it was declared with, and "
+                "pm.observe has changed y alone. For other data, declare another GPVAR."
+            )
+
+    @cached_property
+    def in_noise(self) -> set[Tensor]:
+        """The random variables on which the errors' conditional shift and variance depend."""
+        return parents(self.model, self.noise.given_h())
 
     def may_update(self, rv: Tensor | None, *children: Tensor) -> bool:
         """Return whether ``rv`` is free, has no step of the user's, and has no other children."""
@@ -241,32 +276,51 @@ class Structure:
     def log_variance(self) -> Tensor:
         """The (M, T) log of the errors' squared scale. It is h, unless the variance is bounded."""
         _mean, sd, *_units = parameters(self.y)
-        for node in ancestors([sd], self.model.free_RVs):
-            if node.name == BOUNDED_VARIANCE:
-                return pt.log(node)
-        return self.h
+        bounded = named_node(self.model, [sd], BOUNDED_VARIANCE)
+        return self.h if bounded is None else pt.log(bounded)
 
-    def residual(self, without: Sequence[Process]) -> Tensor:
-        """Return the (M, T) graph of y less its mean, with these processes left out of the mean.
+    @cached_property
+    def shocks(self) -> Tensor:
+        """The (M, T) graph of the errors over their scale, which is zero at excluded dates."""
+        return self.errors(without=[]) * pt.exp(-self.log_variance / 2)
+
+    def errors(self, without: Sequence[Process]) -> Tensor:
+        """Return the (M, T) graph of y less the terms of its mean, but for these processes.
 
         It is in standardised units, and is zero at excluded dates.
         """
         zeros = pt.zeros((self.n_series, self.n_dates))
-        return self.residual_with({process.rv: zeros for process in without})
+        return self.errors_with({process.rv: zeros for process in without})
 
-    def residual_with(self, replacements: dict[Tensor, Tensor]) -> Tensor:
-        """Return the (M, T) graph of y less its mean, with some nodes of the mean replaced.
-
-        It is in standardised units, and is zero at excluded dates.
-        """
+    def errors_with(self, replacements: dict[Tensor, Tensor]) -> Tensor:
+        """Return the same, with some nodes of the mean replaced."""
         mean, *_ = parameters(self.y)
+        zeros = pt.zeros((self.n_series, self.n_dates))
+        if self.noise.offset is not None:
+            replacements = {**replacements, self.noise.offset: zeros}
         if replacements:
             mean = graph_replace(mean, replacements)
-        residual = standardised_value(self.model, self.y) - mean
+        errors = standardised_value(self.model, self.y) - mean
         if self.included.all():
-            return residual
-        zeros = pt.zeros((self.n_series, self.n_dates))
-        return zeros[:, np.flatnonzero(self.included)].set(residual)
+            return errors
+        return zeros[:, np.flatnonzero(self.included)].set(errors)
+
+    def centred(self, errors: Tensor) -> Tensor:
+        """Subtract from (M, T) errors their conditional mean, the scale times the noise's shift."""
+        if self.noise.shift is None:
+            return errors
+        return errors - pt.exp(self.log_variance / 2) * self.noise.shift
+
+    def residual(self, without: Sequence[Process]) -> Tensor:
+        """Return ``errors`` less their conditional mean, as the steps for the mean need them."""
+        return self.centred(self.errors(without))
+
+    @property
+    def stacked_points(self) -> Tensor:
+        """The graph of the (M, processes) grid points."""
+        if not self.processes:
+            return pt.zeros((self.n_series, 0), dtype="int64")
+        return pt.stack([process.points for process in self.processes], axis=1)
 
     @cached_property
     def read_collapsed(self) -> PointFunction:
@@ -275,11 +329,8 @@ class Structure:
         It returns the (M, T) residual with no process in the mean, the (M, T) log-volatilities,
         and the (M, processes) grid points.
         """
-        if self.processes:
-            points = pt.stack([process.points for process in self.processes], axis=1)
-        else:
-            points = pt.zeros((self.n_series, 0), dtype="int64")
-        return PointFunction(self.model, [self.residual(self.processes), self.h, points])
+        outputs = [self.residual(self.processes), self.h, self.stacked_points]
+        return PointFunction(self.model, outputs)
 
     def grid_points(self, point: Point) -> np.ndarray:
         """Return the (M, processes) grid points at this point of the chain."""
@@ -324,9 +375,13 @@ class Structure:
             outputs.append(stack([global_scales, *parameters(global_scales)], self.n_series - 1))
         return PointFunction(self.model, outputs)
 
-    def omega_values(self, point: Point) -> np.ndarray:
-        """Return the (M, T) mixing variances omega, in a model with Student-t errors."""
-        return np.exp(self.log_value(point, self.omega))
+    @cached_property
+    def _read_variance(self) -> PointFunction:
+        return PointFunction(self.model, [self.noise.variance])
+
+    def noise_variance(self, point: Point) -> np.ndarray:
+        """Return the noise's (M, T) variances, in a model where they are not all 1."""
+        return self._read_variance(point)[0]
 
     def log_value(self, point: Point, rv: Tensor) -> np.ndarray:
         """Return the log of a positive variable, which the point holds as its log or as it is."""

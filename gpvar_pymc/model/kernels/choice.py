@@ -18,7 +18,7 @@ from pymc.gp.cov import BaseCovariance
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import ENDOGENOUS, EXOGENOUS, LAG, REGRESSOR
-from gpvar_pymc.model.terms.covariances import as_anisotropic, as_isotropic
+from gpvar_pymc.model.kernels.covariances import as_anisotropic, as_isotropic
 from gpvar_pymc.numerics.processes.anisotropic import AnisotropicKernel
 from gpvar_pymc.numerics.processes.components import (
     EXOG,

@@ -6,8 +6,9 @@ the processes and the errors, and the equation's log likelihood is
 
     -(sum_t h_t + z' S^-1 z + log det S) / 2,
 
-up to a constant. The grid points and omega, which determine S, are held fixed. So S^-1 is an input,
-and log det S is left out. In a model with bounds, the log of the bounded variance takes h's place.
+up to a constant. The grid points and the noise, which determine S, are held fixed. So S^-1 is an
+input, and log det S is left out. In a model with bounds, the log of the bounded variance takes h's
+place.
 """
 
 from collections.abc import Sequence
@@ -19,9 +20,11 @@ from pytensor.gradient import disconnected_grad
 from pytensor.graph import graph_replace
 from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.graph import children_of, log_density
+from gpvar_pymc.model.graph import Point, children_of, log_density
+from gpvar_pymc.model.names import TRANSITION
 from gpvar_pymc.model.ops import stationary_path, times_precision
 from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.numerics.processes.covariance import Covariance
 
 
 class CollapsedDensity:
@@ -48,8 +51,23 @@ class CollapsedDensity:
         involved = set(variables).union(*(children_of(model, rv) for rv in variables))
         in_likelihood = {structure.y, *(process.rv for process in structure.processes)}
         self.involves_data = bool(involved & in_likelihood)
+        if structure.parts.transition.reads_shocks:  # The law's part in the errors is in the noise.
+            in_likelihood.add(model[TRANSITION])
         terms = (*model.basic_RVs, *model.potentials)
         self._other_terms = [term for term in terms if term in involved - in_likelihood]
+
+    def prepare(self, point: Point, covariance: Covariance) -> None:
+        """Set the precision for this point. Call it before evaluating any of the graphs."""
+        precision = covariance.precision(self.structure.grid_points(point))
+        self.precision.set_value(precision, borrow=True)
+
+    def moved_with(self, point: Point) -> dict[Tensor, np.ndarray]:
+        """Return nothing: step 3 draws the processes again, whatever has moved."""
+        return {}
+
+    def in_values(self, graph: Tensor) -> Tensor:
+        """Return a graph of the model's random variables as one of its value variables."""
+        return self.structure.model.replace_rvs_by_values([graph])[0]
 
     def given_h(self, jacobian: bool = True) -> Tensor:
         """Return the density with the path of h held fixed: the centred parameterisation.
@@ -58,7 +76,7 @@ class CollapsedDensity:
         """
         density = log_density(self.structure.model, self._other_terms, jacobian)
         if self.involves_data:
-            return density + self._log_likelihood()
+            return density + self.log_likelihood()
         return density
 
     def given_innovations(self) -> Tensor:
@@ -69,7 +87,7 @@ class CollapsedDensity:
         """
         model, h = self.structure.model, self.structure.h
         [path] = model.replace_rvs_by_values([self.path])
-        log_likelihood = graph_replace(self._log_likelihood(), {model.rvs_to_values[h]: path})
+        log_likelihood = graph_replace(self.log_likelihood(), {model.rvs_to_values[h]: path})
         terms = [term for term in self._other_terms if term is not h]
         return log_density(model, terms) + log_likelihood
 
@@ -80,12 +98,12 @@ class CollapsedDensity:
         deviations = stationary_path(self.innovations * pt.sqrt(sigma2)[:, None], rho)
         return pt.specify_shape(h_mean[:, None] + deviations, self.structure.h.type.shape)
 
-    def _log_likelihood(self) -> Tensor:
+    def log_likelihood(self) -> Tensor:
         """Return -(sum_t h_t + z' S^-1 z) / 2, summed over the equations."""
         structure = self.structure
         residual = structure.residual(structure.processes)
-        if structure.omega is not None and not structure.processes:  # Otherwise omega is in S.
-            residual /= pt.sqrt(structure.omega)
+        if structure.noise.variance is not None and not structure.processes:  # Or it is in S.
+            residual /= pt.sqrt(structure.noise.variance)
         residual, h = structure.model.replace_rvs_by_values([residual, structure.log_variance])
         z = residual * pt.exp(-h / 2)
         # With c a copy of z that has no gradient, (2 z - c)' S^-1 c has both the value and the

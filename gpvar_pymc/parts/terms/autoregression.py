@@ -31,9 +31,9 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.seasons import MAX_COEFFICIENTS
 from gpvar_pymc.model.dims import ENDOGENOUS, IN_LEVELS, LAG, LATER_LAG, REGRESSOR, SERIES, TIME
+from gpvar_pymc.model.interface.setup import Setup, declare_lags
+from gpvar_pymc.model.names import REGRESSORS, SATURATED
 from gpvar_pymc.model.priors import LogNormalPrior, Priors
-from gpvar_pymc.model.terms import long_run
-from gpvar_pymc.model.terms.linear import SATURATED, declare_lags
 from gpvar_pymc.numerics.saturation import saturated_sample_lags
 from gpvar_pymc.numerics.shrinkage.minnesota import (
     ar_residual_sd,
@@ -41,6 +41,11 @@ from gpvar_pymc.numerics.shrinkage.minnesota import (
     pilot_var,
     quiet_residual_sd,
 )
+from gpvar_pymc.parts.terms import long_run
+from gpvar_pymc.parts.terms.term import Term
+from gpvar_pymc.simulate.draws import LINEAR, Draws
+from gpvar_pymc.simulate.loops.transition import add_linear_means
+from gpvar_pymc.simulate.paths import Period, TermOnPaths, Timeline
 from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.wording import option
 
@@ -56,6 +61,37 @@ BOUNDED_SHRINKAGE = 0.5
 BLOCK_SCALE_PRIOR = LogNormalPrior(median=1.0, log_sd=0.9)
 
 _B_DIMS = (ENDOGENOUS, REGRESSOR, LAG)
+
+
+class Autoregression(Term):
+    """The term B x in the lags x. ``kind`` is "minnesota" for all lags, or "own" for own lags."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+
+    def declare(self, setup: Setup) -> list[Tensor]:
+        q = pm.modelcontext(None)["Q"]
+        return [declare_autoregression(setup.panel, self.kind, q, setup.priors, setup.sparse)]
+
+    def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
+        lags = saturated_sample_lags(draws.panel)
+        return {LINEAR: _by_equation(draws) @ lags.reshape(len(lags), -1).T}
+
+    def on_paths(self, draws: Draws, timeline: Timeline) -> TermOnPaths:
+        return _OnPaths(_by_equation(draws))
+
+
+class _OnPaths(TermOnPaths):
+    def __init__(self, coefficients: np.ndarray) -> None:
+        self.coefficients = np.ascontiguousarray(coefficients)
+
+    def add_mean(self, means: np.ndarray, period: Period) -> None:
+        add_linear_means(means, period.saturated_lags, period.draw, self.coefficients)
+
+
+def _by_equation(draws: Draws) -> np.ndarray:
+    """Return the draws of B as (draws, M, M p)."""
+    return draws["B"].reshape(draws.size, len(draws.panel.names), -1)
 
 
 def declare_autoregression(
@@ -108,7 +144,7 @@ def _declare_regressors(panel: Panel) -> tuple[Tensor, np.ndarray]:
         lags = pm.Data(SATURATED, values, dims=dims)
     regressors = panel.levels.regressors(values)
     if panel.levels:
-        pm.Data(long_run.REGRESSORS, regressors, dims=dims)
+        pm.Data(REGRESSORS, regressors, dims=dims)
         pm.modelcontext(None).add_coord(IN_LEVELS, panel.levels.names)
     return lags, regressors
 

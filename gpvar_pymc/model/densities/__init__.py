@@ -1,0 +1,1 @@
+"""Conditional log densities as differentiable graphs, for the steps that need no derivation."""

@@ -1,0 +1,76 @@
+"""What a part is given while it declares its variables."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.tensor import TensorVariable as Tensor
+
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.dims import LAG, REGRESSOR, TIME
+from gpvar_pymc.model.names import ROW_NUMBER, refuse_reserved
+from gpvar_pymc.model.priors import Priors
+
+
+class Setup:
+    """The model that is being declared, as the ``declare`` method of a part sees it.
+
+    That PyMC model is open. It has the dimensions ``"endogenous"``, of the series, and ``"time"``,
+    of the dates that have lags.
+
+    Attributes
+    ----------
+    names : list of str
+        The names of the series, in the order of ``"endogenous"``.
+    n_dates : int
+        The length of ``"time"``.
+    """
+
+    def __init__(
+        self, panel: Panel, priors: Priors, sparse: bool, declare_h: Callable[["Setup"], Tensor]
+    ) -> None:
+        self.names = panel.names
+        self.n_dates = len(panel.dates)
+        self.panel = panel
+        self.priors = priors
+        self.sparse = sparse
+        self._declare_h = declare_h
+        # What the volatility law has declared, and what a term that reads h has.
+        self.of_volatility: list[str] = []
+        self.readers_of_h: set[str] = set()
+
+    @cached_property
+    def h(self) -> Tensor:
+        """The (M, T) log-volatilities, which are declared when they are first asked for."""
+        before = self.declared()
+        h = self._declare_h(self)
+        self.of_volatility = [name for name in self.declared() if name not in before]
+        return h
+
+    def declared(self) -> list[str]:
+        """Return the names of the variables that the model has so far."""
+        return list(pm.modelcontext(None).named_vars)
+
+    def check_priors(self) -> None:
+        """Raise if ``priors`` has a key that no part took, or declared a reserved name."""
+        self.priors.refuse_unused()
+        refuse_reserved(self.priors.added, "priors")
+
+
+def declare_lags(panel: Panel) -> Tensor:
+    """Return the (T, M, p) standardised lags, declaring them as the data ``lagged`` only once."""
+    model = pm.modelcontext(None)
+    if "lagged" not in model.named_vars:
+        model.add_coord(LAG, np.arange(1, panel.windows.shape[2] + 1))
+        pm.Data("lagged", panel.windows[:-1].copy(), dims=(TIME, REGRESSOR, LAG))
+    return model["lagged"]
+
+
+def declare_row_numbers(panel: Panel) -> Any:
+    """Return the (T,) numbers of the dates' rows in the data, declaring them only once."""
+    model = pm.modelcontext(None)
+    if ROW_NUMBER not in model.named_vars:
+        pm.Data(ROW_NUMBER, panel.lags + np.arange(len(panel.dates)), dims=TIME)
+    return model[ROW_NUMBER]

@@ -1,0 +1,1 @@
+"""The option ``kernels``: which Gaussian processes a model has, and their covariance functions."""

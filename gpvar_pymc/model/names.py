@@ -1,0 +1,76 @@
+"""The names of the built-in parts' variables, and of the nodes by which the steps read a graph."""
+
+from collections.abc import Iterable
+
+# The data that B multiplies in a bounded model: the lags, levelled off beyond their ordinary range.
+SATURATED = "saturated_lags"
+# The data that holds the lags in error-correction form, if any series is in levels.
+REGRESSORS = "lag_regressors"
+SUM_TIGHTNESS = "sum_tightness"
+START_TIGHTNESS = "start_tightness"
+# Only a model with series in levels has these.
+LONG_RUN_NAMES = {SUM_TIGHTNESS, START_TIGHTNESS, REGRESSORS}
+# The data behind ``lags.time``, in a model that uses it.
+ROW_NUMBER = "row_number"
+
+# The variables that describe the sparse model's slots. These are exchangeable, so their labels can
+# switch, and the draws of any one element mean nothing.
+SLOT_NAMES = ("curve_term", "curve_grid", "curve_weights")
+# Only the sparse model has these.
+SPARSE_NAMES = {
+    *SLOT_NAMES,
+    "s",
+    "curve_share",
+    "gamma",
+    "grid_gamma",
+    "Q_scale",
+    "block_scale",
+    "own_lag_scale",
+    "cross_lag_scale",
+}
+
+# The Potential that is the density of h under a volatility law of the user's.
+TRANSITION = "h_transition"
+# The log densities of the errors and of h, under laws of the user's. A trace holds them, and so
+# shows which laws made it.
+USER_ERRORS = "user_errors"
+USER_VOLATILITY = "user_volatility"
+
+# The nodes of the graph that the steps look for. The first is the sparse model's v (b' x + s).
+SCALED_TERM = "scaled by volatility"
+# The errors' squared scale, in a model where that is not exp(h).
+BOUNDED_VARIANCE = "bounded variance"
+# The errors' scale times each date's shift, and the root of each date's variance.
+ERROR_OFFSET = "scale times shift"
+ERROR_ROOT = "root of the mixing variance"
+# The errors over their scale, as a volatility law reads them.
+SHOCKS = "errors over their scale"
+
+_DATA_NAMES = {"y", "series", "observed", "anchor", "exog_values", SATURATED}
+_Q_NAMES = {"Q", "Q_free", "Q_local", "Q_global"}
+_LINEAR_NAMES = {"B", "B_free", "own_tightness", "cross_tightness", "intercept", "exog"}
+_PROCESS_NAMES = {"f", "g", "u", "trend", "kappa", "xi", "r"}
+_GRID_NAMES = {"grid_own", "grid_other", "grid_exog", "grid_persistence"}
+# An error law or a volatility law of the user's may take the names of the one that it replaces.
+ERROR_NAMES = {"nu", "omega"}
+VOLATILITY_NAMES = {"h_mean", "rho", "sigma2"}
+# A user's variable must not take one of these names, even in a variant that does not use it.
+RESERVED = {
+    *_DATA_NAMES,
+    *_Q_NAMES,
+    *_LINEAR_NAMES,
+    *_PROCESS_NAMES,
+    *_GRID_NAMES,
+    *ERROR_NAMES,
+    *VOLATILITY_NAMES,
+    *SPARSE_NAMES,
+    *LONG_RUN_NAMES,
+    "h",
+}
+
+
+def refuse_reserved(names: Iterable[str], where: str) -> None:
+    """Raise if a variable that the user declared in ``where`` has one of the model's names."""
+    taken = sorted(RESERVED.intersection(names))
+    if taken:
+        raise ValueError(f"The model keeps the name {taken[0]!r} for itself. Rename it in {where}.")

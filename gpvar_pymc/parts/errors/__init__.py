@@ -1,0 +1,1 @@
+"""The built-in error laws, each a subclass of ``gv.Errors``."""

@@ -1,0 +1,1 @@
+"""The built-in volatility laws, each a subclass of ``gv.Volatility``."""

@@ -1,0 +1,1 @@
+"""The steps of the built-in error laws: for their parameters and their mixing variables."""
