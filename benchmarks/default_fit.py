@@ -13,8 +13,8 @@ import gpvar_pymc as gv
 from benchmarks.common import our_diagnostics, parser, read_panel, timed
 from gpvar_pymc.steps import sweep
 from gpvar_pymc.steps.mean import coefficients
-from gpvar_pymc.steps.volatility import collapsed as volatility
 from gpvar_pymc.steps.volatility import effort, jumps
+from gpvar_pymc.steps.volatility import path as volatility
 
 THIRD_DIMENSION = {"kappa": "kernel", "xi": "kernel", "Q": "regressor", "h": "time"}
 

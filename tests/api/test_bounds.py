@@ -65,8 +65,8 @@ def test_the_graph_the_results_and_the_simulator_are_of_one_model(jumped, levels
     )
     simulator = Simulator.in_sample(draws, 0, 1)
     paths = simulator.at(0 * dates, dates)
-    simulated = simulator.means(paths, np.exp(paths.h / 2))[:, 0].T
-    assert draws.ceilings.added.max() > 0.1
+    simulated = simulator.means(paths)[:, 0].T
+    assert draws.parts.scale.ceilings.added.max() > 0.1
     np.testing.assert_allclose(draws.parametric_mean()[0], mean, atol=1e-9)
     np.testing.assert_allclose(simulated + point["Q"] @ fit._panel.observed, mean, atol=1e-9)
     np.testing.assert_allclose(np.exp(draws.log_squared_scale(0)) * point["omega"], sd**2)
@@ -81,7 +81,7 @@ def test_each_scenario_of_a_path_has_the_variance_of_its_own_lags(short_fit, rng
     means, sd = simulator.next_moments(rng, paths)
     y = simulator.apply_shocks(paths, means, sd)
     errors = y @ (np.eye(3) - simulator.draws["Q"][0]).T - means
-    calm, shocked = (variant.variance(paths.h.T, before[:, k]).T for k in (0, 1))
+    calm, shocked = (variant.variance(paths.h[:, 0].T, before[:, k]).T for k in (0, 1))
     assert (shocked > 1.5 * calm).all()
     np.testing.assert_allclose(errors[:, 1] / errors[:, 0], np.sqrt(shocked / calm))
 

@@ -14,7 +14,7 @@ from gpvar_pymc.numerics.processes.grid_proposal import GridProposal
 from gpvar_pymc.numerics.volatility import blocks as volatility_blocks
 from gpvar_pymc.numerics.volatility import passes as volatility_passes
 from gpvar_pymc.steps.processes.conditional import ConditionalProcessStep
-from gpvar_pymc.steps.volatility import collapsed as volatility
+from gpvar_pymc.steps.volatility import path as volatility
 
 
 def f_given_the_stale_g(sweep, patch):
@@ -29,8 +29,8 @@ def f_given_the_stale_g(sweep, patch):
     patch.setattr(marginal, "update", update)
 
 
-def no_proposal_density(sweep, patch, step_module=volatility):
-    patch.setattr(step_module, "run_passes", volatility_passes.run_passes.py_func)
+def no_proposal_density(sweep, patch):
+    patch.setattr(volatility, "run_passes", volatility_passes.run_passes.py_func)
     patch.setattr(volatility_passes, "update_blocks", volatility_blocks.update_blocks.py_func)
     stand_in = SimpleNamespace(
         draw_normal=tridiagonal.draw_normal, normal_log_kernel=lambda *_: 0.0

@@ -1,6 +1,6 @@
 """Deliberate faults in the steps of the sparse model and of Student-t errors, as in ``broken``."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from gpvar_pymc.numerics.shrinkage import scales
 from gpvar_pymc.numerics.volatility import passes, student
 from gpvar_pymc.steps.mean import sparse as sparse_mean
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
-from gpvar_pymc.steps.volatility import independent as independent_volatility
-from tests.helpers import broken
+from gpvar_pymc.steps.volatility import path as volatility
 
 
 def no_weights_for_the_candidate_terms(sweep, patch):
@@ -65,27 +64,27 @@ def scales_without_their_determinant(sweep, patch):
     patch.setattr(scales, "_slice_sample", slice_sample)
 
 
-def no_proposal_density(sweep, patch):
-    broken.no_proposal_density(sweep, patch, independent_volatility)
-
-
 def h_as_if_gamma_were_zero(sweep, patch):
     correct = passes.run_passes
 
     def run(rng, h, likelihoods, *rest):
         return correct(rng, h, likelihoods._replace(gamma=0 * likelihoods.gamma), *rest)
 
-    patch.setattr(independent_volatility, "run_passes", run)
+    patch.setattr(volatility, "run_passes", run)
+
+
+def _change_ceilings(sweep, patch, **changes):
+    engine = sweep.methods[1].engine
+    patch.setattr(engine, "ceilings", replace(engine.ceilings, **changes))
+    patch.setattr(engine, "_constants", astuple(engine.ceilings))
 
 
 def h_without_its_ceiling(sweep, patch):
-    step = sweep.methods[1]
-    patch.setattr(step, "ceilings", replace(step.ceilings, inverse_variance_ceiling=np.zeros(3)))
+    _change_ceilings(sweep, patch, inverse_variance_ceiling=np.zeros(3))
 
 
 def h_without_the_added_variance(sweep, patch):
-    step = sweep.methods[1]
-    patch.setattr(step, "ceilings", replace(step.ceilings, added=0 * step.ceilings.added))
+    _change_ceilings(sweep, patch, added=0 * sweep.methods[1].engine.ceilings.added)
 
 
 def omega_not_drawn_after_h(sweep, patch):

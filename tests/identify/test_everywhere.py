@@ -59,7 +59,7 @@ def test_the_shocks_are_what_the_simulator_needs_to_make_the_sample(fit):
     draws, dates = fit._draws, np.arange(len(fit._panel.dates))
     simulator, y = Simulator.in_sample(draws, 0, None), fit._panel.observed.T
     paths = simulator.at(np.full(len(dates), 4), dates)
-    expected = y - y @ draws["Q"][4].T - simulator.means(paths, np.exp(paths.h / 2))[:, 0]
+    expected = y - y @ draws["Q"][4].T - simulator.means(paths)[:, 0]
     np.testing.assert_allclose(recursive_shocks(draws, None)[4], expected, atol=3e-3)
 
 

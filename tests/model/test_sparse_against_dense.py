@@ -8,6 +8,7 @@ from scipy import integrate, stats
 import gpvar_pymc as gv
 from gpvar_pymc.numerics.volatility import student
 from gpvar_pymc.simulate.simulator import Simulator
+from gpvar_pymc.steps.volatility.engines import IndependentEngine
 from tests.helpers import dense_sparse
 from tests.helpers.dense import from_pymc, to_pymc
 from tests.helpers.dense_sparse import SPARSE, STUDENT
@@ -48,12 +49,13 @@ def test_the_simulators_means_and_errors(variant, fit, point, rng):
     chances = []
     for date in variant.T + np.arange(AHEAD):
         means, sd = simulator.next_moments(rng, paths)
-        volatility, dates = np.exp(paths.h.T / 2), np.full(count, date)
+        h, trend = paths.h[:, 0].T, np.transpose(paths.states.get("trend", 0.0))
+        volatility, dates = np.exp(h / 2), np.full(count, date)
         mean, variance = variant.functions(point, x, dates)
-        given = [paths.h.T] * (variant.name in SPARSE)
-        expected = variant.parametric(point, x, dates, *given) + volatility * (mean + paths.trend.T)
+        given = [h] * (variant.name in SPARSE)
+        expected = variant.parametric(point, x, dates, *given) + volatility * (mean + trend)
         np.testing.assert_allclose(means[:, 0].T, expected, atol=2e-3 if variant.kernels else 1e-9)
-        scale = np.sqrt(variant.variance(paths.h.T, x)) if given else volatility
+        scale = np.sqrt(variant.variance(h, x)) if given else volatility
         omega = (sd.T / scale) ** 2 - variance
         if "nu" in point:
             chances.append(dense_sparse.omega_law(point, count).cdf(omega))
@@ -165,9 +167,9 @@ def test_step_2_draws_omega_given_its_new_h_and_nu(name, rng, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "order"),
     [
-        ("sparse", "sparse_mean independent_volatility state_equation"),
-        ("student, linear", "coefficients independent_volatility student"),
-        ("sparse, custom", "sparse_mean independent_volatility nuts state_equation"),
+        ("sparse", "sparse_mean volatility state_equation"),
+        ("student, linear", "coefficients volatility student"),
+        ("sparse, custom", "sparse_mean volatility nuts state_equation"),
         ("student, constant", "coefficients constant_volatility marginal_process grid_point"),
     ],
 )
@@ -175,9 +177,10 @@ def test_step_2_draws_omega_given_its_new_h_and_nu(name, rng, monkeypatch):
 def test_a_plain_sample_runs_the_collapsed_order(name, order):
     model = dense_sparse.variant(name).model()
     with model.pymc_model:
-        names = " ".join(step.name.removeprefix("gpvar_") for step in gv.sweep().methods)
+        steps = gv.sweep().methods
         options = {"tune": 2, "chains": 1, "compute_convergence_checks": False, **QUIET}
         plain, ours = pm.sample(3, **options), pm.sample(3, step=gv.sweep(), **options)
-    assert names.startswith(order)
+    assert " ".join(step.name.removeprefix("gpvar_") for step in steps).startswith(order)
+    assert "constant" in name or isinstance(steps[1].engine, IndependentEngine)
     np.testing.assert_array_equal(plain.posterior["h"], ours.posterior["h"])
     assert np.isfinite(model.attach(plain).forecast(2, **QUIET).draws).all()

@@ -58,7 +58,7 @@ BY_DATE = {
 
 @pytest.mark.parametrize("name", MIXING)
 def test_a_mean_that_mixes_dates_is_refused_with_the_cure(name):
-    with pytest.raises(ValueError, match=r"each date by itself.*For a break, pass a dummy as exog"):
+    with pytest.raises(ValueError, match=r"each date by itself.*For a break.*use lags\.time"):
         declare(MIXING[name])
 
 

@@ -40,9 +40,10 @@ def test_the_simulators_moments_at_every_step(variant, fit, point, rng):
     paths, x = simulator.start(rng, np.full(5, 3)), np.tile(variant.x[-1], (5, 1, 1))
     for date in variant.T + np.arange(AHEAD):
         means, sd = simulator.next_moments(rng, paths)
-        volatility, dates = np.exp(paths.h.T / 2), np.full(5, date)
+        h, trend = paths.h[:, 0].T, np.transpose(paths.states.get("trend", 0.0))
+        volatility, dates = np.exp(h / 2), np.full(5, date)
         mean, variance = variant.functions(point, x, dates)
-        expected = variant.parametric(point, x, dates) + volatility * (mean + paths.trend.T)
+        expected = variant.parametric(point, x, dates) + volatility * (mean + trend)
         np.testing.assert_allclose(means[:, 0].T, expected, atol=2e-3)
         np.testing.assert_allclose(sd.T, volatility * np.sqrt(1 + variance), rtol=1e-5)
 

@@ -8,14 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import gpvar_pymc as gv
-from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.numerics.processes.components import Component
-from gpvar_pymc.numerics.processes.tables import build_tables
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.loops import kernel_sums
 from gpvar_pymc.simulate.processes import LagFunctions
 from gpvar_pymc.simulate.simulator import Simulator
-from tests.helpers.dense import KERNELS, Dense, posterior_point, simulated_data
+from tests.helpers.dense import Dense, posterior_point, simulated_data
 
 pytestmark = pytest.mark.compiled
 
@@ -45,11 +42,16 @@ def test_it_vanishes_far_out(x):
     assert 0 <= exp2(x) < 1e-20
 
 
-def simulator_for(panel, tables, dense, point):
+def simulator_for(model, dense, point):
     arrays = {
         name: np.asarray(x)[None] for name, x in {**point, "Q": dense.q_matrix(point)}.items()
     }
-    return Simulator.in_sample(Draws(panel, tables, arrays), 4, None)
+    return Simulator.in_sample(Draws(model._panel, model._parts, arrays), 4, None)
+
+
+def functions_of(simulator):
+    """The processes are the last term of the mean."""
+    return simulator.terms[-1].functions
 
 
 def path_error(simulator, dense, point, periods):
@@ -66,19 +68,18 @@ def path_error(simulator, dense, point, periods):
 @given(variables=st.integers(1, 4), lags=st.integers(1, 11), rows=st.integers(10, 70))
 def test_paths_match_float64_for_any_shape(variables, lags, rows):
     data = simulated_data(rows + lags, variables)
-    panel, dense = Panel.from_data(data, lags), Dense(data, lags, GRID)
+    dense = Dense(data, lags, GRID)
     point = dense.prior_draw(np.random.default_rng(rows))
     point["Q_free"] = np.tanh(point.get("Q_free", []))
     for name in dense.names:
         point[name] *= np.exp(-(1 + point["h_mean"][:, None]) / 2)
     point["h"] -= 1 + point["h_mean"][:, None]
     point["h_mean"][:] = -1
-    tables = build_tables(panel, [Component(KERNELS[name]) for name in dense.names], GRID)
-    simulator = simulator_for(panel, tables, dense, point)
+    simulator = simulator_for(gv.GPVAR(data, lags, gp="paper", grid=GRID), dense, point)
 
     assert path_error(simulator, dense, point, periods=3).mean() < 2e-3
     x = 1.1 * dense.x[:5]
-    variance = simulator.functions.predictive_variance(x, np.zeros(5, int))
+    variance = functions_of(simulator).predictive_variance(x, np.zeros(5, int))
     np.testing.assert_allclose(variance, dense.function_moments(point, x)[1], atol=1e-7)
 
 
@@ -86,11 +87,11 @@ def test_paths_match_float64_on_the_us_data_unless_kappa_is_wrong(us_fit):
     model, point = us_fit.model, posterior_point(us_fit, 0, -1)
     dense = Dense(model.data, model.lags, gv.Grid(n_kappa=32, n_xi=2))
     # Keep the draw's kappas, with the smaller reference grid's largest xi: a function ignores xi.
-    simulator = simulator_for(model._panel, model._parts.tables, dense, point)
+    simulator = simulator_for(model, dense, point)
     for name in ("grid_own", "grid_other"):
         point[name] = point[name] // 32 * 2 + 1
     assert path_error(simulator, dense, point, periods=4).mean() < 1e-3
-    simulator.functions.arrays.kappa[:] *= 1.02
+    functions_of(simulator).arrays.kappa[:] *= 1.02
     assert path_error(simulator, dense, point, periods=4).mean() > 1e-3
 
 

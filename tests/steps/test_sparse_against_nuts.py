@@ -6,9 +6,10 @@ import pytensor.tensor as pt
 import pytest
 
 import gpvar_pymc as gv
-from gpvar_pymc.model import build
+from gpvar_pymc.model.names import RESERVED
 from gpvar_pymc.parts.terms import curves as sparse
 from tests.helpers import broken_sparse as broken
+from tests.helpers.broken import no_proposal_density
 from tests.helpers.dense import Dense, simulated_data
 from tests.helpers.dense_bounds import Bounds, own_errors
 from tests.helpers.dense_sparse import Terms, autocorrelations, pilot_var, quiet_sd
@@ -138,7 +139,8 @@ def student_nuts():
 
 def largest_gap(options, nuts, fault, patch):
     patch.setattr(sparse, "SLOTS", 1)
-    patch.setattr(build, "RESERVED", build.RESERVED - {"grid_gamma"})  # For gamma_on_its_grid.
+    # For gamma_on_its_grid.
+    patch.setattr("gpvar_pymc.model.names.RESERVED", RESERVED - {"grid_gamma"})
     with gv.GPVAR(lags=1, **options).pymc_model:
         sweep = gv.sweep()
         if fault:
@@ -155,7 +157,7 @@ def largest_gap(options, nuts, fault, patch):
 
 
 @pytest.mark.parametrize(
-    "fault", [None, broken.no_weights_for_the_candidate_terms, broken.no_proposal_density]
+    "fault", [None, broken.no_weights_for_the_candidate_terms, no_proposal_density]
 )
 def test_the_sparse_model(sparse_nuts, interpreted, fault, monkeypatch):
     options = {"data": JOLTED, "priors": {"nu": few_degrees, "gamma": gamma_on_its_grid}}

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.helpers import broken_sparse as broken
+from tests.helpers.broken import no_proposal_density
 from tests.helpers.dense_sparse import LEVEL, SPARSE, STUDENT, variant
 from tests.helpers.variant_drift import largest_drift
 
@@ -28,7 +29,7 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
         ("sparse, no bounds", broken.no_prior_for_gamma, 80),
         ("sparse, no bounds", broken.no_weights_for_the_candidate_gammas, 300),
         ("sparse, no bounds", broken.scales_without_their_determinant, 80),
-        ("sparse, no bounds", broken.no_proposal_density, 200),
+        ("sparse, no bounds", no_proposal_density, 200),
         ("sparse", broken.h_without_its_ceiling, 80),
         ("sparse", broken.h_without_the_added_variance, 150),
         ("sparse, custom", broken.h_as_if_gamma_were_zero, 120),
