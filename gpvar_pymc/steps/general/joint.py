@@ -53,6 +53,8 @@ class JointNUTSStep(SweepStep):
         self.start = start
         self.target_accept = TARGET_ACCEPT if target_accept is None else target_accept
         self.density, self.stage = target(structure, variables)
+        # With no processes, a trajectory gives a nearly independent draw, and costs many sweeps.
+        self.rests = structure.h in variables and not structure.processes
         self.values = [model.rvs_to_values[rv] for rv in variables]
         self.keys = [value.name for value in self.values]
         log_density, moving, extra = self.density.given_h(), list(self.values), []
@@ -79,6 +81,7 @@ class JointNUTSStep(SweepStep):
     def start_chain(self) -> None:
         """Give the chain its own NUTS sampler and reference path, with their adaptation reset."""
         self.is_first_update = True
+        self.last_stats: dict[str, Any] | None = None
         if self.reference is not None:
             self.reference.reset()
         self.nuts = pm.NUTS(
@@ -93,7 +96,13 @@ class JointNUTSStep(SweepStep):
         )
 
     def update(self, point: Point) -> Update:
-        """Make one transition. The statistics say whether it diverged, and count its steps."""
+        """Make one transition. The statistics say whether it diverged, and count its steps.
+
+        Once tuning is over, a step that ``rests`` sits out every second sweep, and repeats them.
+        """
+        if self.last_stats is not None and self.rests:
+            stats, self.last_stats = self.last_stats, None
+            return {}, stats
         self.density.prepare(point, self.covariance)
         position, extra = {key: point[key] for key in self.keys}, []
         if self.reference is not None:
@@ -117,6 +126,7 @@ class JointNUTSStep(SweepStep):
             "diverging": np.bool_(stats["diverging"]),
             "n_steps": np.int64(stats["tree_size"]),
         }
+        self.last_stats = None if self.tune else found
         return values, found
 
     def _jittered(self, position: Point) -> Point:
