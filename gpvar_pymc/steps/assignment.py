@@ -14,9 +14,11 @@ from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.type import RandomType
 
-from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
+from gpvar_pymc.model.distributions import GridPointRV
 from gpvar_pymc.model.interface.parts import Parts
+from gpvar_pymc.model.names import SLOT_NAMES
 from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.steps.general.integers import has_dates
 from gpvar_pymc.steps.sweep import assemble
 
 
@@ -62,15 +64,13 @@ class _Mark:
 def assign_sweep(model: pm.Model, parts: Parts) -> None:
     """Mark the variables declared so far that the sweep updates.
 
-    They are the continuous variables, the grid points, the sparse model's slots, and the error
-    law's mixing variables. Any other discrete variable is left to PyMC's choice of step.
+    They are all but the discrete variables of a user's mean or priors, which are left to PyMC's
+    choice of step unless they may be dates.
     """
-    discrete = [rv for rv in model.free_RVs if isinstance(rv.owner.op, CurveTermsRV)]
-    if discrete:
-        discrete.append(model["curve_grid"])
-    discrete += [model[name] for name in parts.error_variables.series]
+    discrete = {*SLOT_NAMES, *parts.of_laws}
     for rv in model.free_RVs:
-        if rv.dtype == "float64" or isinstance(rv.owner.op, GridPointRV) or rv in discrete:
+        is_ours = rv.name in discrete or isinstance(rv.owner.op, GridPointRV)
+        if rv.dtype == "float64" or is_ours or has_dates(model):
             for node in _taggable_nodes(rv):
                 node.tag.in_gpvar = _Mark()
 

@@ -47,6 +47,7 @@ from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.base import Stage, Stats, SweepStep, stage_of
 from gpvar_pymc.steps.chains import ChainStep
+from gpvar_pymc.steps.general.integers import IntegerStep, has_dates
 from gpvar_pymc.steps.general.joint import JointNUTSStep
 from gpvar_pymc.steps.general.mixing import MixingStep
 from gpvar_pymc.steps.general.nuts import CollapsedNUTSStep
@@ -77,7 +78,8 @@ def sweep(
     """Build the GP-VAR's collapsed Gibbs sampler, for ``pm.sample(step=gv.sweep())``.
 
     A step with nothing to update is left out. Continuous variables that no step recognises go to
-    NUTS, with the Gaussian processes integrated out; PyMC assigns a method to discrete ones.
+    NUTS, with the Gaussian processes integrated out; PyMC assigns a method to a discrete one
+    in a ``mean``, unless that reads ``lags.time``.
 
     Parameters
     ----------
@@ -176,7 +178,11 @@ def _add_general_steps(sampler: Sampler, start: Point, target_accept: float | No
         if mixing.vars:
             sampler.steps.append(mixing)
 
-    continuous = [x for x in _unclaimed(structure, sampler.steps) if x.dtype in continuous_types]
+    left = _unclaimed(structure, sampler.steps)
+    continuous = [rv for rv in left if rv.dtype in continuous_types]
+    for rv in left:
+        if rv not in continuous and (has_dates(model) or rv.name in structure.parts.of_laws):
+            sampler.steps.append(IntegerStep(structure, sampler.covariance, rv))
     if not continuous and target_accept is not None:
         notify("target_accept has no effect: it is for NUTS, which samples nothing in this model.")
     if structure.h in continuous:  # It moves best together with all that it is tied to.

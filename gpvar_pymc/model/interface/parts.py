@@ -56,6 +56,11 @@ class Parts:
         return next((x.term_table for x in self.terms if x.term_table is not None), None)
 
     @property
+    def of_laws(self) -> tuple[str, ...]:
+        """The names that the two laws have declared."""
+        return (*self.error_variables.names, *self.transition.variables.names)
+
+    @property
     def needs(self) -> list[str]:
         """The names of the laws' and the user's variables, whose draws a simulation needs."""
         of_terms = [name for term in self.terms for name in term.needs]

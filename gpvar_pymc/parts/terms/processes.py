@@ -135,10 +135,10 @@ def _declare_processes(h: Tensor, tables: Sequence[KernelTable]) -> list[Tensor]
     kappa_by_role, xi_by_role = {}, {}
     for position, table in enumerate(tables):
         n_series, n_kappa, n_xi = table.log_prior.shape
-        component = table.component
+        component, shape = table.component, (n_series, len(table.included))
         points = GridPoint(component.grid_name, table.log_prior, shape=n_series, dims=ENDOGENOUS)
         processes.append(
-            ScaledGP(component.name, h, points, table, position, shape=h.type.shape, dims=SERIES)
+            ScaledGP(component.name, h, points, table, position, shape=shape, dims=SERIES)
         )
         xi = pt.constant(table.xi)[points % n_xi]
         if component.kernel is None:

@@ -88,3 +88,7 @@ class Outliers(gv.Errors):
 
 def volatility_in_mean(lags):
     return {lags.names[-1]: pm.Normal("premium", 1, 0.5) * lags.h[lags.names[0]]}
+
+
+def break_in_mean(lags):
+    return {lags.names[-1]: 1.5 * (lags.time >= pm.DiscreteUniform("date", 3, lags.n_rows - 3))}

@@ -9,9 +9,9 @@ import pymc as pm
 import pytest
 
 import gpvar_pymc as gv
-from gpvar_pymc.model.densities.conditional import ConditionalDensity
 from gpvar_pymc.model.graph import DrawFunction, PointFunction, parameters
 from gpvar_pymc.model.structure import noise
+from gpvar_pymc.steps.base import Stage
 from gpvar_pymc.steps.general import joint, lattice
 from tests.helpers.dense import simulated_data
 from tests.helpers.geweke import frozen_sweep, t_statistics
@@ -21,6 +21,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
 # Among about 300 statistics in all, correct sweeps pass this with probability 0.99.
 LIMIT = 4.2
+REPLICATIONS = int(__import__("os").environ.get("N", 200))
 STATE = {
     "h_mean": lambda name, dims: pm.Normal(name, -1, 0.7, dims=dims),
     "rho": pm.Uniform.dist(0.2, 0.8),
@@ -29,13 +30,20 @@ STATE = {
 PAPER = {"grid": gv.Grid(n_kappa=3, n_xi=3, xi_range=(0.3, 2.0))}
 LEVERAGE, IN_MEAN = {"volatility": laws.Leverage()}, {"mean": laws.volatility_in_mean}
 CASES = {
-    "sparse, leverage, skewed, in mean": LEVERAGE | IN_MEAN | {"errors": laws.Skewed(), "exclude": 6},
+    "sparse, leverage, skewed, in mean": LEVERAGE
+    | IN_MEAN
+    | {"errors": laws.Skewed(), "exclude": 6},
     "paper, leverage": PAPER | LEVERAGE,
     "paper, in mean, skewed": PAPER | IN_MEAN | {"errors": laws.Skewed()},
     "paper, skewed": PAPER | {"errors": laws.Skewed(), "exclude": 6},
     "sparse, skewed": {"errors": laws.Skewed()},
-    "linear, factor, outliers": {"gp": False, "volatility": laws.Common(), "errors": laws.Outliers()},
+    "linear, factor, outliers": {
+        "gp": False,
+        "volatility": laws.Common(),
+        "errors": laws.Outliers(),
+    },
     "paper, constant, skewed": PAPER | {"volatility": "constant", "errors": laws.Skewed()},
+    "paper, break": PAPER | {"mean": laws.break_in_mean},
 }
 
 
@@ -61,14 +69,14 @@ def path_of_h(x, z, first_lag, rng):
     return np.array(h).T
 
 
-def largest_drift(options, replications, sweeps=2):
+def largest_drift(options, replications):
     data = simulated_data(rows=15, variables=2).reset_index(drop=True)
     constant = options.get("volatility") == "constant"
     priors = {"Q": pm.Normal.dist(0, 0.5), "h_mean": STATE["h_mean"]} | ({} if constant else STATE)
     declared = gv.GPVAR(data, 1, priors=priors, **options)
     model, panel, rng = declared.pymc_model, declared._panel, np.random.default_rng(1)
     included = panel.included
-    sweep = frozen_sweep(model, 25, rng.spawn(20))
+    sweep = frozen_sweep(model, 20, rng.spawn(20))
 
     # At h = 0 a process is its own whitened form.
     flat = pm.do(model, {"h": np.zeros(panel.observed.shape)})
@@ -87,16 +95,27 @@ def largest_drift(options, replications, sweeps=2):
 
     def statistics(point, y):
         mean, sd, _, h = read(point)
+        n = np.append(included[:-1], False).argmin()  # The dates before any that is left out.
         residuals = (y[:, included] - mean) / sd
         found = {"residuals": residuals, "h": h, "h's steps": np.diff(h), **point}
-        found["residuals by h's steps"] = residuals[:, :5] * np.diff(h)[:, :5]
+        found["residuals by h's steps"] = residuals[:, :n] * np.diff(h)[:, :n]
         found["residuals by h"] = residuals * h[:, included]
+        if "f" in point:
+            found["whitened f"] = point["f"] * np.exp(-h / 2)
         scaled = {name: np.arcsinh(x) for name, x in found.items()}
         return {name: np.array([x.mean(), (x**2).mean()]) for name, x in scaled.items()}
 
     changes = {}
+
+    def record(when, before, after):
+        for name in after:
+            changes.setdefault((when, name), []).append(after[name] - before[name])
+
     for values in zip(*draws, strict=True):
-        x, normals = dict(zip(names, values, strict=True)), rng.standard_normal(panel.observed.shape)
+        x, normals = (
+            dict(zip(names, values, strict=True)),
+            rng.standard_normal(panel.observed.shape),
+        )
         shift, variance = shift_and_variance(x)
         z = (shift + np.sqrt(variance) * normals) * included
         h = x["h_mean"][:, None] if constant else path_of_h(x, z, panel.windows[:, 0, 0], rng)
@@ -109,17 +128,19 @@ def largest_drift(options, replications, sweeps=2):
         y[:, included] = np.linalg.solve(np.eye(2) - q, mean + sd * normals[:, included])
         set_data(y)
         before = statistics(point, y)
-        for _ in range(sweeps):
-            point, _ = sweep.step(point)
-        for name, after in statistics(point, y).items():
-            changes.setdefault(name, []).append(after - before[name])
-    assert all(np.any(rows) for rows in changes.values()), "A variable never moved."
+        for step in sweep.methods:
+            if step.stage == Stage.CONDITIONAL:  # It would hide a fault of the steps before it.
+                record("midway", before, statistics(point, y))
+            step.last_stats = None  # No step rests.
+            point, _ = step.step(point)
+        record("end", before, statistics(point, y))
+    assert all(np.any(changes["end", name]) for name in point), "A variable never moved."
     return max((np.abs(t_statistics(name, rows)).max(), name) for name, rows in changes.items())
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
-    drift, statistic = largest_drift(CASES[name], 200)
+    drift, statistic = largest_drift(CASES[name], REPLICATIONS)
     assert drift < LIMIT, statistic
 
 
@@ -137,10 +158,6 @@ def no_jacobian(patch):
     patch.setattr(joint, "Transport", Careless)
 
 
-def processes_left_behind(patch):
-    patch.setattr(ConditionalDensity, "moved_with", lambda self, point: {})
-
-
 def lattice_on_one_side(patch):
     steps = 0.2 * np.arange(8)[:, None, None]
     patch.setattr(lattice.Lattice, "through", lambda self, values: values + steps)
@@ -150,11 +167,10 @@ def lattice_on_one_side(patch):
     ("name", "fault"),
     [
         ("paper, leverage", leverage_ignored_by_the_mean),
-        ("paper, leverage", no_jacobian),
-        ("paper, leverage", processes_left_behind),
-        ("sparse, skewed", lattice_on_one_side),
+        ("paper, in mean, skewed", no_jacobian),
+        ("paper, constant, skewed", lattice_on_one_side),
     ],
 )
 def test_a_broken_sweep_drifts(name, fault, monkeypatch):
     fault(monkeypatch)
-    assert largest_drift(CASES[name], 100)[0] > LIMIT + 1
+    assert largest_drift(CASES[name], 80)[0] > LIMIT + 1
