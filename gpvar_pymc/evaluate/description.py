@@ -25,8 +25,11 @@ from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.seasons import FEWEST_LAGS, calendar_lags
 from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.evaluate.scoring import Design
+from gpvar_pymc.model.dims import ENDOGENOUS
 from gpvar_pymc.model.graph import INTERPRETED, USER_MEAN
-from gpvar_pymc.model.interface.part import Part
+from gpvar_pymc.model.interface.part import Part, Values
+from gpvar_pymc.model.interface.parts import Parts
+from gpvar_pymc.model.interface.trials import TRIALS, trial_points
 from gpvar_pymc.model.names import RESERVED, USER_ERRORS, USER_VOLATILITY
 from gpvar_pymc.model.specification import PAPER, SPARSE, as_grid, chosen_family
 from gpvar_pymc.support.parallel.tasks import one_off_models
@@ -36,6 +39,7 @@ _CODE = "your code"
 _CODE_VALUES = "values of your code"
 # The sds with which the trial parameters scatter about their priors' centres.
 _SPREADS = (0.1, 0.1, 1.0, 1.0, 1.0, 3.0)
+_ERROR_VALUES = (-6.0, -2.0, -0.5, 0.0, 1.0, 3.0)
 _KERNEL_DISTANCES = np.geomspace(0.01, 30, 200)
 
 
@@ -117,6 +121,9 @@ def _code_values(entry: Entry, design: Design) -> dict[str, list[float]]:
         if isinstance(specification.volatility, Part):
             of_laws += ["h", *parts.transition.variables.names]
         values = _graph_values(model.pymc_model, specification.priors, of_laws)
+        if isinstance(specification.errors, Part):
+            # A trial point cannot reach every value of a discrete mixing variable, but logp does.
+            values["errors"] += _error_densities(model.pymc_model, parts)
         for role, kernel in specification.components:
             if isinstance(kernel, tuple):
                 numbers = [x for candidate in kernel for x in candidate.signature()]
@@ -124,6 +131,14 @@ def _code_values(entry: Entry, design: Design) -> dict[str, list[float]]:
             elif kernel is not None:
                 values[f"the {role} kernel"] = [_condensed(kernel(_KERNEL_DISTANCES.copy()))]
     return values
+
+
+def _error_densities(model: pm.Model, parts: Parts) -> list[float]:
+    """Evaluate the log density of a user's errors, at seeded values of its parameters."""
+    rng: Any = np.random.RandomState(0)
+    _, arrays = trial_points(model, parts.error_variables, rng)
+    p, size = Values(arrays, np.arange(TRIALS)), (TRIALS, len(model.coords[ENDOGENOUS]))
+    return [_condensed(parts.errors.logp(np.full(size, z), p)) for z in _ERROR_VALUES]
 
 
 def _graph_values(
