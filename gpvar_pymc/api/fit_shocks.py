@@ -216,7 +216,9 @@ class FitShocks:
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Counterfactual:
-        """The sample replayed without some shocks. All else, volatility too, stays as it was.
+        """The sample replayed without some shocks. All other shocks stay as they were.
+
+        So does the volatility, unless a law of yours makes it respond to shocks or lags.
 
         Parameters
         ----------

@@ -157,7 +157,6 @@ def _declare_curves(table: TermTable, priors: Priors) -> Tensor:
     share = priors.declare("curve_share", (), partial(pm.Beta, alpha=alpha, beta=beta))
     urn = CONCENTRATION * table.prior
     terms = CurveTerms("curve_term", share, urn, shape, shape=shape, dims=dims)
-    # Not a Categorical, for which a bare pm.sample() would add a step of its own.
     points = pm.DiscreteUniform("curve_grid", 0, n_grid_points - 1, shape=shape, dims=dims)
     weights = pm.Normal("curve_weights", 0.0, 1.0, shape=(*shape, RANK), dims=(*dims, FUNCTION))
 

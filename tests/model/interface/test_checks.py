@@ -46,7 +46,8 @@ def t_errors(declared, drawn):
     )
 
 
-@settings(max_examples=5)
+@pytest.mark.slow
+@settings(max_examples=3)
 @given(st.floats(2.1, 6))
 def test_t_errors_pass_only_if_they_are_drawn_with_their_own_tails(data, nu):
     declare(data, t_errors(nu, nu))

@@ -83,8 +83,8 @@ class Direct:
 
 
 def test_forecasts_follow_the_laws_and_the_time_runs_on(fit):
-    expected = Direct(fit).futures(len(DATA) - 2, np.zeros(2), 3)
-    found = fit.forecast(3, samples=20_000, **QUIET).draws.values
+    expected = Direct(fit).futures(len(DATA) - 2, np.zeros(2), 3, 300_000)
+    found = fit.forecast(3, samples=100_000, **QUIET).draws.values
     for step, j in np.ndindex(3, 2):
         assert stats.ks_2samp(found[:, step, j], expected[:, step, j]).pvalue > 0.001
 
@@ -99,6 +99,7 @@ def test_a_condition_moves_the_next_volatility(fit):
     assert stats.ks_2samp(found[:, 1], futures[:, 1, 1]).pvalue < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:After a shock")
 def test_a_response_passes_through_the_volatility(fit):
     direct, date = Direct(fit), 8
     push = np.array([2 / fit._panel.sd[0], 0.0])

@@ -21,7 +21,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
 # Among about 300 statistics in all, correct sweeps pass this with probability 0.99.
 LIMIT = 4.2
-REPLICATIONS = int(__import__("os").environ.get("N", 200))
+REPLICATIONS = 200
 STATE = {
     "h_mean": lambda name, dims: pm.Normal(name, -1, 0.7, dims=dims),
     "rho": pm.Uniform.dist(0.2, 0.8),
