@@ -115,7 +115,8 @@ def _code_values(entry: Entry, design: Design) -> dict[str, list[float]]:
         except (TypeError, ValueError, MemoryError):  # Earlier origins may still be fitted.
             model = entry.for_rows(first)[0].model(first)
         specification = model._specification
-        parts, of_laws = model._parts, []
+        parts = model._parts
+        of_laws: list[str] = []
         if isinstance(specification.errors, Part):
             of_laws += parts.error_variables.names
         if isinstance(specification.volatility, Part):

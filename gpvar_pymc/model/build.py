@@ -133,7 +133,7 @@ def _declare_errors(setup: Setup, law: Errors) -> tuple[Tensor | None, Tensor | 
     if not isinstance(returned, tuple) or len(returned) != 2:
         raise TypeError(f"{usage} It returned {returned!r}.")
     shape = (setup.n_dates, len(setup.names))
-    moments = []
+    moments: list[Tensor | None] = []
     for moment, neutral in zip(returned, (0, 1), strict=True):
         if isinstance(moment, Real) and moment == neutral:
             moments.append(None)

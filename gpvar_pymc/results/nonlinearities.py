@@ -34,8 +34,12 @@ class Bends:
                 "look along one lag of this model with fit.lag_function."
             )
         self.draws, self.terms, self.panel = draws, draws.terms, draws.panel
-        self.slots, self.coefficients = draws.curves()[:2]
-        self.scaling, names = draws.scaling()[:, :, draws.panel.included], draws.panel.names
+        self.slots, names = draws["curve_term"], draws.panel.names
+        self.coefficients = self.terms.coefficients(
+            self.slots, draws["curve_grid"], draws["curve_weights"]
+        )
+        scaling = self.terms.ceilings.scaling(draws.gamma, draws["h"])
+        self.scaling = scaling[:, :, draws.panel.included]
         found, group = np.unique(self.terms.bases.variables[1:], axis=0, return_inverse=True)
         self.group = np.concatenate([[-1], group.ravel()])
         joint = " \N{MULTIPLICATION SIGN} "

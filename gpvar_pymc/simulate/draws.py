@@ -61,6 +61,11 @@ class Draws:
         return self.parts.term_table
 
     @property
+    def gamma(self) -> np.ndarray:
+        """The sparse model's (n, M) gamma, which is zero under constant volatility."""
+        return self.arrays.get("gamma", np.zeros(self["h"].shape[:2]))
+
+    @property
     def linear(self) -> bool:
         """Whether a shock's effects are linear in it, and alike at every date and on any path."""
         return all(term.linear for term in self.parts.terms) and not self.parts.transition.responds

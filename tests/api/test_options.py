@@ -24,7 +24,7 @@ FUTURE = EXOG.index[len(DATA) :]
     ("options", "message"),
     [
         ({"linear": "all"}, "linear must be None, 'own' or 'minnesota'"),
-        ({"volatility": "fixed"}, "'stochastic' or 'constant'"),
+        ({"volatility": "fixed"}, "'stochastic', 'constant' or a gv.Volatility"),
         ({"gp": "no"}, "gp must be 'sparse', 'paper', or False"),
         ({"grid": "automatic"}, "'naive' or a gv.Grid"),
         ({"gp": False, "persistence": True}, "gp=False leaves no Gaussian process"),

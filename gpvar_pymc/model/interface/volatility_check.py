@@ -100,7 +100,8 @@ def _simulate(
         h, shocks = rng.normal(-1.0, 1.0, shape), rng.standard_normal(shape)
         dates = rng.integers(len(panel.dates), size=len(h))
         time = panel.lags + (np.full(len(h), step + 1) if series else dates)
-        return Inputs(*map(read_only, (h, shocks, panel.windows[dates], time)), series, {})
+        h, shocks, lags, time = map(read_only, (h, shocks, panel.windows[dates], time))
+        return Inputs(h, shocks, lags, time, series, {})
 
     inputs = random_inputs(0)
     trials.refuse_other_randomness(lambda rng: draw(inputs, rng), where)

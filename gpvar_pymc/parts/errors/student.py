@@ -63,5 +63,5 @@ class Student(Errors):
     def _logp_plus_normal(self, x: np.ndarray, variance: np.ndarray, p: Values) -> np.ndarray:
         if not variance.any():
             return student.log_density(x, p["nu"][:, :, None])
-        flat = (array.reshape(-1, x.shape[2]) for array in (x, variance))
-        return student.log_density_with_normal(*flat, p["nu"].flatten()).reshape(x.shape)
+        rows, variances = (array.reshape(-1, x.shape[2]) for array in (x, variance))
+        return student.log_density_with_normal(rows, variances, p["nu"].flatten()).reshape(x.shape)

@@ -68,7 +68,7 @@ class SparseCurves(Term):
 
     def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
         assert self.term_table is not None
-        v = self.term_table.ceilings.scaling(_gamma(draws), draws["h"])
+        v = self.term_table.ceilings.scaling(draws.gamma, draws["h"])
         values = {"s": v * draws["s"]}
         # B holds the coefficients at v = 1, and v multiplies those on other variables' lags.
         cross = _cross_coefficients(draws)
@@ -92,7 +92,7 @@ class _OnPaths(TermOnPaths):
         self.curves = Curves(
             np.ascontiguousarray(slots),
             np.ascontiguousarray(coefficients),
-            np.ascontiguousarray(_gamma(draws)),
+            np.ascontiguousarray(draws.gamma),
             _cross_coefficients(draws),
             table.ceilings.reference,
             table.ceilings.inverse_squared_v_ceiling,
@@ -101,11 +101,6 @@ class _OnPaths(TermOnPaths):
     def add_mean(self, means: np.ndarray, period: Period) -> None:
         lags, inputs = period.saturated_lags, period.inputs
         add_curves(means, lags, inputs, period.draw, period.h, self.bases, self.curves)
-
-
-def _gamma(draws: Draws) -> np.ndarray:
-    """Return the (draws, M) gamma, which is zero under constant volatility."""
-    return draws.arrays.get("gamma", np.zeros(draws["h"].shape[:2]))
 
 
 def _cross_coefficients(draws: Draws) -> np.ndarray:

@@ -12,8 +12,8 @@ from gpvar_pymc.numerics.monte_carlo.shapley import Coalitions
 from gpvar_pymc.results.display import significant
 from gpvar_pymc.results.past.in_sample import Replayed, by_date, dated_summary
 from gpvar_pymc.results.tables import statistics
-from gpvar_pymc.simulate.counterfactuals import simulate_counterfactuals
 from gpvar_pymc.simulate.directions import Directions
+from gpvar_pymc.simulate.past.counterfactuals import simulate_counterfactuals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

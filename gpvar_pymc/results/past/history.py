@@ -13,8 +13,8 @@ from gpvar_pymc.numerics.monte_carlo.shapley import Coalitions, coalition_count,
 from gpvar_pymc.numerics.monte_carlo.spatial_median import spatial_median
 from gpvar_pymc.results.display import significant
 from gpvar_pymc.results.past.in_sample import Replayed, by_date, dated_summary
-from gpvar_pymc.simulate.counterfactuals import simulate_counterfactuals
 from gpvar_pymc.simulate.directions import Directions
+from gpvar_pymc.simulate.past.counterfactuals import simulate_counterfactuals
 from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.machine.threads import core_count
 from gpvar_pymc.support.wording import option

@@ -31,7 +31,8 @@ class PartialFunction:
         graph = FunctionGraph(outputs=checks_as_switches(list(outputs)), copy_inputs=False)
         with pytensor.config.change_flags(cxx=""):  # Or constants are folded by compiled code.
             outputs = rewrite_graph(graph, ("canonicalize", "stabilize")).outputs
-        dependent, held = set(moving), {}
+        dependent = set(moving)
+        held: dict[Tensor, None] = {}  # A set that keeps its order.
         for node in toposort(outputs):
             # Only an array can be handed over, so a node that gives anything else is run again.
             gives_arrays = all(isinstance(x.type, TensorType) for x in node.outputs)

@@ -66,7 +66,8 @@ class DenseEngine:
 
     def read(self, point: Point) -> Reading:
         """Read the arrays that the likelihood is made of."""
-        return Reading(*self._read(point))
+        residual, shift, h, points = self._read(point)
+        return Reading(residual, shift, h, points)
 
     def likelihoods(self, reading: Reading) -> Any:
         """Return each equation's likelihood, at the grid points that the reading now has."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from gpvar_pymc.numerics.monte_carlo.shapley import Coalitions
 from gpvar_pymc.simulate.directions import Directions
-from gpvar_pymc.simulate.replay import VolatilityReplay
+from gpvar_pymc.simulate.past.replay import VolatilityReplay
 from gpvar_pymc.simulate.residuals import recursive_shocks
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.support.machine.threads import thread_map

@@ -1,0 +1,1 @@
+"""Replays of the sample with some shocks switched off."""
