@@ -108,12 +108,25 @@ class GPVAR(Declaration):
         Dates to leave out of the likelihood: one, a list, a slice or a boolean Series. They still
         serve as lags, and h runs through them.
     priors
-        Replaces the priors of ``"Q"``, ``"h_mean"``, ``"rho"``, ``"sigma2"``, ``"intercept"``,
-        ``"exog"``, ``"own_tightness"``, ``"cross_tightness"`` or ``"nu"``; with ``levels``, of
-        ``"sum_tightness"`` or ``"start_tightness"``; and in the sparse model
-        of ``"curve_share"``, ``"gamma"``, ``"block_scale"``, ``"own_lag_scale"`` or
-        ``"cross_lag_scale"``. Give a number to fix one, a distribution such as
-        ``pm.Normal.dist(0, 1)``, or a function of ``(name, dims)`` that declares it.
+        Replaces the priors of ``"Q"``, ``"B"``, ``"h_mean"``, ``"rho"``, ``"sigma2"``,
+        ``"intercept"``, ``"exog"``, ``"own_tightness"``, ``"cross_tightness"`` or ``"nu"``; with
+        ``levels``, of ``"sum_tightness"`` or ``"start_tightness"``; in the sparse model, of
+        ``"curve_share"``, ``"gamma"``, ``"block_scale"``, ``"own_lag_scale"`` or
+        ``"cross_lag_scale"``; and of any key that a law of yours declares. Give a number to fix
+        one, a distribution such as ``pm.Normal.dist(0, 1)``, or a function of ``(name, dims)`` that
+        declares it.
+
+        ``"B"`` is the coefficients of the lags themselves in the structural equations, also for
+        series in levels. Its axes are the equation, the regressor and the lag; with
+        ``linear="own"``, the equation and the lag. It replaces the whole Minnesota prior, centre
+        and scales, and the sum-of-coefficients prior.
+
+        The other keys are of grids. ``"kappa"``, ``"xi"`` and ``"r"`` take a distribution, which
+        weighs the values of the ``grid``. ``"grid_own"``, ``"grid_other"`` and ``"grid_exog"`` take
+        (n_kappa, n_xi) weights, ``"grid_persistence"`` n_r weights, and ``"grid_gamma"`` five, for
+        gamma from 0 to 1; any of these may have a first axis of equations. ``"curve_size"`` is a
+        curve's prior root mean square, in sds of its equation's errors in quiet times: a number, or
+        a distribution, for which 16 of its quantiles stand.
     mean
         A function of ``Lags`` that returns a further term of the mean, as a dict by variable or a
         (dates, variables) tensor. It is called inside the PyMC model and may declare variables.
@@ -274,7 +287,8 @@ class GPVAR(Declaration):
             model = self._as_sampled(lags, not LONG_RUN_NAMES.isdisjoint(names))._as_observed(idata)
             if model is not self:
                 return model._attached(idata)
-        if self._specification.bounded and is_of_bounded_model(idata) is False:
+        spec = self._specification
+        if spec.bounded and is_of_bounded_model(idata, "grid_gamma" in spec.priors) is False:
             return self._without_bounds()._attached(idata)
         own = group(idata, OWN)
         if own is not None:
@@ -293,6 +307,8 @@ class GPVAR(Declaration):
         earlier: dict[str, Any] = {}
         if "lags" in self._left_out and lags == FEWEST_LAGS < panel.lags:
             earlier["lags"] = lags
+        # Under the user's prior on B, draws need not show that they have series in levels.
+        has_levels = has_levels or "B" in self._specification.priors
         if "levels" in self._left_out and panel.levels and not has_levels:
             earlier["levels"] = False
         if not earlier:

@@ -15,9 +15,10 @@ import xarray as xr
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import ENDOGENOUS
-from gpvar_pymc.model.graph import USER_MEAN, DrawFunction
+from gpvar_pymc.model.graph import USER_MEAN, DrawFunction, data_of
 from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.model.names import RESERVED, SATURATED, USER_ERRORS, USER_VOLATILITY
+from gpvar_pymc.model.priors import CURVE_SIZE
 from gpvar_pymc.model.specification import PAPER, Specification
 from gpvar_pymc.model.structure.noise import Noise
 from gpvar_pymc.numerics.processes.tables import KernelTable
@@ -103,6 +104,8 @@ def read_trace(
     _check_grids(arrays, tables)
     if terms is not None and arrays["curve_term"].max() >= len(terms.prior):
         raise ValueError(f"These draws were made with other lags. {_CURE}")
+    if terms is not None:
+        _check_curve_sizes(trace, model)
     if isinstance(parts.volatility, Stochastic) and _lacks_state_equation(trace):
         parts = replace(parts, transition=copy(parts.transition))
         parts.transition.law = Constant()  # Forecasts hold h at its last value.
@@ -135,7 +138,7 @@ def fixed_variables(trace: Trace, model: pm.Model) -> dict[str, np.ndarray]:
     return fixed
 
 
-def is_of_bounded_model(trace: Trace) -> bool | None:
+def is_of_bounded_model(trace: Trace, users_gamma_grid: bool = False) -> bool | None:
     """Return whether these draws of the sparse model are of the bounded one.
 
     The answer is None for draws of another model, and for draws that do not show it.
@@ -146,8 +149,8 @@ def is_of_bounded_model(trace: Trace) -> bool | None:
     constants = names_in(trace, "constant_data")
     if "lagged" in constants:
         return SATURATED in constants
-    # Only the model without bounds puts gamma on a grid.
-    return False if "grid_gamma" in posterior else None
+    # Only the model without bounds puts gamma on a grid, unless the user has given that weights.
+    return False if "grid_gamma" in posterior and not users_gamma_grid else None
 
 
 def label_statistics(trace: Trace, names: Sequence[str]) -> None:
@@ -223,6 +226,20 @@ def _check_data(trace: Trace, posterior: xr.Dataset, panel: Panel) -> None:
         or (observed is not None and not is_observed(observed["y"].values, panel))
     ):
         raise ValueError(_OTHER_DATA)
+
+
+def _check_curve_sizes(trace: Trace, model: pm.Model) -> None:
+    """Raise if the trace records that its curves had other sizes than those of this model."""
+    constants = group(trace, "constant_data")
+    if constants is None:
+        return
+    drawn = constants[CURVE_SIZE].values if CURVE_SIZE in constants else np.empty(0)
+    declared = data_of(model, CURVE_SIZE) if CURVE_SIZE in model.named_vars else np.empty(0)
+    if drawn.size != declared.size or not np.allclose(drawn, declared, rtol=1e-6, atol=0):
+        raise ValueError(
+            f"These draws were made with another prior on {CURVE_SIZE}. Declare the model with the "
+            "priors that it was fitted with."
+        )
 
 
 def _check_grids(arrays: dict[str, np.ndarray], tables: Sequence[KernelTable]) -> None:

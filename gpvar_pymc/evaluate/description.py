@@ -31,7 +31,9 @@ from gpvar_pymc.model.interface.part import Part, Values
 from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.model.interface.trials import TRIALS, trial_points
 from gpvar_pymc.model.names import RESERVED, USER_ERRORS, USER_VOLATILITY
+from gpvar_pymc.model.priors import VARIABLE_OF_KEY
 from gpvar_pymc.model.specification import PAPER, SPARSE, as_grid, chosen_family
+from gpvar_pymc.parts.terms.grid_priors import ON_GRIDS, WEIGHT_AXES
 from gpvar_pymc.support.parallel.tasks import one_off_models
 
 # What stands for a function or a distribution among the options.
@@ -125,6 +127,8 @@ def _code_values(entry: Entry, design: Design) -> dict[str, list[float]]:
         if isinstance(specification.errors, Part):
             # A trial point cannot reach every value of a discrete mixing variable, but logp does.
             values["errors"] += _error_densities(model.pymc_model, parts)
+        if not set(ON_GRIDS).isdisjoint(specification.priors):
+            values["the prior on the grids"] = [_condensed(x.log_prior) for x in parts.tables]
         for role, kernel in specification.components:
             if isinstance(kernel, tuple):
                 numbers = [x for candidate in kernel for x in candidate.signature()]
@@ -150,7 +154,9 @@ def _graph_values(
     ``of_laws`` names the variables of those laws. The lags are random too, and reach beyond the
     sample's range, as a forecast's can.
     """
-    names = sorted("Q_free" if key == "Q" else key for key in priors)
+    keys = set(priors).difference(ON_GRIDS, WEIGHT_AXES)
+    # A law may give its key's variable another name, which is then among ``of_laws``.
+    names = sorted({VARIABLE_OF_KEY.get(key, key) for key in keys}.intersection(model.named_vars))
     terms = [*model.basic_RVs, *model.potentials]
     terms = [x for x in terms if x.name in (*names, *of_laws) or x.name not in RESERVED]
     graphs = {f"the prior on {name}": model.replace_rvs_by_values([model[name]]) for name in names}

@@ -11,11 +11,11 @@ import xarray as xr
 
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.evaluate.forecasters import Entry, skips
+from gpvar_pymc.evaluate.reordering import check_functions, reordered
 from gpvar_pymc.identify.choice import one_shock
 from gpvar_pymc.identify.recursive import Recursive
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, SIZE, VARIABLE
-from gpvar_pymc.model.kernels.choice import LAG_ROLES, tied_to_columns
 from gpvar_pymc.results.display import Displayed
 from gpvar_pymc.simulate.directions import Label
 from gpvar_pymc.simulate.shock import checked_sizes
@@ -94,8 +94,9 @@ def ordering_study(
     The shocked variable keeps its place, and the others their side of it, so that every ordering
     identifies the same shock. An ``Instrument``, ``Signs`` or ``MaxShare`` does so in any order.
     ``model`` holds ``GPVAR``'s keyword arguments: none for the sparse model, ``{"gp": "paper"}``
-    for the paper's. A kernel's length scales are given in the data's own order, and follow their
-    variables. The other arguments are those of ``Fit.girf`` and of ``backtest``.
+    for the paper's. A kernel's length scales, and arrays in ``priors``, are given in the data's own
+    order and follow their variables. The other arguments are those of ``Fit.girf`` and of
+    ``backtest``.
     """
     frame = clean(data, lags=0, skip=skips(model))
     rng = generator(random_seed)
@@ -123,11 +124,11 @@ def ordering_study(
         "The responses of each fit",
         "Ask for fewer samples, or a shorter horizon.",
     )
-    kernels = tied_to_columns(entry.options.get("kernels"), LAG_ROLES, panel.names)
-    options = {**entry.options, "kernels": kernels}
+    entries = [reordered(entry, declared, columns) for columns in chosen]
+    check_functions(entry, declared, frame)
     tasks = {
-        i: partial(_median, Entry(columns, options), frame, fitting, tracing, stream)
-        for i, (columns, stream) in enumerate(zip(chosen, rng.spawn(len(chosen)), strict=True))
+        i: partial(_median, ordered, frame, fitting, tracing, stream)
+        for i, (ordered, stream) in enumerate(zip(entries, rng.spawn(len(chosen)), strict=True))
     }
     results, failures = run_enough(tasks, 2, "Orderings", executor, cores, progressbar, entry.code)
     medians = [x.sel({VARIABLE: entry.columns}) for x in results.values()]

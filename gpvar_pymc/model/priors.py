@@ -2,6 +2,9 @@
 
 The user may give a number, which fixes the parameter; an unnamed distribution such as
 ``pm.Normal.dist(0, 1)``; or a function of (name, dims) that declares the parameter in the model.
+
+A parameter that lies on a grid has no variable of its own to declare. Its part takes the user's
+prior as it was given, and turns it into the grid's weights or values.
 """
 
 import math
@@ -17,30 +20,49 @@ from pymc.logprob.abstract import MeasurableOp
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
+from gpvar_pymc.model.graph import evaluate_constant, is_random
 from gpvar_pymc.support.arguments import position
 from gpvar_pymc.support.wording import option
 
 _STOCHASTIC = "stochastic volatility"
 _SPARSE = "gp='sparse'"
-# The keys of ``priors``, each with what a model needs in order to have that parameter.
+_DEFAULT_B = "with no prior of yours on B"
+_A_KERNEL = "gp='paper', and a kernel whose grid has no weights of yours"
+# The built-in keys of ``priors``, each with what a model needs in order to have that parameter.
 _REQUIREMENTS = {
     "Q": "two or more variables",
-    "h_mean": "",
+    "B": "a linear part",
+    "h_mean": "a volatility law that declares it",
     "rho": _STOCHASTIC,
     "sigma2": _STOCHASTIC,
     "intercept": "intercept=True",
     "exog": "exog, entering linearly",
-    "own_tightness": "a linear part",
-    "cross_tightness": "linear='minnesota' and two or more variables",
-    "sum_tightness": "series in levels",
+    "own_tightness": f"a linear part, {_DEFAULT_B}",
+    "cross_tightness": f"linear='minnesota' and two or more variables, {_DEFAULT_B}",
+    "sum_tightness": f"series in levels, {_DEFAULT_B}",
     "start_tightness": "series in levels, and no prior of yours on the intercept",
     "nu": "errors='student'",
     "curve_share": _SPARSE,
+    "curve_size": _SPARSE,
     "gamma": f"{_SPARSE} and {_STOCHASTIC}",
-    "block_scale": f"{_SPARSE}, linear='minnesota' and two or more variables",
-    "own_lag_scale": f"{_SPARSE} and two or more lags",
-    "cross_lag_scale": f"{_SPARSE}, linear='minnesota', and two or more variables and lags",
+    "grid_gamma": f"{_SPARSE} and {_STOCHASTIC}, with no other prior of yours on gamma",
+    "block_scale": f"{_SPARSE}, linear='minnesota' and two or more variables, {_DEFAULT_B}",
+    "own_lag_scale": f"{_SPARSE} and two or more lags, {_DEFAULT_B}",
+    "cross_lag_scale": (
+        f"{_SPARSE}, linear='minnesota', and two or more variables and lags, {_DEFAULT_B}"
+    ),
+    "kappa": _A_KERNEL,
+    "xi": _A_KERNEL,
+    "r": "persistence=True, with no weights of yours on its grid",
+    "grid_own": "gp='paper' and a kernel on the own lags",
+    "grid_other": "gp='paper' and a kernel on other variables' lags",
+    "grid_exog": "gp='paper' and a kernel on exog",
+    "grid_persistence": "persistence=True",
 }
+# The variable that takes a key's prior, where it has another name than the key.
+VARIABLE_OF_KEY = {"Q": "Q_free", "B": "B_free"}
+# This key also names the data that records the sizes that the user's prior gives a curve.
+CURVE_SIZE = "curve_size"
 _REAL_LINE = (-math.inf, math.inf)
 _POSITIVE = (0.0, math.inf)
 # The open interval in which a parameter must lie, for those that cannot be any real number.
@@ -77,31 +99,46 @@ class LogNormalPrior(NamedTuple):
 class Priors:
     """The user's priors, which take the place of the defaults while a model is being declared.
 
-    An unknown key is refused at once. ``added`` collects the names of any further variables, such
-    as hyperparameters, that the user's functions declare.
+    A part may ask for a key of its own, so an unknown key shows only once every part has asked.
+    ``added`` collects the names of any further variables, such as hyperparameters, that the user's
+    functions declare.
     """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        for key in given:
-            position(key, list(_REQUIREMENTS), "prior for")  # Raises if the key is unknown.
-        self._unused = dict(given)
+        self._given = given
+        self._asked: list[str] = []
         self.added: set[str] = set()
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._given
+
+    def take(self, key: str) -> Any:
+        """Return the prior that the user gave for ``key``, for a part that applies it itself."""
+        self._asked.append(key)
+        return self._given[key]
+
     def declare(
-        self, key: str, dims: tuple[str, ...], default: Callable[..., Tensor], name: str = ""
+        self,
+        key: str,
+        dims: str | tuple[str, ...],
+        default: Tensor | Callable[..., Tensor],
+        name: str = "",
     ) -> Tensor:
         """Declare a parameter in the open model, with the user's prior for ``key`` if there is one.
 
-        Otherwise it is declared by ``default(name, shape=, dims=)``. Its name in the model is
-        ``key``, unless another ``name`` is given. A parameter that the user has fixed, or has
-        written as a formula of other variables, becomes a deterministic.
+        Otherwise it has the ``default``: an unnamed distribution, or a function that declares it as
+        ``default(name, shape=, dims=)``. Its name in the model is ``key``, unless another ``name``
+        is given. A parameter that the user has fixed, or has written as a formula of other
+        variables, becomes a deterministic.
         """
         model = pm.modelcontext(None)
         name = name or key
+        dims = (dims,) if isinstance(dims, str) else tuple(dims)
         shape = tuple(len(model.coords[dim]) for dim in dims)
-        if key not in self._unused:
+        self._asked.append(key)
+        if key not in self and not isinstance(default, Tensor):
             return default(name, shape=shape, dims=dims)
-        prior = self._unused.pop(key)
+        prior = self._given.get(key, default)
         if isinstance(prior, Tensor):
             return model.register_rv(_resized_and_truncated(key, prior, shape), name, dims=dims)
         if isinstance(prior, type):
@@ -120,11 +157,61 @@ class Priors:
 
     def refuse_unused(self) -> None:
         """Raise a ValueError if the user gave a prior for a parameter that this model lacks."""
-        if self._unused:
-            key = next(iter(self._unused))
+        unused = [key for key in self._given if key not in self._asked]
+        known = list(dict.fromkeys([*_REQUIREMENTS, *self._asked]))
+        for key in unused:
+            position(key, known, "prior for")  # Raises if the key is unknown.
+        if unused:
+            key = unused[0]
             raise ValueError(
                 f"This model has no {key}, which needs {_REQUIREMENTS[key]}. Drop it from priors."
             )
+
+
+def check_distribution(key: str, prior: Any, shape: tuple[int, ...], usage: str = _USAGE) -> None:
+    """Raise unless a prior is an unnamed, continuous distribution that broadcasts to ``shape``."""
+    is_unnamed = isinstance(prior, Tensor) and prior.name is None and prior.owner is not None
+    if not (is_unnamed and isinstance(prior.owner.op, RandomVariable | MeasurableOp)):
+        raise TypeError(f"The prior for {key} is not an unnamed distribution. {usage}")
+    if prior.dtype != "float64":
+        raise TypeError(f"The prior for {key} must be continuous. {usage}")
+    # An axis of unknown length is given the benefit of the doubt.
+    _check_shape(key, tuple(size if size else 1 for size in prior.type.shape), shape)
+
+
+def log_density_at(key: str, prior: Tensor, values: np.ndarray) -> np.ndarray:
+    """Evaluate the log density of an unnamed distribution at each of an array's ``values``."""
+    graph = pm.logp(prior, values)
+    if is_random([graph]) or getattr(prior.owner.op, "ndim_supp", 0):
+        raise ValueError(
+            f"The prior for {key} is laid on a grid before sampling, so it must be a univariate "
+            "distribution whose parameters are numbers."
+        )
+    with np.errstate(all="ignore"):  # The formula is also evaluated outside the support.
+        return evaluate_constant(graph)
+
+
+def log_weights(key: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the log probabilities that the user's weights give a grid, as an array of ``shape``.
+
+    The first axis is that of the equations, and each equation's weights are scaled to sum to one.
+    """
+    weights = np.asarray(None if isinstance(given, Tensor) else given)
+    if weights.dtype.kind not in "biuf":
+        raise TypeError(
+            f"The prior for {key} must be an array of weights, of shape {shape[1:]} or {shape}; "
+            f"got {given!r}."
+        )
+    _check_shape(key, weights.shape, shape)
+    weights = np.broadcast_to(weights, shape).astype(float)
+    totals = weights.sum(axis=tuple(range(1, len(shape))), keepdims=True)
+    if not (np.isfinite(totals).all() and (weights >= 0).all() and (totals > 0).all()):
+        raise ValueError(
+            f"The weights for {key} must be finite and not negative, and every equation needs one "
+            "that is positive."
+        )
+    with np.errstate(divide="ignore"):
+        return np.ascontiguousarray(np.log(weights / totals))
 
 
 def _fixed_value(key: str, value: Any, shape: tuple[int, ...]) -> Tensor:
@@ -147,14 +234,8 @@ def _resized_and_truncated(key: str, prior: Tensor, shape: tuple[int, ...]) -> T
     Only a distribution on the real line or on the positive numbers is truncated. One with any other
     support, such as a uniform, is taken as it is.
     """
-    op = None if prior.owner is None else prior.owner.op
-    if prior.name is not None or not isinstance(op, RandomVariable | MeasurableOp):
-        raise TypeError(f"The prior for {key} is not an unnamed distribution. {_USAGE}")
-    if prior.dtype != "float64":
-        raise TypeError(f"The prior for {key} must be continuous. {_USAGE}")
-    # An axis of unknown length is given the benefit of the doubt.
-    _check_shape(key, tuple(size if size else 1 for size in prior.type.shape), shape)
-    rv = change_dist_size(prior, shape[: len(shape) - op.ndim_supp])
+    check_distribution(key, prior, shape)
+    rv = change_dist_size(prior, shape[: len(shape) - prior.owner.op.ndim_supp])
     if key not in _SUPPORTS:
         return rv
 

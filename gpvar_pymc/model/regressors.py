@@ -9,6 +9,10 @@ from gpvar_pymc.model.dims import ENDOGENOUS, IN_LEVELS, LAG
 from gpvar_pymc.model.graph import data_of
 from gpvar_pymc.model.names import REGRESSORS, SATURATED
 
+# The coordinate that lists the series in levels, in place of IN_LEVELS, if the user's prior on B
+# keeps their lags out of the error-correction form.
+LAGS_IN_LEVELS = "lags_in_levels"
+
 
 def lags_name(model: pm.Model) -> str:
     """Return the name of the (T, M, p) data that ``B`` multiplies: the lags, saturated or not."""
@@ -18,24 +22,26 @@ def lags_name(model: pm.Model) -> str:
 def regressors_name(model: pm.Model) -> str:
     """Return the name of the (T, M, p) data that ``B_free`` multiplies.
 
-    It is the lags, which are in error-correction form if any series is in levels.
+    It is the lags, which may be in error-correction form.
     """
     return REGRESSORS if has_levels(model) else lags_name(model)
 
 
 def has_levels(model: pm.Model) -> bool:
-    """Return whether any of the model's series is in levels."""
+    """Return whether any of the model's series is in levels, in error-correction form."""
     return IN_LEVELS in model.coords
 
 
 def level_mask(model: pm.Model) -> np.ndarray:
     """Return an (M, p) array that is True where a regressor of ``B_free`` is a level.
 
-    A series in levels has its level in the place of its last lag, after its p - 1 changes.
+    A series in levels has its level in the place of its last lag, after its p - 1 changes. Under
+    the user's prior on B, all its regressors are levels.
     """
     in_levels = np.isin(model.coords[ENDOGENOUS], model.coords.get(IN_LEVELS, []))
     is_last_lag = np.array(model.coords[LAG]) == model.coords[LAG][-1]
-    return np.outer(in_levels, is_last_lag)
+    at_all_lags = np.isin(model.coords[ENDOGENOUS], model.coords.get(LAGS_IN_LEVELS, []))
+    return np.outer(in_levels, is_last_lag) | at_all_lags[:, None]
 
 
 def has_cross_lags(b_free: Tensor) -> bool:

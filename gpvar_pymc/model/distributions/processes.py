@@ -47,9 +47,10 @@ class GridPoint(Discrete):
         return super().dist([log_prior], **kwargs)
 
     def support_point(rv: Any, size: Any, log_prior: Tensor) -> Tensor:
-        """Start a quarter of the way along each axis of the grid."""
-        equations, n_kappa, n_xi = log_prior.shape
-        return pt.full((equations,), (n_kappa // 4) * n_xi + n_xi // 4, dtype="int64")
+        """Start a quarter of the way along each axis; if that has no weight, at the mode."""
+        _, n_kappa, n_xi = log_prior.shape
+        cells, start = log_prior.flatten(2), (n_kappa // 4) * n_xi + n_xi // 4
+        return pt.switch(pt.isinf(cells[:, start]), cells.argmax(axis=1), start)
 
     def logp(value: Any, log_prior: Tensor) -> Tensor:
         """Look up the (M,) log probabilities, which are minus infinity off the grid."""

@@ -211,6 +211,7 @@ class SparseStructure:
             if not has_cross_lags(model["B_free"]):
                 is_level = is_level & is_own[:, :, None]
             members[SUM_TIGHTNESS] = [lag_positions[j][is_level[j]] for j in range(n_series)]
+        if START_TIGHTNESS in model.named_vars:
             members[START_TIGHTNESS] = [
                 self.positions.get(model["intercept"], np.empty(0, np.int64))
             ]

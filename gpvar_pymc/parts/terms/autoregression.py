@@ -19,6 +19,9 @@ that of the reduced form. And the prior sd has further scales, which are learned
 
 For a series in levels, ``B_free`` is in the error-correction form of ``long_run``, and the prior is
 centred on a random walk. The deterministic ``B`` always multiplies the lags themselves.
+
+A prior of the user's on ``B`` replaces all of this. ``B_free`` then holds the lags' coefficients
+themselves, with no centre, no anchor and no error-correction form.
 """
 
 from functools import partial
@@ -34,6 +37,7 @@ from gpvar_pymc.model.dims import ENDOGENOUS, IN_LEVELS, LAG, LATER_LAG, REGRESS
 from gpvar_pymc.model.interface.setup import Setup, declare_lags
 from gpvar_pymc.model.names import REGRESSORS, SATURATED
 from gpvar_pymc.model.priors import LogNormalPrior, Priors
+from gpvar_pymc.model.regressors import LAGS_IN_LEVELS
 from gpvar_pymc.numerics.saturation import saturated_sample_lags
 from gpvar_pymc.numerics.shrinkage.minnesota import (
     ar_residual_sd,
@@ -61,6 +65,7 @@ BOUNDED_SHRINKAGE = 0.5
 BLOCK_SCALE_PRIOR = LogNormalPrior(median=1.0, log_sd=0.9)
 
 _B_DIMS = (ENDOGENOUS, REGRESSOR, LAG)
+_LAG_DIMS = (TIME, REGRESSOR, LAG)
 
 
 class Autoregression(Term):
@@ -70,8 +75,15 @@ class Autoregression(Term):
         self.kind = kind
 
     def declare(self, setup: Setup) -> list[Tensor]:
-        q = pm.modelcontext(None)["Q"]
-        return [declare_autoregression(setup.panel, self.kind, q, setup.priors, setup.sparse)]
+        panel, priors = setup.panel, setup.priors
+        _, n_series, n_lags = panel.windows.shape
+        lags = _declare_saturated_lags(panel)
+        if "B" in priors:
+            coefficients = _with_users_prior(panel, self.kind, priors)
+        else:
+            coefficients = _with_minnesota_prior(panel, self.kind, priors, setup.sparse)
+        b = pm.Deterministic("B", coefficients, dims=_B_DIMS)
+        return [b.reshape((n_series, -1)) @ lags.reshape((-1, n_series * n_lags)).T]
 
     def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
         lags = saturated_sample_lags(draws.panel)
@@ -94,16 +106,30 @@ def _by_equation(draws: Draws) -> np.ndarray:
     return draws["B"].reshape(draws.size, len(draws.panel.names), -1)
 
 
-def declare_autoregression(
-    panel: Panel, kind: str, q: Tensor, priors: Priors, sparse: bool
-) -> Tensor:
-    """Declare the (M, M, p) coefficients B, and return the (M, T) product of B and the lags.
+def _with_users_prior(panel: Panel, kind: str, priors: Priors) -> Tensor:
+    """Declare ``B_free`` with the user's prior on B, and return the (M, M, p) coefficients B.
+
+    With own lags alone that prior is of the (M, p) own coefficients, and the others are zero.
+    """
+    if panel.levels:
+        pm.modelcontext(None).add_coord(LAGS_IN_LEVELS, panel.levels.names)
+    if kind == "own":
+        own = priors.declare("B", (ENDOGENOUS, LAG), pm.Flat, name="B_free")
+        return np.eye(len(panel.names))[:, :, None] * own[:, None]
+    _refuse_too_large(panel)
+    # B needs a node of its own, to be told from the user's variable.
+    return pt.identity(priors.declare("B", _B_DIMS, pm.Flat, name="B_free"))
+
+
+def _with_minnesota_prior(panel: Panel, kind: str, priors: Priors, sparse: bool) -> Tensor:
+    """Declare ``B_free`` and its prior's scales, and return the (M, M, p) coefficients B.
 
     ``kind`` is "minnesota" for all lags in every equation, or "own" for each series' own lags
-    alone. ``q`` is the (M, M) matrix Q, on which the prior mean of B may depend.
+    alone. Q must be in the model already, since the prior mean of B may depend on it.
     """
     _, n_series, n_lags = panel.windows.shape
-    lags, regressors = _declare_regressors(panel)
+    q = pm.modelcontext(None)["Q"]
+    regressors = _declare_regressors(panel)
     own_mean = own_lag_prior_mean(panel, sparse)  # (M, p)
     diagonal = np.eye(n_series)[:, :, None]
     diagonal_mean = diagonal * own_mean  # (M, M, p)
@@ -128,25 +154,24 @@ def declare_autoregression(
         pm.Data("anchor", np.einsum("jkl,tkl->jt", reduced_form, regressors).copy(), dims=SERIES)
     if panel.levels:  # From the error-correction form back to the lags.
         coefficients = (coefficients[..., None] * panel.levels.basis(n_lags)).sum(axis=2)
-    b = pm.Deterministic("B", coefficients, dims=_B_DIMS)
-    return b.reshape((n_series, -1)) @ lags.reshape((-1, n_series * n_lags)).T
+    return coefficients
 
 
-def _declare_regressors(panel: Panel) -> tuple[Tensor, np.ndarray]:
-    """Declare the (T, M, p) data of this term.
-
-    Returns the lags that ``B`` multiplies, and the values of the regressors of ``B_free``.
-    """
-    dims = (TIME, REGRESSOR, LAG)
+def _declare_saturated_lags(panel: Panel) -> Tensor:
+    """Declare the (T, M, p) lags that ``B`` multiplies. They saturate only in a bounded model."""
     lags = declare_lags(panel)
-    values = saturated_sample_lags(panel)
     if _is_bounded(panel):
-        lags = pm.Data(SATURATED, values, dims=dims)
-    regressors = panel.levels.regressors(values)
+        return pm.Data(SATURATED, saturated_sample_lags(panel), dims=_LAG_DIMS)
+    return lags
+
+
+def _declare_regressors(panel: Panel) -> np.ndarray:
+    """Return the (T, M, p) regressors of ``B_free``, and declare them if they are not the lags."""
+    regressors = panel.levels.regressors(saturated_sample_lags(panel))
     if panel.levels:
-        pm.Data(REGRESSORS, regressors, dims=dims)
+        pm.Data(REGRESSORS, regressors, dims=_LAG_DIMS)
         pm.modelcontext(None).add_coord(IN_LEVELS, panel.levels.names)
-    return lags, regressors
+    return regressors
 
 
 def _sd_of_own_lags(panel: Panel, priors: Priors, sparse: bool) -> Tensor:

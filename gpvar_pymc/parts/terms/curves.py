@@ -25,12 +25,13 @@ from gpvar_pymc.model.distributions import CurveTerms, GridPoint, borrowed
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import SCALED_TERM
 from gpvar_pymc.model.ops import curve_sums
-from gpvar_pymc.model.priors import Priors
+from gpvar_pymc.model.priors import CURVE_SIZE, Priors, log_weights
 from gpvar_pymc.model.regressors import has_cross_lags, level_mask, regressors_name
 from gpvar_pymc.model.structure.sparse import GAMMAS, SparseStructure
 from gpvar_pymc.numerics.curves.basis import RANK, TermTable, build_terms
 from gpvar_pymc.numerics.curves.paths import Curves, add_curves
 from gpvar_pymc.numerics.saturation import saturated_sample_lags
+from gpvar_pymc.parts.terms.grid_priors import curve_sizes, with_curve_sizes
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import LINEAR, Draws
 from gpvar_pymc.simulate.paths import Period, TermOnPaths, Timeline
@@ -59,8 +60,15 @@ class SparseCurves(Term):
         self.stochastic = stochastic
 
     def declare(self, setup: Setup) -> list[Tensor]:
-        table = self.term_table = build_terms(setup.panel, self.stochastic)
-        return [declare_nonlinear_term(table, setup.h, self.stochastic, setup.priors)]
+        priors = setup.priors
+        table = build_terms(setup.panel, self.stochastic)
+        if CURVE_SIZE in priors:
+            sizes = curve_sizes(priors.take(CURVE_SIZE))
+            table = with_curve_sizes(table, sizes)
+            pm.Data(CURVE_SIZE, sizes)  # So that a trace shows what its grid points stand for.
+        self.term_table = table
+        self.users_b = "B" in priors
+        return [declare_nonlinear_term(table, setup.h, self.stochastic, priors)]
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
         """Bring the step that draws the whole mean, Q and the linear terms with the curves."""
@@ -71,7 +79,7 @@ class SparseCurves(Term):
         v = self.term_table.ceilings.scaling(draws.gamma, draws["h"])
         values = {"s": v * draws["s"]}
         # B holds the coefficients at v = 1, and v multiplies those on other variables' lags.
-        cross = _cross_coefficients(draws)
+        cross = _cross_coefficients(draws, self.users_b)
         if cross.size:
             lags = saturated_sample_lags(draws.panel)
             values[LINEAR] = (v - 1) * (cross @ lags.reshape(len(lags), -1).T)
@@ -79,13 +87,13 @@ class SparseCurves(Term):
 
     def on_paths(self, draws: Draws, timeline: Timeline) -> TermOnPaths:
         assert self.term_table is not None
-        return _OnPaths(draws, self.term_table)
+        return _OnPaths(draws, self.term_table, _cross_coefficients(draws, self.users_b))
 
 
 class _OnPaths(TermOnPaths):
     """The curves of some draws, laid out for the compiled loop."""
 
-    def __init__(self, draws: Draws, table: TermTable) -> None:
+    def __init__(self, draws: Draws, table: TermTable, cross: np.ndarray) -> None:
         slots = draws["curve_term"]
         coefficients = table.coefficients(slots, draws["curve_grid"], draws["curve_weights"])
         self.bases = table.bases
@@ -93,7 +101,7 @@ class _OnPaths(TermOnPaths):
             np.ascontiguousarray(slots),
             np.ascontiguousarray(coefficients),
             np.ascontiguousarray(draws.gamma),
-            _cross_coefficients(draws),
+            cross,
             table.ceilings.reference,
             table.ceilings.inverse_squared_v_ceiling,
         )
@@ -103,14 +111,20 @@ class _OnPaths(TermOnPaths):
         add_curves(means, lags, inputs, period.draw, period.h, self.bases, self.curves)
 
 
-def _cross_coefficients(draws: Draws) -> np.ndarray:
-    """Return the (draws, M, M p) part of B that v multiplies; it has no columns if none is."""
+def _cross_coefficients(draws: Draws, users_b: bool) -> np.ndarray:
+    """Return the (draws, M, M p) part of B that v multiplies; it has no columns if none is.
+
+    If B has the user's prior, every lag of a series in levels is a level, which v leaves alone.
+    """
     variables, levels = len(draws.panel.names), draws.panel.levels
     # Without gamma v is 1, and with own lags alone B_free has no axis for the other variables.
     if "gamma" not in draws or draws["B_free"].ndim != 4:
         return np.empty((draws.size, variables, 0))
-    others = (1 - np.eye(variables))[:, :, None] * ~levels.slot(draws.panel.lags)
-    cross = levels.on_lags(draws["B_free"] * others)
+    others = draws["B_free"] * (1 - np.eye(variables))[:, :, None]
+    if users_b:
+        cross = others * ~levels.mask[:, None]
+    else:
+        cross = levels.on_lags(others * ~levels.slot(draws.panel.lags))
     return np.ascontiguousarray(cross.reshape(draws.size, variables, -1))
 
 
@@ -125,8 +139,7 @@ def declare_nonlinear_term(table: TermTable, h: Tensor, stochastic: bool, priors
     v = pt.constant(np.ones((1, 1)))
     cross_lags = pt.constant(np.zeros((1, 1)))
     if stochastic:
-        default = _gamma_of_zero if table.ceilings else _gamma_on_its_grid
-        gamma = priors.declare("gamma", (ENDOGENOUS,), default)
+        gamma = _declare_gamma(table, priors)
         v = table.ceilings.scaling(gamma, h)
         if has_cross_lags(model["B_free"]):
             cross_lags = _cross_lag_term(model)
@@ -177,6 +190,16 @@ def _cross_lag_term(model: pm.Model) -> Tensor:
     return slopes @ model[regressors_name(model)].reshape((-1, slopes.shape[1])).T
 
 
+def _declare_gamma(table: TermTable, priors: Priors) -> Tensor:
+    """Declare the (M,) gamma. The user's weights put it on its grid, even in a bounded model."""
+    if "grid_gamma" in priors and "gamma" not in priors:
+        shape = (len(table.unit), len(GAMMAS))
+        log_prior = log_weights("grid_gamma", priors.take("grid_gamma"), shape)
+        return _gamma_from_weights("gamma", log_prior)
+    default = _gamma_of_zero if table.ceilings else _gamma_on_its_grid
+    return priors.declare("gamma", (ENDOGENOUS,), default)
+
+
 def _gamma_of_zero(name: str, shape: tuple[int], dims: tuple[str]) -> Tensor:
     """Fix gamma at zero, as a bounded model does by default.
 
@@ -187,7 +210,11 @@ def _gamma_of_zero(name: str, shape: tuple[int], dims: tuple[str]) -> Tensor:
 
 
 def _gamma_on_its_grid(name: str, shape: tuple[int], dims: tuple[str]) -> Tensor:
-    """Give each equation's gamma a discrete prior, through its index ``grid_gamma``."""
-    log_prior = np.tile(np.log(GAMMA_PRIOR), (*shape, 1, 1))
-    points = GridPoint("grid_gamma", log_prior, shape=shape, dims=dims)
-    return pm.Deterministic(name, pt.constant(GAMMAS)[points], dims=dims)
+    """Give each equation's gamma the default weights on its grid."""
+    return _gamma_from_weights(name, np.tile(np.log(GAMMA_PRIOR), (*shape, 1)))
+
+
+def _gamma_from_weights(name: str, log_prior: np.ndarray) -> Tensor:
+    """Declare gamma through its index ``grid_gamma``, which has these (M, 5) log probabilities."""
+    points = GridPoint("grid_gamma", log_prior[:, None], shape=len(log_prior), dims=ENDOGENOUS)
+    return pm.Deterministic(name, pt.constant(GAMMAS)[points], dims=ENDOGENOUS)

@@ -20,6 +20,7 @@ from gpvar_pymc.numerics.processes.components import OTHER, Component
 from gpvar_pymc.numerics.processes.covariance import MarginalCovariance
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.tables import KernelTable, build_tables
+from gpvar_pymc.parts.terms.grid_priors import GridPriors
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.paths import Paths, Period, TermOnPaths, Timeline
@@ -42,8 +43,9 @@ class Processes(Term):
         self.linear = not any(component.role in LAG_ROLES for component in components)
 
     def declare(self, setup: Setup) -> list[Tensor]:
+        users = GridPriors(setup.priors, self.chosen, self.grid, len(setup.names))
         setup.check_priors()  # So that a mistake is reported before the eigendecompositions.
-        self.tables = build_tables(setup.panel, self.chosen, self.grid)
+        self.tables = tuple(map(users.applied, build_tables(setup.panel, self.chosen, self.grid)))
         processes = _declare_processes(setup.h, self.tables)
         report_candidates(setup.panel, self.tables)
         return processes

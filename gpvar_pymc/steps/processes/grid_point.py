@@ -16,6 +16,8 @@ from gpvar_pymc.steps.base import Stage, SweepStep, Update
 EXTRA_KAPPAS = 2
 # With several kernels to choose from, that number is multiplied by theirs, up to this factor.
 _MAX_FACTOR = 8
+# If the prior rules out all but so many kappas, proposals would seldom find them. All are weighed.
+_FEW_KAPPAS = 8
 
 
 class GridPointStep(SweepStep):
@@ -47,6 +49,10 @@ class GridPointStep(SweepStep):
     def __init__(self, structure: Structure, process: Process) -> None:
         self.process = process  # The base class calls start_chain, which needs it.
         super().__init__(structure, [process.points, process.rv])
+        possible = np.isfinite(process.table.log_prior).any(axis=2)
+        are_few = ~possible.all(axis=1) & (possible.sum(axis=1) <= _FEW_KAPPAS)
+        self.exhaustive = np.flatnonzero(are_few)
+        self.exhaustive_weights = possible[are_few]
         uniform = pt.dvector("uniform")
         weights = pt.dmatrix("weights")
         noise = pt.dmatrix("noise")
@@ -88,6 +94,7 @@ class GridPointStep(SweepStep):
         current = point[self.process.points.name]
         extra = EXTRA_KAPPAS * np.clip(len(self.process.table.candidates), 1, _MAX_FACTOR)
         weights = self.proposal.kappa_weights(self.rng, current, extra)
+        weights[self.exhaustive] = self.exhaustive_weights
         uniform = self.rng.random(len(current))
         points, draw = self.draw(
             point, uniform, weights, *self.standard_normal(self.n_normal_inputs)
