@@ -211,6 +211,8 @@ def _elementwise(node: Apply) -> Callable:
     empty_inputs = [np.empty(0, variable.dtype) for variable in node.inputs]
     if len(empty_inputs) == ufunc.nin and ufunc(*empty_inputs).dtype == dtype:
         return ufunc
+    # Only a prepared node casts its integers first. Otherwise the reciprocal of 5 would be 0.
+    node.op.prepare_node(node, None, None, "py")
     return _through_perform(node)
 
 

@@ -44,6 +44,12 @@ PIECES = [
 ]
 
 
+def test_the_reciprocal_of_an_integer_is_not_rounded_down():
+    for rate in (2, 5):  # PyTensor prepares the first such node by itself, and no later one.
+        [value] = NumPyFunction([], [pm.logp(pm.Exponential.dist(rate), 1.0)])()
+        assert value == pytest.approx(np.log(rate) - rate, rel=1e-6)
+
+
 @settings(max_examples=80)
 @given(st.integers(0, 10**6))
 def test_random_graphs_give_what_pytensor_gives(seed):
