@@ -182,7 +182,7 @@ def check_distribution(key: str, prior: Any, shape: tuple[int, ...], usage: str 
 def log_density_at(key: str, prior: Tensor, values: np.ndarray) -> np.ndarray:
     """Evaluate the log density of an unnamed distribution at each of an array's ``values``."""
     graph = pm.logp(prior, values)
-    if is_random([graph]) or getattr(prior.owner.op, "ndim_supp", 0):
+    if is_random([graph]) or getattr(prior.owner.op, "ndim_supp", 0) > 0:
         raise ValueError(
             f"The prior for {key} is laid on a grid before sampling, so it must be a univariate "
             "distribution whose parameters are numbers."
