@@ -100,6 +100,7 @@ def test_with_a_prior_on_b_the_results_scale_the_lags_that_the_likelihood_does(s
     [expected] = function({x: posterior[x].values[0] for x in function.names}, 4)
     parts = [x for term in model._parts.terms for x in term.in_sample(fit._draws).values()]
     np.testing.assert_allclose(sum(parts)[4], expected, atol=1e-10)
+    assert fit.nonlinearities()["size"].max() > 0
 
 
 def test_zero_weights_give_the_posterior_that_enumeration_does():
