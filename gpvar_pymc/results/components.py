@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from gpvar_pymc.simulate.draws import CONTEMPORANEOUS, Draws
+from gpvar_pymc.model.graph import USER_MEAN
+from gpvar_pymc.simulate.draws import CONTEMPORANEOUS, LINEAR, Draws
 from gpvar_pymc.support.machine.memory import require_memory
+
+# The result has the Gaussian processes first, and then these.
+_SHOWN_LAST = (LINEAR, "s", USER_MEAN)
 
 
 def components(draws: Draws) -> dict[str, np.ndarray]:
@@ -19,4 +23,6 @@ def components(draws: Draws) -> dict[str, np.ndarray]:
         fitted += part
     for part in (fitted, *parts.values()):
         part[:, :, ~draws.panel.usable] = np.nan
+    for name in filter(parts.__contains__, _SHOWN_LAST):
+        parts[name] = parts.pop(name)
     return parts | {"fitted": fitted, "volatility": np.exp(draws.log_variance() / 2)}

@@ -40,7 +40,7 @@ class Lattice:
         if values.dtype.kind == "f":
             count, width = NODES, max(high - low, _LEAST_WIDTH) / (NODES - 1)
         else:
-            count, width = min(high - low + 1, NODES), 1
+            count, width = min(int(high - low) + 1, NODES), 1
         cell, offset = np.divmod(values - low, width)
         nodes = low + offset + width * np.arange(count)[:, None, None]
         return np.where((cell >= 0) & (cell < count), nodes, values).astype(values.dtype)
