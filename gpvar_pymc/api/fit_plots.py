@@ -14,6 +14,7 @@ from gpvar_pymc.model.dims import KERNEL, SAMPLE, TIME, VARIABLE
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.numerics.processes.tables import KernelTable
 from gpvar_pymc.results.components import components
+from gpvar_pymc.results.error_density import error_density, shock_histogram
 from gpvar_pymc.results.nonlinearities import STRONG, plot_nonlinearities
 from gpvar_pymc.results.tables import labelled, statistics
 from gpvar_pymc.simulate.draws import Draws
@@ -62,6 +63,17 @@ class FitPlots:
         sd = np.exp(self._few.log_variance() / 2) * self._panel.sd[:, None]
         series = {"sd of the structural shock": self._over_time(sd, self._panel.choose(variables))}
         return plot_series(series, self._panel.units, "Volatility")
+
+    def plot_errors(self, variables: Variables = None) -> "Figure":
+        """The density of each structural shock over its sd, under any law of the errors.
+
+        It is drawn beside the standard normal, and over a histogram of the sample's shocks that
+        pools the posterior draws. Shocks beyond 4.5 sd are out of view.
+        """
+        from gpvar_pymc.plots.in_sample import plot_errors
+
+        draws, names = self._few, self._panel.choose(variables)
+        return plot_errors(error_density(draws, names), *shock_histogram(draws, names))
 
     def plot_nonlinearities(
         self, variables: Variables = None, *, probability: float = STRONG

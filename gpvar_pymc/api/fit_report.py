@@ -104,6 +104,7 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots):
             trouble=self._trouble(draws * self.model._default_thin, 0),
             convergence=self._convergence if draws >= convergence.MIN_DRAWS else None,
             volatility=partial(self.plot_volatility, names),
+            errors=partial(self.plot_errors, names),
             forecast=self._usual_forecast(options) if forecast is None else forecast,
             responses=shock,
             history=self._history_of(shock, options),

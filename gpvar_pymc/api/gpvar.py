@@ -75,8 +75,9 @@ class GPVAR(Declaration):
         ``"skip"`` allows gaps inside the sample, and leaves out the dates that they spoil.
     errors
         ``"normal"``, or ``"student"`` with each equation's degrees of freedom learned. The default
-        is ``"student"`` in the sparse model, and otherwise ``"normal"``. Or give an ``Errors`` of
-        your own.
+        is ``"student"`` in the sparse model, and otherwise ``"normal"``. ``"dirichlet"`` learns the
+        shape of each equation's errors, as a Dirichlet-process mixture of normals whose
+        ``"concentration"`` is a key of ``priors``. Or give an ``Errors`` of your own.
     volatility
         ``"stochastic"``, ``"constant"``, or a ``Volatility`` of your own.
     grid
@@ -146,7 +147,7 @@ class GPVAR(Declaration):
         gp: Literal["sparse", "paper"] | bool | None = None,
         levels: bool | str | Sequence[str] | None = None,
         missing: Literal["error", "skip"] = "error",
-        errors: Literal["normal", "student"] | Errors | None = None,
+        errors: Literal["normal", "student", "dirichlet"] | Errors | None = None,
         volatility: Literal["stochastic", "constant"] | Volatility = "stochastic",
         grid: Grid | str | None = None,
         kernels: Kernels | Mapping[str, Kernels | None] | None = None,
@@ -210,8 +211,8 @@ class GPVAR(Declaration):
         chains
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
-            Sweeps per kept draw: by default 1, or 2 in the sparse model and in a linear one with
-            Student-t errors. Raise it to run longer without using more memory.
+            Sweeps per kept draw: by default 1, or 2 in the sparse model and in a linear one whose
+            errors are not normal. Raise it to run longer without using more memory.
         whole_path, steps, target_accept
             As in ``sweep``.
         cores

@@ -150,7 +150,8 @@ def _data_and_model(command: argparse.ArgumentParser, of_the_papers: str) -> Non
     text = "the series in levels or log levels (default: those that plainly trend; no names: all)"
     levels("--levels", nargs="*", action="extend", metavar="NAME", help=text)
     levels("--no-levels", action="store_true", help="take every series to be stationary")
-    add("--errors", choices=["normal", "student"], help="default: student if sparse, else normal")
+    laws = ["normal", "student", "dirichlet"]
+    add("--errors", choices=laws, help="default: student if sparse, else normal")
     add(
         "--volatility",
         choices=["stochastic", "constant"],

@@ -31,6 +31,10 @@ SLOT = "slot"
 # The basis functions of one curve.
 FUNCTION = "eigenfunction"
 
+# The components of a mixture of normals, and all but the last, each of which breaks the stick.
+COMPONENT = "mixture_component"
+STICK = "mixture_stick"
+
 # The dimensions of simulated results.
 SAMPLE = "sample"
 SIZE = "size"

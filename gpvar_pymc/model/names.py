@@ -29,6 +29,12 @@ SPARSE_NAMES = {
     "cross_lag_scale",
 }
 
+# The variables of errors="dirichlet". They are not reserved, since users' programs may have them.
+CONCENTRATION = "concentration"
+# The components are exchangeable, so here too the draws of any one element mean nothing.
+MIXTURE_NAMES = ("mixture_labels", "mixture_sticks", "mixture_means", "mixture_variances")
+MIXTURE_MOMENTS = ("mixture_skewness", "mixture_kurtosis")
+
 # The Potential that is the density of h under a volatility law of the user's.
 TRANSITION = "h_transition"
 # The log densities of the errors and of h, under laws of the user's. A trace holds them, and so

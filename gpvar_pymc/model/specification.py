@@ -33,7 +33,7 @@ from gpvar_pymc.support.wording import either, listed
 PAPER = "paper"
 SPARSE = "sparse"
 # The names by which the built-in laws are asked for; for the errors, with their names in prose.
-ERROR_LAWS = {"normal": "normal", "student": "Student-t"}
+ERROR_LAWS = {"normal": "normal", "student": "Student-t", "dirichlet": "Dirichlet-process"}
 VOLATILITY_LAWS = ("stochastic", "constant")
 # With ``gp`` left out, any of these asks for the paper's model, as does ``persistence=True``.
 _PAPER_OPTIONS = ("grid", "kernels", "linear", "lag_decay")

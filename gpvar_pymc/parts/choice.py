@@ -12,6 +12,7 @@ from gpvar_pymc.model.interface.scales import BoundedScale, Scale
 from gpvar_pymc.model.interface.volatility import Volatility
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.numerics.volatility.ceilings import Ceilings
+from gpvar_pymc.parts.errors.dirichlet import Dirichlet
 from gpvar_pymc.parts.errors.normal import Normal
 from gpvar_pymc.parts.errors.student import Student
 from gpvar_pymc.parts.terms.autoregression import Autoregression
@@ -25,7 +26,7 @@ from gpvar_pymc.parts.terms.user_mean import UserMean
 from gpvar_pymc.parts.volatility.constant import Constant
 from gpvar_pymc.parts.volatility.stochastic import Stochastic
 
-_ERRORS = {"normal": Normal, "student": Student}
+_ERRORS = {"normal": Normal, "student": Student, "dirichlet": Dirichlet}
 _VOLATILITY = {"stochastic": Stochastic, "constant": Constant}
 
 

@@ -59,6 +59,22 @@ def plot_series(series: Mapping[str, xr.Dataset], units: Mapping[str, str], titl
     return figure
 
 
+def plot_errors(statistics: xr.Dataset, edges: np.ndarray, heights: np.ndarray) -> Figure:
+    """``statistics`` is by value and variable; ``heights`` has each variable's histogram."""
+    names, x = statistics[VARIABLE].values.tolist(), statistics[VALUE].values
+    normal = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    figure, axes = panels(names, dict.fromkeys(names, "density"), "The shape of the shocks")
+    for name, row, ax in zip(names, heights, axes, strict=True):
+        ax.stairs(row, edges, fill=True, color="black", alpha=0.15, label="fitted shocks")
+        density = statistics.sel({VARIABLE: name})
+        band(ax, x, density, wide=True, color=COLOURS[0], lw=1.2, label="the model's density")
+        ax.plot(x, normal, color=COLOURS[1], ls="--", lw=1, label="normal")
+        ax.set_ylim(bottom=0)
+        ax.set_xlabel("shock, in standard deviations", fontsize="small")
+    legend(figure, _BANDS)
+    return figure
+
+
 def plot_kappa(statistics: xr.Dataset, ends: np.ndarray) -> Figure:
     """``statistics`` is by variable and kernel, and the grids' ``ends`` (variables, kernels, 2)."""
     names, kernels = statistics[VARIABLE].values.tolist(), statistics[KERNEL].values.tolist()

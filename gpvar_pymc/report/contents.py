@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.report.findings import write_comparison, write_curves
 from gpvar_pymc.report.forecasts import write_forecast
-from gpvar_pymc.report.overview import write_convergence, write_data, write_volatility
+from gpvar_pymc.report.overview import write_convergence, write_data, write_errors, write_volatility
 from gpvar_pymc.report.page import Page
 from gpvar_pymc.report.shocks import write_asymmetries, write_history, write_responses
 from gpvar_pymc.results.effects.responses import Responses
@@ -34,6 +34,7 @@ class Contents:
     trouble: str  # with the chains, if any
     convergence: pd.DataFrame | None
     volatility: Callable[[], Figure]
+    errors: Callable[[], Figure]
     forecast: Forecast | None
     responses: Responses
     history: History
@@ -46,6 +47,8 @@ class Contents:
         each = draws.size // self.chains
         write_convergence(page, self.chains, each, self.trouble, self.convergence, piles(draws))
         write_volatility(page, self.volatility(), with_kernels)
+        if self.spec.errors not in ("normal", "student"):
+            write_errors(page, self.errors())
         if draws.terms:
             curves = plot_nonlinearities(draws, names, STRONG)
             write_curves(page, nonlinearities(draws), curves, names)

@@ -82,3 +82,12 @@ def write_volatility(page: Page, figure: Figure, with_kernels: bool) -> None:
         else "The standard deviation of each variable's own shock."
     )
     page.figure(figure)
+
+
+def write_errors(page: Page, figure: Figure) -> None:
+    page.heading("The shape of the shocks")
+    page.text(
+        "The estimated density of each variable's own shock, divided by its standard deviation at "
+        "that date. Forecasts draw their shocks from it."
+    )
+    page.figure(figure)

@@ -21,7 +21,7 @@ from gpvar_pymc.model.dims import (
     VARIABLE,
 )
 from gpvar_pymc.model.kernels.choice import KERNEL_ROLES
-from gpvar_pymc.model.names import SLOT_NAMES, USER_ERRORS, USER_VOLATILITY
+from gpvar_pymc.model.names import MIXTURE_NAMES, SLOT_NAMES, USER_ERRORS, USER_VOLATILITY
 from gpvar_pymc.numerics.monte_carlo.diagnostics import MIN_DRAWS, r_hat_and_ess
 from gpvar_pymc.steps.general.user import MOVED_SUFFIX
 from gpvar_pymc.support.machine.threads import thread_map
@@ -40,6 +40,7 @@ _STOOD_FOR = (
     *("Q_free", "Q_local", "Q_global", "B_free"),
     *("grid_own", "grid_other", "grid_exog", "grid_persistence", "grid_gamma"),
     *SLOT_NAMES,
+    *MIXTURE_NAMES,
     *(USER_ERRORS, USER_VOLATILITY),
 )
 _OF_LAGS = (

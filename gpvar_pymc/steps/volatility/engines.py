@@ -114,10 +114,7 @@ class IndependentEngine:
         nu_and_prior = stack([np.inf] if tails is None else tails.nu_and_prior, structure.n_series)
         outputs = [residual, shift, structure.h, scaled_mean, gamma, nu_and_prior]
         self._read = PointFunction(structure.model, outputs)
-        if structure.scaled_term is None:
-            self.ceilings = Ceilings.unbounded(np.zeros(structure.n_series), structure.n_dates)
-        else:
-            self.ceilings = term_table(structure.scaled_term).ceilings
+        self.ceilings = ceilings_of(structure)
         self._constants = astuple(self.ceilings)
 
     def read(self, point: Point) -> Reading:
@@ -142,6 +139,13 @@ class IndependentEngine:
 
 
 Engine = DenseEngine | IndependentEngine
+
+
+def ceilings_of(structure: Structure) -> Ceilings:
+    """Return the constants that turn h into the errors' variance and v, in any model."""
+    if structure.scaled_term is None:
+        return Ceilings.unbounded(np.zeros(structure.n_series), structure.n_dates)
+    return term_table(structure.scaled_term).ceilings
 
 
 def _shift(structure: Structure) -> Tensor:

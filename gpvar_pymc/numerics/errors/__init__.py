@@ -1,0 +1,1 @@
+"""The arithmetic of errors that are a Dirichlet-process mixture of normals."""
