@@ -159,6 +159,8 @@ class Declaration(Cloudpickled):
     def _default_thin(self) -> int:
         # nu, h and a curve trade an outlier between them slowly, and these sweeps are cheap.
         spec = self._specification
+        if spec.errors == "dirichlet":  # Its scale mixes slowly against h with the processes too.
+            return 2
         return 2 if spec.sparse or (spec.errors != "normal" and not spec.components) else 1
 
     @property
