@@ -33,7 +33,7 @@ def test_only_the_sparse_model_has_an_intercept_unasked(options, expected):
     ("options", "message"),
     [
         ({"gp": "Sparse"}, "'sparse', 'paper', or False"),
-        ({"errors": "t"}, "'normal', 'student' or a gv.Errors"),
+        ({"errors": "t"}, "'normal', 'student', 'dirichlet' or a gv.Errors"),
         ({"lag_decay": -1}, "lag_decay must be a number"),
         ({"lag_decay": np.nan}, "lag_decay must be a number"),
         ({"lag_decay": "1"}, "lag_decay must be a number"),
