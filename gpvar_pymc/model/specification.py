@@ -89,6 +89,9 @@ def _check_law(key: str, law: Any, built_in: Collection[str], base: type) -> Non
     """Raise unless the option names a built-in law, or is an instance of the user's own."""
     if isinstance(law, type) and issubclass(law, base):
         raise TypeError(f"{key} is the class {law.__name__}. Pass an instance: {law.__name__}().")
+    if isinstance(law, Errors | Volatility) and not isinstance(law, base):
+        other = "errors" if isinstance(law, Errors) else "volatility"
+        raise TypeError(f"{type(law).__name__} is a law of the {other}. Pass it as {other}=.")
     if not isinstance(law, base):
         one_of(key, law, built_in, either(f"a gv.{base.__name__} of your own", ""))
 

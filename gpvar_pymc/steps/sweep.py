@@ -30,7 +30,8 @@ The sparse model has no f or g. Its ``SparseMeanStep`` draws all of the mean, in
 to 6 and 8.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Real
 from typing import TypeAlias
 
@@ -48,13 +49,14 @@ from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.base import Stage, Stats, SweepStep, stage_of
 from gpvar_pymc.steps.chains import ChainStep
 from gpvar_pymc.steps.general.integers import IntegerStep, has_dates
-from gpvar_pymc.steps.general.joint import JointNUTSStep
+from gpvar_pymc.steps.general.joint import JointNUTSStep, only_shifts_errors
 from gpvar_pymc.steps.general.mixing import MixingStep
 from gpvar_pymc.steps.general.nuts import CollapsedNUTSStep
 from gpvar_pymc.steps.general.user import Step, UserStep
 from gpvar_pymc.steps.mean.coefficients import CoefficientStep
 from gpvar_pymc.steps.record import RecordStep
 from gpvar_pymc.steps.sampler import Sampler
+from gpvar_pymc.steps.volatility.constant import ConstantVolatilityStep
 from gpvar_pymc.steps.volatility.path import VolatilityStep
 from gpvar_pymc.support.arguments import switch, whole_number
 from gpvar_pymc.support.machine.threads import single_blas_thread
@@ -186,8 +188,15 @@ def _add_general_steps(sampler: Sampler, start: Point, target_accept: float | No
     if not continuous and target_accept is not None:
         notify("target_accept has no effect: it is for NUTS, which samples nothing in this model.")
     groups: list[tuple[type[JointNUTSStep | CollapsedNUTSStep], list]]
+    groups: list[tuple[Callable, list[TensorVariable]]]
     if structure.h in continuous:  # It moves best together with all that it is tied to.
         groups = [(JointNUTSStep, continuous)]
+        if structure.updated_grid_points:  # They still jump, though without the level of h.
+            sampler.steps.append(ConstantVolatilityStep(structure, sampler.covariance))
+        # Under leverage that step conditions on the processes, given which h can hardly move.
+        conditions = bool(structure.processes) and structure.h in structure.in_noise
+        if conditions and only_shifts_errors(structure, start):
+            groups.append((partial(JointNUTSStep, collapsed=True), [structure.h]))
     else:
         in_noise = [rv for rv in continuous if rv in structure.in_noise]
         others = [rv for rv in continuous if rv not in structure.in_noise]

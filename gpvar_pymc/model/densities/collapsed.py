@@ -53,6 +53,7 @@ class CollapsedDensity:
         self.involves_data = bool(involved & in_likelihood)
         if structure.parts.transition.reads_shocks:  # The law's part in the errors is in the noise.
             in_likelihood.add(model[TRANSITION])
+        self._moves_the_shift = not structure.in_noise.isdisjoint(variables)
         terms = (*model.basic_RVs, *model.potentials)
         self._other_terms = [term for term in terms if term in involved - in_likelihood]
 
@@ -75,6 +76,8 @@ class CollapsedDensity:
         With ``jacobian`` it is the density of the variables on PyMC's unconstrained scales.
         """
         density = log_density(self.structure.model, self._other_terms, jacobian)
+        if self._moves_the_shift:
+            density += self._log_marginal_transition()
         if self.involves_data:
             return density + self.log_likelihood()
         return density
@@ -98,10 +101,30 @@ class CollapsedDensity:
         deviations = stationary_path(self.innovations * pt.sqrt(sigma2)[:, None], rho)
         return pt.specify_shape(h_mean[:, None] + deviations, self.structure.h.type.shape)
 
+    def _log_marginal_transition(self) -> Tensor:
+        """Return log p(h) under a law that reads the shocks, with those integrated out.
+
+        It is p(h | z) p(z) / p(z | h) at any z. At the conditional mean of z, the denominator
+        depends only on the variances, which are held fixed.
+        """
+        structure = self.structure
+        (shift, variance), (z, _) = structure.noise.of_the_law(), structure.noise.given_h()
+        transition = structure.parts.transition.log_density(structure.model, structure.h, z)
+        return self.in_values(transition - 0.5 * pt.sum(pt.square(z - shift) / variance))
+
+    def given_the_shift(self) -> Tensor:
+        """Return the log likelihood without any effect that h has on the errors' shift."""
+        structure = self.structure
+        shift, _ = structure.noise.of_the_law()
+        offset = pt.exp(structure.log_variance / 2) * shift
+        return self._log_likelihood_of(structure.errors(structure.processes) - offset)
+
     def log_likelihood(self) -> Tensor:
         """Return -(sum_t h_t + z' S^-1 z) / 2, summed over the equations."""
+        return self._log_likelihood_of(self.structure.residual(self.structure.processes))
+
+    def _log_likelihood_of(self, residual: Tensor) -> Tensor:
         structure = self.structure
-        residual = structure.residual(structure.processes)
         if structure.noise.variance is not None and not structure.processes:  # Or it is in S.
             residual /= pt.sqrt(structure.noise.variance)
         residual, h = structure.model.replace_rvs_by_values([residual, structure.log_variance])

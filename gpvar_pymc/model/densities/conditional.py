@@ -46,10 +46,10 @@ class ConditionalDensity:
     def given_h(self, jacobian: bool = True) -> Tensor:
         """Return the density; with ``jacobian``, on PyMC's unconstrained scales."""
         terms = log_density(self.structure.model, self._other_terms, jacobian)
-        return self.in_values(terms) + self.log_likelihood()
+        return self.in_values(terms) + self.given_the_shift()
 
-    def log_likelihood(self) -> Tensor:
-        """Return the log density of y, up to a constant."""
+    def given_the_shift(self) -> Tensor:
+        """Return the log density of y given the error law's shift, up to a constant."""
         return self.in_values(cell_log_likelihoods(self.structure).sum())
 
     def in_values(self, graph: Tensor) -> Tensor:

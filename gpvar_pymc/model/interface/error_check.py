@@ -58,16 +58,21 @@ def check_errors(
     size = (len(p.rows), n_series)
 
     def draw(rng: np.random.Generator) -> list[np.ndarray]:
-        with trials.explained(f"{name}.draw"):
+        with trials.explained(
+            f"{name}.draw", f"It must return a shift and a variance. {trials.IN_NUMPY}"
+        ):
             shift, variance = law.draw(p, size, rng)
             return [np.broadcast_to(shift, size), np.broadcast_to(variance, size)]
 
     trials.refuse_other_randomness(draw, f"{name}.draw")
     simulated = np.reshape(draw(rng), (2, _DRAWS, trials.TRIALS, n_series))
-    with trials.explained(f"{name}.logp"):
+    with trials.explained(f"{name}.logp", f"It must return a value for each z. {trials.IN_NUMPY}"):
         at_nodes = Values(arrays, np.tile(np.arange(trials.TRIALS), len(_Z)))
         z = np.repeat(_Z, trials.TRIALS * n_series).reshape(-1, n_series)
-        densities = law._density(z, at_nodes).reshape(len(_Z), trials.TRIALS, n_series)
+        densities = law._density(z, at_nodes)
+        if np.shape(densities) != z.shape:
+            raise ValueError(f"the result has the shape {np.shape(densities)}, and z {z.shape}")
+    densities = densities.reshape(len(_Z), trials.TRIALS, n_series)
 
     for trial in range(trials.TRIALS):
         values = [arrays[x][trial, ...] for x in variables.parameters]
@@ -78,7 +83,8 @@ def check_errors(
             where = _where(model, variables, values, j)
             sources = {"declare": declared[..., j], "draw": simulated[:, :, trial, j]}
             _compare(name, densities[:, trial, j], sources, where)
-    _refuse_varying_law(name, np.array(repeats))
+        _refuse_dependence(f"{name}.declare", np.array(repeats))
+        _refuse_dependence(f"{name}.draw", simulated[None, :, :, trial])
 
 
 def _compare(name: str, density: np.ndarray, sources: dict[str, np.ndarray], where: str) -> None:
@@ -125,14 +131,15 @@ def _refuse_dependent_series(model: pm.Model, name: str, variables: Variables) -
             )
 
 
-def _refuse_varying_law(name: str, draws: np.ndarray) -> None:
-    """Raise if the (repeats, 2, T, M) declared moments are correlated between dates or series.
+def _refuse_dependence(where: str, draws: np.ndarray) -> None:
+    """Raise if the (repeats, 2, T, M) moments are correlated between dates or series.
 
     Their ranks within each equation are compared, since the moments themselves may have heavy
     tails.
     """
     for moment in draws.swapaxes(0, 1):
-        above = moment > np.median(moment, axis=(0, 1))
+        median = np.median(moment, axis=(0, 1))
+        above = np.sign(moment - median)  # A moment that takes two values may lie on either side.
         centred = above - above.mean(axis=(0, 1))
         neighbours = [centred[:, 1:] * centred[:, :-1], centred[..., 1:] * centred[..., :-1]]
         for products in neighbours:
@@ -141,9 +148,9 @@ def _refuse_varying_law(name: str, draws: np.ndarray) -> None:
                 and trials.standard_errors_from_zero(products.ravel()) > trials.CRITICAL
             ):
                 raise ValueError(
-                    f"The errors of {name} must be independent between dates and equations, with "
-                    "one law at all dates. What persists, or moves the equations together, belongs "
-                    "in a gv.Volatility."
+                    f"{where} must give errors that are independent between dates and equations, "
+                    "with one law at all dates. What persists, or moves the equations together, "
+                    "belongs in a gv.Volatility."
                 )
 
 

@@ -144,7 +144,14 @@ class Transition:
 
     def _at(self, model: pm.Model, inputs: Inputs) -> Tensor:
         past = self.past(inputs.h, inputs.last, lambda: inputs.shocks, inputs.lags, inputs.time)
-        found = self.law.transition(self._parameters(model) | inputs.now, past)
+        try:
+            found = self.law.transition(self._parameters(model) | inputs.now, past)
+        except KeyError as error:
+            raise ValueError(
+                f"{type(self.law).__name__}.transition asks for {error}, and the law has declared "
+                f"only {list(self.variables.names)}. For h_mean, rho and sigma2, begin declare "
+                "with super().declare(setup)."
+            ) from error
         return _checked(found, self.law, "transition")
 
 

@@ -16,6 +16,10 @@ TRIALS = 3
 # A statistic must lie this many standard errors from its expectation to fail. A law that is right
 # then fails one declaration in millions.
 CRITICAL = 6.5
+IN_NUMPY = (
+    "Write it in NumPy, not pm.math. Its arrays are read-only, and have a row for each draw and a "
+    "column for each series; p['name'] has a first axis of those rows."
+)
 
 
 def trial_points(
@@ -70,17 +74,22 @@ def standard_errors_from_zero(values: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.abs(values.mean(axis=0)) / (error + 1e-9), nan=np.inf)
 
 
+def method(law: object, name: str) -> str:
+    """Name a law's method for a message, and say so if the user has not written it."""
+    where = f"{type(law).__name__}.{name}"
+    is_ours = getattr(law, name).__module__.startswith("gpvar_pymc.")
+    return f"{where} (which it inherits unchanged)" if is_ours else where
+
+
 @contextmanager
-def explained(where: str) -> Iterator[None]:
-    """Say which method of a law failed, and how its arguments are laid out."""
+def explained(where: str, contract: str) -> Iterator[None]:
+    """Say which method of a law failed, and remind the user of that method's ``contract``."""
     try:
         yield
     except (ValueError, TypeError, IndexError, KeyError) as error:
-        raise ValueError(
-            f"{where} fails with {type(error).__name__}: {error} Its arrays are read-only, and "
-            "have a row for each draw and a column for each series. p['name'] has a first axis of "
-            "those rows."
-        ) from error
+        cause = str(error).partition("\n")[0].rstrip(".")
+        message = f"{where} fails with {type(error).__name__}: {cause}. {contract}"
+        raise ValueError(message) from error
 
 
 def refuse_other_randomness(draw: Callable[[np.random.Generator], Any], where: str) -> None:

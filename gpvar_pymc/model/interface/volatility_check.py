@@ -23,6 +23,10 @@ from gpvar_pymc.model.interface.volatility import drawn_series
 # The number of draws in each trial, and the fewest whole paths of a latent series among them.
 _DRAWS = 8000
 _FEWEST_PATHS = 60
+_ROWS = "Its arrays have a row for each date, in any number, and a column for each series."
+_WITH_SERIES = (
+    f"{trials.IN_NUMPY} A latent series is not in p: draw its next value from past['name']."
+)
 
 
 def check_volatility(model: pm.Model, transition: Transition) -> None:
@@ -53,10 +57,10 @@ def check_volatility(model: pm.Model, transition: Transition) -> None:
     for trial, point in enumerate(points):
         rows = slice(trial, None, trials.TRIALS)
         drawn, *flat = (x[:, rows].reshape(-1, *x.shape[2:]) for x in simulated)
-        with trials.explained(f"{name}.transition"):
+        with trials.explained(f"{name}.transition", _ROWS):
             score, _, location, scale = evaluate(point, drawn, *flat)
         _refuse_mixed_rows(name, evaluate, point, [drawn, *flat], score)
-        _check_draws(name, transition, flat, (drawn - location) / scale, score * scale)
+        _check_draws(transition, flat, (drawn - location) / scale, score * scale)
         _check_shocks(name, evaluate, point, [x[:_FEWEST_PATHS] for x in (drawn, *flat)])
     if variables.series:
         count = len(variables.series)
@@ -82,13 +86,13 @@ def _simulate(
     Returns the drawn h, and then the arrays of ``Inputs``, each with the axes (steps, rows, ...).
     """
     law, panel = transition.law, transition.panel
-    where = f"{type(law).__name__}.draw"
+    where = trials.method(law, "draw")
     shape = (len(p.rows), len(panel.names))
 
     def draw(inputs: Inputs, rng: np.random.Generator) -> list[np.ndarray]:
         last = {name: read_only(x) for name, x in inputs.last.items()}
         past = transition.past(inputs.h, last, lambda: inputs.shocks, inputs.lags, inputs.time)
-        with trials.explained(where):
+        with trials.explained(where, _WITH_SERIES if series else trials.IN_NUMPY):
             drawn = drawn_series(law.draw(p, past, rng))
         wanted = {"h": shape} | {name: x.shape for name, x in last.items()}
         found = {name: np.shape(x) for name, x in drawn.items()}
@@ -134,7 +138,7 @@ def _stein_terms(x: np.ndarray, score: np.ndarray) -> list[np.ndarray]:
 
 
 def _check_draws(
-    name: str, transition: Transition, inputs: list[np.ndarray], x: np.ndarray, score: np.ndarray
+    transition: Transition, inputs: list[np.ndarray], x: np.ndarray, score: np.ndarray
 ) -> None:
     """Try the identity on the (n, M) standardised draws ``x``, with their standardised score."""
     h, shocks, lags, time, *series = inputs
@@ -152,8 +156,9 @@ def _check_draws(
     how, statistics = max(failures.items(), key=lambda pair: pair[1].max())
     if not statistics.max() < trials.CRITICAL:
         j = int(statistics.argmax())
+        draw, density = (trials.method(transition.law, x) for x in ("draw", "transition"))
         raise ValueError(
-            f"{name}.draw disagrees with {name}.transition{how}. Standardised by the transition, "
+            f"{draw} disagrees with {density}{how}. Standardised by the transition, "
             f"its draws for {transition.panel.names[j]} have the mean {x[:, j].mean():.2f} and the "
             f"sd {x[:, j].std():.2f}. Make the two describe one distribution."
         )
@@ -164,7 +169,7 @@ def _refuse_mixed_rows(
 ) -> None:
     """Raise unless the transition gives a few rows the same score when they are by themselves."""
     rows = np.array([5, 2, 0])
-    with trials.explained(f"{name}.transition"):
+    with trials.explained(f"{name}.transition", _ROWS):
         alone, *_ = evaluate(point, *(x[rows] for x in arrays))
     if not np.allclose(alone, score[rows], equal_nan=True):
         raise ValueError(

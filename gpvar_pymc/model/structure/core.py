@@ -180,7 +180,7 @@ class Structure:
             prior = pm.Flat if TRANSITION in named else StationaryAR1RV
             self.rules.require(self.h, prior, *scaled_by_h, *readers, allow_user_step=True)
             self.updates_h = self.rules.may_draw(self.h, StationaryAR1RV, *scaled_by_h)
-            self.state, updated = [], [False, False, False]
+            self.state, updated = [0.0, 0.0, 1.0], [False, False, False]
             # An h that is left to NUTS takes its parameters with it.
             if prior is StationaryAR1RV and (self.updates_h or self.h in self.user_stepped):
                 *self.state, _zeros = parameters(self.h)
@@ -189,7 +189,7 @@ class Structure:
                     for rv, prior in zip(self.state, _STATE_PRIORS, strict=True)
                 ]
         else:
-            h_mean = self.model.named_vars.get("h_mean")
+            h_mean = self.model.named_vars.get("h_mean", 0.0)
             self.state = [h_mean, 0.0, 1.0]
             sets_h = h_mean in set(ancestors([self.h]))  # pm.do may have fixed h itself.
             updates_h_mean = sets_h and self.rules.may_draw(h_mean, pm.Normal, *scaled_by_h)

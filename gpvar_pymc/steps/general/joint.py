@@ -9,10 +9,12 @@ import pytensor.tensor as pt
 from pytensor.graph import graph_replace
 from pytensor.tensor import TensorVariable as Tensor
 
+from gpvar_pymc.model.densities.collapsed import CollapsedDensity
 from gpvar_pymc.model.graph import Point, PointFunction, checks_as_switches
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
-from gpvar_pymc.steps.base import SweepStep, Update, Values
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
+from gpvar_pymc.steps.general.metric import GradientMetric
 from gpvar_pymc.steps.general.nuts import JITTER_WIDTHS, TARGET_ACCEPT
 from gpvar_pymc.steps.general.partial import PartialFunction
 from gpvar_pymc.steps.general.target import Density, target
@@ -33,7 +35,7 @@ class JointNUTSStep(SweepStep):
     It serves a user's laws, and the built-in volatility law if a term of the mean reads h. If h is
     among the variables, NUTS moves it in the coordinates of ``transport.py``. The Gaussian
     processes are integrated out, unless a variable changes the errors' conditional law, as leverage
-    does.
+    does. ``collapsed`` integrates them out even so, which holds if only the errors' shift changes.
 
     The density is evaluated with NumPy, so nothing is compiled for a new law or new data.
     """
@@ -47,21 +49,27 @@ class JointNUTSStep(SweepStep):
         variables: Sequence[Tensor],
         start: Point,
         target_accept: float | None = None,
+        collapsed: bool = False,
     ) -> None:
         model = structure.model
         self.covariance = covariance
         self.start = start
         self.target_accept = TARGET_ACCEPT if target_accept is None else target_accept
         self.density, self.stage = target(structure, variables)
-        # With no processes, a trajectory gives a nearly independent draw, and costs many sweeps.
-        self.rests = structure.h in variables and not structure.processes
+        self.collapsed = collapsed
+        if collapsed:
+            self.density, self.stage = CollapsedDensity(structure, variables), Stage.COLLAPSED
+        # A trajectory of h costs many sweeps. It is worth making in each only with the processes
+        # integrated out, where the grid points wait for it.
+        beside_processes = bool(structure.processes) and self.stage == Stage.COLLAPSED
+        self.rests = structure.h in variables and not beside_processes
         self.values = [model.rvs_to_values[rv] for rv in variables]
         self.keys = [value.name for value in self.values]
         log_density, moving, extra = self.density.given_h(), list(self.values), []
         self.reference: _Reference | None = None
         if structure.h in variables:
             h = model.rvs_to_values[structure.h]
-            transport, u = Transport(structure, self.density.in_values), h.type("u")
+            transport, u = Transport(structure, self.density.in_values, collapsed), h.type("u")
             path = h.type.filter_variable(transport.path(u))
             log_density = graph_replace(log_density, {h: path}) + transport.log_jacobian
             moving[moving.index(h)], extra = u, transport.inputs
@@ -74,6 +82,8 @@ class JointNUTSStep(SweepStep):
         flat = pt.concatenate([gradient.ravel() for gradient in gradients])
         function = PartialFunction(model, [log_density, flat], moving, extra)
         self.function = _FlatFunction(function, [start[key].shape for key in self.keys])
+        sizes = [start[key].size for key in self.keys]
+        self.is_parameter = np.repeat([size < structure.n_dates for size in sizes], sizes)
         super().__init__(structure, variables)
         self.stats_dtypes = [{"diverging": bool, "n_steps": np.int64}]
         self.stats_dtypes_shapes = {"diverging": (bool, []), "n_steps": (np.int64, [])}
@@ -91,7 +101,8 @@ class JointNUTSStep(SweepStep):
             initial_point=self.start,
             target_accept=self.target_accept,
             early_max_treedepth=EARLY_TREE_DEPTH,
-            max_treedepth=TREE_DEPTH,
+            max_treedepth=EARLY_TREE_DEPTH if self.collapsed else TREE_DEPTH,
+            potential=GradientMetric(self.is_parameter, self.rng.spawn(1)[0]),
             rng=self.rng.spawn(1)[0],
         )
 
@@ -122,6 +133,10 @@ class JointNUTSStep(SweepStep):
         if self.reference is not None:
             [values["h"]] = self.to_h(point | position, *extra, position["h"])
             values |= self.density.moved_with({"h": values["h"]}).items()
+        if self.collapsed and not _same_variances(
+            self.structure, point, self.structure.write(point, values)
+        ):
+            values = {}  # The density holds only where S is as it was.
         found: dict[str, Any] = {
             "diverging": np.bool_(stats["diverging"]),
             "n_steps": np.int64(stats["tree_size"]),
@@ -143,6 +158,24 @@ class JointNUTSStep(SweepStep):
             f"Cannot sample: the density of {', '.join(self.keys)} is not finite at the start. "
             "Check that the priors keep every sd positive, and that the mean is always finite."
         )
+
+
+def only_shifts_errors(structure: Structure, start: Point) -> bool:
+    """Return whether h leaves the errors' conditional variances as they are, as under leverage.
+
+    Their graph has h in it, where it cancels, so this is found by trial. The trial point is moved
+    off ``start``, at which a parameter of zero could hide an effect.
+    """
+    rng = np.random.default_rng(0)
+    point = {
+        key: np.asarray(x + rng.uniform(-1, 1, x.shape)) if x.dtype.kind == "f" else x
+        for key, x in start.items()
+    }
+    return _same_variances(structure, point, point | {"h": start["h"]})
+
+
+def _same_variances(structure: Structure, first: Point, second: Point) -> bool:
+    return np.allclose(*map(structure.noise_variance, (first, second)), rtol=1e-8, atol=0)
 
 
 class _FlatFunction:
@@ -171,7 +204,7 @@ class _Reference:
 
     def __init__(self, structure: Structure, density: Density, keys: list[str]) -> None:
         model = structure.model
-        gradient = pt.grad(density.log_likelihood(), model.rvs_to_values[structure.h])
+        gradient = pt.grad(density.given_the_shift(), model.rvs_to_values[structure.h])
         self._slope = PointFunction(model, [gradient], stabilise=True, in_values=True)
         self._keys = keys
         self._included = np.tile(structure.included, (structure.n_series, 1))

@@ -14,6 +14,7 @@ speed.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import ClassVar
 
 import pytensor.tensor as pt
@@ -33,6 +34,7 @@ class Transport:
     """The graphs of that change of variables.
 
     ``in_values`` turns a graph of the model's random variables into one of its value variables.
+    With ``collapsed``, the shocks are unknown, and the transition is taken at shocks of zero.
 
     Attributes
     ----------
@@ -42,11 +44,14 @@ class Transport:
         The log determinant of dh / du.
     """
 
-    def __init__(self, structure: Structure, in_values: Callable[[Tensor], Tensor]) -> None:
+    def __init__(
+        self, structure: Structure, in_values: Callable[[Tensor], Tensor], collapsed: bool
+    ) -> None:
         model, shape = structure.model, (structure.n_series, structure.n_dates)
         h = model.rvs_to_values[structure.h]
         self.reference, self.linear, self.curvature = h.type(), h.type(), h.type()
-        initial, later = structure.parts.transition.in_sample(model, structure.h, structure.shocks)
+        in_sample = partial(structure.parts.transition.in_sample, model, structure.h)
+        initial, later = in_sample(pt.zeros(shape) if collapsed else structure.shocks)
 
         def at(path: Tensor, graph: Tensor) -> Tensor:
             """Return a (T - 1, M) graph with this path for h, as (M, T - 1)."""

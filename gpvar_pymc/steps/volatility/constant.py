@@ -28,6 +28,8 @@ class ConstantVolatilityStep(SweepStep):
 
     First each kernel's grid point may jump, together with h_mean. Then h_mean takes many steps of
     a random walk. Afterwards no step may condition on a process until it has been drawn again.
+
+    If h is fixed, or is left to NUTS, the step only makes the jumps.
     """
 
     name = "gpvar_constant_volatility"

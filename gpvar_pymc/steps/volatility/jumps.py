@@ -22,12 +22,12 @@ MAX_JUMPS = 3
 class GridJumps:
     """The jumps of all the grid points that the sweep updates. ``moves`` has one for each process.
 
-    A jump shifts h unless the model has fixed it, and h_mean too if the sweep updates that.
+    A jump shifts h if step 2 updates it, and h_mean too if the sweep updates that.
     """
 
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
         shifts_mean = H_MEAN in structure.updated_state
-        shifts_h = shifts_mean or structure.stochastic
+        shifts_h = shifts_mean or structure.updates_h
         self.moves = []
         if isinstance(covariance, MarginalCovariance):
             self.moves = [

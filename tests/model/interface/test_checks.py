@@ -111,6 +111,12 @@ MISTAKES = {
     "have the mean 0.3": UNCENTRED,
     "independent value at each date in each equation": skewed_with("time"),
     "declare uses Q_free": changed(laws.Skewed, declare=uses_q),
+    "draw must give errors that are independent": changed(
+        laws.Outliers,
+        draw=lambda self, p, size, rng: (0.0, self.VARIANCES[rng.binomial(1, p["share"])]),
+    ),
+    r"super\(\)\.declare": changed(laws.Normally, declare=lambda self, setup: None),
+    "draw .which it inherits unchanged.": changed(laws.Leverage, draw=gv.Volatility.draw),
     "needs a method declare": changed(gv.Errors),
     "depends on past.shocks": drawing(
         lambda self, p, past, rng: rng.normal(
@@ -148,7 +154,7 @@ def test_a_mistake_is_named(data, message):
 def test_a_class_or_the_other_kind_of_law_is_refused(data):
     with pytest.raises(TypeError, match=r"Pass an instance: Skewed\(\)"):
         gv.GPVAR(data, errors=laws.Skewed)
-    with pytest.raises(ValueError, match=r"or a gv\.Volatility of your own"):
+    with pytest.raises(TypeError, match="Pass it as errors="):
         gv.GPVAR(data, volatility=laws.Skewed())
 
 
