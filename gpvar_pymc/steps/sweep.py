@@ -187,7 +187,6 @@ def _add_general_steps(sampler: Sampler, start: Point, target_accept: float | No
             sampler.steps.append(IntegerStep(structure, sampler.covariance, rv))
     if not continuous and target_accept is not None:
         notify("target_accept has no effect: it is for NUTS, which samples nothing in this model.")
-    groups: list[tuple[type[JointNUTSStep | CollapsedNUTSStep], list]]
     groups: list[tuple[Callable, list[TensorVariable]]]
     if structure.h in continuous:  # It moves best together with all that it is tied to.
         groups = [(JointNUTSStep, continuous)]

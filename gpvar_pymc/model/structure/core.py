@@ -6,7 +6,7 @@ has put in, whether through ``GPVAR``'s options or afterwards with ``pm.do``.
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -174,6 +174,7 @@ class Structure:
         scaled_by_h = (self.y, *(process.rv for process in self.processes))
         self.stochastic = self.h in self.model.free_RVs
         self.updates_h = False
+        self.state: list[Any]
         if self.stochastic:
             named = self.model.named_vars
             readers = [named[x] for x in (*self.parts.readers_of_h, TRANSITION) if x in named]

@@ -175,7 +175,8 @@ def only_shifts_errors(structure: Structure, start: Point) -> bool:
 
 
 def _same_variances(structure: Structure, first: Point, second: Point) -> bool:
-    return np.allclose(*map(structure.noise_variance, (first, second)), rtol=1e-8, atol=0)
+    before, after = structure.noise_variance(first), structure.noise_variance(second)
+    return np.allclose(before, after, rtol=1e-8, atol=0)
 
 
 class _FlatFunction:
