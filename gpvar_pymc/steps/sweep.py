@@ -30,37 +30,27 @@ The sparse model has no f or g. Its ``SparseMeanStep`` draws all of the mean, in
 to 6 and 8.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, CompoundStep
-from pymc.vartypes import continuous_types
-from pytensor.gradient import NullTypeGradError
-from pytensor.tensor import TensorVariable
 
 from gpvar_pymc.model.alterations import other_dynamics
-from gpvar_pymc.model.distributions import GridPointRV
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.base import Stage, Stats, SweepStep, stage_of
 from gpvar_pymc.steps.chains import ChainStep
-from gpvar_pymc.steps.general.integers import IntegerStep, has_dates
-from gpvar_pymc.steps.general.joint import JointNUTSStep, only_shifts_errors
-from gpvar_pymc.steps.general.mixing import MixingStep
-from gpvar_pymc.steps.general.nuts import CollapsedNUTSStep
+from gpvar_pymc.steps.general.choice import add_general_steps
 from gpvar_pymc.steps.general.user import Step, UserStep
 from gpvar_pymc.steps.mean.coefficients import CoefficientStep
 from gpvar_pymc.steps.record import RecordStep
 from gpvar_pymc.steps.sampler import Sampler
-from gpvar_pymc.steps.volatility.constant import ConstantVolatilityStep
 from gpvar_pymc.steps.volatility.path import VolatilityStep
 from gpvar_pymc.support.arguments import switch, whole_number
 from gpvar_pymc.support.machine.threads import single_blas_thread
-from gpvar_pymc.support.notices import notify
 
 AnyStep: TypeAlias = Step | BlockedStep | CompoundStep
 
@@ -93,7 +83,7 @@ def sweep(
         Propose each volatility path at once, as the paper does, instead of in blocks.
     steps
         Steps of your own, which replace the sweep's for their variables. A ``gv.Step`` runs after
-        step 2, and a PyMC step method at the end.
+        step 2, or after step 6 if it conditions on the processes. A PyMC step method runs last.
     target_accept
         Of NUTS, which only your own priors and terms need; by default 0.8. Raise it if it diverges.
     """
@@ -129,12 +119,11 @@ def assemble(
         )
 
     changed = bool(other_dynamics(structure.model))
-    if changed or not sampler.has(
-        Stage.VOLATILITY
-    ):  # Or step 2's statistics show that all is well.
+    # Where there is a step 2, its own statistics show that the dynamics were as declared.
+    if changed or not sampler.has(Stage.VOLATILITY):
         sampler.steps.append(RecordStep(structure, changed))
     start = structure.model.initial_point(random_seed=0)
-    _add_general_steps(sampler, start, target_accept)
+    add_general_steps(sampler, start, target_accept)
     return Sweep(sorted(sampler.steps, key=stage_of), structure, thin, start)
 
 
@@ -166,53 +155,6 @@ def _stepped(steps: Sequence[AnyStep], what: str) -> list[str]:
     return names
 
 
-def _add_general_steps(sampler: Sampler, start: Point, target_accept: float | None) -> None:
-    """Give a step to each variable that has none, but for the discrete ones that PyMC will take."""
-    structure, model = sampler.structure, sampler.model
-    left = _unclaimed(structure, sampler.steps)
-    # A grid point has no step if pm.do has cut it off from the data.
-    grid_points = [rv for rv in left if isinstance(rv.owner.op, GridPointRV)]
-    if grid_points:
-        sampler.steps.append(pm.Metropolis(grid_points, model=model))
-    of_errors = [rv for rv in left if rv.name in structure.parts.error_variables.names]
-    if not structure.in_noise.isdisjoint(of_errors):
-        mixing = MixingStep(structure, of_errors, start)
-        if mixing.vars:
-            sampler.steps.append(mixing)
-
-    left = _unclaimed(structure, sampler.steps)
-    continuous = [rv for rv in left if rv.dtype in continuous_types]
-    for rv in left:
-        if rv not in continuous and (has_dates(model) or rv.name in structure.parts.of_laws):
-            sampler.steps.append(IntegerStep(structure, sampler.covariance, rv))
-    if not continuous and target_accept is not None:
-        notify("target_accept has no effect: it is for NUTS, which samples nothing in this model.")
-    groups: list[tuple[Callable, list[TensorVariable]]]
-    if structure.h in continuous:  # It moves best together with all that it is tied to.
-        groups = [(JointNUTSStep, continuous)]
-        if structure.updated_grid_points:  # They still jump, though without the level of h.
-            sampler.steps.append(ConstantVolatilityStep(structure, sampler.covariance))
-        # Under leverage that step conditions on the processes, given which h can hardly move.
-        conditions = bool(structure.processes) and structure.h in structure.in_noise
-        if conditions and only_shifts_errors(structure, start):
-            groups.append((partial(JointNUTSStep, collapsed=True), [structure.h]))
-    else:
-        in_noise = [rv for rv in continuous if rv in structure.in_noise]
-        others = [rv for rv in continuous if rv not in structure.in_noise]
-        groups = [(JointNUTSStep, in_noise), (CollapsedNUTSStep, others)]
-    for kind, variables in groups:
-        if not variables:
-            continue
-        try:
-            sampler.steps.append(
-                kind(structure, sampler.covariance, variables, start, target_accept)
-            )
-        except (NullTypeGradError, NotImplementedError) as error:
-            names = ", ".join(rv.name for rv in variables)
-            notify(f"{names} will mix slowly, by slice sampling: NUTS found no gradient. {error}")
-            sampler.steps.append(pm.Slice(variables, model=model))
-
-
 def _check_options(structure: Structure, whole_path: bool, target_accept: float | None) -> None:
     """Refuse an option that is out of range, or that this model cannot use."""
     if target_accept is not None and not (
@@ -228,14 +170,6 @@ def _check_options(structure: Structure, whole_path: bool, target_accept: float 
         )
     if whole_path and not structure.updates_h:
         raise ValueError("whole_path is for the sweep's step for h, which yours replaces. Drop it.")
-
-
-def _unclaimed(structure: Structure, steps: Sequence[BlockedStep]) -> list[TensorVariable]:
-    """Return the free variables that neither these ``steps`` nor a step of the user's updates."""
-    model = structure.model
-    claimed = {value for step in steps for value in step.vars}
-    left = [rv for rv in model.free_RVs if model.rvs_to_values[rv] not in claimed]
-    return [rv for rv in left if rv not in structure.user_stepped]
 
 
 class Sweep(ChainStep):

@@ -103,8 +103,8 @@ def test_a_parameter_in_a_formula_of_the_users_is_not_the_sweeps(
 ):
     def ours(model):
         structure = Structure(model)
-        found = [*structure.updated_state.values(), *structure.tightness]
-        found += [structure.q_free] if structure.updates_q else []
+        found = [*structure.updated_state.values(), *structure.coefficients.tightness]
+        found += [structure.coefficients.q_free] if structure.coefficients.updates_q else []
         return {rv.name for rv in found}
 
     model = with_mean(data, **options)
@@ -124,7 +124,7 @@ def test_a_tightness_in_a_users_prior_is_not_the_sweeps(data):
         return pm.Normal(name, pm.modelcontext(None)["own_tightness"], 0.1, dims=dims)
 
     model = gv.GPVAR(data, 1, gp=False, intercept=True, priors={"intercept": prior}).pymc_model
-    assert [rv.name for rv in Structure(model).tightness] == ["cross_tightness"]
+    assert [rv.name for rv in Structure(model).coefficients.tightness] == ["cross_tightness"]
 
 
 @pytest.mark.slow

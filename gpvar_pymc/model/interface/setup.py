@@ -62,7 +62,7 @@ class Setup:
 def declare_lags(panel: Panel) -> Tensor:
     """Return the (T, M, p) standardised lags, declaring them as the data ``lagged`` only once."""
     model = pm.modelcontext(None)
-    if "lagged" not in model.named_vars:
+    if not _has_data(model, "lagged"):
         model.add_coord(LAG, np.arange(1, panel.windows.shape[2] + 1))
         pm.Data("lagged", panel.windows[:-1].copy(), dims=(TIME, REGRESSOR, LAG))
     return model["lagged"]
@@ -71,6 +71,13 @@ def declare_lags(panel: Panel) -> Tensor:
 def declare_row_numbers(panel: Panel) -> Any:
     """Return the (T,) numbers of the dates' rows in the data, declaring them only once."""
     model = pm.modelcontext(None)
-    if ROW_NUMBER not in model.named_vars:
+    if not _has_data(model, ROW_NUMBER):
         pm.Data(ROW_NUMBER, panel.lags + np.arange(len(panel.dates)), dims=TIME)
     return model[ROW_NUMBER]
+
+
+def _has_data(model: pm.Model, name: str) -> bool:
+    """Return whether the model has these data yet. Raise if a user's variable has their name."""
+    if name in model.named_vars and model[name] not in model.data_vars:
+        raise ValueError(f"The model needs the name {name!r} for its data. Rename your variable.")
+    return name in model.named_vars

@@ -6,7 +6,7 @@ has put in, whether through ``GPVAR``'s options or afterwards with ``pm.do``.
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -18,8 +18,6 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.alterations import parents
 from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.distributions import (
-    GridPointRV,
-    ScaledGPRV,
     StationaryAR1RV,
     SymmetricBetaRV,
     standardised_value,
@@ -27,7 +25,6 @@ from gpvar_pymc.model.distributions import (
 from gpvar_pymc.model.graph import (
     Point,
     PointFunction,
-    children_of,
     data_of,
     named_node,
     parameters,
@@ -37,30 +34,18 @@ from gpvar_pymc.model.interface.parts import parts_of
 from gpvar_pymc.model.names import (
     BOUNDED_VARIANCE,
     SCALED_TERM,
-    START_TIGHTNESS,
-    SUM_TIGHTNESS,
     TRANSITION,
 )
+from gpvar_pymc.model.structure.coefficients import Coefficients
 from gpvar_pymc.model.structure.noise import Noise
+from gpvar_pymc.model.structure.processes import Process, find_free_grid_points, find_processes
 from gpvar_pymc.model.structure.rules import UpdateRules, checked_model, has_prior
 from gpvar_pymc.model.structure.transforms import forward_map
-from gpvar_pymc.numerics.processes.tables import KernelTable
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, RHO
 
-_LINEAR_COEFFICIENTS = ("B_free", "exog", "intercept")
-_TIGHTNESS = ("own_tightness", "cross_tightness", SUM_TIGHTNESS, START_TIGHTNESS)
 # The priors of h_mean, rho and sigma2 for which the steps are derived. Each has two parameters.
 _STATE_PRIORS = (pm.Normal, SymmetricBetaRV, pm.InverseGamma)
 _CHECK_START = "If you passed initvals, check that each lies inside its variable's support."
-
-
-class Process(NamedTuple):
-    """One additive Gaussian process of the paper's model, such as f or g."""
-
-    rv: Tensor  # (M, T): its values at the sample's dates
-    points: Tensor  # (M,): its grid points
-    arrays: tuple[Tensor, ...]  # its table's eigenvectors, eigenvalues and xi, as graph inputs
-    table: KernelTable
 
 
 class Structure:
@@ -98,14 +83,8 @@ class Structure:
         last two are the placeholders 0 and 1.
     updates_state, updated_state : (3,) bool array, dict
         Whether the sweep updates each of those, and the ones that it does by their position.
-    q_free, updates_q : tensor, bool
-        The free elements of Q, and whether the sweep draws them.
-    horseshoe_scales, updates_horseshoe : list, bool
-        The local and the global scales of Q's horseshoe prior, and whether the sweep draws them.
-    linear : list
-        Those of ``B_free``, ``exog`` and ``intercept`` that the sweep draws.
-    tightness : list
-        The tightness parameters of their priors that the sweep may move.
+    coefficients : Coefficients
+        Q and the linear coefficients, with the hyperparameters of their priors.
     noise : Noise
         The normal law of each error, given everything else.
     scaled_term : tensor
@@ -131,43 +110,11 @@ class Structure:
         self.index_ranges: dict[str, int] = {}
         maps = {rv: forward_map(x) for rv, x in self.model.rvs_to_transforms.items()}
         self._forward_maps = {rv: forward for rv, forward in maps.items() if forward is not None}
-        self._find_processes()
+        self.processes = find_processes(self.model, self.rules)
+        self.updated_grid_points = find_free_grid_points(self.model, self.rules, self.processes)
         self._find_volatility()
-        self._find_coefficients()
+        self.coefficients = Coefficients(self.model, self.rules)
         self._find_noise()
-
-    def _find_processes(self) -> None:
-        """Find the Gaussian processes, which must be as declared, and their free grid points."""
-        rvs = [rv for rv in self.model.free_RVs if has_prior(rv, ScaledGPRV)]
-        # A copy of the model does not keep the order in which they were declared.
-        self.processes = sorted(map(_as_process, rvs), key=_declared_position)
-        for process in self.processes:
-            self.rules.require(process.rv, ScaledGPRV, self.y)
-        for process in self.processes:
-            if self.rules.is_random_formula(process.points):
-                raise ValueError(
-                    f"The GP-VAR sweep needs {process.points.name} to be free or fixed, and not a "
-                    "formula."
-                )
-        self.updated_grid_points: dict[int, Tensor] = {}
-        for position, process in enumerate(self.processes):
-            if self.rules.is_free(process.points):  # pm.do may have fixed it.
-                self.rules.require(process.points, GridPointRV, process.rv)
-                self._refuse_fixed_hyperparameters(process)
-                self.updated_grid_points[position] = process.points
-
-    def _refuse_fixed_hyperparameters(self, process: Process) -> None:
-        """Raise if ``pm.do`` has fixed kappa, xi or r, which would leave the process as it was."""
-        is_random_walk = process.table.component.kernel is None
-        names = ["r"] if is_random_walk else ["kappa", "xi"]
-        role = process.table.component.role
-        names += [x for x in (f"kernel_{role}", f"ls_inv_{role}") if x in self.model.named_vars]
-        for name in names:
-            if process.points not in ancestors([self.model[name]]):
-                raise ValueError(
-                    f"Fixing {name} would change nothing: it only reports the grid point. Fix "
-                    f"{process.points.name} instead, or give GPVAR a gv.Grid of one point."
-                )
 
     def _find_volatility(self) -> None:
         """Find h, which may be a random path, constant or fixed, and its state equation."""
@@ -197,43 +144,6 @@ class Structure:
             updated = [updates_h_mean, False, False]
         self.updates_state = np.array(updated)
         self.updated_state = {i: rv for i, rv in enumerate(self.state) if updated[i]}
-
-    def _find_coefficients(self) -> None:
-        """Find Q and the linear coefficients, and the hyperparameters of their priors."""
-        named = self.model.named_vars
-        self.q_free = named.get("Q_free")
-        self.updates_q = self._has_normal_conditional(self.q_free)
-        self.horseshoe_scales = [named.get("Q_local"), named.get("Q_global")]
-        self.updates_horseshoe = self.updates_q and all(
-            self.rules.may_draw(scale, pm.HalfCauchy, self.q_free)
-            for scale in self.horseshoe_scales
-        )
-        linear = [named.get(name) for name in _LINEAR_COEFFICIENTS]
-        self.linear = [rv for rv in linear if self._has_normal_conditional(rv)]
-        self.tightness = [named[name] for name in _TIGHTNESS if self._may_move_tightness(name)]
-
-    def _has_normal_conditional(self, rv: Tensor | None) -> bool:
-        """Return whether a coefficient has an unconstrained normal prior, and no child but y."""
-        return (
-            self.rules.may_draw(rv, pm.Normal, self.y)
-            and self.model.rvs_to_transforms[rv] is None
-            and bool(children_of(self.model, rv))  # pm.do may have fixed Q or B itself.
-        )
-
-    def _may_move_tightness(self, name: str) -> bool:
-        """Return whether the Metropolis move of the linear coefficients' step may update this.
-
-        Any prior will do whose elements are independent, since each is accepted by itself. But the
-        only child may be the coefficient whose prior sd this tightness was declared to set.
-        """
-        tightness = self.model.named_vars.get(name)
-        child = "intercept" if name == START_TIGHTNESS else "B_free"
-        children = [rv for rv in self.linear if rv.name == child]
-        return (
-            bool(self.linear)
-            and self.rules.may_update(tightness, *children)
-            and getattr(tightness.owner.op, "ndim_supp", 0) == 0
-        )
 
     def _find_noise(self) -> None:
         """Find the errors' conditional law, and the term of the mean that volatility scales."""
@@ -361,22 +271,6 @@ class Structure:
         return PointFunction(self.model, [stack(rows, self.n_series)])
 
     @cached_property
-    def read_q_and_scales(self) -> PointFunction:
-        """A function of a point that gives Q's free elements with their prior.
-
-        Its first result has three rows: the elements less their prior mean, their prior sd, and
-        that mean. If the sweep draws the horseshoe's scales, a result for the local and one for the
-        global scales follow. Each has two rows: the scales, and those of their half-Cauchy priors.
-        """
-        n_free = self.n_series * (self.n_series - 1) // 2
-        outputs = [deviation_sd_and_mean(self.q_free, n_free)]
-        if self.updates_horseshoe:
-            local_scales, global_scales = self.horseshoe_scales
-            outputs.append(stack([local_scales, *parameters(local_scales)], n_free))
-            outputs.append(stack([global_scales, *parameters(global_scales)], self.n_series - 1))
-        return PointFunction(self.model, outputs)
-
-    @cached_property
     def _read_variance(self) -> PointFunction:
         return PointFunction(self.model, [self.noise.variance])
 
@@ -419,20 +313,3 @@ class Structure:
                 name = self.model.rvs_to_values[key].name
                 point[name] = np.asarray(self._forward_maps[key](value), order="C")
         return point
-
-
-def deviation_sd_and_mean(rv: Tensor, *shape: int) -> Tensor:
-    """Stack a normal variable less its prior mean, its prior sd and that mean, as (3, *shape)."""
-    mean, sd = parameters(rv)
-    return stack([rv - mean, sd, mean], *shape)
-
-
-def _as_process(rv: Tensor) -> Process:
-    """Read a ``ScaledGP`` variable, whose eigenvectors are tagged with its table."""
-    _h, points, vectors, values, xi = parameters(rv)
-    return Process(rv, points, (vectors, values, xi), vectors.tag.table)
-
-
-def _declared_position(process: Process) -> int:
-    vectors, _values, _xi = process.arrays
-    return vectors.tag.position

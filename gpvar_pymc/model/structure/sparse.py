@@ -152,7 +152,7 @@ class SparseStructure:
         structure, model = self.structure, self.structure.model
         _, n_series, n_lags = data_of(model, "lagged").shape
         b_free = model["B_free"]
-        exog_and_intercept = [rv for rv in structure.linear if rv.name != "B_free"]
+        exog_and_intercept = [rv for rv in structure.coefficients.linear if rv.name != "B_free"]
         blocks = [data_of(model, regressors_name(model)).reshape(structure.n_dates, -1).T]
         # Every equation has the same design matrix for these, so the first stands for all.
         blocks += [design(model, rv)[0] for rv in exog_and_intercept]
@@ -169,12 +169,13 @@ class SparseStructure:
         self.positions: dict[Tensor, np.ndarray] = {}
         for rv, block in zip(exog_and_intercept, other_positions, strict=True):
             self.positions[rv] = block[:, 0] if rv.name == "intercept" else block
-        if b_free in structure.linear:
+        if b_free in structure.coefficients.linear:
             self.positions[b_free] = (
                 lag_positions if has_cross_lags(b_free) else lag_positions[is_own]
             )
-        if structure.updates_q:
-            self.positions[structure.q_free] = q_positions[np.tril_indices(n_series, -1)]
+        if structure.coefficients.updates_q:
+            q_free = structure.coefficients.q_free
+            self.positions[q_free] = q_positions[np.tril_indices(n_series, -1)]
         # v multiplies the lags of the other series, but not their levels.
         scaled_by_v = lag_positions[~is_own[:, :, None] & ~level_mask(model)]
         self._is_scaled_by_v = np.isin(positions, scaled_by_v).astype(float)

@@ -35,11 +35,11 @@ class Contemporaneous(Term):
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
         """Bring steps 1 and 8. Step 1 draws the linear terms' coefficients together with Q."""
-        structure = sampler.structure
+        structure, coefficients = sampler.structure, sampler.structure.coefficients
         steps: list[SweepStep] = []
-        if (structure.updates_q or structure.linear) and not sampler.has(Stage.COEFFICIENTS):
+        if (coefficients.updates_q or coefficients.linear) and not sampler.has(Stage.COEFFICIENTS):
             steps.append(CoefficientStep(structure, sampler.covariance))
-        if structure.updates_horseshoe:
+        if coefficients.updates_horseshoe:
             steps.append(HorseshoeStep(structure))
         return steps
 

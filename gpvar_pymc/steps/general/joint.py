@@ -133,10 +133,10 @@ class JointNUTSStep(SweepStep):
         if self.reference is not None:
             [values["h"]] = self.to_h(point | position, *extra, position["h"])
             values |= self.density.moved_with({"h": values["h"]}).items()
-        if self.collapsed and not _same_variances(
-            self.structure, point, self.structure.write(point, values)
-        ):
-            values = {}  # The density holds only where S is as it was.
+        if self.collapsed:
+            moved = self.structure.write(point, values)
+            if not _same_variances(self.structure, point, moved):
+                values = {}  # The density holds only where S is as it was.
         found: dict[str, Any] = {
             "diverging": np.bool_(stats["diverging"]),
             "n_steps": np.int64(stats["tree_size"]),

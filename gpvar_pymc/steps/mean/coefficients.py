@@ -45,10 +45,11 @@ class CoefficientStep(SweepStep):
     stage = Stage.COEFFICIENTS
 
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
+        coefficients = structure.coefficients
         self.covariance = covariance
-        self.draws_q = structure.updates_q
-        self.scales = structure.horseshoe_scales if structure.updates_horseshoe else []
-        self.linear = LinearPart(structure) if structure.linear else None
+        self.draws_q = coefficients.updates_q
+        self.scales = coefficients.horseshoe_scales if coefficients.updates_horseshoe else []
+        self.linear = LinearPart(structure) if coefficients.linear else None
         # Q multiplies the series less this known part of them, which may be zero.
         self.prior_forecast = prior_forecast(structure.model)
         self.below_diagonal = np.tril_indices(structure.n_series, -1)
@@ -56,8 +57,8 @@ class CoefficientStep(SweepStep):
         if self.scales:
             series = data_of(structure.model, "series") - self.prior_forecast
             self.identities = find_identities(series[:-1, structure.included > 0])
-        updates = [structure.q_free, *self.scales] if self.draws_q else []
-        super().__init__(structure, [*updates, *structure.linear, *structure.tightness])
+        updates = [coefficients.q_free, *self.scales] if self.draws_q else []
+        super().__init__(structure, [*updates, *coefficients.linear, *coefficients.tightness])
 
     def start_chain(self) -> None:
         """Forget the step sizes that the chain before has tuned."""
@@ -77,7 +78,7 @@ class CoefficientStep(SweepStep):
         values: Values = {}
         q = np.zeros(len(self.below_diagonal[0]))
         if self.draws_q:
-            (q, prior_sd, prior_mean), *scales = structure.read_q_and_scales(point)
+            (q, prior_sd, prior_mean), *scales = structure.coefficients.read_q_and_scales(point)
         grams = self._grams(point, q, equations)
 
         if linear:
@@ -94,7 +95,7 @@ class CoefficientStep(SweepStep):
                 values |= self._draw_under_horseshoe(grams, q, scales, rows)
             else:
                 draw_rows(rng, grams, prior_sd, q, rows)
-            values[structure.q_free] = prior_mean + q
+            values[structure.coefficients.q_free] = prior_mean + q
 
         if linear:
             b = marginal.draw(rng, self._identity_minus(q))

@@ -28,12 +28,13 @@ class HorseshoeStep(SweepStep):
     full_sweep_only = True
 
     def __init__(self, structure: Structure) -> None:
-        super().__init__(structure, structure.horseshoe_scales)
+        super().__init__(structure, structure.coefficients.horseshoe_scales)
 
     def update(self, point: Point) -> Update:
         """Draw the scales of every row of Q but the first, which is empty."""
-        (q, _, _), local_scales, global_scales = self.structure.read_q_and_scales(point)
+        coefficients = self.structure.coefficients
+        (q, _, _), local_scales, global_scales = coefficients.read_q_and_scales(point)
         rows = np.arange(1, self.structure.n_series)
         draw_scales(self.rng, q, local_scales, global_scales, rows)
-        local_rv, global_rv = self.structure.horseshoe_scales
+        local_rv, global_rv = coefficients.horseshoe_scales
         return {local_rv: local_scales[VALUE], global_rv: global_scales[VALUE]}, {}

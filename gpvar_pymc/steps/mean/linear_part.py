@@ -5,7 +5,8 @@ import pytensor.tensor as pt
 
 from gpvar_pymc.model.graph import Point, PointFunction, log_density
 from gpvar_pymc.model.regressors import design
-from gpvar_pymc.model.structure import Structure, deviation_sd_and_mean
+from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.model.structure.coefficients import deviation_sd_and_mean
 from gpvar_pymc.numerics.shrinkage.regression import MarginalRegression, marginalise
 from gpvar_pymc.steps.base import Values
 
@@ -33,18 +34,19 @@ class LinearPart:
 
     def __init__(self, structure: Structure) -> None:
         model = structure.model
-        self.variables = structure.linear
+        self.variables = structure.coefficients.linear
         designs = [design(model, rv) for rv in self.variables]
         self.design = np.concatenate(designs, axis=1)
         self._splits = np.cumsum([block.shape[1] for block in designs])[:-1]
-        self.tightness = [model.rvs_to_values[rv].name for rv in structure.tightness]
+        tightness = structure.coefficients.tightness
+        self.tightness = [model.rvs_to_values[rv].name for rv in tightness]
 
         # One (3, M, K) array: b less its prior mean, its prior sd, and that mean.
         blocks = [deviation_sd_and_mean(rv, *_shape(structure, rv.name)) for rv in self.variables]
         joined = pt.concatenate([x.reshape((3, structure.n_series, -1)) for x in blocks], axis=2)
         self._read = PointFunction(model, [joined])
         if self.tightness:
-            priors = [log_density(model, [rv], summed=False) for rv in structure.tightness]
+            priors = [log_density(model, [rv], summed=False) for rv in tightness]
             self._read_log_priors = PointFunction(model, priors)
 
     def start_chain(self) -> None:

@@ -169,3 +169,11 @@ def test_a_class_or_the_other_kind_of_law_is_refused(data):
 def test_a_mean_must_have_a_value_at_any_later_time_and_h(data, term):
     with pytest.raises(ValueError, match="each date by itself"):
         gv.GPVAR(data, 1, gp=False, mean=lambda lags: {lags.names[0]: term(lags)})
+
+
+def test_a_variable_of_the_users_is_not_taken_for_the_row_numbers(data):
+    def mean(lags):
+        return {lags.names[0]: pm.Normal("row_number") * lags.time}
+
+    with pytest.raises(ValueError, match="needs the name 'row_number'"):
+        gv.GPVAR(data, 1, gp=False, mean=mean)
