@@ -56,10 +56,17 @@ def function_of(inputs: Sequence[Tensor], outputs: Sequence[Tensor], stabilise: 
     if is_random(outputs) or not can_evaluate(inputs, outputs):
         return pytensor.function(inputs, outputs, mode=compile_mode(), on_unused_input="ignore")
     if stabilise:
-        graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
-        with pytensor.config.change_flags(cxx=""):  # Or constants are folded by compiled code.
-            outputs = rewrite_graph(graph, ("canonicalize", "stabilize")).outputs
+        outputs = stabilised(outputs)
     return NumPyFunction(inputs, outputs)
+
+
+def stabilised(graphs: Sequence[Tensor]) -> list[Tensor]:
+    """Return simplified copies of graphs, whose formulas are rewritten so as not to overflow."""
+    copy = FunctionGraph(outputs=graphs, clone=True, copy_inputs=False)
+    # PyTensor 2 takes the shape of 0 / x from that quotient itself, and so rewrites it without end.
+    endless = ["local_zero_div"]
+    with pytensor.config.change_flags(cxx=""):  # Or constants are folded by compiled code.
+        return list(rewrite_graph(copy, ("canonicalize", "stabilize"), exclude=endless).outputs)
 
 
 class PointFunction:

@@ -77,7 +77,8 @@ def standard_errors_from_zero(values: np.ndarray) -> np.ndarray:
 def method(law: object, name: str) -> str:
     """Name a law's method for a message, and say so if the user has not written it."""
     where = f"{type(law).__name__}.{name}"
-    is_ours = getattr(law, name).__module__.startswith("gpvar_pymc.")
+    module = getattr(law, name).__module__ or ""  # Code that was run by exec has none.
+    is_ours = module.startswith("gpvar_pymc.")
     return f"{where} (which it inherits unchanged)" if is_ours else where
 
 

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
-import pytensor
-from pytensor.graph import FunctionGraph, rewrite_graph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType
 from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.graph import Point, PointFunction, checks_as_switches, function_of
+from gpvar_pymc.model.graph import Point, PointFunction, checks_as_switches, function_of, stabilised
 
 
 class PartialFunction:
@@ -28,9 +26,7 @@ class PartialFunction:
         moving: Sequence[Tensor],
         extra: Sequence[Tensor] = (),
     ) -> None:
-        graph = FunctionGraph(outputs=checks_as_switches(list(outputs)), copy_inputs=False)
-        with pytensor.config.change_flags(cxx=""):  # Or constants are folded by compiled code.
-            outputs = rewrite_graph(graph, ("canonicalize", "stabilize")).outputs
+        outputs = stabilised(checks_as_switches(list(outputs)))
         dependent = set(moving)
         held: dict[Tensor, None] = {}  # A set that keeps its order.
         for node in toposort(outputs):
