@@ -165,7 +165,7 @@ def divergences(statistics: xr.Dataset | None) -> str | None:
         return None
     return (
         f"NUTS, which samples your own priors and terms, diverged in {share:.0%} of the draws. "
-        "Raise target_accept to 0.95, give those parameters tighter priors, or write a "
+        "Raise target_accept to 0.95 or more, give those parameters tighter priors, or write a "
         "hierarchical one in non-centred form."
     )
 

@@ -85,7 +85,8 @@ def sweep(
         Steps of your own, which replace the sweep's for their variables. A ``gv.Step`` runs after
         step 2, or after step 6 if it conditions on the processes. A PyMC step method runs last.
     target_accept
-        Of NUTS, which only your own priors and terms need; by default 0.8. Raise it if it diverges.
+        Of NUTS, which only your own priors and terms need; by default 0.8, or 0.95 beside the date
+        of a break. Raise it if it diverges.
     """
     thin = whole_number("thin", thin)
     whole_path = switch("whole_path", whole_path)

@@ -19,6 +19,9 @@ from gpvar_pymc.steps.sampler import Sampler
 from gpvar_pymc.steps.volatility.constant import ConstantVolatilityStep
 from gpvar_pymc.support.notices import notify
 
+# A jump of a date changes the scale of what NUTS samples, so its tuned step must leave some room.
+TARGET_ACCEPT_BESIDE_INTEGERS = 0.95
+
 
 def add_general_steps(sampler: Sampler, start: Point, target_accept: float | None) -> None:
     """Give a step to each variable that has none, but for the discrete ones that PyMC will take."""
@@ -36,11 +39,13 @@ def add_general_steps(sampler: Sampler, start: Point, target_accept: float | Non
 
     left = _unclaimed(sampler)
     continuous = [rv for rv in left if rv.dtype in continuous_types]
-    for rv in left:
-        if rv not in continuous and (has_dates(model) or rv.name in structure.parts.of_laws):
-            sampler.steps.append(IntegerStep(structure, covariance, rv))
+    discrete = [rv for rv in left if rv not in continuous]
+    integers = [rv for rv in discrete if has_dates(model) or rv.name in structure.parts.of_laws]
+    sampler.steps += [IntegerStep(structure, covariance, rv) for rv in integers]
     if not continuous and target_accept is not None:
         notify("target_accept has no effect: it is for NUTS, which samples nothing in this model.")
+    if integers and target_accept is None and structure.h not in continuous:
+        target_accept = TARGET_ACCEPT_BESIDE_INTEGERS
     if structure.h in continuous and structure.updated_grid_points:
         # The grid points still jump, though without the level of h.
         sampler.steps.append(ConstantVolatilityStep(structure, covariance))

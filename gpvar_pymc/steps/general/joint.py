@@ -17,25 +17,23 @@ from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.general.metric import GradientMetric
 from gpvar_pymc.steps.general.nuts import JITTER_WIDTHS, TARGET_ACCEPT
 from gpvar_pymc.steps.general.partial import PartialFunction
-from gpvar_pymc.steps.general.target import Density, target
+from gpvar_pymc.steps.general.reference import Reference
+from gpvar_pymc.steps.general.shear import Shear, followers
+from gpvar_pymc.steps.general.target import target
 from gpvar_pymc.steps.general.transport import Transport
 
 # The longest trajectories have 2 to these powers of steps: early in tuning, and afterwards.
 EARLY_TREE_DEPTH, TREE_DEPTH = 5, 7
-# A normal error's information about its h. Tuning starts from it, and ends with no less than the
-# second.
-_INFORMATION, _LEAST_INFORMATION = 0.5, 0.05
-# The step in h by which tuning measures the likelihood's curvature.
-_PROBE = 0.01
 
 
 class JointNUTSStep(SweepStep):
     """Updates some continuous ``variables`` together, by NUTS (Hoffman and Gelman, 2014).
 
     It serves a user's laws, and the built-in volatility law if a term of the mean reads h. If h is
-    among the variables, NUTS moves it in the coordinates of ``transport.py``. The Gaussian
-    processes are integrated out, unless a variable changes the errors' conditional law, as leverage
-    does. ``collapsed`` integrates them out even so, which holds if only the errors' shift changes.
+    among the variables, NUTS moves it in the coordinates of ``transport.py``, and the linear
+    coefficients follow a term of the user's as ``shear.py`` says. The Gaussian processes are
+    integrated out, unless a variable changes the errors' conditional law, as leverage does.
+    ``collapsed`` integrates them out even so, which holds if only the errors' shift changes.
 
     The density is evaluated with NumPy, so nothing is compiled for a new law or new data.
     """
@@ -55,7 +53,9 @@ class JointNUTSStep(SweepStep):
         self.covariance = covariance
         self.start = start
         self.target_accept = TARGET_ACCEPT if target_accept is None else target_accept
-        self.density, self.stage = target(structure, variables)
+        following = followers(structure) if structure.h in variables else []
+        self.shear = Shear(structure, start) if following else None
+        self.density, self.stage = target(structure, [*variables, *following])
         self.collapsed = collapsed
         if collapsed:
             self.density, self.stage = CollapsedDensity(structure, variables), Stage.COLLAPSED
@@ -66,7 +66,9 @@ class JointNUTSStep(SweepStep):
         self.values = [model.rvs_to_values[rv] for rv in variables]
         self.keys = [value.name for value in self.values]
         log_density, moving, extra = self.density.given_h(), list(self.values), []
-        self.reference: _Reference | None = None
+        if self.shear is not None:
+            log_density = self.shear.applied_to(log_density)
+        self.reference: Reference | None = None
         if structure.h in variables:
             h = model.rvs_to_values[structure.h]
             transport, u = Transport(structure, self.density.in_values, collapsed), h.type("u")
@@ -77,13 +79,16 @@ class JointNUTSStep(SweepStep):
                 PointFunction(model, checks_as_switches([graph]), [*extra, u], in_values=True)
                 for graph in (transport.coordinates(u), path)
             )
-            self.reference = _Reference(structure, self.density, self.keys)
+            self.reference = Reference(structure, self.density, self.keys)
+        if self.shear is not None:
+            extra = [*extra, *self.shear.inputs]
         gradients = pt.grad(log_density, moving, disconnected_inputs="ignore")
         flat = pt.concatenate([gradient.ravel() for gradient in gradients])
         function = PartialFunction(model, [log_density, flat], moving, extra)
         self.function = _FlatFunction(function, [start[key].shape for key in self.keys])
         sizes = [start[key].size for key in self.keys]
         self.is_parameter = np.repeat([size < structure.n_dates for size in sizes], sizes)
+        self.series = _latent_series(structure, variables, start)
         super().__init__(structure, variables)
         self.stats_dtypes = [{"diverging": bool, "n_steps": np.int64}]
         self.stats_dtypes_shapes = {"diverging": (bool, []), "n_steps": (np.int64, [])}
@@ -102,7 +107,7 @@ class JointNUTSStep(SweepStep):
             target_accept=self.target_accept,
             early_max_treedepth=EARLY_TREE_DEPTH,
             max_treedepth=EARLY_TREE_DEPTH if self.collapsed else TREE_DEPTH,
-            potential=GradientMetric(self.is_parameter, self.rng.spawn(1)[0]),
+            potential=GradientMetric(self.is_parameter, self.series, self.rng.spawn(1)[0]),
             rng=self.rng.spawn(1)[0],
         )
 
@@ -115,13 +120,16 @@ class JointNUTSStep(SweepStep):
             stats, self.last_stats = self.last_stats, None
             return {}, stats
         self.density.prepare(point, self.covariance)
-        position, extra = {key: point[key] for key in self.keys}, []
+        position, extra, of_shear = {key: point[key] for key in self.keys}, [], []
         if self.reference is not None:
             if self.tune or self.is_first_update:
                 self.reference.learn(self.rng, point)
+            if self.shear is not None:
+                of_shear = self.shear.at(point | self.reference.point)
+                point = point | self.shear.sheared(point, of_shear)
             extra = self.reference.inputs(point)
             [position["h"]] = self.to_u(point, *extra, point["h"])
-        self.function.partial.hold(point, *extra)
+        self.function.partial.hold(point, *extra, *of_shear)
         if self.is_first_update and self.tune:
             position = self._jittered(position)
         self.is_first_update = False
@@ -133,6 +141,8 @@ class JointNUTSStep(SweepStep):
         if self.reference is not None:
             [values["h"]] = self.to_h(point | position, *extra, position["h"])
             values |= self.density.moved_with({"h": values["h"]}).items()
+        if self.shear is not None:
+            values |= self.shear.plain(self.structure.write(point, values), of_shear).items()
         if self.collapsed:
             moved = self.structure.write(point, values)
             if not _same_variances(self.structure, point, moved):
@@ -158,6 +168,19 @@ class JointNUTSStep(SweepStep):
             f"Cannot sample: the density of {', '.join(self.keys)} is not finite at the start. "
             "Check that the priors keep every sd positive, and that the mean is always finite."
         )
+
+
+def _latent_series(structure: Structure, variables: Sequence[Tensor], start: Point) -> np.ndarray:
+    """Return the (n, T) positions of the volatility law's latent series in NUTS's flat vector."""
+    transition = structure.parts.transition
+    rows, first = [np.empty((0, structure.n_dates), int)], 0
+    for rv in variables:
+        value = start[structure.model.rvs_to_values[rv].name]
+        if rv.name in transition.variables.series:
+            positions = first + np.arange(value.size).reshape(value.shape)
+            rows.append(transition.by_date(rv.name, positions).T)
+        first += value.size
+    return np.concatenate(rows)
 
 
 def only_shifts_errors(structure: Structure, start: Point) -> bool:
@@ -193,53 +216,3 @@ class _FlatFunction:
 
     def _pytensor_function(self, flat: np.ndarray) -> list[np.ndarray]:
         return self.partial(*[flat[piece].reshape(shape) for piece, shape in self._pieces])
-
-
-class _Reference:
-    """The point about which the transport expands the likelihood of h, and its curvature there.
-
-    Both are averages over the later tuning sweeps, and are fixed afterwards. The likelihood's slope
-    is taken afresh in each sweep, at that point. So it follows whatever the step conditions on, and
-    does not depend on what the step moves.
-    """
-
-    def __init__(self, structure: Structure, density: Density, keys: list[str]) -> None:
-        model = structure.model
-        gradient = pt.grad(density.given_the_shift(), model.rvs_to_values[structure.h])
-        self._slope = PointFunction(model, [gradient], stabilise=True, in_values=True)
-        self._keys = keys
-        self._included = np.tile(structure.included, (structure.n_series, 1))
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget what has been learned."""
-        self._count = 0
-        self._point: Point = {}
-        self._curvature = _INFORMATION * self._included
-
-    def learn(self, rng: np.random.Generator, point: Point) -> None:
-        """Take in one more draw. Early draws fade, since the chain was still on its way then."""
-        self._count += 1
-        rate = 4 / (self._count + 3)
-        for key in self._keys:
-            before = self._point.get(key, point[key])
-            self._point[key] = np.asarray(before + rate * (point[key] - before))
-        # With random signs, this estimates the diagonal of minus the Hessian without bias.
-        probe = _PROBE * rng.choice([-1.0, 1.0], self._included.shape)
-        [here], [there] = self._slope(point), self._slope(point | {"h": point["h"] + probe})
-        measured = np.nan_to_num((here - there) / probe)
-        # The first draws can be far off, so no one of them may change the estimate by much.
-        limit = 4 * self._curvature.clip(min=1.0)
-        self._curvature += min(rate, 0.1) * (measured.clip(-limit, limit) - self._curvature)
-
-    def inputs(self, point: Point) -> list[np.ndarray]:
-        """Return the transport's reference path, b and c, given the rest of this point."""
-        h = self._point["h"]
-        [slope] = self._slope(point | self._point)
-        curvature = self._curvature.clip(min=_LEAST_INFORMATION)
-        # Far from the mode the expansion is poor, so it may pull h only a few units.
-        return [
-            h,
-            np.nan_to_num(slope).clip(-10 * curvature - 1, 10 * curvature + 1) + curvature * h,
-            curvature,
-        ]

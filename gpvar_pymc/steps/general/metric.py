@@ -5,10 +5,17 @@ estimate, from the variance of the draws, would force tiny steps. The covariance
 instead the average conditional precision, which is what the mass matrix should be. For a
 parameter with long tails that is too cautious, so each one's scale is widened to the geometric mean
 of the two estimates, but at most doubled.
+
+The dates of a persistent series are tightly tied, and its slow swings are free. The discrete cosine
+transform nearly diagonalises the precision of any stationary series, so a latent series gets a mass
+for each frequency, and not for each date.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from pymc.step_methods.hmc.quadpotential import QuadPotential
+from scipy.fft import dct, idct
 
 # No element is taken to have a conditional sd over 10.
 _LEAST_PRECISION = 0.01
@@ -18,15 +25,19 @@ _MOST_WIDENING = 2.0
 class GradientMetric(QuadPotential):
     """A mass matrix that is dense where ``dense`` is True, and diagonal elsewhere.
 
+    Each row of the (n, T) ``series`` holds the positions of one latent series, in the order of its
+    dates. These are taken by frequency, and the series' level joins the dense block.
+
     It adapts only while tuning, and early gradients fade. It uses their differences from sweep to
     sweep, since while the chain is still on its way their mean is not zero.
     """
 
     dtype = "float64"
 
-    def __init__(self, dense: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, dense: np.ndarray, series: np.ndarray, rng: np.random.Generator) -> None:
         super().__init__(rng=rng)
-        self._dense = np.flatnonzero(dense)
+        self._series = series
+        self._dense = np.union1d(np.flatnonzero(dense), series[:, 0])
         self._size = len(dense)
         self.reset()
 
@@ -42,6 +53,7 @@ class GradientMetric(QuadPotential):
         """Take in the gradient at one more draw."""
         if not tune:
             return
+        sample, grad = self._rotated(sample, dct), self._rotated(grad, dct)
         change, self._last_gradient = (grad - self._last_gradient) / np.sqrt(2), grad.copy()
         self._count += 1
         if self._count == 1:
@@ -67,8 +79,10 @@ class GradientMetric(QuadPotential):
 
     def velocity(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the inverse of the mass matrix times the momentum ``x``."""
+        x = self._rotated(x, dct)
         out = np.divide(x, self._diagonal, out=out)
         out[self._dense] = self._inverse @ x[self._dense]
+        out[:] = self._rotated(out, idct)
         return out
 
     def energy(self, x: np.ndarray, velocity: np.ndarray | None = None) -> float:
@@ -84,4 +98,12 @@ class GradientMetric(QuadPotential):
         noise = self.rng.standard_normal(self._size)
         momentum = np.sqrt(self._diagonal) * noise
         momentum[self._dense] = self._root @ noise[self._dense]
-        return momentum
+        return self._rotated(momentum, idct)
+
+    def _rotated(self, x: np.ndarray, transform: Callable) -> np.ndarray:
+        """Take the series in a vector from dates to frequencies, or back. Both are orthogonal."""
+        if not self._series.size:
+            return x
+        rotated = x.copy()
+        rotated[self._series] = transform(x[self._series], norm="ortho")
+        return rotated

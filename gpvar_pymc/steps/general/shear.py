@@ -1,0 +1,124 @@
+"""Coordinates in which the linear coefficients follow the user's term of the mean.
+
+A term m, such as a premium times h, is much like some combination of an equation's regressors X.
+Given their coefficients beta it can hardly move, and nor can they given it. So while NUTS moves m,
+it holds fixed not beta but
+
+    beta + P (m - m0),    P = (X' Omega^-1 X + Lambda^-1)^-1 X' Omega^-1,
+
+where Omega is the errors' covariance, and Lambda the prior's. The coefficients then keep their
+distance from their conditional mean, and m moves much as if they were integrated out. m0 and P come
+from a reference point, which does not depend on what moves. So this is a shear, whose Jacobian is
+one, and a poor P costs only speed.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace
+from pytensor.tensor import TensorVariable as Tensor
+
+from gpvar_pymc.model.graph import USER_MEAN, Point, PointFunction, parameters
+from gpvar_pymc.model.structure import Structure
+
+
+def followers(structure: Structure) -> list[Tensor]:
+    """Return the coefficients that should follow the user's term, if there is one.
+
+    With Gaussian processes there are none, since those take up the term's moves themselves.
+    """
+    if USER_MEAN not in structure.model.named_vars or structure.processes:
+        return []
+    coefficients = structure.coefficients
+    if coefficients.updates_q:
+        return [*coefficients.linear, coefficients.q_free]
+    return coefficients.linear
+
+
+class Shear:
+    """That change of variables, for the K coefficients of each of the M equations.
+
+    Attributes
+    ----------
+    inputs
+        The graph's placeholders for the (M, K, T) matrices P, and for the (M, T) term m0.
+    """
+
+    def __init__(self, structure: Structure, start: Point) -> None:
+        model, variables = structure.model, followers(structure)
+        self._structure = structure
+        self._values = [model.rvs_to_values[rv] for rv in variables]
+        self._places, self._width = _layout(structure, variables, start)
+        self._regressors = self._find_regressors(start)
+        _shift, variance = structure.noise.of_the_law()
+        weights = structure.included * pt.exp(-structure.log_variance) / variance
+        sds = [parameters(rv)[1] for rv in variables]
+        self._read = PointFunction(model, [model[USER_MEAN], weights, *sds])
+
+        projection = pt.tensor3(shape=(structure.n_series, self._width, structure.n_dates))
+        reference = pt.matrix(shape=(structure.n_series, structure.n_dates))
+        self.inputs = [projection, reference]
+        [term] = model.replace_rvs_by_values([model[USER_MEAN]])
+        offsets = (projection * (term - reference)[:, None, :]).sum(axis=2).ravel()
+        self._offsets = [offsets[place] for place in self._places]
+        self._read_offsets = PointFunction(model, self._offsets, self.inputs, in_values=True)
+
+    def applied_to(self, graph: Tensor) -> Tensor:
+        """Return a graph in which the coefficients' value variables stand for the sheared ones."""
+        pairs = zip(self._values, self._offsets, strict=True)
+        plain = {value: value.type.filter_variable(value - offset) for value, offset in pairs}
+        return graph_replace(graph, plain)
+
+    def at(self, reference: Point) -> list[np.ndarray]:
+        """Return the values of the ``inputs`` at a reference point."""
+        term, weights, *sds = self._read(reference)
+        prior_sd = np.zeros((len(term), self._width, 1))
+        for place, sd in zip(self._places, sds, strict=True):
+            prior_sd.reshape(-1)[place] = sd
+        # In units of the prior's sd, which may be zero.
+        x = prior_sd * self._regressors
+        weighted = x * weights[:, None, :]
+        precision = weighted @ x.mT + np.eye(self._width)
+        return [prior_sd * np.linalg.solve(precision, weighted), term]
+
+    def sheared(self, point: Point, inputs: list[np.ndarray]) -> Point:
+        """Return the sheared coefficients at a point that holds the plain ones."""
+        return self._shifted(point, inputs, 1)
+
+    def plain(self, point: Point, inputs: list[np.ndarray]) -> Point:
+        """Return the plain coefficients at a point that holds the sheared ones."""
+        return self._shifted(point, inputs, -1)
+
+    def _shifted(self, point: Point, inputs: list[np.ndarray], sign: int) -> Point:
+        pairs = zip(self._values, self._read_offsets(point, *inputs), strict=True)
+        return {value.name: point[value.name] + sign * offset for value, offset in pairs}
+
+    def _find_regressors(self, start: Point) -> np.ndarray:
+        """Return the (M, K, T) regressors, as the fall in the errors when a coefficient rises."""
+        read = PointFunction(self._structure.model, [self._structure.errors(without=[])])
+        [errors] = read(start)
+        falls = []
+        for k in range(self._width):
+            pairs = zip(self._values, self._places, strict=True)
+            raised = {x.name: start[x.name] + (place % self._width == k) for x, place in pairs}
+            falls.append(errors - read(start | raised)[0])
+        return np.stack(falls, axis=1)
+
+
+def _layout(
+    structure: Structure, variables: list[Tensor], start: Mapping[str, np.ndarray]
+) -> tuple[list[np.ndarray], int]:
+    """Return the place of each variable's elements in a flattened (M, K) array, and K."""
+    n_series, width = structure.n_series, 0
+    cells = []
+    for rv in variables:
+        if rv is structure.coefficients.q_free:
+            rows, columns = np.tril_indices(n_series, -1)
+        else:
+            shape = start[rv.name].shape
+            rows, columns = np.divmod(np.arange(np.prod(shape)), np.prod(shape) // n_series)
+            rows, columns = rows.reshape(shape), columns.reshape(shape)
+        cells.append((rows, width + columns))
+        width += int(columns.max()) + 1
+    return [rows * width + columns for rows, columns in cells], width
