@@ -1,5 +1,6 @@
 """Shared models. Most tests use one small problem, so that PyTensor compiles each graph once."""
 
+import gc
 import multiprocessing
 import signal
 import sys
@@ -25,6 +26,12 @@ settings.load_profile("seeded")
 
 LAGS = 2
 GRID = gv.Grid(n_kappa=5, n_xi=4, xi_range=(0.2, 3.0), c_kappa=0.3)
+
+
+def pytest_collection_finish():
+    """Collect less often. At Python's own rate, graphs' many objects cost a sixth of the time."""
+    gc.set_threshold(5000, 10, 100)
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import gpvar_pymc as gv
 from docs.extensions.examples import blocks
@@ -197,3 +197,37 @@ def test_a_plain_pm_sample_crosses_between_a_rise_and_a_fall(page):
     rises = idata.posterior["jump"].values.ravel() > 0
     assert 0.2 < rises.mean() < 0.8
     assert np.diff(rises).sum() > 15
+
+
+LOADINGS, PHI = np.array([1.4, 1.0, 0.3]), 0.95
+
+
+@pytest.mark.slow
+def test_a_common_factor_is_found_and_ties_the_forecasts_spreads_together(page, short_fit):
+    rng = np.random.default_rng(SEED)
+    factor = signal.lfilter([0.3], [1, -PHI], rng.standard_normal(400))
+    own = signal.lfilter([0.2], [1, -0.6], rng.standard_normal((400, 3)), axis=0)
+    errors = rng.normal(0, np.exp((LOADINGS * factor[:, None] + own) / 2))
+    y = signal.lfilter([1], [1, -0.3], errors, axis=0)
+    data, factor = pd.DataFrame(y, columns=["UNC", "RGDP", "FFR"]), factor[1:]
+    fit, separate = (
+        short_fit(gv.GPVAR(data, 1, gp=False, volatility=law), 100, tune=80)
+        for law in (page["CommonFactor"](), "stochastic")
+    )
+    posterior = fit.idata.posterior.sel(chain=0)
+    assert np.corrcoef(posterior["factor"].mean("draw"), factor)[0, 1] > 0.8
+    np.testing.assert_allclose(posterior["loading"].mean("draw"), LOADINGS, atol=0.5)
+
+    def comovement(first, second):
+        """The rank correlation between the sizes of two series."""
+        return stats.spearmanr(np.abs(first), np.abs(second)).statistic
+
+    def forecast(fit):
+        draws = fit.forecast(40, samples=4000, **QUIET).draws.sel(horizon=40)
+        return comovement(*(draws.sel(variable=name) for name in ("UNC", "RGDP")))
+
+    # By then the factor has all but forgotten its last value.
+    scales = np.exp(LOADINGS[:2, None] * rng.normal(0, 0.3 / np.sqrt(1 - PHI**2), 100_000) / 2)
+    truth = comovement(*rng.normal(0, scales))
+    assert forecast(fit) == pytest.approx(truth, abs=0.15)
+    assert forecast(separate) < truth / 3
