@@ -19,7 +19,7 @@ from gpvar_pymc.steps.general.nuts import JITTER_WIDTHS, TARGET_ACCEPT
 from gpvar_pymc.steps.general.partial import PartialFunction
 from gpvar_pymc.steps.general.reference import Reference
 from gpvar_pymc.steps.general.shear import Shear, followers
-from gpvar_pymc.steps.general.target import target
+from gpvar_pymc.steps.general.target import target, trial_point
 from gpvar_pymc.steps.general.transport import Transport
 
 # The longest trajectories have 2 to these powers of steps: early in tuning, and afterwards.
@@ -186,14 +186,9 @@ def _latent_series(structure: Structure, variables: Sequence[Tensor], start: Poi
 def only_shifts_errors(structure: Structure, start: Point) -> bool:
     """Return whether h leaves the errors' conditional variances as they are, as under leverage.
 
-    Their graph has h in it, where it cancels, so this is found by trial. The trial point is moved
-    off ``start``, at which a parameter of zero could hide an effect.
+    Their graph has h in it, where it cancels, so this is found by trial.
     """
-    rng = np.random.default_rng(0)
-    point = {
-        key: np.asarray(x + rng.uniform(-1, 1, x.shape)) if x.dtype.kind == "f" else x
-        for key, x in start.items()
-    }
+    point = trial_point(start)
     return _same_variances(structure, point, point | {"h": start["h"]})
 
 

@@ -12,8 +12,6 @@ from a reference point, which does not depend on what moves. So this is a shear,
 one, and a poor P costs only speed.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace
@@ -21,6 +19,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.graph import USER_MEAN, Point, PointFunction, parameters
 from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.steps.general.target import trial_point
 
 
 def followers(structure: Structure) -> list[Tensor]:
@@ -37,12 +36,12 @@ def followers(structure: Structure) -> list[Tensor]:
 
 
 class Shear:
-    """That change of variables, for the K coefficients of each of the M equations.
+    """That change of variables, for the K coefficients of each of the n equations with a term.
 
     Attributes
     ----------
     inputs
-        The graph's placeholders for the (M, K, T) matrices P, and for the (M, T) term m0.
+        The graph's placeholders for the (n, K, T) matrices P, and for the (n, T) term m0.
     """
 
     def __init__(self, structure: Structure, start: Point) -> None:
@@ -50,17 +49,20 @@ class Shear:
         self._structure = structure
         self._values = [model.rvs_to_values[rv] for rv in variables]
         self._places, self._width = _layout(structure, variables, start)
+        [trial] = PointFunction(model, [model[USER_MEAN]])(trial_point(start))
+        self._equations = equations = np.flatnonzero(trial.any(axis=1))
         self._regressors = self._find_regressors(start)
         _shift, variance = structure.noise.of_the_law()
         weights = structure.included * pt.exp(-structure.log_variance) / variance
-        sds = [parameters(rv)[1] for rv in variables]
-        self._read = PointFunction(model, [model[USER_MEAN], weights, *sds])
+        term, sds = model[USER_MEAN][equations], [parameters(rv)[1] for rv in variables]
+        self._read = PointFunction(model, [term, weights[equations], *sds])
 
-        projection = pt.tensor3(shape=(structure.n_series, self._width, structure.n_dates))
-        reference = pt.matrix(shape=(structure.n_series, structure.n_dates))
+        projection = pt.tensor3(shape=self._regressors.shape)
+        reference = pt.matrix(shape=(len(equations), structure.n_dates))
         self.inputs = [projection, reference]
-        [term] = model.replace_rvs_by_values([model[USER_MEAN]])
-        offsets = (projection * (term - reference)[:, None, :]).sum(axis=2).ravel()
+        change = model.replace_rvs_by_values([term])[0] - reference
+        offsets = pt.zeros((structure.n_series, self._width))
+        offsets = offsets[equations].set((projection * change[:, None, :]).sum(axis=2)).ravel()
         self._offsets = [offsets[place] for place in self._places]
         self._read_offsets = PointFunction(model, self._offsets, self.inputs, in_values=True)
 
@@ -73,9 +75,10 @@ class Shear:
     def at(self, reference: Point) -> list[np.ndarray]:
         """Return the values of the ``inputs`` at a reference point."""
         term, weights, *sds = self._read(reference)
-        prior_sd = np.zeros((len(term), self._width, 1))
+        prior_sd = np.zeros((self._structure.n_series, self._width, 1))
         for place, sd in zip(self._places, sds, strict=True):
             prior_sd.reshape(-1)[place] = sd
+        prior_sd = prior_sd[self._equations]
         # In units of the prior's sd, which may be zero.
         x = prior_sd * self._regressors
         weighted = x * weights[:, None, :]
@@ -95,19 +98,19 @@ class Shear:
         return {value.name: point[value.name] + sign * offset for value, offset in pairs}
 
     def _find_regressors(self, start: Point) -> np.ndarray:
-        """Return the (M, K, T) regressors, as the fall in the errors when a coefficient rises."""
+        """Return the (n, K, T) regressors, as the fall in the errors when a coefficient rises."""
         read = PointFunction(self._structure.model, [self._structure.errors(without=[])])
         [errors] = read(start)
         falls = []
         for k in range(self._width):
             pairs = zip(self._values, self._places, strict=True)
             raised = {x.name: start[x.name] + (place % self._width == k) for x, place in pairs}
-            falls.append(errors - read(start | raised)[0])
+            falls.append((errors - read(start | raised)[0])[self._equations])
         return np.stack(falls, axis=1)
 
 
 def _layout(
-    structure: Structure, variables: list[Tensor], start: Mapping[str, np.ndarray]
+    structure: Structure, variables: list[Tensor], start: Point
 ) -> tuple[list[np.ndarray], int]:
     """Return the place of each variable's elements in a flattened (M, K) array, and K."""
     n_series, width = structure.n_series, 0
@@ -116,9 +119,9 @@ def _layout(
         if rv is structure.coefficients.q_free:
             rows, columns = np.tril_indices(n_series, -1)
         else:
-            shape = start[rv.name].shape
-            rows, columns = np.divmod(np.arange(np.prod(shape)), np.prod(shape) // n_series)
-            rows, columns = rows.reshape(shape), columns.reshape(shape)
+            value = start[rv.name]
+            elements = np.arange(value.size).reshape(value.shape)
+            rows, columns = np.divmod(elements, value.size // n_series)
         cells.append((rows, width + columns))
         width += int(columns.max()) + 1
     return [rows * width + columns for rows, columns in cells], width

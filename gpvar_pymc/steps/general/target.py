@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.densities.collapsed import CollapsedDensity
 from gpvar_pymc.model.densities.conditional import ConditionalDensity
+from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.base import Stage
 
@@ -19,3 +21,12 @@ def target(
     if conditional or structure.in_noise.intersection(variables):
         return ConditionalDensity(structure, variables), Stage.CONDITIONAL
     return CollapsedDensity(structure, variables), Stage.COLLAPSED
+
+
+def trial_point(start: Point) -> Point:
+    """Return a point off ``start``, at which a parameter of zero could hide an effect."""
+    rng = np.random.default_rng(0)
+    return {
+        key: np.asarray(x + rng.uniform(-1, 1, x.shape)) if x.dtype.kind == "f" else x
+        for key, x in start.items()
+    }
