@@ -150,6 +150,14 @@ class DrawFunction:
             return self._function(*values, *inputs)
 
 
+def jittered(point: Point, rng: np.random.Generator, width: float = 1.0) -> Point:
+    """Return a point whose continuous values have uniform noise of up to ``width`` added."""
+    return {
+        key: np.asarray(x + width * rng.uniform(-1, 1, x.shape)) if x.dtype.kind == "f" else x
+        for key, x in point.items()
+    }
+
+
 def named_node(model: pm.Model, graphs: Sequence[Tensor], name: str) -> Tensor | None:
     """Return the node of this name among these graphs, short of the random variables; or None."""
     return next((x for x in ancestors(graphs, model.free_RVs) if x.name == name), None)

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit, softmax
 
 import gpvar_pymc as gv
-from gpvar_pymc.model.ops import stationary_path
+from gpvar_pymc.model.ops.recursions import stationary_path
 from tests.conftest import GRID, LAGS
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]

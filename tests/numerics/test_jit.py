@@ -1,12 +1,13 @@
 """Compiled code on disk is dropped when anything that went into it has changed."""
 
 import importlib
+import inspect
 import sys
 from pathlib import Path
 
 import pytest
 
-from gpvar_pymc.model import ops
+from gpvar_pymc.model.ops import base, curves, processes, recursions
 from gpvar_pymc.numerics import jit
 
 pytestmark = pytest.mark.compiled
@@ -66,14 +67,20 @@ def called_files(function, seen):
     return files
 
 
-OPS = [op for op in vars(ops).values() if isinstance(op, ops.CompiledOp)]
+OPS = [
+    op
+    for module in (processes, curves, recursions)
+    for op in vars(module).values()
+    if isinstance(op, base.CompiledOp)
+]
 
 
 @pytest.mark.parametrize("op", OPS, ids=str)
 def test_pytensors_key_changes_with_every_file_that_an_op_runs(op, monkeypatch):
     read, digest = Path.read_bytes, jit.source_digest.__wrapped__
-    for file in {Path(ops.__file__), *called_files(op.function, set())}:
+    folder, own = Path(base.__file__).parent, Path(inspect.getfile(type(op)))
+    for file in {Path(base.__file__), own, *called_files(op.function, set())}:
         with monkeypatch.context() as patch:
             patch.setattr(Path, "read_bytes", lambda x, file=file: read(x) + b"#" * (x == file))
-            assert digest(Path(ops.__file__)) != ops.SOURCE_DIGEST, file
-    assert digest(Path(ops.__file__)) == ops.SOURCE_DIGEST
+            assert digest(folder) != base.SOURCE_DIGEST, file
+    assert digest(folder) == base.SOURCE_DIGEST

@@ -7,8 +7,9 @@ from pymc.step_methods.compound import CompoundStep
 from pytensor.graph.traversal import applys_between
 
 import gpvar_pymc as gv
-from gpvar_pymc.model import ops
 from gpvar_pymc.model.graph import compile_mode
+from gpvar_pymc.model.ops import processes as ops
+from gpvar_pymc.model.ops.base import CompiledOp
 from tests.helpers.dense import to_pymc
 
 pytestmark = pytest.mark.pymc5
@@ -34,7 +35,7 @@ def test_the_eight_steps_are_in_the_papers_order(sweep, model):
 def test_the_draws_go_through_the_ops(sweep):
     def custom_ops(step):
         nodes = applys_between([], step.draw.function.outputs)
-        return {type(node.op) for node in nodes if isinstance(node.op, ops.CompiledOp)}
+        return {type(node.op) for node in nodes if isinstance(node.op, CompiledOp)}
 
     assert [custom_ops(step) for step in sweep.methods[2:6]] == [
         {ops.MarginalDraw, ops.KernelPower},

@@ -22,7 +22,8 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.graph import Point, children_of, log_density
 from gpvar_pymc.model.names import TRANSITION
-from gpvar_pymc.model.ops import stationary_path, times_precision
+from gpvar_pymc.model.ops.processes import times_precision
+from gpvar_pymc.model.ops.recursions import stationary_path
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
 

@@ -13,7 +13,7 @@ from pymc.distributions.distribution import Continuous, Discrete
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions.base import LOG_ROOT_2PI, PerEquationRV, borrowed
-from gpvar_pymc.model.ops import kernel_power
+from gpvar_pymc.model.ops.processes import kernel_power
 from gpvar_pymc.numerics.processes.tables import KernelTable
 
 

@@ -12,7 +12,7 @@ from pymc.distributions.transforms import Interval, _default_transform
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions.base import LOG_ROOT_2PI, PerEquationRV
-from gpvar_pymc.model.ops import stationary_path
+from gpvar_pymc.model.ops.recursions import stationary_path
 
 
 class SymmetricBetaRV(PerEquationRV):

@@ -9,7 +9,7 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.graph import Point, PointFunction
+from gpvar_pymc.model.graph import Point, PointFunction, jittered
 from gpvar_pymc.model.interface.part import Variables
 
 TRIALS = 3
@@ -34,13 +34,7 @@ def trial_points(
     parameters = [model[name] for name in variables.parameters]
     used = set(ancestors(parameters))
     varied = [model.rvs_to_values[rv].name for rv in model.free_RVs if rv in used]
-    points = []
-    for _ in range(TRIALS):
-        point = dict(centre)
-        for key in varied:
-            if centre[key].dtype.kind == "f":
-                point[key] = np.asarray(centre[key] + rng.uniform(-1, 1, centre[key].shape))
-        points.append(point)
+    points = [centre | jittered({key: centre[key] for key in varied}, rng) for _ in range(TRIALS)]
     if not parameters:
         return points, {}
     read = PointFunction(model, parameters, stabilise=True)

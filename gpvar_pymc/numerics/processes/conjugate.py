@@ -8,7 +8,7 @@ Dividing an equation by its volatility exp(h / 2) makes it a standard Gaussian p
 The eigendecomposition K + nugget I = U' diag(lambda) U is known for every kappa of the grid. The
 coordinates U z are independent, so each draw here costs O(T^2) and needs no factorisation.
 
-These functions are the bodies of the PyTensor Ops in ``model/ops.py``. Each treats all M equations,
+These functions are the bodies of Ops in ``model/ops/processes.py``. Each treats all M equations,
 and takes its random numbers as an argument. N of the T dates are in the likelihood, and every
 result is zero at the others. The arguments that they share are
 

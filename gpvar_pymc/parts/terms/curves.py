@@ -24,7 +24,7 @@ from gpvar_pymc.model.dims import ENDOGENOUS, FUNCTION, SERIES, SLOT
 from gpvar_pymc.model.distributions import CurveTerms, GridPoint, borrowed
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import SCALED_TERM
-from gpvar_pymc.model.ops import curve_sums
+from gpvar_pymc.model.ops.curves import curve_sums
 from gpvar_pymc.model.priors import CURVE_SIZE, Priors, log_weights
 from gpvar_pymc.model.regressors import has_cross_lags, level_mask, regressors_name
 from gpvar_pymc.model.structure.sparse import GAMMAS, SparseStructure

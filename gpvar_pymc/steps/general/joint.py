@@ -6,21 +6,19 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.densities.collapsed import CollapsedDensity
-from gpvar_pymc.model.graph import Point, PointFunction, checks_as_switches
+from gpvar_pymc.model.graph import Point, jittered
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
-from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
+from gpvar_pymc.steps.base import Stage, SweepStep, Update
+from gpvar_pymc.steps.general.coordinates import Coordinates, PathCoordinates
 from gpvar_pymc.steps.general.metric import GradientMetric
 from gpvar_pymc.steps.general.nuts import JITTER_WIDTHS, TARGET_ACCEPT
 from gpvar_pymc.steps.general.partial import PartialFunction
-from gpvar_pymc.steps.general.reference import Reference
 from gpvar_pymc.steps.general.shear import Shear, followers
 from gpvar_pymc.steps.general.target import target, trial_point
-from gpvar_pymc.steps.general.transport import Transport
 
 # The longest trajectories have 2 to these powers of steps: early in tuning, and afterwards.
 EARLY_TREE_DEPTH, TREE_DEPTH = 5, 7
@@ -29,11 +27,10 @@ EARLY_TREE_DEPTH, TREE_DEPTH = 5, 7
 class JointNUTSStep(SweepStep):
     """Updates some continuous ``variables`` together, by NUTS (Hoffman and Gelman, 2014).
 
-    It serves a user's laws, and the built-in volatility law if a term of the mean reads h. If h is
-    among the variables, NUTS moves it in the coordinates of ``transport.py``, and the linear
-    coefficients follow a term of the user's as ``shear.py`` says. The Gaussian processes are
-    integrated out, unless a variable changes the errors' conditional law, as leverage does.
-    ``collapsed`` integrates them out even so, which holds if only the errors' shift changes.
+    It serves a user's laws, and the built-in volatility law if a term of the mean reads h. NUTS
+    moves in the coordinates of ``coordinates.py``. The Gaussian processes are integrated out,
+    unless a variable changes the errors' conditional law, as leverage does. ``collapsed``
+    integrates them out even so, which holds if only the errors' shift changes.
 
     The density is evaluated with NumPy, so nothing is compiled for a new law or new data.
     """
@@ -54,7 +51,6 @@ class JointNUTSStep(SweepStep):
         self.start = start
         self.target_accept = TARGET_ACCEPT if target_accept is None else target_accept
         following = followers(structure) if structure.h in variables else []
-        self.shear = Shear(structure, start) if following else None
         self.density, self.stage = target(structure, [*variables, *following])
         self.collapsed = collapsed
         if collapsed:
@@ -65,30 +61,18 @@ class JointNUTSStep(SweepStep):
         self.rests = structure.h in variables and not beside_processes
         self.values = [model.rvs_to_values[rv] for rv in variables]
         self.keys = [value.name for value in self.values]
-        log_density, moving, extra = self.density.given_h(), list(self.values), []
-        if self.shear is not None:
-            log_density = self.shear.applied_to(log_density)
-        self.reference: Reference | None = None
         if structure.h in variables:
-            h = model.rvs_to_values[structure.h]
-            transport, u = Transport(structure, self.density.in_values, collapsed), h.type("u")
-            path = h.type.filter_variable(transport.path(u))
-            log_density = graph_replace(log_density, {h: path}) + transport.log_jacobian
-            moving[moving.index(h)], extra = u, transport.inputs
-            self.to_u, self.to_h = (
-                PointFunction(model, checks_as_switches([graph]), [*extra, u], in_values=True)
-                for graph in (transport.coordinates(u), path)
+            shear = Shear(structure, following, start) if following else None
+            self.coordinates: Coordinates = PathCoordinates(
+                structure, self.density, self.values, shear, collapsed
             )
-            self.reference = Reference(structure, self.density, self.keys)
-        if self.shear is not None:
-            extra = [*extra, *self.shear.inputs]
-        gradients = pt.grad(log_density, moving, disconnected_inputs="ignore")
-        flat = pt.concatenate([gradient.ravel() for gradient in gradients])
-        function = PartialFunction(model, [log_density, flat], moving, extra)
-        self.function = _FlatFunction(function, [start[key].shape for key in self.keys])
+        else:
+            self.coordinates = Coordinates(self.density, self.values)
+        self.function = _FlatFunction(model, self.coordinates, start)
         sizes = [start[key].size for key in self.keys]
         self.is_parameter = np.repeat([size < structure.n_dates for size in sizes], sizes)
-        self.series = _latent_series(structure, variables, start)
+        positions = self.function.unflatten(np.arange(sum(sizes)))
+        self.series = _latent_series(structure, variables, positions)
         super().__init__(structure, variables)
         self.stats_dtypes = [{"diverging": bool, "n_steps": np.int64}]
         self.stats_dtypes_shapes = {"diverging": (bool, []), "n_steps": (np.int64, [])}
@@ -97,8 +81,7 @@ class JointNUTSStep(SweepStep):
         """Give the chain its own NUTS sampler and reference path, with their adaptation reset."""
         self.is_first_update = True
         self.last_stats: dict[str, Any] | None = None
-        if self.reference is not None:
-            self.reference.reset()
+        self.coordinates.reset()
         self.nuts = pm.NUTS(
             self.values,
             model=self.structure.model,
@@ -120,16 +103,11 @@ class JointNUTSStep(SweepStep):
             stats, self.last_stats = self.last_stats, None
             return {}, stats
         self.density.prepare(point, self.covariance)
-        position, extra, of_shear = {key: point[key] for key in self.keys}, [], []
-        if self.reference is not None:
-            if self.tune or self.is_first_update:
-                self.reference.learn(self.rng, point)
-            if self.shear is not None:
-                of_shear = self.shear.at(point | self.reference.point)
-                point = point | self.shear.sheared(point, of_shear)
-            extra = self.reference.inputs(point)
-            [position["h"]] = self.to_u(point, *extra, point["h"])
-        self.function.partial.hold(point, *extra, *of_shear)
+        if self.tune or self.is_first_update:
+            self.coordinates.learn(self.rng, point)
+        entered, inputs = self.coordinates.enter(point)
+        self.function.partial.hold(entered, *inputs)
+        position = {key: entered[key] for key in self.keys}
         if self.is_first_update and self.tune:
             position = self._jittered(position)
         self.is_first_update = False
@@ -137,12 +115,7 @@ class JointNUTSStep(SweepStep):
         self.nuts.tune = self.tune
         with np.errstate(over="ignore", invalid="ignore"):  # NUTS counts these as divergences.
             position, [stats] = self.nuts.step(position)
-        values: Values = dict(position.items())
-        if self.reference is not None:
-            [values["h"]] = self.to_h(point | position, *extra, position["h"])
-            values |= self.density.moved_with({"h": values["h"]}).items()
-        if self.shear is not None:
-            values |= self.shear.plain(self.structure.write(point, values), of_shear).items()
+        values = self.coordinates.leave(entered | position, inputs)
         if self.collapsed:
             moved = self.structure.write(point, values)
             if not _same_variances(self.structure, point, moved):
@@ -157,10 +130,7 @@ class JointNUTSStep(SweepStep):
     def _jittered(self, position: Point) -> Point:
         """Add uniform noise to a starting point, since chains must start apart for R-hat."""
         for width in JITTER_WIDTHS:
-            moved = {
-                key: np.asarray(x + width * self.rng.uniform(-1, 1, x.shape))
-                for key, x in position.items()
-            }
+            moved = jittered(position, self.rng, width)
             logp, gradient = self.function.partial(*moved.values())
             if np.isfinite([logp, *gradient]).all():
                 return moved
@@ -170,17 +140,17 @@ class JointNUTSStep(SweepStep):
         )
 
 
-def _latent_series(structure: Structure, variables: Sequence[Tensor], start: Point) -> np.ndarray:
+def _latent_series(
+    structure: Structure, variables: Sequence[Tensor], positions: list[np.ndarray]
+) -> np.ndarray:
     """Return the (n, T) positions of the volatility law's latent series in NUTS's flat vector."""
     transition = structure.parts.transition
-    rows, first = [np.empty((0, structure.n_dates), int)], 0
-    for rv in variables:
-        value = start[structure.model.rvs_to_values[rv].name]
-        if rv.name in transition.variables.series:
-            positions = first + np.arange(value.size).reshape(value.shape)
-            rows.append(transition.by_date(rv.name, positions).T)
-        first += value.size
-    return np.concatenate(rows)
+    rows = [
+        transition.by_date(rv.name, of_variable).T
+        for rv, of_variable in zip(variables, positions, strict=True)
+        if rv.name in transition.variables.series
+    ]
+    return np.concatenate([np.empty((0, structure.n_dates), int), *rows])
 
 
 def only_shifts_errors(structure: Structure, start: Point) -> bool:
@@ -203,11 +173,19 @@ class _FlatFunction:
     dtype = "float64"
     _raveled_inputs = True
 
-    def __init__(self, partial: PartialFunction, shapes: list[tuple[int, ...]]) -> None:
-        self.partial = partial
+    def __init__(self, model: pm.Model, coordinates: Coordinates, start: Point) -> None:
+        log_density, moving = coordinates.log_density, coordinates.moving
+        gradients = pt.grad(log_density, moving, disconnected_inputs="ignore")
+        flat = pt.concatenate([gradient.ravel() for gradient in gradients])
+        self.partial = PartialFunction(model, [log_density, flat], moving, coordinates.inputs)
+        shapes = [start[key].shape for key in coordinates.keys]
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes]).tolist()
         self._pieces = list(zip(map(slice, [0, *ends], ends), shapes, strict=False))
         self._extra_vars_shared: dict = {}
 
+    def unflatten(self, flat: np.ndarray) -> list[np.ndarray]:
+        """Split a flat vector into an array for each variable."""
+        return [flat[piece].reshape(shape) for piece, shape in self._pieces]
+
     def _pytensor_function(self, flat: np.ndarray) -> list[np.ndarray]:
-        return self.partial(*[flat[piece].reshape(shape) for piece, shape in self._pieces])
+        return self.partial(*self.unflatten(flat))

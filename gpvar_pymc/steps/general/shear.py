@@ -38,14 +38,16 @@ def followers(structure: Structure) -> list[Tensor]:
 class Shear:
     """That change of variables, for the K coefficients of each of the n equations with a term.
 
+    The coefficients are the elements of ``variables``, which ``followers`` finds.
+
     Attributes
     ----------
     inputs
         The graph's placeholders for the (n, K, T) matrices P, and for the (n, T) term m0.
     """
 
-    def __init__(self, structure: Structure, start: Point) -> None:
-        model, variables = structure.model, followers(structure)
+    def __init__(self, structure: Structure, variables: list[Tensor], start: Point) -> None:
+        model = structure.model
         self._structure = structure
         self._values = [model.rvs_to_values[rv] for rv in variables]
         self._places, self._width = _layout(structure, variables, start)

@@ -7,7 +7,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.densities.collapsed import CollapsedDensity
 from gpvar_pymc.model.densities.conditional import ConditionalDensity
-from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.graph import Point, jittered
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.base import Stage
 
@@ -25,8 +25,4 @@ def target(
 
 def trial_point(start: Point) -> Point:
     """Return a point off ``start``, at which a parameter of zero could hide an effect."""
-    rng = np.random.default_rng(0)
-    return {
-        key: np.asarray(x + rng.uniform(-1, 1, x.shape)) if x.dtype.kind == "f" else x
-        for key, x in start.items()
-    }
+    return jittered(start, np.random.default_rng(0))

@@ -13,18 +13,16 @@ an exact change of variables, whose log Jacobian is -sum(log D) / 2. A poor appr
 speed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import ClassVar
 
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.interface.transition import location_and_scale
-from gpvar_pymc.model.ops import CompiledOp, Signature
+from gpvar_pymc.model.ops.recursions import backward_recursion, linear_recursion, pivots
 from gpvar_pymc.model.structure import Structure
-from gpvar_pymc.numerics.linalg import recursions
 
 # The rise in the last h over which the slope rho_t is measured.
 _STEP = 0.25
@@ -69,10 +67,10 @@ class Transport:
         off_diagonal = -rho * w
         diagonal = self.curvature[:, 0].inc(first_w)[:, 1:].inc(w)[:, :-1].inc(-rho * off_diagonal)
         b = self.linear[:, 0].inc(first_w * first)[:, 1:].inc(w * a)[:, :-1].inc(off_diagonal * a)
-        pivots = _pivots(diagonal, pt.square(off_diagonal))
-        self._slopes = -off_diagonal / pivots[:, :-1]
-        self._root = pt.sqrt(pivots)
-        self._centre = _recursion(b, self._slopes) / pivots
+        d = pivots(diagonal, pt.square(off_diagonal))
+        self._slopes = -off_diagonal / d[:, :-1]
+        self._root = pt.sqrt(d)
+        self._centre = linear_recursion(b, self._slopes) / d
         self.log_jacobian = -pt.log(self._root).sum()
 
     @property
@@ -82,46 +80,8 @@ class Transport:
 
     def path(self, u: Tensor) -> Tensor:
         """Return h, by back substitution."""
-        return _backwards(self._centre + u / self._root, self._slopes)
+        return backward_recursion(self._centre + u / self._root, self._slopes)
 
     def coordinates(self, h: Tensor) -> Tensor:
         """Return the u that gives this h."""
         return (h[:, :-1].inc(-self._slopes * h[:, 1:]) - self._centre) * self._root
-
-
-def _backwards(inputs: Tensor, slopes: Tensor) -> Tensor:
-    """Return the x with x_T = inputs_T and x_t = inputs_t + slopes_t x_(t+1)."""
-    return _recursion(inputs[:, ::-1], slopes[:, ::-1])[:, ::-1]
-
-
-class LinearRecursion(CompiledOp):
-    """Run x_t = inputs_t + slopes_(t-1) x_(t-1) along each row."""
-
-    function = staticmethod(recursions.linear_recursion)
-    signature: ClassVar[Signature] = {"inputs": pt.dmatrix, "slopes": pt.dmatrix}
-
-    def pullback(self, inputs: Sequence[Tensor], outputs: Sequence, cotangents: Sequence) -> list:
-        """Differentiate in both, by running the recursion backwards."""
-        adjoint = _backwards(cotangents[0], inputs[1])
-        return [adjoint, adjoint[:, 1:] * outputs[0][:, :-1]]
-
-    L_op = pullback  # Its name in PyTensor 2.
-
-
-class Pivots(CompiledOp):
-    """Run D_t = diagonal_t - squares_(t-1) / D_(t-1) along each row."""
-
-    function = staticmethod(recursions.pivots)
-    signature: ClassVar[Signature] = {"diagonal": pt.dmatrix, "squares": pt.dmatrix}
-
-    def pullback(self, inputs: Sequence[Tensor], outputs: Sequence, cotangents: Sequence) -> list:
-        """Differentiate in both. The derivative of D_t in D_(t-1) is squares_(t-1) / D_(t-1)^2."""
-        earlier = outputs[0][:, :-1]
-        adjoint = _backwards(cotangents[0], inputs[1] / pt.square(earlier))
-        return [adjoint, -adjoint[:, 1:] / earlier]
-
-    L_op = pullback
-
-
-_recursion = LinearRecursion()
-_pivots = Pivots()

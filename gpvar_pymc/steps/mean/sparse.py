@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpvar_pymc.model.graph import Point, evaluate_constant, parameters
-from gpvar_pymc.model.ops import curve_draw, gamma_draw, inclusion_draw, regression_draw
+from gpvar_pymc.model.ops.curves import curve_draw, gamma_draw, inclusion_draw, regression_draw
 from gpvar_pymc.model.structure.sparse import GAMMAS, SparseState, SparseStructure
 from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, TERM
 from gpvar_pymc.numerics.curves.regressions import CandidateGrams, Regressions

@@ -3,7 +3,7 @@
 import pytensor.tensor as pt
 
 from gpvar_pymc.model.graph import Point, PointFunction
-from gpvar_pymc.model.ops import conditional_draw
+from gpvar_pymc.model.ops.processes import conditional_draw
 from gpvar_pymc.model.structure import Process, Structure
 from gpvar_pymc.steps.base import Stage, SweepStep, Update
 

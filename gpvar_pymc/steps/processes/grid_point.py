@@ -6,7 +6,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions import borrowed
 from gpvar_pymc.model.graph import Point, PointFunction, parameters
-from gpvar_pymc.model.ops import conditional_draw, grid_point_draw
+from gpvar_pymc.model.ops.processes import conditional_draw, grid_point_draw
 from gpvar_pymc.model.structure import Process, Structure
 from gpvar_pymc.numerics.processes.grid_proposal import GridProposal
 from gpvar_pymc.steps.base import Stage, SweepStep, Update

@@ -3,7 +3,7 @@
 import pytensor.tensor as pt
 
 from gpvar_pymc.model.graph import Point, PointFunction
-from gpvar_pymc.model.ops import kernel_power, marginal_draw
+from gpvar_pymc.model.ops.processes import kernel_power, marginal_draw
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import MarginalCovariance
 from gpvar_pymc.steps.base import Stage, SweepStep, Update

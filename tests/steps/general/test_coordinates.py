@@ -26,7 +26,7 @@ def test_sheared_coefficients_keep_their_distance_from_their_conditional_mean(
     model = gv.GPVAR(DATA, 2, mean=laws.volatility_in_mean, **options).pymc_model
     structure, start = Structure(model), model.initial_point()
     point = start | {key: rng.normal(start[key], 0.3) for key in ("h", "B_free", "Q_free")}
-    shear = Shear(structure, start)
+    shear = Shear(structure, followers(structure), start)
     inputs = shear.at(point)
     moved = point | shear.sheared(point, inputs) | {"premium": np.array(-1.0)}
     # Their conditional is normal, so that distance sets the gradient of PyMC's own density.
