@@ -13,11 +13,11 @@ from gpvar_pymc.model.graph import Point, jittered
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import Covariance
 from gpvar_pymc.steps.base import Stage, SweepStep, Update
-from gpvar_pymc.steps.general.coordinates import Coordinates, PathCoordinates
+from gpvar_pymc.steps.general.coordinates.change import Coordinates, PathCoordinates
+from gpvar_pymc.steps.general.coordinates.shear import followers
 from gpvar_pymc.steps.general.metric import GradientMetric
 from gpvar_pymc.steps.general.nuts import JITTER_WIDTHS, TARGET_ACCEPT
 from gpvar_pymc.steps.general.partial import PartialFunction
-from gpvar_pymc.steps.general.shear import Shear, followers
 from gpvar_pymc.steps.general.target import target, trial_point
 
 # The longest trajectories have 2 to these powers of steps: early in tuning, and afterwards.
@@ -28,7 +28,7 @@ class JointNUTSStep(SweepStep):
     """Updates some continuous ``variables`` together, by NUTS (Hoffman and Gelman, 2014).
 
     It serves a user's laws, and the built-in volatility law if a term of the mean reads h. NUTS
-    moves in the coordinates of ``coordinates.py``. The Gaussian processes are integrated out,
+    moves in the coordinates of ``coordinates/``. The Gaussian processes are integrated out,
     unless a variable changes the errors' conditional law, as leverage does. ``collapsed``
     integrates them out even so, which holds if only the errors' shift changes.
 
@@ -62,9 +62,8 @@ class JointNUTSStep(SweepStep):
         self.values = [model.rvs_to_values[rv] for rv in variables]
         self.keys = [value.name for value in self.values]
         if structure.h in variables:
-            shear = Shear(structure, following, start) if following else None
             self.coordinates: Coordinates = PathCoordinates(
-                structure, self.density, self.values, shear, collapsed
+                structure, self.density, self.values, following, start, collapsed
             )
         else:
             self.coordinates = Coordinates(self.density, self.values)

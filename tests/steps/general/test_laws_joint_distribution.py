@@ -12,7 +12,8 @@ import gpvar_pymc as gv
 from gpvar_pymc.model.graph import DrawFunction, PointFunction, parameters
 from gpvar_pymc.model.structure import noise
 from gpvar_pymc.steps.base import Stage
-from gpvar_pymc.steps.general import coordinates, lattice
+from gpvar_pymc.steps.general import lattice
+from gpvar_pymc.steps.general.coordinates.transport import Transport
 from tests.helpers.dense import simulated_data
 from tests.helpers.geweke import frozen_sweep, t_statistics
 from tests.steps.general import laws
@@ -147,12 +148,8 @@ def leverage_ignored_by_the_mean(patch):
 
 
 def no_jacobian(patch):
-    class Careless(coordinates.Transport):
-        def __init__(self, *arguments):
-            super().__init__(*arguments)
-            self.log_jacobian = 0.0
-
-    patch.setattr(coordinates, "Transport", Careless)
+    correct = Transport.path
+    patch.setattr(Transport, "path", lambda self, u: (correct(self, u)[0], 0.0))
 
 
 def lattice_on_one_side(patch):

@@ -7,15 +7,17 @@ Both are built about the point that ``reference.py`` learns while tuning.
 
 import numpy as np
 from pytensor.graph import graph_replace
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.graph import Point, PointFunction, checks_as_switches
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.base import Values
-from gpvar_pymc.steps.general.reference import Reference
-from gpvar_pymc.steps.general.shear import Shear
+from gpvar_pymc.steps.general.coordinates.pull import Pull
+from gpvar_pymc.steps.general.coordinates.reference import Reference
+from gpvar_pymc.steps.general.coordinates.shear import Shear
+from gpvar_pymc.steps.general.coordinates.transport import Transport
 from gpvar_pymc.steps.general.target import Density
-from gpvar_pymc.steps.general.transport import Transport
 
 
 class Coordinates:
@@ -53,7 +55,7 @@ class Coordinates:
 
 
 class PathCoordinates(Coordinates):
-    """The same, but with the transport's u in the place of h, and with any ``shear`` applied.
+    """The same, but with the transport's u in the place of h, and the ``following`` ones sheared.
 
     ``collapsed`` says that the shocks are unknown, since the processes are integrated out.
     """
@@ -63,27 +65,33 @@ class PathCoordinates(Coordinates):
         structure: Structure,
         density: Density,
         values: list[Tensor],
-        shear: Shear | None,
+        following: list[Tensor],
+        start: Point,
         collapsed: bool,
     ) -> None:
         super().__init__(density, values)
-        self._structure, self._density, self._shear = structure, density, shear
+        self._structure, self._density = structure, density
+        self._shear = shear = Shear(structure, following, start) if following else None
         self._reference = Reference(structure, density, self.keys)
         model = structure.model
         h = model.rvs_to_values[structure.h]
-        transport, u = Transport(structure, density.in_values, collapsed), h.type("u")
-        path = h.type.filter_variable(transport.path(u))
-        self._to_u, self._to_h = (
-            PointFunction(model, checks_as_switches([x]), [*transport.inputs, u], in_values=True)
-            for x in (transport.coordinates(u), path)
-        )
-        self.moving[values.index(h)] = u
-        self.inputs = transport.inputs
-        self._n_transport_inputs = len(transport.inputs)
+        self._pull = None
         if shear is not None:
             self.log_density = shear.applied_to(self.log_density)
             self.inputs += shear.inputs
-        self.log_density = graph_replace(self.log_density, {h: path}) + transport.log_jacobian
+            if shear.equations.size and h in ancestors([shear.term]):
+                self._pull = Pull(structure, shear, start)
+                self.inputs += self._pull.inputs
+        transport, u = Transport(structure, density.in_values, collapsed, self._pull), h.type("u")
+        path, log_jacobian = transport.path(u)
+        path = h.type.filter_variable(path)
+        self.log_density = graph_replace(self.log_density, {h: path}) + log_jacobian
+        self.moving[values.index(h)] = u
+        self.inputs += transport.inputs
+        self._to_u, self._to_h = (
+            PointFunction(model, checks_as_switches([graph]), [*self.inputs, u], in_values=True)
+            for graph in (transport.coordinates(u), path)
+        )
 
     def reset(self) -> None:
         """Forget the reference point."""
@@ -91,25 +99,29 @@ class PathCoordinates(Coordinates):
 
     def learn(self, rng: np.random.Generator, point: Point) -> None:
         """Move the reference point towards one more draw."""
-        self._reference.learn(rng, point)
+        of_term = 0.0 if self._pull is None else self._pull.curvature(point)
+        self._reference.learn(rng, point, of_term)
 
     def enter(self, point: Point) -> tuple[Point, list[np.ndarray]]:
         """Shear the coefficients, and then put u under the name of h."""
-        of_shear = []
+        reference, inputs = self._reference.point, []
+        of_term: np.ndarray | float = 0.0
         if self._shear is not None:
-            of_shear = self._shear.at(point | self._reference.point)
-            point = point | self._shear.sheared(point, of_shear)
-        of_transport = self._reference.inputs(point)
-        [u] = self._to_u(point, *of_transport, point["h"])
-        return point | {"h": u}, [*of_transport, *of_shear]
+            inputs = self._shear.at(point | reference)
+            point = point | self._shear.sheared(point, inputs)
+        if self._pull is not None:
+            of_pull, of_term = self._pull.at(point | reference, inputs)
+            inputs += of_pull
+        inputs += self._reference.inputs(point, of_term)
+        [u] = self._to_u(point, *inputs, point["h"])
+        return point | {"h": u}, inputs
 
     def leave(self, point: Point, inputs: list[np.ndarray]) -> Values:
         """Undo both changes. The values include whatever else moves with h."""
-        split = self._n_transport_inputs
         values = super().leave(point, inputs)
-        [values["h"]] = self._to_h(point, *inputs[:split], point["h"])
+        [values["h"]] = self._to_h(point, *inputs, point["h"])
         values |= self._density.moved_with({"h": values["h"]}).items()
         if self._shear is not None:
             moved = self._structure.write(point, values)
-            values |= self._shear.plain(moved, inputs[split:]).items()
+            values |= self._shear.plain(moved, inputs[: len(self._shear.inputs)]).items()
         return values

@@ -44,6 +44,12 @@ class Shear:
     ----------
     inputs
         The graph's placeholders for the (n, K, T) matrices P, and for the (n, T) term m0.
+    equations
+        The positions of those equations.
+    term, unexplained
+        The (n, T) graphs of m, and of (I - X P)(m - m0), in the model's value variables.
+    weights
+        The (n, T) graph of the diagonal of Omega^-1, in its random variables.
     """
 
     def __init__(self, structure: Structure, variables: list[Tensor], start: Point) -> None:
@@ -52,19 +58,23 @@ class Shear:
         self._values = [model.rvs_to_values[rv] for rv in variables]
         self._places, self._width = _layout(structure, variables, start)
         [trial] = PointFunction(model, [model[USER_MEAN]])(trial_point(start))
-        self._equations = equations = np.flatnonzero(trial.any(axis=1))
+        self.equations = equations = np.flatnonzero(trial.any(axis=1))
         self._regressors = self._find_regressors(start)
         _shift, variance = structure.noise.of_the_law()
         weights = structure.included * pt.exp(-structure.log_variance) / variance
+        self.weights = weights[equations]
         term, sds = model[USER_MEAN][equations], [parameters(rv)[1] for rv in variables]
-        self._read = PointFunction(model, [term, weights[equations], *sds])
+        self._read = PointFunction(model, [term, self.weights, *sds])
 
         projection = pt.tensor3(shape=self._regressors.shape)
         reference = pt.matrix(shape=(len(equations), structure.n_dates))
         self.inputs = [projection, reference]
-        change = model.replace_rvs_by_values([term])[0] - reference
+        [self.term] = model.replace_rvs_by_values([term])
+        change = self.term - reference
+        moves = (projection * change[:, None, :]).sum(axis=2)
+        self.unexplained = change - (moves[:, :, None] * self._regressors).sum(axis=1)
         offsets = pt.zeros((structure.n_series, self._width))
-        offsets = offsets[equations].set((projection * change[:, None, :]).sum(axis=2)).ravel()
+        offsets = offsets[equations].set(moves).ravel()
         self._offsets = [offsets[place] for place in self._places]
         self._read_offsets = PointFunction(model, self._offsets, self.inputs, in_values=True)
 
@@ -80,7 +90,7 @@ class Shear:
         prior_sd = np.zeros((self._structure.n_series, self._width, 1))
         for place, sd in zip(self._places, sds, strict=True):
             prior_sd.reshape(-1)[place] = sd
-        prior_sd = prior_sd[self._equations]
+        prior_sd = prior_sd[self.equations]
         # In units of the prior's sd, which may be zero.
         x = prior_sd * self._regressors
         weighted = x * weights[:, None, :]
@@ -107,7 +117,7 @@ class Shear:
         for k in range(self._width):
             pairs = zip(self._values, self._places, strict=True)
             raised = {x.name: start[x.name] + (place % self._width == k) for x, place in pairs}
-            falls.append((errors - read(start | raised)[0])[self._equations])
+            falls.append((errors - read(start | raised)[0])[self.equations])
         return np.stack(falls, axis=1)
 
 

@@ -41,8 +41,13 @@ class Reference:
         self.point: Point = {}
         self._curvature = _INFORMATION * self._included
 
-    def learn(self, rng: np.random.Generator, point: Point) -> None:
-        """Take in one more draw. Early draws fade, since the chain was still on its way then."""
+    def learn(
+        self, rng: np.random.Generator, point: Point, left_out: np.ndarray | float = 0.0
+    ) -> None:
+        """Take in one more draw. Early draws fade, since the chain was still on its way then.
+
+        ``left_out`` is a part of the likelihood's curvature that the transport adds by itself.
+        """
         self._count += 1
         rate = 4 / (self._count + 3)
         for key in self._keys:
@@ -51,19 +56,19 @@ class Reference:
         # With random signs, this estimates the diagonal of minus the Hessian without bias.
         probe = _PROBE * rng.choice([-1.0, 1.0], self._included.shape)
         [here], [there] = self._slope(point), self._slope(point | {"h": point["h"] + probe})
-        measured = np.nan_to_num((here - there) / probe)
+        measured = np.nan_to_num((here - there) / probe - left_out)
         # The first draws can be far off, so no one of them may change the estimate by much.
         limit = 4 * self._curvature.clip(min=1.0)
         self._curvature += min(rate, 0.1) * (measured.clip(-limit, limit) - self._curvature)
 
-    def inputs(self, point: Point) -> list[np.ndarray]:
-        """Return the transport's reference path, b and c, given the rest of this point."""
+    def inputs(self, point: Point, left_out: np.ndarray | float = 0.0) -> list[np.ndarray]:
+        """Return the transport's reference path, b and c, given the rest of this point.
+
+        ``left_out`` is a part of the likelihood's slope that the transport adds by itself.
+        """
         h = self.point["h"]
         [slope] = self._slope(point | self.point)
         curvature = self._curvature.clip(min=_LEAST_INFORMATION)
-        # Far from the mode the expansion is poor, so it may pull h only a few units.
-        return [
-            h,
-            np.nan_to_num(slope).clip(-10 * curvature - 1, 10 * curvature + 1) + curvature * h,
-            curvature,
-        ]
+        # Far from the mode the expansion is poor, so it may move h only a few units.
+        limit = 10 * curvature + 1
+        return [h, np.nan_to_num(slope - left_out).clip(-limit, limit) + curvature * h, curvature]
