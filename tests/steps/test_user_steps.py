@@ -8,7 +8,8 @@ import gpvar_pymc as gv
 from gpvar_pymc.model.compat import group
 from tests.conftest import GRID
 from tests.helpers.dense import simulated_data
-from tests.helpers.means import share_of_limit, with_error
+from tests.helpers.dense_sparse import variant
+from tests.helpers.variant_drift import largest_drift
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 
@@ -20,6 +21,7 @@ FAMILIES = {
     "unbounded": {"bounded": False},
     "constant": {"grid": GRID, "volatility": "constant"},
 }
+LIMIT = 4.2  # Of Geweke's test, as in test_variants_joint_distribution.py.
 # The sweep integrates these out, or does so at fixed values of them.
 REFUSED = {"f", "g", "omega", "grid_own", "grid_other", "curve_term", "curve_grid", "curve_weights"}
 
@@ -103,20 +105,36 @@ def test_a_step_that_never_moves_is_reported(model):
         model.fit(20, tune=0, chains=1, steps=steps, random_seed=1, progressbar=False)
 
 
+def drift_with_walks(name, sizes, replications, spoil=lambda logp: logp):
+    """Geweke's test of a sweep in which these variables have the user's random walks."""
+
+    def step(name, size):
+        def draw(value, logp, rng):
+            for _ in range(3):
+                value = walk(size)(value, spoil(logp), rng)
+            return value
+
+        return gv.Step(name, draw)
+
+    steps = [step(*pair) for pair in sizes.items()]
+    return largest_drift(variant(name), replications, steps=steps)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("family", "sizes"),
-    [("paper", {"rho": 0.15, "h_mean": 0.7, "nu": 4.0}), ("sparse", {"sigma2": 0.05, "nu": 4.0})],
+    ("name", "sizes"),
+    [("student", {"rho": 0.1, "nu": 3.0}), ("sparse", {"sigma2": 0.04, "h_mean": 0.4, "nu": 3.0})],
 )
-def test_a_valid_step_of_the_users_leaves_the_posterior_as_it_was(short_fit, family, sizes):
-    def means(steps):
-        # These walks forget their past in about 50 sweeps, and a batch must be several times that.
-        thin = 6 if steps else 1
-        posterior = short_fit(model, 2000, tune=200, thin=thin, steps=steps).idata.posterior
-        parts = [posterior[name].values for name in ("rho", "h_mean", "Q_free")]
-        parts += [np.log(posterior[name].values) for name in ("sigma2", "nu")]
-        return with_error(np.concatenate([*parts, posterior["h"].values[..., -1]], axis=-1))
+def test_a_valid_step_of_the_users_leaves_the_joint_distribution_unchanged(name, sizes):
+    drift, statistic = drift_with_walks(name, sizes, 400)
+    assert drift < LIMIT, statistic
 
-    model = gv.GPVAR(DATA, 2, **FAMILIES[family])
-    steps = [gv.Step(name, walk(size)) for name, size in sizes.items()]
-    assert share_of_limit(means(steps), means([])) < 1
+
+@pytest.mark.slow
+def test_a_density_with_the_jacobian_of_pymcs_transform_would_drift():
+    def on_the_log_scale(logp):
+        return lambda x: logp(x) + np.log(np.abs(x)).sum()
+
+    drift, statistic = drift_with_walks("sparse", {"sigma2": 0.04}, 400, on_the_log_scale)
+    assert drift > LIMIT + 1
+    assert statistic == "sigma2"
