@@ -51,8 +51,9 @@ class FitChecks:
 
     def _trouble(self, sweeps: int, tune: int) -> str:
         """In plain words, what is wrong with the chains; empty if nothing is."""
+        chains = self._posterior.sizes["chain"]
         try:
-            messages = [convergence.complaint(self._convergence, sweeps, tune)]
+            messages = [convergence.complaint(self._convergence, sweeps, tune, chains)]
         except convergence.TooFewDraws as error:
             messages = [str(error)]
         statistics = group(self.idata, "sample_stats")

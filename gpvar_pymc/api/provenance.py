@@ -18,7 +18,7 @@ from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.graph import USER_MEAN, DrawFunction, data_of, log_densities
 from gpvar_pymc.model.names import REGRESSORS, ROW_NUMBER, SATURATED, USER_ERRORS, USER_VOLATILITY
 from gpvar_pymc.simulate.draws import Draws
-from gpvar_pymc.steps.record import OTHER_DYNAMICS
+from gpvar_pymc.steps.record import KERNEL_CHECKSUM, OTHER_DYNAMICS, kernel_checksum
 from gpvar_pymc.storage.units import log_jacobian
 
 # The model's data that must be the same in the trace.
@@ -67,6 +67,7 @@ def check_provenance(
             "These draws are of a model with other dynamics: pm.do has replaced h or a process, or "
             f"a Potential depends on y. {_IGNORED} Analyse them with PyMC and ArviZ alone."
         )
+    _check_kernels(stats, draws)
     _check_users_parts(trace, declared)
     if sampled is None and not _made_by_the_sweep(stats):
         _check_density(trace, stats, declared)
@@ -101,6 +102,18 @@ def _check_constants(trace: Trace, model: pm.Model) -> None:
                 f"These draws are of a model with {name} fixed, which then has no value beyond the "
                 f"sample. {_IGNORED} Declare a GPVAR without that term, or with it in exog."
             )
+
+
+def _check_kernels(stats: xr.Dataset, draws: Draws) -> None:
+    """Raise if the sweep recorded other kernels than those with which the draws would be used."""
+    if KERNEL_CHECKSUM not in stats:
+        return
+    expected = kernel_checksum(draws.tables) if draws.tables else 0.0
+    if not np.allclose(stats[KERNEL_CHECKSUM], expected, rtol=1e-8, atol=0):
+        raise ValueError(
+            f"These draws were made with other kernels than this model's. {_IGNORED} Declare a "
+            "GPVAR with those kernels, and attach them to it."
+        )
 
 
 def _check_users_parts(trace: Trace, model: pm.Model) -> None:

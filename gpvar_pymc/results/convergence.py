@@ -125,16 +125,16 @@ def _labels(block: xr.DataArray, dates: Sequence[str]) -> list[str]:
     return [" ".join([str(block.name), *words]) for words in product(*axes)]
 
 
-def complaint(table: pd.DataFrame, sweeps: int, tune: int) -> str | None:
+def complaint(table: pd.DataFrame, sweeps: int, tune: int, chains: int) -> str | None:
     """In plain words, which equations have not converged after ``sweeps`` per chain."""
     failed = table[~table["converged"]].sort_values("ess_bulk")
     if failed.empty:
         return None
-    lines = []
+    lines, who = [], "chains" if chains > 1 else "chain's two halves"
     for name, row in failed.head(_EQUATIONS_NAMED).iterrows():
         faults = []
         if row["r_hat"] > MAX_R_HAT:
-            faults.append(f"the chains disagree about {row['r_hat_of']} (R-hat {row['r_hat']:.2f})")
+            faults.append(f"the {who} disagree about {row['r_hat_of']} (R-hat {row['r_hat']:.2f})")
         if row["ess_bulk"] < MIN_ESS:
             faults.append(f"{row['ess_bulk_of']} has only {row['ess_bulk']:.0f} effective draws")
         lines.append(f"The {name} equation has not converged: {', and '.join(faults)}.")

@@ -1,13 +1,27 @@
-"""A sampler statistic that says whether the sampled model had the dynamics that GPVAR declared."""
+"""Sampler statistics that say whether the sampled model had the dynamics that GPVAR declared."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.numerics.processes.tables import KernelTable
 from gpvar_pymc.steps.base import SweepStep, Update
 
-# The name of that statistic in the trace.
+# Their names in the trace.
 OTHER_DYNAMICS = "other_dynamics"
+KERNEL_CHECKSUM = "kernel_checksum"
+
+
+def kernel_checksum(tables: Sequence[KernelTable]) -> float:
+    """Return a number that tells these processes' kernels from others, up to rounding.
+
+    The draws of a process do not show its kernel, which forecasts need. This is a sum of the kernel
+    matrices' squared norms, with uneven weights so that their order counts too.
+    """
+    norms = np.concatenate([np.square(x.eigenvalues).sum(axis=2).ravel() for x in tables])
+    return float(norms @ (2 + np.cos(np.arange(len(norms)))))
 
 
 class RecordStep(SweepStep):

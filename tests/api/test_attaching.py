@@ -109,6 +109,20 @@ def test_draws_with_a_formula_for_h_are_refused(family):
         model.attach(sampled(pm.do(model.pymc_model, {"h": trend})))
 
 
+@pytest.mark.pymc5
+def test_draws_with_other_kernels_are_refused():
+    def declared(kernel, ls):
+        kernels = {"own": kernel(4, ls=np.tile(ls, 2))}
+        return gv.GPVAR(DATA, 2, kernels=kernels, grid=gv.Grid(n_kappa=2, n_xi=2))
+
+    cov = pm.gp.cov
+    trace = sampled(declared(cov.ExpQuad, [1, 2]).pymc_model)
+    declared(cov.ExpQuad, [1, 2]).attach(trace)
+    for other in (declared(cov.Matern32, [1, 2]), declared(cov.ExpQuad, [2, 1])):
+        with pytest.raises(ValueError, match="other kernels"):
+            other.attach(trace)
+
+
 @pytest.mark.slow
 def test_leverage_under_nuts_is_refused_wherever_it_was_added():
     model = linear()

@@ -20,6 +20,7 @@ pytestmark = pytest.mark.usefixtures("interpreted")
 DATA = simulated_data(rows=30, variables=3)
 PAIR = DATA.iloc[:, :2]
 GRID = gv.Grid(n_kappa=4, n_xi=3, n_r=5)
+ONE_POINT = gv.Grid(n_kappa=1, kappa_range=(1, 1), n_xi=1, xi_range=(0.5, 0.5))
 # With these the errors are standard normal, and the equations are independent.
 KNOWN = {"Q": 0.0, "h_mean": 0.0}
 MEAN = np.linspace(-0.4, 0.5, 8).reshape(2, 2, 2)
@@ -77,6 +78,38 @@ def test_a_normal_prior_on_b_gives_the_conjugate_posterior(options):
         white = (draws[:, j].reshape(400, -1) - centre) @ np.linalg.cholesky(precision)
         assert np.abs(white.mean(axis=0)).max() < 0.2
         np.testing.assert_allclose(np.cov(white.T), np.eye(len(centre)), atol=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"gp": "sparse", "errors": "normal", "bounded": False, "intercept": False},
+        {"gp": "paper", "linear": "minnesota", "grid": ONE_POINT},
+    ],
+    ids=["sparse", "paper"],
+)
+def test_a_laplace_prior_on_b_gives_the_posterior_of_importance_sampling(options, short_fit, rng):
+    priors = KNOWN | {"B": pm.Laplace.dist(MEAN, SD)}
+    if options["gp"] == "sparse":
+        priors["curve_size"] = 1e-6
+    model = gv.GPVAR(PAIR, 2, volatility="constant", priors=priors, **options)
+    draws = short_fit(model, 600, tune=150, thin=1).idata.posterior["B"].values[0]
+
+    z = model._panel.standardised
+    x = np.column_stack([z[2 - lag : -lag, k] for k in (0, 1) for lag in (1, 2)])
+    for j in range(2):
+        covariance = np.eye(len(x))
+        for table in model._parts.tables:
+            vectors = table.eigenvectors[j, 0]
+            covariance += 0.5 * vectors.T * table.eigenvalues[j, 0] @ vectors
+        b = rng.laplace(MEAN[j].ravel(), SD[j].ravel(), (100_000, 4))
+        weights = softmax(stats.multivariate_normal.logpdf(z[2:, j] - b @ x.T, cov=covariance))
+        mean = weights @ b
+        sd = np.sqrt(weights @ (b - mean) ** 2)
+        white = (draws[:, j].reshape(-1, 4) - mean) / sd
+        np.testing.assert_allclose(white.mean(axis=0), 0, atol=0.3)
+        np.testing.assert_allclose(white.std(axis=0), 1, atol=0.3)
 
 
 @pytest.mark.parametrize(

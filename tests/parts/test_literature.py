@@ -132,7 +132,7 @@ def test_a_shock_reaches_the_mean_through_the_volatility(volatile):
         return np.linalg.norm(found.transpose("horizon", ...) - truth) / np.linalg.norm(truth)
 
     found, without = map(error, fits)
-    assert found < 0.6 * without
+    assert found < min(0.3, 0.6 * without)
 
 
 @pytest.mark.slow

@@ -1,12 +1,14 @@
 """Step 3 of the sweep: the own-lag process f, with the other-lag process g integrated out."""
 
+import numpy as np
 import pytensor.tensor as pt
 
 from gpvar_pymc.model.graph import Point, PointFunction
 from gpvar_pymc.model.ops.processes import kernel_power, marginal_draw
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.numerics.processes.covariance import MarginalCovariance
-from gpvar_pymc.steps.base import Stage, SweepStep, Update
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
+from gpvar_pymc.steps.record import KERNEL_CHECKSUM, kernel_checksum
 
 
 class MarginalProcessStep(SweepStep):
@@ -39,6 +41,9 @@ class MarginalProcessStep(SweepStep):
         self.drawn = processes[:-1] if step_4_follows else processes
         super().__init__(structure, [process.rv for process in self.drawn])
         self.covariance = covariance
+        self.checksum = np.array(kernel_checksum([process.table for process in processes]))
+        self.stats_dtypes = [{KERNEL_CHECKSUM: np.float64}]
+        self.stats_dtypes_shapes = {KERNEL_CHECKSUM: (np.float64, [])}
 
         # The simulation from the prior takes standard normals for the error and for each process.
         error_noise = pt.dmatrix("error_noise")
@@ -65,4 +70,5 @@ class MarginalProcessStep(SweepStep):
         precision = self.covariance.precision(self.structure.grid_points(point))
         noise = self.standard_normal(1 + len(self.structure.processes))
         draws = self.draw(point, precision, *noise)
-        return {process.rv: draw for process, draw in zip(self.drawn, draws, strict=True)}, {}
+        values: Values = {x.rv: draw for x, draw in zip(self.drawn, draws, strict=True)}
+        return values, {KERNEL_CHECKSUM: self.checksum}

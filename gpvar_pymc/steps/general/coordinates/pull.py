@@ -43,7 +43,7 @@ class Pull:
         rows = [shear.term[i].sum() for i in range(len(shear.equations))]
         d = pt.stack([pt.grad(row, h, disconnected_inputs="ignore") for row in rows])
         [trial] = PointFunction(model, [d], in_values=True)(trial_point(start))
-        self._is_read = trial.any(axis=(0, 2))[:, None]
+        self._is_read = np.reshape(trial.any(axis=(0, 2)), (-1, 1))
         # Whatever the trial has missed gets no pull, which keeps the change of variables exact.
         self._d = d = d * self._is_read
         self.inputs = [shear.term.type()]
