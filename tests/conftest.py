@@ -5,6 +5,7 @@ import multiprocessing
 import signal
 import sys
 import warnings
+from unittest import mock
 
 import matplotlib
 import numpy as np
@@ -17,6 +18,7 @@ import gpvar_pymc as gv
 from tests.helpers import linear
 from tests.helpers.dense import Dense, posterior_point, simulated_data
 from tests.helpers.markup import NAMES
+from tests.helpers.uncompiled import InNumPy
 
 matplotlib.use("agg")
 # Noting where each node of a graph was made takes a tenth of the time to build it.
@@ -118,7 +120,8 @@ def without_c():
 @pytest.fixture(scope="module")
 def interpreted():
     """Runs graphs uncompiled, since each new variant would take many seconds to compile."""
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+    in_numpy = mock.patch("gpvar_pymc.steps.general.nuts.ValueGradFunction", InNumPy)
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), in_numpy:
         yield
 
 

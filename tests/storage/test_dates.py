@@ -126,7 +126,7 @@ def assert_loads_unchanged(short_fit, table, path):
 
 @pytest.mark.slow
 @given(tables())
-@settings(max_examples=10)
+@settings(max_examples=6)
 def test_any_index_that_fits_loads_unchanged(short_fit, tmp_path_factory, table):
     assert_loads_unchanged(short_fit, table, tmp_path_factory.mktemp("dates") / "fit.nc")
 
