@@ -18,7 +18,7 @@ import gpvar_pymc as gv
 from tests.helpers import linear
 from tests.helpers.dense import Dense, posterior_point, simulated_data
 from tests.helpers.markup import NAMES
-from tests.helpers.uncompiled import InNumPy
+from tests.steps.general.uncompiled import InNumPy
 
 matplotlib.use("agg")
 # Noting where each node of a graph was made takes a tenth of the time to build it.
