@@ -60,13 +60,13 @@ class JointNUTSStep(SweepStep):
         beside_processes = bool(structure.processes) and self.stage == Stage.COLLAPSED
         self.rests = structure.h in variables and not beside_processes
         self.values = [model.rvs_to_values[rv] for rv in variables]
-        self.keys = [value.name for value in self.values]
         if structure.h in variables:
             self.coordinates: Coordinates = PathCoordinates(
                 structure, self.density, self.values, following, start, collapsed
             )
         else:
             self.coordinates = Coordinates(self.density, self.values)
+        self.keys = self.coordinates.keys
         self.function = _FlatFunction(model, self.coordinates, start)
         sizes = [start[key].size for key in self.keys]
         self.is_parameter = np.repeat([size < structure.n_dates for size in sizes], sizes)

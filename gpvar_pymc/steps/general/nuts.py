@@ -14,6 +14,7 @@ from gpvar_pymc.model.graph import (
     PointFunction,
     children_of,
     compile_mode,
+    jittered,
     value_variables_in,
 )
 from gpvar_pymc.model.structure import Structure
@@ -161,13 +162,12 @@ class _Sampler:
         Chains must start apart for R-hat to mean anything.
         """
         keys = [value.name for value in self.values]
-        rng = self.nuts.rng
         self.function.set_extra_values(point)
         for width in JITTER_WIDTHS:
-            moved = {key: point[key] + width * rng.uniform(-1, 1, point[key].shape) for key in keys}
+            moved = jittered({key: point[key] for key in keys}, self.nuts.rng, width)
             logp, gradient = self.function(np.concatenate([np.ravel(x) for x in moved.values()]))
             if np.isfinite([logp, *gradient]).all():
-                return point | {key: np.asarray(value) for key, value in moved.items()}
+                return point | moved
         raise ValueError(
             f"Cannot sample: the density of {', '.join(keys)} is not finite at the start. "
             "Check that the priors keep rho within (-1, 1) and variances positive, and that the "

@@ -2,7 +2,8 @@
 
 Most variables keep PyMC's own unconstrained coordinates. The path h takes those of
 ``transport.py``, and the linear coefficients then follow a term of the user's as ``shear.py`` says.
-Both are built about the point that ``reference.py`` learns while tuning.
+If that term reads h, the transport has its pull too (``pull.py``). All are built about the point
+that ``reference.py`` learns while tuning.
 """
 
 import numpy as np

@@ -45,7 +45,7 @@ class Pull:
         [trial] = PointFunction(model, [d], in_values=True)(trial_point(start))
         self._is_read = np.reshape(trial.any(axis=(0, 2)), (-1, 1))
         # Whatever the trial has missed gets no pull, which keeps the change of variables exact.
-        self._d = d = d * self._is_read
+        self._d = d * self._is_read
         self.inputs = [shear.term.type()]
         self._r = self.inputs[0] - shear.unexplained
         [self._w] = model.replace_rvs_by_values([shear.weights])

@@ -41,9 +41,7 @@ class Reference:
         self.point: Point = {}
         self._curvature = _INFORMATION * self._included
 
-    def learn(
-        self, rng: np.random.Generator, point: Point, left_out: np.ndarray | float = 0.0
-    ) -> None:
+    def learn(self, rng: np.random.Generator, point: Point, left_out: np.ndarray | float) -> None:
         """Take in one more draw. Early draws fade, since the chain was still on its way then.
 
         ``left_out`` is a part of the likelihood's curvature that the transport adds by itself.
@@ -61,7 +59,7 @@ class Reference:
         limit = 4 * self._curvature.clip(min=1.0)
         self._curvature += min(rate, 0.1) * (measured.clip(-limit, limit) - self._curvature)
 
-    def inputs(self, point: Point, left_out: np.ndarray | float = 0.0) -> list[np.ndarray]:
+    def inputs(self, point: Point, left_out: np.ndarray | float) -> list[np.ndarray]:
         """Return the transport's reference path, b and c, given the rest of this point.
 
         ``left_out`` is a part of the likelihood's slope that the transport adds by itself.
