@@ -14,22 +14,23 @@ from gpvar_pymc.api.fit_report import FitReport
 from gpvar_pymc.api.paper_only import refuse_papers_variable
 from gpvar_pymc.api.placebo import run_placebo
 from gpvar_pymc.api.trace import read_trace
+from gpvar_pymc.api.workflow.fit_arviz import FitArviZ
+from gpvar_pymc.api.workflow.fit_chains import FitChains
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.identify.choice import one_shock
 from gpvar_pymc.identify.scheme import Scheme
-from gpvar_pymc.model.compat import Trace, groups, make_trace
-from gpvar_pymc.model.dims import TIME, VARIABLE
+from gpvar_pymc.model.compat import Trace
+from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.results import convergence, grid_edges
 from gpvar_pymc.results.components import components
 from gpvar_pymc.results.display import as_html
 from gpvar_pymc.results.effects.placebo import Placebo
 from gpvar_pymc.results.lag_function import LagFunction, trace_function
-from gpvar_pymc.results.leave_one_out import leave_one_out
 from gpvar_pymc.results.nonlinearities import nonlinearities
 from gpvar_pymc.simulate.shock import checked_sizes
 from gpvar_pymc.storage.fit_file import write_fit
 from gpvar_pymc.storage.portable import label_trace
-from gpvar_pymc.storage.replicates import has_mismatched_pair, keep_paired, store_pair
+from gpvar_pymc.storage.replicates import has_mismatched_pair, keep_paired
 from gpvar_pymc.storage.units import restore_units
 from gpvar_pymc.storage.upgrading import LAST_OUTDATED, has_old_sizes, upgraded
 from gpvar_pymc.support.arguments import (
@@ -48,7 +49,7 @@ from gpvar_pymc.support.wording import option
 Model = TypeVar("Model", bound=Declaration)
 
 
-class Fit(FitReport, Cloudpickled, Generic[Model]):
+class Fit(FitReport, FitArviZ, FitChains, Cloudpickled, Generic[Model]):
     """What ``GPVAR.fit`` and ``GPVAR.attach`` return.
 
     Attributes
@@ -100,34 +101,6 @@ class Fit(FitReport, Cloudpickled, Generic[Model]):
                 refuse_papers_variable(self._specification, name)
         chosen = [known[position(name, known)] for name in wanted]
         return az.summary(posterior[chosen], **{"round_to": 3, **kwargs})
-
-    def to_arviz(self) -> Trace:
-        """Return a new trace with the groups of ``idata``, which ArviZ may add to or change."""
-        trace = make_trace(groups(self.idata))
-        label_trace(trace)
-        return keep_paired(trace)
-
-    def log_likelihood(self, *, cores: int | None = None, random_seed: Seed = None) -> xr.DataArray:
-        """Each observation's log density given the others, in the data's own units.
-
-        The paper's processes and the errors' mixing variables are integrated out. The result also
-        becomes the ``log_likelihood`` group of ``idata``, for ``arviz.loo`` and ``arviz.compare``.
-        Replicates from the same distributions, which ``random_seed`` makes repeatable, become its
-        ``posterior_predictive`` group, for ``arviz.loo_pit`` and ``arviz.loo_metrics``. Any made by
-        PyMC, before or afterwards, go to the group ``pymc_predictive``.
-        """
-        like = self._posterior["h"]
-        model = self.model.pymc_model
-        coords = [(dim, like[dim].values) for dim in like.dims[:3]]
-        coords.append((model.named_vars_to_dims["y"][1], like[TIME].values[self._panel.included]))
-        log_density, replicates = (
-            xr.DataArray(values.reshape(*like.shape[:3], -1), coords, name="y").assign_coords(
-                {VARIABLE: like[VARIABLE]}
-            )
-            for values in leave_one_out(self._draws, generator(random_seed), cores)
-        )
-        store_pair(self.idata, log_density, replicates)
-        return log_density
 
     def components(self, *, standardized: bool = False) -> xr.Dataset:
         """Draws of the parts of each equation, by ``chain``, ``draw``, ``endogenous`` and ``time``.
