@@ -1,13 +1,13 @@
 """Fan charts."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from gpvar_pymc.model.dims import TIME, VARIABLE
-from gpvar_pymc.plots.layout import COLOURS, date_axis, legend, panels
+from gpvar_pymc.plots.layout import COLOURS, date_axis, legend, panels, prior_bands
 
 
 def plot_forecast(
@@ -17,15 +17,16 @@ def plot_forecast(
     units: Mapping[str, str],
     title: str,
     marks: str,
+    prior: xr.Dataset | None = None,
 ) -> Figure:
-    """``statistics`` and ``given`` are by horizon and variable; ``past`` by time and variable."""
+    """Draw a fan for each variable. ``past`` is by time and variable, and the rest by horizon."""
     names = statistics[VARIABLE].values.tolist()
     figure, axes = panels(names, units, title)
     # The fan opens from the last observation.
     dates = np.concatenate([past[TIME][-1:], statistics[TIME]])
     for name, ax in zip(names, axes, strict=True):
         data = past.sel({VARIABLE: name}).values
-        fan = {key: np.r_[data[-1], row] for key, row in statistics.sel({VARIABLE: name}).items()}
+        fan = _fan(statistics, name, data[-1])
         ax.plot(past[TIME], data, color="black", linewidth=1.2, label="data")
         ax.plot(dates, fan["median"], color=COLOURS[0], linestyle="--", label="median")
         for low, high, alpha, label in [("q16", "q84", 0.3, "68%"), ("q05", "q95", 0.14, "90%")]:
@@ -35,6 +36,12 @@ def plot_forecast(
         fixed = None if given is None else given.sel({VARIABLE: name})
         if fixed is not None and fixed.notnull().any():
             ax.plot(dates[1:], fixed, "D", color=COLOURS[1], markersize=4, label=marks)
+        if prior is not None:
+            prior_bands(ax, dates, [_fan(prior, name, data[-1])])
         date_axis(ax, dates)
     legend(figure)
     return figure
+
+
+def _fan(statistics: xr.Dataset, name: str, last: float) -> dict[Hashable, np.ndarray]:
+    return {key: np.r_[last, row] for key, row in statistics.sel({VARIABLE: name}).items()}

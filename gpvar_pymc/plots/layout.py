@@ -24,6 +24,8 @@ LINES = ("-", "--", "-.", ":")
 PLAIN: dict[str, Any] = {"parse_math": False}
 HEADING: dict[str, Any] = {"fontsize": "medium", "fontweight": "bold", **PLAIN}
 _LABEL_WIDTH = 30
+# A panel grows by at most so many times its height, on each side, to show a prior's band.
+_ROOM_FOR_A_PRIOR = 1.5
 
 
 def styles() -> Any:
@@ -70,6 +72,21 @@ def band(ax: Axes, x: np.ndarray, statistics: xr.Dataset, wide: bool = False, **
         ax.fill_between(
             x, statistics[low], statistics[high], color=style["color"], alpha=alpha, lw=0
         )
+
+
+def prior_bands(ax: Axes, x: np.ndarray, bands: Sequence[Mapping[Any, Any]]) -> None:
+    """Put the 68% bands of these prior statistics in grey behind what the panel has.
+
+    A vague prior would flatten the posterior to a line, so its band may run off the panel.
+    """
+    bottom, top = ax.get_ylim()
+    room = _ROOM_FOR_A_PRIOR * (top - bottom)
+    style: dict[str, Any] = {"color": "black", "alpha": 0.1, "lw": 0, "zorder": 0}
+    for statistics in bands:
+        ax.fill_between(x, statistics["q16"], statistics["q84"], label="prior, 68%", **style)
+    ax.autoscale_view()
+    lowest, highest = ax.get_ylim()
+    ax.set_ylim(max(lowest, bottom - room), min(highest, top + room))
 
 
 def date_axis(ax: Axes, dates: np.ndarray) -> None:

@@ -18,6 +18,7 @@ from gpvar_pymc.plots.layout import (
     horizon_axis,
     legend,
     panels,
+    prior_bands,
     styles,
     table_of_panels,
 )
@@ -26,12 +27,17 @@ Curves = Mapping[str, xr.Dataset]
 _BANDS = "Posterior median and 68% band"
 
 
-def plot_curves(curves: Curves, units: Mapping[str, str], title: str, period: str) -> Figure:
-    """A panel per variable, with a line and a band for each label."""
+def plot_curves(
+    curves: Curves, units: Mapping[str, str], title: str, period: str, prior: Curves | None = None
+) -> Figure:
+    """A panel per variable, with a line and a band for each label, and any ``prior`` behind."""
     names = _names(curves)
     figure, axes = panels(names, units, title)
     for name, ax in zip(names, axes, strict=True):
         _overlay(ax, curves, name)
+        if prior:
+            bands = [x.sel({VARIABLE: name}) for x in prior.values()]
+            prior_bands(ax, bands[0][HORIZON].values, bands)
         horizon_axis(ax, f"{period}s after the shock")
     legend(figure, _BANDS)
     return figure
