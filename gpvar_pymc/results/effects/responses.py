@@ -170,16 +170,28 @@ class Responses(Identified):
         return contrast
 
     def plot(
-        self, variables: Variables = None, *, by: Any = None, size: float | None = None
+        self,
+        variables: Variables = None,
+        *,
+        by: Any = None,
+        size: float | None = None,
+        prior: "Responses | None" = None,
     ) -> "Figure":
         """The responses of all variables or the named ones, to every size or to one.
 
         By date or year it shows medians alone, for one ``size``: by default the first.
+
+        Parameters
+        ----------
+        prior
+            The same responses of ``model.prior()``, to draw in grey behind these.
         """
         from gpvar_pymc.plots import responses as plots  # pyplot is slow to import
 
         sizes = self._shock.sizes if size is None else [self._size(size)]
         chosen = {VARIABLE: self._panel.choose(variables), SIZE: sizes}
+        if prior is not None:
+            self._check_prior(prior, sizes, by)
         table = statistics(self._averages(by)[0].sel(chosen))
         title = self._title() + self._caution(sizes)
         units, period = self.units, period_name(self._panel.dates)
@@ -187,6 +199,9 @@ class Responses(Identified):
         def by_size(table: xr.Dataset) -> dict[str, xr.Dataset]:
             return {f"size {x:+g}": table.sel({SIZE: x}) for x in sizes}
 
+        if prior is not None:
+            behind = by_size(statistics(prior._averages(None)[0].sel(chosen)))
+            return plots.plot_curves(by_size(table), units, title, period, prior=behind)
         if by is None:
             return plots.plot_curves(by_size(table), units, title, period)
         kind, found = groups(self._dates, by)
@@ -200,6 +215,28 @@ class Responses(Identified):
             return plots.plot_curves(curves, units, title, period)
         labels = [label(name) if kind == "date" else str(name) for name in found]
         return plots.plot_over_time(table["median"].isel({SIZE: 0}), labels, units, title, period)
+
+    def _check_prior(self, prior: "Responses", sizes: Iterable[float], by: Any) -> None:
+        """Refuse a ``prior`` that cannot be drawn behind the responses to these sizes."""
+        if by is not None:
+            raise ValueError("A plot takes by or prior, and not both. Leave one out.")
+        cure = "Call girf on model.prior() with the same arguments"
+        if not isinstance(prior, Responses):
+            raise TypeError(f"prior must be responses; got a {type(prior).__name__}. {cure}.")
+        ours, theirs = self._shock, prior._shock
+        alike = {
+            "variables": self._panel.names == prior._panel.names,
+            "shock": ours.label == theirs.label,
+            "scale": ours.scale == theirs.scale,
+            "sizes": set(sizes) <= set(theirs.sizes),
+            "form": (self.draws.name, self._undone) == (prior.draws.name, prior._undone),
+        }
+        different = [name for name, same in alike.items() if not same]
+        if different:
+            raise ValueError(
+                f"The prior's responses differ from these in their {listed(different)}. {cure}, "
+                "and levels() or cumulative() on both or on neither."
+            )
 
     def _converted(self, conversion: Conversion) -> "Responses":
         result = copy(self)
