@@ -32,7 +32,7 @@ def plot_bends(pictures: Sequence[tuple[str, str, str, Mapping[str, tuple]]], ti
         axes[0].set_axis_off()
         return figure
     key = (
-        "Posterior median, with 68% and 90% bands. Dots: the data, less the equation's other terms"
+        "Median, with 68% and 90% credible bands. Dots: the data, less the equation's other terms"
     )
     figure.supxlabel(key, fontsize="small")
     return figure

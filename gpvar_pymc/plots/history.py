@@ -73,7 +73,7 @@ def plot_counterfactual(
         band(ax, dates, replayed, wide=True, color=COLOURS[0], ls="--", lw=1.2, label="replay")
         ax.plot(dates, data.sel({VARIABLE: name}), color="black", lw=1, label="data")
         date_axis(ax, dates)
-    legend(figure, "Posterior median, with 68% and 90% bands")
+    legend(figure, "Median, with 68% and 90% credible bands")
     return figure
 
 

@@ -18,7 +18,7 @@ from gpvar_pymc.plots.layout import (
     table_of_panels,
 )
 
-_BANDS = "Posterior median, with 68% and 90% bands"
+_BANDS = "Median, with 68% and 90% credible bands"
 
 
 def plot_data(data: xr.DataArray, units: Mapping[str, str], title: str) -> Figure:
@@ -55,7 +55,7 @@ def plot_series(series: Mapping[str, xr.Dataset], units: Mapping[str, str], titl
             band(ax, dates, statistics.sel({VARIABLE: name}), alone, label=label, lw=1.2, **style)
         ax.set_ylim(bottom=0)
         date_axis(ax, dates)
-    legend(figure, _BANDS if alone else "Posterior median and 68% band")
+    legend(figure, _BANDS if alone else "Median and 68% credible band")
     return figure
 
 

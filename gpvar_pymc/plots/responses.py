@@ -24,7 +24,7 @@ from gpvar_pymc.plots.layout import (
 )
 
 Curves = Mapping[str, xr.Dataset]
-_BANDS = "Posterior median and 68% band"
+_BANDS = "Median and 68% credible band"
 
 
 def plot_curves(
@@ -95,7 +95,7 @@ def plot_over_time(
         ax.autoscale_view()
         horizon_axis(ax, f"{period}s after the shock")
     bar = figure.colorbar(
-        scale, ax=axes, aspect=35, label="Posterior medians, by time of the shock"
+        scale, ax=axes, aspect=35, label="Medians, by time of the shock"
     )
     ticks = np.unique(np.linspace(0, len(labels) - 1, 7).round().astype(int))
     bar.ax.set_yticks(ticks, [labels[i] for i in ticks], fontsize="small", **PLAIN)
