@@ -14,6 +14,7 @@ from gpvar_pymc.api.fit_checks import FitChecks
 from gpvar_pymc.api.fit_forecasts import FitForecasts
 from gpvar_pymc.api.fit_plots import FitPlots
 from gpvar_pymc.api.fit_shocks import FitShocks
+from gpvar_pymc.api.workflow.fit_series import FitSeries
 from gpvar_pymc.identify.choice import IdentificationWarning, one_shock
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.results import convergence
@@ -28,7 +29,7 @@ MOST_VARIABLES = 16
 _SAMPLES, _HISTORY_SAMPLES, _HORIZON = 300, 100, 8
 
 
-class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots):
+class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
     """The method of ``Fit`` that draws on all the others."""
 
     model: Declaration

@@ -14,6 +14,7 @@ from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.provenance import check_provenance
 from gpvar_pymc.api.sampling import sample
 from gpvar_pymc.api.trace import is_of_bounded_model, label_statistics
+from gpvar_pymc.api.workflow.prior import draw_prior
 from gpvar_pymc.data.gaps import RowsLeftOut
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.seasons import FEWEST_LAGS
@@ -257,6 +258,35 @@ class GPVAR(Declaration):
                     notify(shortfall)
                 fit._warn_of_trouble(fit._posterior.sizes["draw"] * thin, tune)
         return fit
+
+    def prior(
+        self,
+        draws: int = 500,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        random_seed: Seed = None,
+    ) -> "Fit[GPVAR]":
+        """Draw from the prior, as a ``Fit`` that can forecast, respond to shocks and simulate.
+
+        The data gives the prior its units and scales, and gives paths their starting lags.
+
+        Parameters
+        ----------
+        draws
+            Number of independent draws.
+        fixed
+            Values by the name of a variable of ``pymc_model``, in its standardised units, such as
+            ``{"rho": 0.9, "Q": 0}``. Every draw has them, and whatever depends on them is drawn
+            given them. So ``simulate`` gives series whose true parameters are known.
+        random_seed
+            Makes the draws repeatable.
+        """
+        refuse_reserved(self._added_by_hand, "pymc_model")
+        draws = whole_number("draws", draws)
+        require_memory(
+            self._bytes_per_draw * draws, "The draws", f"Ask for fewer {option('draws')}."
+        )
+        return Fit(self, draw_prior(self, draws, fixed, generator(random_seed)))
 
     def attach(self, idata: Trace, *, pymc_model: pm.Model | None = None) -> "Fit[GPVAR]":
         """The ``Fit`` of draws made by ``pm.sample``, in ``model.pymc_model`` or in a copy of it.

@@ -17,7 +17,7 @@ from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import ENDOGENOUS
 from gpvar_pymc.model.graph import USER_MEAN, DrawFunction, data_of
 from gpvar_pymc.model.interface.parts import Parts
-from gpvar_pymc.model.names import MIXTURE_NAMES, RESERVED, SATURATED
+from gpvar_pymc.model.names import MIXTURE_NAMES, PRIOR, PRIOR_SHOCKS, RESERVED, SATURATED
 from gpvar_pymc.model.priors import CURVE_SIZE
 from gpvar_pymc.model.specification import PAPER, Specification
 from gpvar_pymc.model.structure.noise import Noise
@@ -84,6 +84,8 @@ def read_trace(
     if tables:
         noise = DrawFunction(model, Noise(model, parts.transition, panel.included).given_h())
     needed = list(dict.fromkeys([*needed, *parts.needs, *(noise.names if noise else ())]))
+    if PRIOR in posterior.attrs and PRIOR_SHOCKS in posterior:
+        needed.append(PRIOR_SHOCKS)
 
     fixed = fixed_variables(trace, model)
     posterior = _with_fixed_values(posterior, model, fixed)

@@ -42,6 +42,11 @@ TRANSITION = "h_transition"
 USER_ERRORS = "user_errors"
 USER_VOLATILITY = "user_volatility"
 
+# The attribute that marks a trace's draws as being of the prior.
+PRIOR = "prior"
+# In such draws, the shocks that a volatility law has read. They stand in for the data's.
+PRIOR_SHOCKS = "prior_shocks"
+
 # The nodes of the graph that the steps look for. The first is the sparse model's v (b' x + s).
 SCALED_TERM = "scaled by volatility"
 # The errors' squared scale, in a model where that is not exp(h).

@@ -31,9 +31,7 @@ def plot_bends(pictures: Sequence[tuple[str, str, str, Mapping[str, tuple]]], ti
     if not pictures:
         axes[0].set_axis_off()
         return figure
-    key = (
-        "Median, with 68% and 90% credible bands. Dots: the data, less the equation's other terms"
-    )
+    key = "Median, with 68% and 90% credible bands. Dots: the data, less the equation's other terms"
     figure.supxlabel(key, fontsize="small")
     return figure
 

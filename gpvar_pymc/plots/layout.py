@@ -34,11 +34,13 @@ def styles() -> Any:
 
 
 def panels(
-    names: Sequence[str], units: Mapping[str, str], title: str, wide: bool = False
+    names: Sequence[str], units: Mapping[str, str], title: str, wide: bool = False, columns: int = 0
 ) -> tuple[Figure, list[Axes]]:
     """A titled figure with one labelled panel per name. ``wide`` ones suit a whole sample."""
-    columns = len(names) if len(names) <= 3 else max(2, math.ceil(math.sqrt(1.4 * len(names))))
-    columns = math.ceil(math.sqrt(len(names) / 3)) if wide else columns
+    if wide:
+        columns = math.ceil(math.sqrt(len(names) / 3))
+    elif not columns:
+        columns = len(names) if len(names) <= 3 else max(2, math.ceil(math.sqrt(1.4 * len(names))))
     columns = math.ceil(len(names) / math.ceil(len(names) / columns))
     rows = math.ceil(len(names) / columns)
     figure = _figure(max(9.0, 6.2 * columns) if wide else 3.1 * columns, 2.5 * rows, title)

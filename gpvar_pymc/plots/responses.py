@@ -94,9 +94,7 @@ def plot_over_time(
         ax.axhline(0, color="black", linewidth=0.7)
         ax.autoscale_view()
         horizon_axis(ax, f"{period}s after the shock")
-    bar = figure.colorbar(
-        scale, ax=axes, aspect=35, label="Medians, by time of the shock"
-    )
+    bar = figure.colorbar(scale, ax=axes, aspect=35, label="Medians, by time of the shock")
     ticks = np.unique(np.linspace(0, len(labels) - 1, 7).round().astype(int))
     bar.ax.set_yticks(ticks, [labels[i] for i in ticks], fontsize="small", **PLAIN)
     return figure

@@ -24,6 +24,7 @@ import numpy as np
 from gpvar_pymc.data.dates import following
 from gpvar_pymc.model.interface.part import Values, read_only
 from gpvar_pymc.model.interface.volatility import drawn_series
+from gpvar_pymc.model.names import PRIOR_SHOCKS
 from gpvar_pymc.numerics.saturation import saturated
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.loops.transition import update_lags
@@ -48,7 +49,10 @@ class Simulator:
         self.terms = [term.on_paths(draws, timeline) for term in draws.parts.terms]
         if self.transition.reads_shocks:
             self.sample_scale = np.exp(draws.log_squared_scale() / 2)
-            self.sample_shocks = draws.errors() / self.sample_scale * self.panel.included
+            if PRIOR_SHOCKS in draws:
+                self.sample_shocks = draws[PRIOR_SHOCKS]
+            else:
+                self.sample_shocks = draws.errors() / self.sample_scale * self.panel.included
 
     @classmethod
     def for_forecasts(cls, draws: Draws, horizon: int, exog: Any, cores: int | None) -> "Simulator":
@@ -88,9 +92,8 @@ class Simulator:
         if after is None:
             after = np.full(len(draw), panel.departures[-1])
         lags = np.repeat(panel.windows[after + 1, None], scenarios, axis=1)
-        paths = Paths(lags, Values(draws.arrays, draw), after, draws["h"][draw, :, after][:, None])
-        for name in self.transition.variables.series:
-            paths.states[name] = self.transition.by_date(name, draws[name])[draw, after]
+        paths = Paths(lags, Values(draws.arrays, draw), after, np.empty(0))
+        self.restore_volatility(paths)
         if self.transition.reads_shocks:
             paths.shocks = self.sample_shocks[draw, :, after][:, None]
         for term in self.terms:
@@ -105,6 +108,13 @@ class Simulator:
         paths = self.start(None, draw, dates)
         paths.lags = np.ascontiguousarray(self.panel.windows[dates, None])
         return paths
+
+    def restore_volatility(self, paths: Paths) -> None:
+        """Give each path the h of its own draw at its date in the sample, and the law's series."""
+        draws, draw, date = self.draws, paths.draw, paths.date
+        paths.h = draws["h"][draw, :, date][:, None]
+        for name in self.transition.variables.series:
+            paths.states[name] = self.transition.by_date(name, draws[name])[draw, date]
 
     def displace(self, paths: Paths, impacts: np.ndarray) -> None:
         """Add (n, scenarios, M) ``impacts`` to the y of paths that have just started.
@@ -133,10 +143,18 @@ class Simulator:
         shape (n, scenarios, M), and its sds, which are those of the first scenario, (n, M). All of
         ``paths`` moves forward but the lags.
         """
+        self.advance(rng, paths)
+        return self.moments(rng, paths)
+
+    def advance(self, rng: np.random.Generator, paths: Paths) -> None:
+        """Move ``paths`` to the next date, and draw its h and the terms' states."""
         paths.date = paths.date + 1
         self._draw_volatility(rng, paths)
         for term in self.terms:
             term.advance(rng, paths)
+
+    def moments(self, rng: np.random.Generator, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+        """Do the rest of ``next_moments``, for ``paths`` whose h and states are of this date."""
         saturated_lags, added_variance = saturated(self.panel, paths.lags)
         means = self._means(paths, saturated_lags)
         scale = paths.scale = self.parts.scale.along(paths.h, added_variance)

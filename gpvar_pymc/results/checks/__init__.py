@@ -1,0 +1,1 @@
+"""Predictive checks, which set the data among series simulated from the model."""

@@ -1,0 +1,137 @@
+"""The data's statistics among those of simulated series (Gelman, Meng and Stern, 1996)."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.dims import SAMPLE, VARIABLE
+from gpvar_pymc.results.checks import p_values
+from gpvar_pymc.results.checks import statistics as st
+from gpvar_pymc.results.display import Displayed, significant
+from gpvar_pymc.results.tables import QUANTILES
+from gpvar_pymc.support.machine.threads import thread_map
+from gpvar_pymc.support.wording import counted, listed, option
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The level of each of the nine families. A fit has seen its data, so most reject far less often.
+LEVEL = 0.01
+STATISTIC, OTHER = "statistic", "other"
+# Distances between these positive statistics are measured in logs.
+_POSITIVE = (st.SPREAD, st.TAILS, st.RESIDUAL_TAILS)
+_MOST_SHOWN = 12
+
+
+class PredictiveCheck(Displayed):
+    """What ``Fit.check`` returns.
+
+    Attributes
+    ----------
+    draws : xarray.DataArray
+        The statistics of the simulated series, by ``sample`` and by ``row`` of the summary.
+    passed : bool
+        Whether nothing is flagged.
+    """
+
+    def __init__(self, panel: Panel, series: np.ndarray, is_prior: bool, cores: int | None) -> None:
+        self._panel, self._kind = panel, "Prior" if is_prior else "Posterior"
+        data = _as_judged(np.where(panel.kept[:, None], panel.frame.to_numpy(), np.nan), panel)
+        statistics = st.Statistics(np.isfinite(data), panel.lags)
+        whole = series[np.isfinite(series[:, -1]).all(axis=1)]
+        if not len(whole):
+            raise ValueError(
+                f"All {len(series)} simulated series exploded, so this model cannot have made the "
+                f"data. Use a tighter prior, or declare series that trend as {option('levels')}."
+            )
+        observed = statistics(data)
+        simulated = np.array(thread_map(lambda x: statistics(_as_judged(x, panel)), whole, cores))
+        table = pd.DataFrame(st.labels(panel.names)).assign(data=observed)
+        if statistics.has_residuals:
+            curves = [
+                f"{panel.names[k]}, lag {lag}" for k, lag in statistics.strongest_curves(data)
+            ]
+            table.loc[table[STATISTIC] == st.CURVATURE, OTHER] = curves
+
+        defined = np.isfinite(observed) & np.isfinite(simulated).all(axis=0)
+        self._table = _judged(table[defined].reset_index(drop=True), simulated[:, defined])
+        coords = {name: ("row", self._table[name].to_numpy()) for name in st.Label._fields}
+        self.draws = xr.DataArray(simulated[:, defined], coords, (SAMPLE, "row"), name="check")
+        self.passed = not self._table["flagged"].any()
+        self.notes = _notes(panel, len(series), len(whole), table.loc[~defined, STATISTIC])
+
+    def summary(self) -> pd.DataFrame:
+        """One row per statistic and variable: the ``data``'s value, and the simulated quantiles.
+
+        ``other`` is the second series of a cross-correlation, or the lag in which the data's
+        curvature is largest. ``p_value`` is two-sided. ``adjusted_p`` allows for that statistic's
+        having been tried on every series, and a row is ``flagged`` if it is 0.01 or less.
+        """
+        return self._table.copy()
+
+    def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
+        """A panel per statistic, with the data on the simulated bands of all variables or some."""
+        from gpvar_pymc.plots.check import plot_check  # pyplot is slow to import
+
+        chosen = self._table[self._table[VARIABLE].isin(self._panel.choose(variables))]
+        return plot_check(chosen, self._title)
+
+    @property
+    def _title(self) -> str:
+        return f"{self._kind} predictive check, on {self.draws.sizes[SAMPLE]:,} simulated series"
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        table = self._table
+        flagged = table[table["flagged"]]
+        if len(flagged):
+            verdict = f"The model does not reproduce {len(flagged)} of {len(table)} statistics"
+            verdict += f", among them these {_MOST_SHOWN}:" if len(flagged) > _MOST_SHOWN else ":"
+        else:
+            verdict = f"None of {len(table)} statistics is flagged. The least usual are:"
+        shown = table.sort_values(["adjusted_p", "p_value"], kind="stable")
+        shown = shown.head(min(len(flagged), _MOST_SHOWN) or 3).sort_index()
+        columns = ["data", "q05", "median", "q95", "adjusted_p"]
+        return f"{self._title}\n{verdict}", significant(
+            shown.set_index(list(st.Label._fields))[columns], 3
+        )
+
+
+def _as_judged(sample: np.ndarray, panel: Panel) -> np.ndarray:
+    """Replace each series in levels by its changes, since the moments of a level do not settle."""
+    return np.where(panel.levels.mask, np.diff(sample, axis=0, prepend=np.nan), sample)
+
+
+def _judged(table: pd.DataFrame, simulated: np.ndarray) -> pd.DataFrame:
+    """Add to a table of the data's statistics the quantiles of the simulated, and the p-values."""
+    observed = table["data"].to_numpy()
+    for name, level in QUANTILES.items():
+        table[name] = np.quantile(simulated, level, axis=0)
+    table["p_value"] = p_values.pointwise(observed, simulated)
+    adjusted = np.empty(len(table))
+    for statistic, rows in table.groupby(STATISTIC).indices.items():
+        scale = np.log if statistic in _POSITIVE else np.asarray
+        adjusted[rows] = p_values.familywise(scale(observed[rows]), scale(simulated[:, rows]))
+    return table.assign(adjusted_p=adjusted, flagged=adjusted <= LEVEL)
+
+
+def _notes(panel: Panel, samples: int, whole: int, undefined: pd.Series) -> list[str]:
+    """Say which series and statistics the check has had to change or to leave out."""
+    notes = []
+    if panel.levels:
+        notes.append(f"The statistics of {listed(panel.levels.names, 8)} are of the changes.")
+    if whole < samples:
+        notes.append(
+            f"{samples - whole:,} of the {samples:,} simulated series exploded, and are left out."
+        )
+    if (whole + 1) * LEVEL < 1:
+        notes.append(f"Nothing can be flagged with fewer than {round(1 / LEVEL) - 1} series.")
+    if len(undefined):
+        notes.append(
+            f"The sample is too short, or varies too little, for {counted(len(undefined), 'row')} "
+            f"of {listed(list(undefined.unique()))}."
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""Simulating whole series, from the start of the sample."""
