@@ -21,6 +21,7 @@ from gpvar_pymc.identify.choice import one_shock
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.compat import Trace
 from gpvar_pymc.model.dims import TIME
+from gpvar_pymc.model.names import PRIOR
 from gpvar_pymc.results import convergence, grid_edges
 from gpvar_pymc.results.components import components
 from gpvar_pymc.results.display import as_html
@@ -43,21 +44,22 @@ from gpvar_pymc.support.arguments import (
 )
 from gpvar_pymc.support.machine.threads import core_count
 from gpvar_pymc.support.pickling import Cloudpickled
-from gpvar_pymc.support.wording import option
+from gpvar_pymc.support.wording import counted, option
 
 # The type of ``Fit.model``. It is GPVAR, which makes fits and so cannot be named here.
 Model = TypeVar("Model", bound=Declaration)
 
 
 class Fit(FitReport, FitArviZ, FitChains, Cloudpickled, Generic[Model]):
-    """What ``GPVAR.fit`` and ``GPVAR.attach`` return.
+    """What ``GPVAR.fit``, ``GPVAR.attach`` and ``GPVAR.prior`` return.
 
     Attributes
     ----------
     model : GPVAR
     idata : arviz.InferenceData or xarray.DataTree
         The draws as PyMC returns them, in standardised units. The observed ``y``, its replicates
-        and its log likelihood are in the data's own.
+        and its log likelihood are in the data's own. Draws of the prior are in the group
+        ``posterior`` too, with the attribute ``prior``.
     """
 
     model: Model
@@ -80,6 +82,7 @@ class Fit(FitReport, FitArviZ, FitChains, Cloudpickled, Generic[Model]):
         self._posterior, self._draws = read_trace(
             idata, model.pymc_model, self._panel, self._specification, model._parts
         )
+        self._is_prior = PRIOR in self._posterior.attrs
 
     def summary(self, var_names: str | Sequence[str] | None = None, **kwargs: Any) -> pd.DataFrame:
         """ArviZ's summary, in standardised units and without the structural zeros of Q.
@@ -191,6 +194,7 @@ class Fit(FitReport, FitArviZ, FitChains, Cloudpickled, Generic[Model]):
         executor, cores, random_seed, progressbar
             As in ``backtest``.
         """
+        self._refuse_prior("A placebo test")
         scheme = one_shock(shock, self._panel)
         sizes = checked_sizes(size)
         if len(sizes) > 1 or not sizes[0] > 0:
@@ -218,11 +222,13 @@ class Fit(FitReport, FitArviZ, FitChains, Cloudpickled, Generic[Model]):
         return write_fit(path, self._panel, self.model._record, self.model.pymc_model, self.idata)
 
     def _repr_html_(self) -> str:
-        judged = self._posterior.sizes["draw"] >= convergence.MIN_DRAWS
+        judged = self._posterior.sizes["draw"] >= convergence.MIN_DRAWS and not self._is_prior
         return as_html(repr(self), self._convergence.round(3) if judged else pd.DataFrame())
 
     def __repr__(self) -> str:
         chains, draws = self._posterior["h"].shape[:2]
+        if self._is_prior:
+            return f"GP-VAR prior: {self.model._description}; {counted(draws, 'draw')}"
         piles = grid_edges.piles(self._draws)
         text = f"GP-VAR fit: {self.model._description}; {chains} x {draws:,} draws"
         return f"{text}\n{grid_edges.note(piles)}" if len(piles) else text

@@ -25,6 +25,7 @@ class FitForecasts:
 
     _panel: Panel
     _draws: Draws
+    _is_prior: bool
 
     def forecast(
         self,
@@ -134,6 +135,7 @@ class FitForecasts:
                 self._panel, identify, identified, rng=rng, **options
             )
             found = as_forecast(scenario, nowcast)
+        found._is_prior = self._is_prior
         found._heavy_tails = not self._draws.parts.errors.has_exponential_moments
         note, extraordinary = origin_note(self._panel, nowcast)
         found.notes = [*found.notes, *filter(None, [note])]

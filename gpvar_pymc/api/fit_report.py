@@ -18,6 +18,7 @@ from gpvar_pymc.api.workflow.fit_series import FitSeries
 from gpvar_pymc.identify.choice import IdentificationWarning, one_shock
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.results import convergence
+from gpvar_pymc.results.checks.check import AllExploded, PredictiveCheck
 from gpvar_pymc.results.effects.overlay import comparable
 from gpvar_pymc.results.effects.responses import Responses
 from gpvar_pymc.results.forecast import Forecast
@@ -26,7 +27,7 @@ from gpvar_pymc.support.arguments import Seed, generator
 from gpvar_pymc.support.files import atomic_write, writable_file
 
 MOST_VARIABLES = 16
-_SAMPLES, _HISTORY_SAMPLES, _HORIZON = 300, 100, 8
+_SAMPLES, _HISTORY_SAMPLES, _CHECK_SAMPLES, _HORIZON = 300, 100, 500, 8
 
 
 class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
@@ -62,6 +63,7 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
         """
         from gpvar_pymc.report.contents import Contents  # pyplot is slow to import
 
+        self._refuse_prior("A report")
         file, panel = writable_file(path), self._panel
         names = panel.names[:MOST_VARIABLES] if variables is None else panel.choose(variables)
         if isinstance(shock, str | Scheme):
@@ -109,12 +111,24 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
             forecast=self._usual_forecast(options) if forecast is None else forecast,
             responses=shock,
             history=self._history_of(shock, options),
+            check=self._usual_check(options["random_seed"]),
             compare=compare,
         )
         html = contents.html()
         with atomic_write(file) as temporary:
             temporary.write_text(html, encoding="utf-8")
         return file
+
+    def _refuse_prior(self, what: str) -> None:
+        if self._is_prior:
+            raise ValueError(f"{what} is of a posterior, and this is the prior. Use model.fit().")
+
+    def _usual_check(self, rng: np.random.Generator) -> PredictiveCheck | str:
+        """Return the predictive check, or else the reason why there can be none."""
+        try:
+            return self.check(min(_CHECK_SAMPLES, self._draws.size), random_seed=rng)
+        except AllExploded as error:
+            return str(error)
 
     def _usual_forecast(self, options: dict[str, Any]) -> Forecast | None:
         panel, ragged = self._panel, self._panel.ragged

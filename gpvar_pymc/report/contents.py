@@ -7,11 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gpvar_pymc.model.specification import Specification
+from gpvar_pymc.report.check import write_check
 from gpvar_pymc.report.findings import write_comparison, write_curves
 from gpvar_pymc.report.forecasts import write_forecast
 from gpvar_pymc.report.overview import write_convergence, write_data, write_errors, write_volatility
 from gpvar_pymc.report.page import Page
 from gpvar_pymc.report.shocks import write_asymmetries, write_history, write_responses
+from gpvar_pymc.results.checks.check import PredictiveCheck
 from gpvar_pymc.results.effects.responses import Responses
 from gpvar_pymc.results.forecast import Forecast
 from gpvar_pymc.results.grid_edges import piles
@@ -38,6 +40,7 @@ class Contents:
     forecast: Forecast | None
     responses: Responses
     history: History
+    check: PredictiveCheck | str  # or why there is none
     compare: Mapping[str, Responses] | None
 
     def html(self) -> str:
@@ -46,6 +49,7 @@ class Contents:
         write_data(page, draws.panel, self.spec, self.model, names, shock.recursive)
         each = draws.size // self.chains
         write_convergence(page, self.chains, each, self.trouble, self.convergence, piles(draws))
+        write_check(page, self.check, names)
         write_volatility(page, self.volatility(), with_kernels)
         if self.spec.errors not in ("normal", "student"):
             write_errors(page, self.errors())

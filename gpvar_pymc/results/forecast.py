@@ -45,6 +45,7 @@ class Forecast(Identified):
     plausibility: float | None = None
     shocks: xr.DataArray | None = None
     _through = ""
+    _is_prior = False
     _heavy_tails = False  # Whether the exponential of an error may have no mean.
     _without_moments: Sequence[str] = ()
 
@@ -145,20 +146,42 @@ class Forecast(Identified):
         table["throughout"] = np.minimum.accumulate(happens, axis=1).mean(axis=0)
         return self._dated(pd.DataFrame(table))
 
-    def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
-        """Fan charts that continue the data, for all variables or the named ones."""
+    def plot(
+        self, variables: str | Sequence[str] | None = None, *, prior: "Forecast | None" = None
+    ) -> "Figure":
+        """Fan charts that continue the data, for all variables or the named ones.
+
+        ``prior`` is the same forecast of ``model.prior()``, to draw in grey behind this one.
+        """
         from gpvar_pymc.plots.forecast import plot_forecast  # pyplot is slow to import
 
         past = labelled(self._past.iloc[-max(24, 3 * len(self._dates)) :])
-        chosen = statistics(self.draws.sel({VARIABLE: self._panel.choose(variables)}))
+        names = {VARIABLE: self._panel.choose(variables)}
+        chosen = statistics(self.draws.sel(names))
+        behind = None if prior is None else statistics(self._matching(prior).sel(names))
         title = f"{self._kind} from {label(self._panel.dates[-1])}"
         marks = "known" if self._nowcast else "given"
-        return plot_forecast(chosen, self._given, past, self._units, title, marks)
+        return plot_forecast(chosen, self._given, past, self._units, title, marks, behind)
+
+    def _matching(self, prior: "Forecast") -> xr.DataArray:
+        """Return the draws of a prior's forecast, once they are known to fit this one's axes."""
+        if not isinstance(prior, Forecast) or not prior._is_prior:
+            raise TypeError("prior must be a forecast of the prior: model.prior().forecast().")
+        if prior._panel.names != self._panel.names or not prior._dates.equals(self._dates):
+            raise ValueError(
+                "The prior's forecast is of other series or dates. Make it with the same data and "
+                "horizon."
+            )
+        if prior._undone != self._undone:
+            raise ValueError("Call levels() on both forecasts, or on neither.")
+        return prior.draws
 
     @property
     def _kind(self) -> str:
         kind = "Forecast" if self._given is None else "Conditional forecast"
         kind = "Nowcast" if self._nowcast else kind
+        if self._is_prior:
+            kind = f"Prior {kind.lower()}"
         if self._undone:
             kind += " in levels"
         return f"{kind}, through {self._through}," if self._through else kind

@@ -10,7 +10,6 @@ from gpvar_pymc.data.dates import coordinate, following
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace
 from gpvar_pymc.model.dims import SAMPLE, TIME, VARIABLE
-from gpvar_pymc.model.names import PRIOR
 from gpvar_pymc.results.checks.check import PredictiveCheck
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.series.replicates import first_simulated, simulate_series
@@ -28,8 +27,8 @@ class FitSeries:
 
     idata: Trace
     _panel: Panel
-    _posterior: xr.Dataset
     _draws: Draws
+    _is_prior: bool
 
     def simulate(
         self,
@@ -88,10 +87,6 @@ class FitSeries:
         """
         series = self._series(samples, len(self._panel.frame), volatility, cores, random_seed)
         return PredictiveCheck(self._panel, series, self._is_prior, cores)
-
-    @property
-    def _is_prior(self) -> bool:
-        return PRIOR in self._posterior.attrs
 
     def _series(
         self, samples: int, rows: int, volatility: str, cores: int | None, random_seed: Seed

@@ -142,6 +142,7 @@ def _as_trace(model: pm.Model, arrays: Arrays, constants: Arrays) -> Trace:
     found = groups(pm.to_inference_data(prior=arrays, model=model, dims=dims))
     drawn = found.pop("prior")
     drawn.attrs[names.PRIOR] = 1
-    data = found.get("constant_data", xr.Dataset())
-    found["constant_data"] = data.assign(drawn[list(constants)].isel(chain=0, draw=0, drop=True))
+    if constants:
+        values = drawn[list(constants)].isel(chain=0, draw=0, drop=True)
+        found["constant_data"] = found.get("constant_data", xr.Dataset()).assign(values)
     return make_trace({"posterior": drawn, **found})

@@ -24,7 +24,12 @@ LEVEL = 0.01
 STATISTIC, OTHER = "statistic", "other"
 # Distances between these positive statistics are measured in logs.
 _POSITIVE = (st.SPREAD, st.TAILS, st.RESIDUAL_TAILS)
+_LABELS = list(st.Label._fields)
 _MOST_SHOWN = 12
+
+
+class AllExploded(ValueError):
+    """No simulated series is left to compare the data with."""
 
 
 class PredictiveCheck(Displayed):
@@ -44,7 +49,7 @@ class PredictiveCheck(Displayed):
         statistics = st.Statistics(np.isfinite(data), panel.lags)
         whole = series[np.isfinite(series[:, -1]).all(axis=1)]
         if not len(whole):
-            raise ValueError(
+            raise AllExploded(
                 f"All {len(series)} simulated series exploded, so this model cannot have made the "
                 f"data. Use a tighter prior, or declare series that trend as {option('levels')}."
             )
@@ -59,7 +64,7 @@ class PredictiveCheck(Displayed):
 
         defined = np.isfinite(observed) & np.isfinite(simulated).all(axis=0)
         self._table = _judged(table[defined].reset_index(drop=True), simulated[:, defined])
-        coords = {name: ("row", self._table[name].to_numpy()) for name in st.Label._fields}
+        coords = {name: ("row", self._table[name].to_numpy()) for name in _LABELS}
         self.draws = xr.DataArray(simulated[:, defined], coords, (SAMPLE, "row"), name="check")
         self.passed = not self._table["flagged"].any()
         self.notes = _notes(panel, len(series), len(whole), table.loc[~defined, STATISTIC])
@@ -84,20 +89,25 @@ class PredictiveCheck(Displayed):
     def _title(self) -> str:
         return f"{self._kind} predictive check, on {self.draws.sizes[SAMPLE]:,} simulated series"
 
+    @property
+    def _verdict(self) -> str:
+        flagged, rows = self._table["flagged"].sum(), len(self._table)
+        if not flagged:
+            return f"None of the {rows:,} statistics is flagged."
+        among = f" Here are the first {_MOST_SHOWN}." if flagged > _MOST_SHOWN else ""
+        return f"The model does not reproduce {flagged:,} of the {rows:,} statistics.{among}"
+
+    @property
+    def _flagged(self) -> pd.DataFrame:
+        """The first flagged rows, by their labels."""
+        return self._table[self._table["flagged"]].head(_MOST_SHOWN).set_index(_LABELS)
+
     def _display(self) -> tuple[str, pd.DataFrame]:
-        table = self._table
-        flagged = table[table["flagged"]]
-        if len(flagged):
-            verdict = f"The model does not reproduce {len(flagged)} of {len(table)} statistics"
-            verdict += f", among them these {_MOST_SHOWN}:" if len(flagged) > _MOST_SHOWN else ":"
-        else:
-            verdict = f"None of {len(table)} statistics is flagged. The least usual are:"
-        shown = table.sort_values(["adjusted_p", "p_value"], kind="stable")
-        shown = shown.head(min(len(flagged), _MOST_SHOWN) or 3).sort_index()
-        columns = ["data", "q05", "median", "q95", "adjusted_p"]
-        return f"{self._title}\n{verdict}", significant(
-            shown.set_index(list(st.Label._fields))[columns], 3
-        )
+        heading, shown = f"{self._title}\n{self._verdict}", self._flagged
+        if self.passed:
+            heading += " The least usual are:"
+            shown = self._table.nsmallest(3, ["adjusted_p", "p_value"]).set_index(_LABELS)
+        return heading, significant(shown[["data", "q05", "median", "q95", "adjusted_p"]], 3)
 
 
 def _as_judged(sample: np.ndarray, panel: Panel) -> np.ndarray:
