@@ -1,7 +1,7 @@
 """What a fit says about shocks: their effects, and the part that they played in the sample."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from gpvar_pymc.data.dates import refuse_pair, select
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.identify.choice import as_scheme, identifier, one_shock
 from gpvar_pymc.identify.scheme import Scheme
+from gpvar_pymc.model.densities.log_prior import LogPrior
 from gpvar_pymc.results.effects.responses import Responses, as_responses
 from gpvar_pymc.results.effects.variance_shares import VarianceShares
 from gpvar_pymc.results.past.counterfactual import Counterfactual, switch_off
@@ -33,6 +34,7 @@ class FitShocks:
 
     _panel: Panel
     _draws: Draws
+    _log_prior: Callable[[], LogPrior | None]
 
     def girf(
         self,
@@ -95,7 +97,7 @@ class FitShocks:
             cores=cores,
             progressbar=progressbar,
         )
-        return as_responses(simulated)
+        return as_responses(simulated, self._log_prior())
 
     def fevd(
         self,

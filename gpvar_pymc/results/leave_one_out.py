@@ -54,6 +54,26 @@ def leave_one_out(draws: Draws, rng: np.random.Generator, cores: int | None) -> 
     )
 
 
+def given_processes(draws: Draws) -> np.ndarray:
+    """Return each observation's log density given a draw's own processes: (n, M, included dates).
+
+    These add up to the log likelihood. The leave-one-out densities do so only in a model that has
+    none of the paper's processes, where the two are the same.
+    """
+    panel, h = draws.panel, draws.log_squared_scale()
+    z = draws.errors() * np.exp(-h / 2) * panel.included
+    density = draws.parts.errors._logp_plus_normal(z, np.zeros(z.shape), draws.parameters())
+    return (density - h / 2 - np.log(panel.sd[:, None]))[:, :, panel.included]
+
+
+def replicates_given_processes(draws: Draws, rng: np.random.Generator) -> np.ndarray:
+    """Return each draw's mean at the observed lags plus new errors: (n, M, included dates)."""
+    panel, h = draws.panel, draws.log_squared_scale()
+    z = draws.parts.errors._sample(draws.parameters(), h.shape, rng)
+    replicates = panel.observed - draws.errors() + z * np.exp(h / 2)
+    return (panel.mean[:, None] + panel.sd[:, None] * replicates)[:, :, panel.included]
+
+
 def _integrate_processes_out(
     draws: Draws, rows: np.ndarray, gap: np.ndarray, variance: np.ndarray
 ) -> None:

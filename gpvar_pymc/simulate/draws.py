@@ -31,13 +31,15 @@ class Draws:
     """n posterior draws with the chains laid end to end, and the model that they belong to.
 
     ``draws["h"]`` is one variable's array, with the draws along its first axis. In a model with
-    Gaussian processes, ``noise`` gives the errors' (M, T) conditional shift and variance.
+    Gaussian processes, ``noise`` gives the errors' (M, T) conditional shift and variance. In a
+    subset of a fit's draws, ``taken`` holds their positions among all of them.
     """
 
     panel: Panel
     parts: Parts
     arrays: Mapping[str, np.ndarray]
     noise: DrawFunction | None = None
+    taken: np.ndarray | None = None
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.arrays[name]
@@ -49,6 +51,11 @@ class Draws:
     def size(self) -> int:
         """The number of draws."""
         return len(self["h"])
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The (n,) positions of these draws among all those of the fit."""
+        return np.arange(self.size) if self.taken is None else self.taken
 
     @property
     def tables(self) -> tuple[KernelTable, ...]:
@@ -96,7 +103,8 @@ class Draws:
 
     def take(self, chosen: np.ndarray | list[int]) -> "Draws":
         """Return the draws at these positions."""
-        return replace(self, arrays={name: array[chosen] for name, array in self.arrays.items()})
+        arrays = {name: array[chosen] for name, array in self.arrays.items()}
+        return replace(self, arrays=arrays, taken=self.positions[chosen])
 
     def impact(self) -> np.ndarray:
         """Compute the (n, M, M) impact matrices (I - Q)^-1.

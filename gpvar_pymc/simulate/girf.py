@@ -53,6 +53,8 @@ class SimulatedResponses(NamedTuple):
         Contrasts between paths, which have mean zero and the Monte Carlo variance of ``values``.
     outside : (horizon + 1, sizes, M)
         The share of the shocked paths that lie outside the range of the data.
+    draw : (samples,)
+        The position of each sample's posterior draw among all those of the fit.
     histories, shock, diagnostics
         The positions of the dates of the shock, its description, and its scheme's diagnostics.
     """
@@ -60,6 +62,7 @@ class SimulatedResponses(NamedTuple):
     values: np.ndarray
     noise: np.ndarray
     outside: np.ndarray
+    draw: np.ndarray
     histories: np.ndarray
     shock: Shock
     diagnostics: Diagnostics
@@ -98,6 +101,7 @@ def simulate_responses(
     outside = np.empty((monitored, horizon + 1, len(sizes), len(panel.names)))
     monitor_row = {row * samples // monitored: row for row in range(monitored)}
     relative_impact = np.empty(samples)
+    accepted_draw = np.empty(samples, int)  # A scheme may replace a sample's draw as it runs.
 
     # Each sample has its own stream, so that the number of threads cannot change the result.
     streams = rng.spawn(samples)
@@ -138,6 +142,7 @@ def simulate_responses(
             outside[monitor_row[i]] = counter.outside
         error_sd = np.linalg.norm(directions.draws.average_root[draw, shock.label.variable])
         relative_impact[i] = impact_vector[shock.label.variable] / error_sd
+        accepted_draw[i] = draw
         return sums
 
     def run_sample(i: int) -> None:
@@ -154,7 +159,10 @@ def simulate_responses(
         noise[:, :, :, 1:] = np.nan
     share_outside = outside.mean(axis=0) / (paths * len(histories))
     diagnostics = _check_normalisation(directions.final_diagnostics(), shock, relative_impact)
-    return SimulatedResponses(values, noise, share_outside, histories, shock, diagnostics)
+    positions = directions.draws.positions[accepted_draw]
+    return SimulatedResponses(
+        values, noise, share_outside, positions, histories, shock, diagnostics
+    )
 
 
 def accumulate_responses(

@@ -2,15 +2,29 @@
 
 from typing import Any
 
+import numpy as np
+import pymc as pm
 import xarray as xr
 
+from gpvar_pymc.api.trace import fixed_variables
+from gpvar_pymc.api.workflow.likelihood_scaling import (
+    GIVEN_PROCESSES,
+    let_psense_find_the_likelihood,
+)
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, groups, make_trace
+from gpvar_pymc.model.densities.log_prior import LogPrior
 from gpvar_pymc.model.dims import TIME, VARIABLE
-from gpvar_pymc.results.leave_one_out import leave_one_out
+from gpvar_pymc.model.priors import VARIABLE_OF_KEY
+from gpvar_pymc.model.specification import Specification
+from gpvar_pymc.results.leave_one_out import (
+    given_processes,
+    leave_one_out,
+    replicates_given_processes,
+)
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.storage.portable import label_trace
-from gpvar_pymc.storage.replicates import keep_paired, store_pair
+from gpvar_pymc.storage.replicates import store_pair
 from gpvar_pymc.support.arguments import Seed, generator
 
 
@@ -20,14 +34,41 @@ class FitArviZ:
     model: Any
     idata: Trace
     _panel: Panel
+    _specification: Specification
     _posterior: xr.Dataset
     _draws: Draws
+    # The altered copy of the PyMC model that made the draws, if ``attach`` was given one.
+    _sampled_model: pm.Model | None = None
 
-    def to_arviz(self) -> Trace:
-        """Return a new trace with the groups of ``idata``, which ArviZ may add to or change."""
-        trace = make_trace(groups(self.idata))
+    def to_arviz(self, *, cores: int | None = None, random_seed: Seed = 0) -> Trace:
+        """Return a new trace with all that ArviZ's ``loo``, ``compare`` and ``psense`` need.
+
+        It has the groups of ``idata``, which stays as it is. It adds the ``log_likelihood`` and the
+        replicates that the method ``log_likelihood`` describes, and a ``log_prior``. That holds the
+        priors at the top of each hierarchy, and neither the latent series nor the lower levels.
+
+        The draws of ``model.prior()`` give the groups ``prior`` and ``prior_predictive`` instead.
+        Those replicates are one step ahead of the observed lags.
+        """
+        rng, found = generator(random_seed), groups(self.idata)
+        if "observed_data" not in found:
+            found["observed_data"] = self._observed_data()
+        log_prior = self._log_prior()
+        if log_prior is None:
+            found["prior"] = found.pop("posterior")
+            found["prior_predictive"] = self._by_date(replicates_given_processes(self._draws, rng))
+            return make_trace(found)
+        found.pop("log_prior", None)
+        densities = log_prior.densities()
+        if densities:
+            found["log_prior"] = densities.copy(deep=True)
+        if self._draws.tables:
+            found[GIVEN_PROCESSES] = self._by_date(given_processes(self._draws))
+            let_psense_find_the_likelihood()
+        trace = make_trace(found)
         label_trace(trace)
-        return keep_paired(trace)
+        store_pair(trace, *self._leave_one_out(rng, cores))
+        return trace
 
     def log_likelihood(self, *, cores: int | None = None, random_seed: Seed = None) -> xr.DataArray:
         """Each observation's log density given the others, in the data's own units.
@@ -38,15 +79,41 @@ class FitArviZ:
         ``posterior_predictive`` group, for ``arviz.loo_pit`` and ``arviz.loo_metrics``. Any made by
         PyMC, before or afterwards, go to the group ``pymc_predictive``.
         """
-        like = self._posterior["h"]
-        model = self.model.pymc_model
-        coords = [(dim, like[dim].values) for dim in like.dims[:3]]
-        coords.append((model.named_vars_to_dims["y"][1], like[TIME].values[self._panel.included]))
-        log_density, replicates = (
-            xr.DataArray(values.reshape(*like.shape[:3], -1), coords, name="y").assign_coords(
-                {VARIABLE: like[VARIABLE]}
+        if self._posterior.attrs.get("prior"):
+            raise ValueError(
+                "These draws are of the prior, and leave-one-out densities need those of the "
+                "posterior. Call log_likelihood on the result of model.fit()."
             )
-            for values in leave_one_out(self._draws, generator(random_seed), cores)
-        )
+        log_density, replicates = self._leave_one_out(generator(random_seed), cores)
         store_pair(self.idata, log_density, replicates)
         return log_density
+
+    def _log_prior(self) -> LogPrior | None:
+        """Return the top-level priors, not yet evaluated; or None if the draws are of the prior."""
+        if self._posterior.attrs.get("prior"):
+            return None
+        model = self.model.pymc_model if self._sampled_model is None else self._sampled_model
+        chosen = [VARIABLE_OF_KEY.get(key, key) for key in self._specification.priors]
+        return LogPrior(model, self._posterior, fixed_variables(self.idata, model), chosen)
+
+    def _leave_one_out(
+        self, rng: np.random.Generator, cores: int | None
+    ) -> tuple[xr.DataArray, xr.DataArray]:
+        log_density, replicates = leave_one_out(self._draws, rng, cores)
+        return self._by_date(log_density)["y"], self._by_date(replicates)["y"]
+
+    def _by_date(self, values: np.ndarray) -> xr.Dataset:
+        """Label an (n, M, included dates) array as the draws of ``y``."""
+        like = self._posterior["h"]
+        dates = self.model.pymc_model.named_vars_to_dims["y"][1]
+        coords = [(dim, like[dim].values) for dim in like.dims[:3]]
+        coords.append((dates, like[TIME].values[self._panel.included]))
+        y = xr.DataArray(values.reshape(*like.shape[:3], -1), coords)
+        return xr.Dataset({"y": y.assign_coords({VARIABLE: like[VARIABLE]})})
+
+    def _observed_data(self) -> xr.Dataset:
+        """Return the observed ``y`` as PyMC would store it, for draws that came without it."""
+        panel = self._panel
+        y = (panel.mean[:, None] + panel.sd[:, None] * panel.observed)[:, panel.included]
+        every = self._by_date(np.broadcast_to(y, (self._draws.size, *y.shape)))
+        return every.isel(chain=0, draw=0, drop=True).copy(deep=True)

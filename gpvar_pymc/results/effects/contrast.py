@@ -11,6 +11,8 @@ from gpvar_pymc.data.dates import period_name
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, VARIABLE
 from gpvar_pymc.results.display import Displayed, significant
+from gpvar_pymc.results.effects.power_scaling import POWERS, Origin
+from gpvar_pymc.results.effects.sensitivity import Priors, Sensitivity
 from gpvar_pymc.results.tables import statistics, tidy
 
 if TYPE_CHECKING:
@@ -55,10 +57,12 @@ class Contrast(Displayed):
         notes: Sequence[str] = (),
         caution: str = "",
         units: Mapping[str, str] | None = None,
+        origin: Origin | None = None,
     ) -> None:
         """``units`` are given if they may differ from the data's; tables then state them."""
         self._pair, self._noise, self._panel, self._title = pair, noise, panel, title
         self.notes, self._caution, self._units = list(notes), caution, units
+        self._origin = origin
         first, second = pair.values()
         difference = first - second
         floor = _ROUNDING * abs(first).max(HORIZON)
@@ -72,6 +76,17 @@ class Contrast(Displayed):
         """The difference by variable and horizon, and the ``probability`` that it is positive."""
         table = tidy(self._statistics, VARIABLE, HORIZON)
         return table.assign(units=table[VARIABLE].map(self._units)) if self._units else table
+
+    def sensitivity(
+        self, powers: float | Sequence[float] = POWERS, *, priors: Priors = None
+    ) -> Sensitivity:
+        """How the difference, and the probability that it is positive, move with the prior.
+
+        The arguments are those of ``Responses.sensitivity``.
+        """
+        title = f"{self._title}\n{' less '.join(self._pair)}"
+        labels = (self._panel, title, self._units, self.notes)
+        return Sensitivity(self.draws, self._origin, powers, priors, *labels, of_difference=True)
 
     def plot(self, variables: str | Sequence[str] | None = None) -> "Figure":
         """The two responses, their difference, and the probability that it is positive."""

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpvar_pymc.data.dates import coordinate, label, period_name, select
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.model.densities.log_prior import LogPrior
 from gpvar_pymc.model.dims import HISTORY, HORIZON, SAMPLE, SIZE, VARIABLE
 from gpvar_pymc.results.display import Identified
 from gpvar_pymc.results.effects.contrast import Contrast
@@ -22,6 +23,8 @@ from gpvar_pymc.results.effects.levels import (
     into_levels,
     into_sums,
 )
+from gpvar_pymc.results.effects.power_scaling import POWERS, Origin
+from gpvar_pymc.results.effects.sensitivity import Priors, Sensitivity
 from gpvar_pymc.results.tables import statistics, tidy
 from gpvar_pymc.simulate.directions import Diagnostics
 from gpvar_pymc.simulate.extrapolation import WARNING_SHARE, extrapolation_notes
@@ -66,8 +69,9 @@ class Responses(Identified):
         dates: pd.Index,
         notes: Mapping[float, str] | None = None,
         diagnostics: Diagnostics | None = None,
+        origin: Origin | None = None,
     ) -> None:
-        self.draws, self._noise = draws, noise
+        self.draws, self._noise, self._origin = draws, noise, origin
         self._panel, self._shock, self._dates = panel, shock, dates
         self._notes, self._diagnostics = dict(notes or {}), diagnostics or Diagnostics()
         self.notes = [*self._diagnostics.cautions, *self._notes.values()]
@@ -168,6 +172,24 @@ class Responses(Identified):
             )
             contrast.notes = [*contrast.notes, note]
         return contrast
+
+    def sensitivity(
+        self, powers: float | Sequence[float] = POWERS, *, priors: Priors = None
+    ) -> Sensitivity:
+        """How the responses move if the prior is weakened or strengthened, with no refit.
+
+        Parameters
+        ----------
+        powers
+            To which the prior's density is raised. One below 1 weakens it: a normal prior's
+            variance is divided by the power.
+        priors
+            The name of a prior to scale, such as ``"own_tightness"``, or several. By default, all
+            at the top of the model's hierarchies. Fewer priors allow powers further from 1.
+        """
+        draws, title = _average(self.draws, slice(None)), self._title()
+        labels = (self._panel, title, self._stated_units, self.notes)
+        return Sensitivity(draws, self._origin, powers, priors, *labels)
 
     def plot(
         self,
@@ -334,7 +356,7 @@ class Responses(Identified):
         notes = [*self._diagnostics.cautions, *(self._notes[x] for x in sizes if x in self._notes)]
         named = dict(zip(sides, pair, strict=True))
         labels = (title, [*notes, *self._remarks], self._caution(sizes), self._stated_units)
-        return Contrast(named, first - second, self._panel, *labels)
+        return Contrast(named, first - second, self._panel, *labels, origin=self._origin)
 
     def _caution(self, sizes: Iterable[float]) -> str:
         """The notes on these sizes, as a further line of a figure's title."""
@@ -360,8 +382,11 @@ def _average(draws: xr.DataArray, at: np.ndarray | slice) -> xr.DataArray:
     return draws.isel({HISTORY: at}).reduce(np.mean, HISTORY, dtype=np.float64)
 
 
-def as_responses(simulated: SimulatedResponses) -> Responses:
-    """Labels them, and warns of any size whose paths mostly leave the data."""
+def as_responses(simulated: SimulatedResponses, log_prior: LogPrior | None) -> Responses:
+    """Label them, and warn of any size whose paths mostly leave the data.
+
+    ``log_prior`` is that of the fit, or None if its draws are of the prior.
+    """
     shock, diagnostics = simulated.shock, simulated.diagnostics
     panel, sizes, dates = shock.panel, shock.sizes, shock.panel.dates[simulated.histories]
     axes = [(SIZE, sizes), (HISTORY, coordinate(dates))]
@@ -375,4 +400,5 @@ def as_responses(simulated: SimulatedResponses) -> Responses:
     far = sizes[simulated.outside.max(axis=(0, 2)) >= WARNING_SHARE].tolist()
     if far:
         notify("\n".join(found[size] for size in far))
-    return Responses(draws, noise, panel, shock, dates, found, diagnostics)
+    origin = None if log_prior is None else Origin(log_prior, simulated.draw)
+    return Responses(draws, noise, panel, shock, dates, found, diagnostics, origin)
