@@ -27,7 +27,7 @@ from gpvar_pymc.support.arguments import Seed, generator
 from gpvar_pymc.support.files import atomic_write, writable_file
 
 MOST_VARIABLES = 16
-_SAMPLES, _HISTORY_SAMPLES, _CHECK_SAMPLES, _HORIZON = 300, 100, 500, 8
+_SAMPLES, _HISTORY_SAMPLES, _HORIZON = 300, 100, 8
 
 
 class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
@@ -111,7 +111,7 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
             forecast=self._usual_forecast(options) if forecast is None else forecast,
             responses=shock,
             history=self._history_of(shock, options),
-            check=self._usual_check(options["random_seed"]),
+            check=self._usual_check(options),
             compare=compare,
         )
         html = contents.html()
@@ -123,10 +123,10 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
         if self._is_prior:
             raise ValueError(f"{what} is of a posterior, and this is the prior. Use model.fit().")
 
-    def _usual_check(self, rng: np.random.Generator) -> PredictiveCheck | str:
+    def _usual_check(self, options: dict[str, Any]) -> PredictiveCheck | str:
         """Return the predictive check, or else the reason why there can be none."""
         try:
-            return self.check(min(_CHECK_SAMPLES, self._draws.size), random_seed=rng)
+            return self.check(min(_SAMPLES, self._draws.size), **options)
         except AllExploded as error:
             return str(error)
 

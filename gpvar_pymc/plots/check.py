@@ -32,7 +32,7 @@ def plot_check(table: pd.DataFrame, title: str) -> Figure:
 
 
 def _by_series(ax: Axes, rows: pd.DataFrame, relative: bool) -> None:
-    """Draw a line for each series. Spreads differ in units, so they are ``relative`` to the data."""
+    """Draw a line for each series. Spreads have units, so they are ``relative`` to the data."""
     if relative:
         numbers = ["data", "q05", "q16", "median", "q84", "q95"]
         rows = rows.assign(**{name: rows[name] / rows["data"] for name in numbers})

@@ -15,8 +15,8 @@ def write_check(page: Page, check: PredictiveCheck | str, names: list[str]) -> N
         return
     page.text(
         f"The model has simulated the whole sample {check.draws.sizes[SAMPLE]:,} times. If it is "
-        "right, the data looks like one of those. Among so many statistics a few fall outside their "
-        "bands by chance, so only one that is much further out is flagged."
+        "right, the data looks like one of those. Among so many statistics a few fall outside "
+        "their bands by chance, so only one that is much further out is flagged."
     )
     page.text(check._verdict, warning=not check.passed)
     if len(check._flagged):

@@ -83,7 +83,7 @@ class Process:
         ``squared_distances`` to the sample's T inputs, if the caller has those already.
         """
         variance = np.empty(len(draw))
-        for rows, first, eigenvectors, eigenvalues in self._by_kappa(j, draw):
+        for rows, first, eigenvectors, eigenvalues in self.by_kappa(j, draw):
             own_rows = [0] if len(new) == 1 else rows
             if squared_distances is None:
                 cross = self.correlations(j, first, new[own_rows])
@@ -97,7 +97,7 @@ class Process:
         """Compute equation j's (draws, n) moments at n ``new`` inputs."""
         alpha = self.weights(j)
         mean, variance = np.empty((2, len(alpha), len(new)))
-        for rows, first, eigenvectors, eigenvalues in self._by_kappa(j, np.arange(len(alpha))):
+        for rows, first, eigenvectors, eigenvalues in self.by_kappa(j, np.arange(len(alpha))):
             cross = self.correlations(j, first, new)
             mean[rows] = alpha[rows] @ cross.T
             variance[rows] = _conditional_variance(cross, eigenvectors, eigenvalues)
@@ -112,13 +112,13 @@ class Process:
         draw = draw.repeat(inputs.shape[1])
         means = np.empty(new.shape[:2])
         for j in range(new.shape[1]):
-            for group, first, _, _ in self._by_kappa(j, draw):
+            for group, first, _, _ in self.by_kappa(j, draw):
                 for rows in np.array_split(group, math.ceil(len(group) / _POINTS_IN_CACHE)):
                     cross = self.correlations(j, first, new[rows])
                     means[rows, j] = np.einsum("nt,nt->n", cross, weights[draw[rows], j])
         return means.reshape(inputs.shape[:3])
 
-    def _by_kappa(
+    def by_kappa(
         self, j: int, draw: np.ndarray
     ) -> Iterator[tuple[np.ndarray, int, np.ndarray, np.ndarray]]:
         """Yield each kernel matrix's positions in ``draw``, one such draw and its decomposition."""
@@ -136,7 +136,7 @@ class LagFunctions:
     def __init__(self, draws: Draws, cores: int | None) -> None:
         self.panel = draws.panel
         self.cores = cores
-        by_role = _stationary_processes(draws)
+        by_role = stationary_processes(draws)
         roles = {OWN_LAGS: OWN, OTHER_LAGS: OTHER}
         self.processes = {part: by_role[role] for part, role in roles.items() if role in by_role}
         self.arrays: LagArrays | None = None
@@ -207,14 +207,14 @@ def predict_exog_process(draws: Draws, exog: np.ndarray) -> Moments | None:
 
     The result is None if the model has no process on its exogenous regressors.
     """
-    process = _stationary_processes(draws).get(EXOG)
+    process = stationary_processes(draws).get(EXOG)
     if process is None:
         return None
     by_equation = [process.predict(j, exog[:, :, None]) for j in range(len(draws.panel.names))]
     return Moments(*np.stack(by_equation, axis=-1))
 
 
-def _stationary_processes(draws: Draws) -> dict[str, Process]:
+def stationary_processes(draws: Draws) -> dict[str, Process]:
     """Return the model's processes by their roles, without the random-walk trend."""
     stationary = (table for table in draws.tables if table.component.kernel)
     return {table.component.role: Process(draws, table) for table in stationary}

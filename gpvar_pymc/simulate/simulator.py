@@ -153,11 +153,18 @@ class Simulator:
         for term in self.terms:
             term.advance(rng, paths)
 
-    def moments(self, rng: np.random.Generator, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
-        """Do the rest of ``next_moments``, for ``paths`` whose h and states are of this date."""
+    def moments(
+        self, rng: np.random.Generator, paths: Paths, remainder: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Do the rest of ``next_moments``, for ``paths`` whose h and states are of this date.
+
+        ``remainder`` is an (n, M) draw of the terms less their means, over the errors' scale.
+        """
         saturated_lags, added_variance = saturated(self.panel, paths.lags)
         means = self._means(paths, saturated_lags)
         scale = paths.scale = self.parts.scale.along(paths.h, added_variance)
+        if remainder is not None:
+            means += scale * remainder[:, None]
         size = (len(means), means.shape[2])
         shift, variance = self.parts.errors.draw(paths.parameters, size, rng)
 

@@ -1,6 +1,6 @@
 """Whole series simulated from a fit, and the check that sets the data among them."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -38,6 +38,7 @@ class FitSeries:
         volatility: Literal["new", "fitted"] = "new",
         cores: int | None = None,
         random_seed: Seed = None,
+        progressbar: bool = True,
     ) -> xr.DataArray:
         """Draw whole series, by ``sample``, ``time`` and ``variable``, in the data's units.
 
@@ -54,14 +55,14 @@ class FitSeries:
         volatility
             ``"new"`` draws a new path from the volatility's law, unless h was fixed. ``"fitted"``
             follows the draw's own path, so that the turbulent dates are those of the data.
-        cores, random_seed
+        cores, random_seed, progressbar
             As in ``forecast``.
         """
         panel = self._panel
         samples = min(self._draws.size, _SAMPLES) if samples is None else samples
         rows = len(panel.frame) if rows is None else rows
         rows = whole_number("rows", rows, first_simulated(self._draws) + 1)
-        series = self._series(samples, rows, volatility, cores, random_seed)
+        series = self._series(samples, rows, volatility, cores, random_seed, progressbar)
         exploded = np.isnan(series[:, -1, 0]).sum()
         if exploded:
             notify(f"{exploded:,} of the {len(series):,} series exploded, and end in NaN.")
@@ -78,6 +79,7 @@ class FitSeries:
         volatility: Literal["new", "fitted"] = "new",
         cores: int | None = None,
         random_seed: Seed = None,
+        progressbar: bool = True,
     ) -> PredictiveCheck:
         """Could this model have made the data? Set its statistics among those of simulated series.
 
@@ -85,11 +87,19 @@ class FitSeries:
         the clustering of its volatility; its curvature in the lags; and the cross-correlations. The
         arguments are those of ``simulate``. On ``model.prior()`` it is a prior predictive check.
         """
-        series = self._series(samples, len(self._panel.frame), volatility, cores, random_seed)
+        series = self._series(
+            samples, len(self._panel.frame), volatility, cores, random_seed, progressbar
+        )
         return PredictiveCheck(self._panel, series, self._is_prior, cores)
 
     def _series(
-        self, samples: int, rows: int, volatility: str, cores: int | None, random_seed: Seed
+        self,
+        samples: int,
+        rows: int,
+        volatility: str,
+        cores: int | None,
+        random_seed: Seed,
+        progressbar: bool,
     ) -> np.ndarray:
         samples, cores = whole_number("samples", samples), core_count(cores)
         keep_h = one_of("volatility", volatility, ("new", "fitted")) == "fitted"
@@ -101,4 +111,6 @@ class FitSeries:
         keep_h |= "h" in names_in(self.idata, "constant_data")
         cure = f"Ask for fewer {option('samples')}."
         require_memory(16.0 * samples * rows * len(self._panel.names), "The series", cure)
-        return simulate_series(self._draws, samples, rows, keep_h, generator(random_seed), cores)
+        where: dict[str, Any] = {"cores": cores, "progressbar": progressbar}
+        rng = generator(random_seed)
+        return simulate_series(self._draws, samples, rows, keep_h=keep_h, rng=rng, **where)

@@ -1,4 +1,4 @@
-"""Check the values at which a user fixes some of a model's variables, and give them their shapes."""
+"""Check the values at which a user fixes a model's variables, and give them their shapes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -54,7 +54,7 @@ def fixed_values(model: pm.Model, fixed: Mapping[str, Any]) -> dict[str, np.ndar
 
 
 def _as_array(model: pm.Model, variable: Tensor, value: Any) -> np.ndarray:
-    """Broadcast a value to a variable's shape. One with labels is first put in the model's order."""
+    """Broadcast a value to a variable's shape. One with labels is put in the model's order."""
     name, dims = variable.name, model.named_vars_to_dims.get(variable.name, ())
     shape = tuple(variable.shape.eval(mode=INTERPRETED).tolist())
     try:

@@ -1,8 +1,8 @@
 """How unusual the data's statistics are among those of simulated series.
 
 A model of several series has dozens of statistics, and a few fall outside their 90% bands however
-right it is. So each kind of statistic is also judged as a family, by the largest of its standardised
-distances (the max-T method of Westfall and Young, 1993).
+right it is. So each kind of statistic is also judged as a family, by the largest of its
+standardised distances (the max-T method of Westfall and Young, 1993).
 """
 
 import numpy as np

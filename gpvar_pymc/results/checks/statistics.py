@@ -130,7 +130,7 @@ def _skewness_and_kurtosis(z: np.ndarray, known: np.ndarray) -> list[np.ndarray]
 def _mean_products(z: np.ndarray, known: np.ndarray, lag: int) -> np.ndarray:
     """Return the (M, M) correlations of each standardised series with each one ``lag`` before.
 
-    As is usual, the sum is divided by the number of dates and not of pairs, which keeps it within 1.
+    As is usual, the sum is divided by the number of dates and not of pairs, so it stays within 1.
     """
     count = known.sum(axis=0)
     return z[lag:].T @ z[: len(z) - lag] / np.sqrt(np.outer(count, count))
