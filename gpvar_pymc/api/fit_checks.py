@@ -1,11 +1,13 @@
 """Whether a fit's chains can be trusted."""
 
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.api.paper_only import only_in_the_papers
+from gpvar_pymc.api.workflow.continuing import obstacle
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.specification import Specification
@@ -17,6 +19,7 @@ from gpvar_pymc.support.notices import notify
 class FitChecks:
     """The methods of ``Fit`` that judge its draws."""
 
+    model: Any
     _specification: Specification
     idata: Trace
     _panel: Panel
@@ -52,8 +55,9 @@ class FitChecks:
     def _trouble(self, sweeps: int, tune: int) -> str:
         """In plain words, what is wrong with the chains; empty if nothing is."""
         chains = self._posterior.sizes["chain"]
+        draws = None if obstacle(self.idata, self.model) else self._posterior.sizes["draw"]
         try:
-            messages = [convergence.complaint(self._convergence, sweeps, tune, chains)]
+            messages = [convergence.complaint(self._convergence, sweeps, tune, chains, draws)]
         except convergence.TooFewDraws as error:
             messages = [str(error)]
         statistics = group(self.idata, "sample_stats")

@@ -12,8 +12,9 @@ import pymc as pm
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.provenance import check_provenance
-from gpvar_pymc.api.sampling import sample
+from gpvar_pymc.api.sampling import TUNE, sample
 from gpvar_pymc.api.trace import is_of_bounded_model, label_statistics
+from gpvar_pymc.api.workflow.continuing import fingerprint
 from gpvar_pymc.api.workflow.prior import draw_prior
 from gpvar_pymc.data.gaps import RowsLeftOut
 from gpvar_pymc.data.panel import Panel
@@ -28,8 +29,9 @@ from gpvar_pymc.model.names import LONG_RUN_NAMES, refuse_reserved
 from gpvar_pymc.model.specification import Specification, chooses_levels
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.kernels import Kernel
-from gpvar_pymc.steps.sweep import AnyStep, sweep
+from gpvar_pymc.steps.sweep import AnyStep, stepped, sweep
 from gpvar_pymc.storage.netcdf import OWN
+from gpvar_pymc.storage.sampler_state import OTHER_MODEL, Settings, with_state
 from gpvar_pymc.storage.upgrading import upgraded
 from gpvar_pymc.support.arguments import Seed, generator, whole_number
 from gpvar_pymc.support.interrupts import listening
@@ -188,7 +190,7 @@ class GPVAR(Declaration):
         self,
         draws: int = 1000,
         *,
-        tune: int = 400,
+        tune: int = TUNE,
         chains: int = 4,
         thin: int | None = None,
         whole_path: bool = False,
@@ -206,7 +208,7 @@ class GPVAR(Declaration):
         Parameters
         ----------
         draws
-            Draws to keep from each chain.
+            Draws to keep from each chain. ``Fit.extend`` adds more afterwards.
         tune
             Sweeps of each chain that adapt the proposals and are then discarded.
         chains
@@ -240,8 +242,12 @@ class GPVAR(Declaration):
         options: dict[str, Any] = {"whole_path": whole_path, "steps": steps}
         step = sweep(self.pymc_model, thin=thin, target_accept=target_accept, **options)
         refuse_other_dynamics(self.pymc_model)
+        names = stepped(steps, "steps")
+        settings = Settings(
+            tune, step.thin, bool(whole_path), target_accept, names, fingerprint(self)
+        )
         with listening():
-            trace, shortfall = sample(
+            trace, states, shortfall = sample(
                 self.pymc_model,
                 step,
                 draws=draws,
@@ -252,7 +258,9 @@ class GPVAR(Declaration):
                 progressbar=progressbar,
             )
             with keeping("idata", trace):
-                fit = self._attached(trace)
+                free = [rv.name for rv in self.pymc_model.free_RVs]
+                fit = self._attached(with_state(trace, settings, states, free))
+                fit._steps = tuple(steps)
             with keeping("fit", fit), forgiving_output():
                 if shortfall:
                     notify(shortfall)
@@ -307,6 +315,9 @@ class GPVAR(Declaration):
         """
         fit = self._attached(idata)
         check_provenance(fit.idata, fit._draws, fit.model.pymc_model, pymc_model)
+        if pymc_model is not None and pymc_model is not self.pymc_model:
+            fit.idata.posterior.attrs[OTHER_MODEL] = "in another PyMC model"
+            fit._sampled_model = pymc_model
         return fit
 
     def _attached(self, idata: Trace) -> "Fit[GPVAR]":

@@ -1,9 +1,9 @@
-"""How ``GPVAR.fit`` calls ``pm.sample``."""
+"""How ``GPVAR.fit`` and ``Fit.extend`` call ``pm.sample``."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -12,6 +12,7 @@ from pymc.backends.base import MultiTrace
 
 from gpvar_pymc.model.compat import Trace, forgiving_bars
 from gpvar_pymc.model.stored import StoredValues
+from gpvar_pymc.steps.chains import FINAL_STATE
 from gpvar_pymc.steps.sweep import Sweep
 from gpvar_pymc.support.interrupts import listening
 from gpvar_pymc.support.machine.processes import context, may_have_children
@@ -19,10 +20,20 @@ from gpvar_pymc.support.machine.threads import single_blas_thread
 from gpvar_pymc.support.output import forgiving_output
 from gpvar_pymc.support.wording import counted, option
 
+# The default number of tuning sweeps.
+TUNE = 400
 _DIED = (
     "A chain's process died, as happens when it is killed for lack of memory. With {} the chains "
     "run in this process, in less memory."
 )
+
+
+class Run(NamedTuple):
+    """The result of sampling."""
+
+    trace: Trace
+    states: list[Any]  # Of each chain at its last draw; empty unless all have one.
+    shortfall: str  # If there are fewer draws than were asked for, it says why.
 
 
 def sample(
@@ -35,11 +46,18 @@ def sample(
     cores: int,
     random_seed: np.random.Generator,
     progressbar: bool,
-) -> tuple[Trace, str]:
+    starts: Sequence[dict[str, np.ndarray]] = (),
+    states: Sequence[Any] = (),
+) -> Run:
     """Run the sweep. Each chain starts from its own prior draw of the grid points and state.
 
-    Returns the draws; and if they are fewer than were asked for, a sentence that says why.
+    Chains that have run before start from their last draws, ``starts``, or better from their final
+    ``states``. A run of those that is cut short keeps them all, since each has earlier draws.
     """
+    step.plan(tune + draws, states)
+    initvals: Any = dict.fromkeys(step.structure.started_from_prior, "prior")
+    if starts and not states:
+        initvals = list(starts)
     cores = cores if may_have_children() else 1
     spawning = cores > 1 and context().get_start_method() != "fork"
     sharing = step.sharing_memory() if spawning else nullcontext()
@@ -55,7 +73,7 @@ def sample(
                 tune=tune,
                 chains=chains,
                 cores=cores,
-                initvals=dict.fromkeys(step.structure.started_from_prior, "prior"),
+                initvals=initvals,
                 trace=store,
                 random_seed=random_seed,
                 progressbar=progressbar,
@@ -72,25 +90,59 @@ def sample(
             raise
         died = _DIED.format(option("cores", 1))
         whole = [chain for chain in store.copies if chain.draw_idx == tune + draws]
-        if not whole:
+        run = _of_all(store.copies, model, died) if starts else None
+        if whole and not starts:
+            trace = pm.to_inference_data(MultiTrace(whole)[tune:], model=model)
+            outcome = f"The fit keeps the {len(whole)} of {chains} chains that had ended."
+            run = Run(trace, _final_states(whole), f"{died} {outcome}")
+        if run is None:
             interrupt.stop_if_pressed()  # Ctrl-C kills a spawned chain that is still loading.
             raise ChildProcessError(died) from error
-        trace = pm.to_inference_data(MultiTrace(whole)[tune:], model=model)
-        return trace, f"{died} The fit keeps the {len(whole)} of {chains} chains that had ended."
+        return run
+    else:
+        kept, length = trace.posterior["h"].shape[:2]
+        if (kept, length) == (chains, draws):
+            return Run(trace, _final_states(store.copies), "")
+        run = Run(
+            trace,
+            [],
+            f"Interrupted. The fit keeps {length:,} draws from each of {counted(kept, 'chain')}: "
+            "the most that chains of equal length can hold.",
+        )
+        if starts:
+            run = _of_all(store.copies, model, "Interrupted.")
+        if run is None:
+            raise KeyboardInterrupt("Interrupted before every chain had a new draw.")
+        run.trace.posterior.attrs["interrupted"] = 1
+        return run
     finally:
         store.copies.clear()
-    kept, length = trace.posterior["h"].shape[:2]
-    if (kept, length) == (chains, draws):
-        return trace, ""
-    trace.posterior.attrs["interrupted"] = 1
-    return trace, (
-        f"Interrupted. The fit keeps {length:,} draws from each of {counted(kept, 'chain')}: the "
-        "most that chains of equal length can hold."
-    )
+
+
+def _of_all(chains: Sequence["_DrawsOnly"], model: pm.Model, cause: str) -> Run | None:
+    """Return as many draws as every one of these chains has made, or None if that is none."""
+    start, end = chains[0].skip, min(chain.draw_idx for chain in chains)
+    if end <= start:
+        return None
+    trace = pm.to_inference_data(MultiTrace([chain[start:end] for chain in chains]), model=model)
+    if "warning" in trace.sample_stats:  # pm.sample drops it too, as no file can hold it.
+        trace = pm.util.drop_warning_stat(trace)
+    added = counted(end - start, "draw")
+    return Run(trace, [], f"{cause} The fit gains {added} in each chain: as many as all had made.")
+
+
+def _final_states(chains: Sequence["_DrawsOnly"]) -> list[Any]:
+    states = [chain.final_state for chain in chains]
+    return states if all(states) else []
 
 
 class _DrawsOnly(NDArray):
-    """A trace that never writes the tuning draws, so that their rows take up no memory."""
+    """A trace that never writes the tuning draws, so that their rows take up no memory.
+
+    It also keeps the state that its chain reports with the last draw.
+    """
+
+    final_state: Any = None
 
     def __init__(self, *arguments: Any, skip: int = 0, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -112,11 +164,12 @@ class _DrawsOnly(NDArray):
                 f"and there is no room. Lower {option('tune')} or {option('chains')}."
             ) from None
 
-    def record(self, *arguments: Any, **options: Any) -> None:
+    def record(self, point: Any, sampler_stats: Any = None, **options: Any) -> None:
+        self.final_state = sampler_stats[0].pop(FINAL_STATE, None)
         if self.draw_idx < self.skip:
             self.draw_idx += 1
         else:
-            super().record(*arguments, **options)
+            super().record(point, sampler_stats, **options)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """What each command does. Paths and files are checked before PyMC, which is slow, is loaded."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
@@ -41,6 +41,8 @@ def _checked_and_run(arguments: Namespace) -> int:
     if getattr(arguments, "instrument", None):
         files = [*files, Path(arguments.instrument[0])]
     kind = arguments.command if arguments.command in ("fit", "report") else "table"
+    if arguments.command == "extend":
+        kind, arguments.out = "fit", arguments.out or _beside(arguments.file)
     check(arguments.out, files, kind)
     check(getattr(arguments, "plot", None), files, "figure")
     with pd.option_context(
@@ -53,10 +55,29 @@ def _fit(arguments: Namespace) -> int:
     data, options = inputs.data_and_options(arguments)
     model = gv.GPVAR(data, **options)
     print(model, flush=True)
+    options = chosen_options(arguments, "draws", "tune", "chains", "thin")
+    return _sample_and_save(partial(model.fit, **options), arguments.out)
+
+
+def _extend(arguments: Namespace) -> int:
+    fit = gv.load(arguments.file)
+    extend = partial(fit.extend, arguments.draws, progressbar=not arguments.quiet)
+    return _sample_and_save(extend, arguments.out)
+
+
+def _beside(file: Path) -> Path:
+    """Name the longer fit after its input. The user did not choose that, so it replaces nothing."""
+    out = file.parent / f"{file.stem}-extended.nc"
+    if out.expanduser().exists():
+        raise ValueError(f"{out} exists, and would be lost. Name the longer fit with --out.")
+    return out
+
+
+def _sample_and_save(sample: Callable[[], "gv.Fit"], out: Path) -> int:
     with listening() as interrupt:
-        fit = model.fit(**chosen_options(arguments, "draws", "tune", "chains", "thin"))
-        somewhere(fit.save, arguments.out)
-        print(fit, f"Saved as {arguments.out}", sep="\n")
+        fit = sample()
+        somewhere(fit.save, out)
+        print(fit, f"Saved as {out}", sep="\n")
     return 130 if interrupt.pressed or "interrupted" in fit.idata.posterior.attrs else 0
 
 
@@ -228,6 +249,7 @@ def _cluster(address: str | None) -> AbstractContextManager:
 
 _COMMANDS: dict[str, Any] = {
     "fit": _fit,
+    "extend": _extend,
     "summary": _summary,
     "forecast": _forecast,
     "nowcast": _forecast,

@@ -84,6 +84,7 @@ def parser() -> argparse.ArgumentParser:
     )
     for name, text, fill in [
         ("fit", "fit a model to a data file, and save it", _fit),
+        ("extend", "run a saved fit's chains on, and save the longer fit", _extend),
         ("summary", "show a saved fit's convergence and parameters", _summary),
         ("forecast", "forecast from a saved fit", _forecast),
         ("nowcast", "forecast from a saved fit, given the data's ragged last rows", _nowcast),
@@ -193,6 +194,14 @@ def _fit(command: argparse.ArgumentParser) -> None:
     )
     text = "sweeps per kept draw (default: 2 in the sparse model, 1 in the paper's)"
     count(_sampling(command, 1000, 400, 4), "--thin", None, text)
+
+
+def _extend(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", type=Path, help="a fit saved by gpvar-pymc fit; it is not changed")
+    count(command, "--draws", 1000, "draws to add to each chain")
+    text = "the longer fit (default: fit-extended.nc, for fit.nc)"
+    command.add_argument("--out", type=Path, metavar="FILE", help=text)
+    command.add_argument("--quiet", action="store_true", help="show no progress")
 
 
 def _summary(command: argparse.ArgumentParser) -> None:

@@ -125,8 +125,13 @@ def _labels(block: xr.DataArray, dates: Sequence[str]) -> list[str]:
     return [" ".join([str(block.name), *words]) for words in product(*axes)]
 
 
-def complaint(table: pd.DataFrame, sweeps: int, tune: int, chains: int) -> str | None:
-    """In plain words, which equations have not converged after ``sweeps`` per chain."""
+def complaint(
+    table: pd.DataFrame, sweeps: int, tune: int, chains: int, draws: int | None
+) -> str | None:
+    """In plain words, which equations have not converged after ``sweeps`` per chain.
+
+    ``draws`` is the length of the chains, or None if they cannot be run on.
+    """
     failed = table[~table["converged"]].sort_values("ess_bulk")
     if failed.empty:
         return None
@@ -148,8 +153,14 @@ def complaint(table: pd.DataFrame, sweeps: int, tune: int, chains: int) -> str |
         f"fit(draws=1000, tune={tune}, thin={thin})",
         f"give `gpvar-pymc fit` the options --draws 1000 --tune {tune} --thin {thin}",
     )
+    cure = f"Run longer chains: {run}."
+    # An infinite R-hat is of a chain that is stuck, and would stay so.
+    if draws is not None and np.isfinite(failed["r_hat"]).all():
+        more = 1000 * math.ceil((longer - 1) * draws / 1000)
+        extend = either(f"fit = fit.extend({more})", f"`gpvar-pymc extend FILE --draws {more}`")
+        cure = f"Run the chains on: {extend}. Or start again, with more tuning: {run}."
     lines.append(
-        f"Run longer chains: {run}. If that is not enough, look in the series for a trend (use "
+        f"{cure} If that is not enough, look in the series for a trend (use "
         f"{option('levels')} or growth rates), an extreme outlier or a long run of equal values. "
         f"{either('fit.convergence()', '`gpvar-pymc report`')} has the figures for every equation."
     )

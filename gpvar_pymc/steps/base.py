@@ -59,6 +59,9 @@ class SweepStep(BlockedStep):
     full_sweep_only
         Whether the step runs only in a full sweep. It marks steps 5 to 8, whose variables steps 1
         and 2 move as well.
+    chain_state
+        The attributes that ``start_chain`` sets up and that the step still reads after tuning. With
+        them and its generator, a chain can go on later (see ``state.py``).
     covariance
         In a step that integrates the Gaussian processes out, the matrices S: the covariance of each
         equation's residual, divided by exp(h / 2).
@@ -68,6 +71,7 @@ class SweepStep(BlockedStep):
     stage = Stage.LAST
     stat_names: ClassVar[tuple[str, ...]] = ()
     full_sweep_only: ClassVar[bool] = False
+    chain_state: ClassVar[tuple[str, ...]] = ()
     covariance: Any = None
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "SweepStep":

@@ -16,39 +16,102 @@ import pytensor
 from joblib.externals.loky.backend import resource_tracker
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 
+from gpvar_pymc.model.graph import Point
+from gpvar_pymc.steps.base import Stats
+from gpvar_pymc.steps.state import restore, state_of
 from gpvar_pymc.support.machine.processes import end_with_parent
 from gpvar_pymc.support.output import escape_narrow_output
 from gpvar_pymc.support.parallel import module_state
 
+# The key under which a chain's final state travels with its last draw's statistics. Nothing else
+# comes back from a chain's process.
+FINAL_STATE = "gpvar_final_state"
+
 
 class ChainStep(CompoundStep):
-    """A step that runs the same model in a spawned chain as here, and ends with its parent."""
+    """A step that runs the same model in a spawned chain as here, and ends with its parent.
+
+    It can also report each chain's state at its last draw, and go on from such states.
+    """
 
     _folder: str | None = None
+    _length: int | None = None
+    _states: Sequence[Any] = ()
+    _chain = _iterations = 0
 
     def __init__(self, methods: Sequence[BlockedStep], user_code: Sequence[Any]) -> None:
         super().__init__(methods)
         self._user_code = user_code
         escape_narrow_output()  # PyMC's progress bars print characters that cp1252 lacks.
 
-    def set_rng(self, *arguments: Any, **options: Any) -> None:
+    def set_rng(self, rng: Any, *arguments: Any, **options: Any) -> None:
         """PyMC 5 calls this in a chain's process, before the chain waits for its turn."""
-        self._arrive()
-        super().set_rng(*arguments, **options)
+        self._arrive(rng)
+        super().set_rng(rng, *arguments, **options)
 
-    def setup_chain(self, *arguments: Any, **options: Any) -> None:
+    def setup_chain(self, rng: Any, *arguments: Any, **options: Any) -> None:
         """PyMC 6 calls this in place of ``set_rng``."""
-        self._arrive()
-        super().setup_chain(*arguments, **options)
+        self._arrive(rng)
+        super().setup_chain(rng, *arguments, **options)
 
-    def _arrive(self) -> None:
+    def _arrive(self, rng: Any) -> None:
         if _in_a_chains_process():
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops the chains.
             end_with_parent()
+        self._iterations = 0
+        if self._states:
+            # PyMC does not tell a chain its number, but spawns the chains' generators in order.
+            self._chain = rng.bit_generator.seed_seq.spawn_key[-1]
         self.start_chain()
 
     def start_chain(self) -> None:
         """Forget whatever was learned in the previous chain."""
+
+    def advance(self, point: Point) -> tuple[Point, list[Stats]]:
+        """Return the chain's next point, and each method's statistics."""
+        raise NotImplementedError
+
+    def plan(self, length: int, states: Sequence[Any] = ()) -> None:
+        """Have each chain report its ``FINAL_STATE`` after ``length`` iterations, tuning included.
+
+        With ``states``, one for each chain, the chains go on from those. ``pm.sample`` must then be
+        given no tuning, and a generator that has spawned no other.
+        """
+        self._length, self._states = length, states
+
+    def can_resume(self, state: Any) -> bool:
+        """Return whether a chain's final state is one of these steps, by restoring it."""
+        before = self._state()
+        try:
+            restore(self, state["steps"])
+        except ValueError:
+            return False
+        finally:
+            if before is not None:
+                restore(self, before)
+        return True
+
+    def step(self, point: Point) -> tuple[Point, list[Stats]]:
+        """Make one iteration of the chain, as PyMC asks."""
+        # This cannot be done when the chain is set up, since PyMC resets its tuning after that.
+        if self._states and not self._iterations:
+            state = self._states[self._chain]
+            restore(self, state["steps"])
+            point = {key: state["point"][key].copy() for key in point}
+        point, stats = self.advance(point)
+        self._iterations += 1
+        if self._iterations == self._length:
+            steps = self._state()
+            final: Any = steps and {"steps": steps, "point": {k: np.array(point[k]) for k in point}}
+            stats[0] = stats[0] | {FINAL_STATE: final}
+        return point, stats
+
+    def _state(self) -> Any:
+        """Return the steps' state, or None if a step method of the user's has no plain one."""
+        try:
+            return state_of(self)
+        except TypeError:
+            return None
 
     @contextmanager
     def sharing_memory(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Sampler statistics that say whether the sampled model had the dynamics that GPVAR declared."""
+"""Sampler statistics that say whether the sampled model was the one that GPVAR declared."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,7 @@ from gpvar_pymc.steps.base import SweepStep, Update
 
 # Their names in the trace.
 OTHER_DYNAMICS = "other_dynamics"
+COPIED_MODEL = "copied_model"
 KERNEL_CHECKSUM = "kernel_checksum"
 
 
@@ -25,22 +26,24 @@ def kernel_checksum(tables: Sequence[KernelTable]) -> float:
 
 
 class RecordStep(SweepStep):
-    """Updates nothing, and records in every draw whether the model's dynamics were ``changed``.
+    """Updates nothing, and records in every draw one fact about the model, which a trace lacks.
 
     A user can alter the PyMC model before sampling it, say with a ``pm.do`` that replaces h by a
-    formula. Forecasts would still follow the declared dynamics, and so be wrong. A trace does not
-    hold its model, and stores such an h just as it does a random one. So ``GPVAR.attach`` reads
-    this statistic to know which draws it must refuse.
+    formula. Forecasts would still follow the declared dynamics, and so be wrong. A trace stores
+    such an h just as it does a random one. So ``GPVAR.attach`` reads ``OTHER_DYNAMICS`` to know
+    which draws it must refuse. Likewise ``Fit.extend`` reads ``COPIED_MODEL``, since a copy may
+    have other priors.
     """
 
     name = "gpvar_record"
 
-    def __init__(self, structure: Structure, changed: bool) -> None:
+    def __init__(self, structure: Structure, statistic: str, value: bool) -> None:
         super().__init__(structure, [])
-        self.changed = changed
-        self.stats_dtypes = [{OTHER_DYNAMICS: bool}]
-        self.stats_dtypes_shapes = {OTHER_DYNAMICS: (bool, [])}
+        self.statistic = statistic
+        self.value = value
+        self.stats_dtypes = [{statistic: bool}]
+        self.stats_dtypes_shapes = {statistic: (bool, [])}
 
     def update(self, point: Point) -> Update:
         """Return no new values, and the statistic."""
-        return {}, {OTHER_DYNAMICS: np.array(self.changed)}
+        return {}, {self.statistic: np.array(self.value)}

@@ -40,13 +40,14 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep
 
 from gpvar_pymc.model.alterations import other_dynamics
 from gpvar_pymc.model.graph import Point
+from gpvar_pymc.model.stored import Model
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.base import Stage, Stats, SweepStep, stage_of
 from gpvar_pymc.steps.chains import ChainStep
 from gpvar_pymc.steps.general.choice import add_general_steps
 from gpvar_pymc.steps.general.user import Step, UserStep
 from gpvar_pymc.steps.mean.coefficients import CoefficientStep
-from gpvar_pymc.steps.record import RecordStep
+from gpvar_pymc.steps.record import COPIED_MODEL, OTHER_DYNAMICS, RecordStep
 from gpvar_pymc.steps.sampler import Sampler
 from gpvar_pymc.steps.volatility.path import VolatilityStep
 from gpvar_pymc.support.arguments import switch, whole_number
@@ -91,7 +92,7 @@ def sweep(
     thin = whole_number("thin", thin)
     whole_path = switch("whole_path", whole_path)
     return assemble(
-        Structure(model, _stepped(steps, "steps")), thin, whole_path, steps, target_accept
+        Structure(model, stepped(steps, "steps")), thin, whole_path, steps, target_accept
     )
 
 
@@ -108,9 +109,9 @@ def assemble(
     # is passed to the sweep replaces it in turn.
     taken = {rv.name for rv in structure.user_stepped}
     taken |= {structure.model.rvs_to_values[rv].name for rv in structure.user_stepped}
-    brought = [step for step in brought if taken.isdisjoint(_stepped([step], "steps"))]
+    brought = [step for step in brought if taken.isdisjoint(stepped([step], "steps"))]
     if brought:
-        structure = Structure(structure.model, [*taken, *_stepped(brought, "steps")])
+        structure = Structure(structure.model, [*taken, *stepped(brought, "steps")])
         sampler, _ = _steps_of_the_parts(structure, whole_path)
     _check_options(structure, whole_path, target_accept)
     for step in (*brought, *steps):
@@ -122,9 +123,11 @@ def assemble(
     changed = bool(other_dynamics(structure.model))
     # Where there is a step 2, its own statistics show that the dynamics were as declared.
     if changed or not sampler.has(Stage.VOLATILITY):
-        sampler.steps.append(RecordStep(structure, changed))
+        sampler.steps.append(RecordStep(structure, OTHER_DYNAMICS, changed))
     start = structure.model.initial_point(random_seed=0)
     add_general_steps(sampler, start, target_accept)
+    if not isinstance(structure.model, Model):  # PyMC's copies are of its own class.
+        sampler.steps.append(RecordStep(structure, COPIED_MODEL, True))
     return Sweep(sorted(sampler.steps, key=stage_of), structure, thin, start)
 
 
@@ -138,13 +141,13 @@ def _steps_of_the_parts(structure: Structure, whole_path: bool) -> tuple[Sampler
     users = []
     for part in (parts.errors, parts.volatility, *reversed(parts.terms)):
         steps = part.steps(sampler)
-        _stepped(steps, f"The result of {type(part).__name__}.steps")
+        stepped(steps, f"The result of {type(part).__name__}.steps")
         sampler.steps += [step for step in steps if isinstance(step, SweepStep)]
         users += [step for step in steps if not isinstance(step, SweepStep)]
     return sampler, users
 
 
-def _stepped(steps: Sequence[AnyStep], what: str) -> list[str]:
+def stepped(steps: Sequence[AnyStep], what: str) -> list[str]:
     """Return the names of the variables that these steps update, if they are steps."""
     if not isinstance(steps, Sequence) or not all(isinstance(step, AnyStep) for step in steps):
         raise TypeError(
@@ -180,6 +183,8 @@ class Sweep(ChainStep):
     and 2 for equations that mix slowly. It also keeps BLAS to one thread. Build it with ``sweep``.
     """
 
+    chain_state = ("sweeps", "methods")
+
     def __init__(
         self, methods: Sequence[BlockedStep], structure: Structure, thin: int, first_point: Point
     ) -> None:
@@ -202,7 +207,7 @@ class Sweep(ChainStep):
         """Restart the count of sweeps, so that every chain begins with a full one."""
         self.sweeps = 0
 
-    def step(self, point: Point) -> tuple[Point, list[Stats]]:
+    def advance(self, point: Point) -> tuple[Point, list[Stats]]:
         """Make one sweep while tuning, and ``thin`` sweeps afterwards.
 
         Returns the new point, and each step's statistics from the last sweep.

@@ -15,6 +15,7 @@ from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.numerics.shrinkage.minnesota import own_lag_prior_mean
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.storage.netcdf import OWN
+from gpvar_pymc.storage.sampler_state import OTHER_MODEL
 
 # The last format that had those priors.
 LAST_OUTDATED = 5
@@ -67,6 +68,7 @@ def upgraded(trace: Trace, version: int, panel: Panel, spec: Specification) -> T
         # The same declaration now brings an intercept, which those draws had at zero.
         if spec.intercept and "intercept" not in found[name]:
             found[name]["intercept"] = xr.zeros_like(found[name]["h_mean"])
+    found["posterior"].attrs[OTHER_MODEL] = "under the priors of an earlier release"
     return make_trace(found)
 
 

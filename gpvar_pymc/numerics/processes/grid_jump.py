@@ -36,6 +36,8 @@ class GridJump:
     its mean, so s is added to h only if ``shifts_h``, and to h_mean only if ``shifts_mean``.
     """
 
+    chain_state = ("proposal",)
+
     def __init__(
         self, covariance: MarginalCovariance, component: int, shifts_h: bool, shifts_mean: bool
     ) -> None:

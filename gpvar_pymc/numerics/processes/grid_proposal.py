@@ -34,12 +34,14 @@ class GridProposal:
     its second axis, the values of kappa repeat every ``period`` steps if there are several kernels.
     """
 
+    chain_state = ("probability",)
+
     def __init__(self, shape: tuple[int, ...], period: int | None = None) -> None:
         _, n_kappa, n_xi = shape
         self._by_kernel = (-1, n_kappa if period is None else period, n_xi)
         self._visits = np.zeros(shape)
         self._count = 0
-        self._set_probability(np.full(shape, 1 / (n_kappa * n_xi)))
+        self.probability = np.full(shape, 1 / (n_kappa * n_xi))
 
     def learn(self, points: np.ndarray) -> None:
         """Count a visit to each equation's point, and estimate q again if that is due."""
@@ -47,7 +49,7 @@ class GridProposal:
         self._count += 1
         if self._count % _REFRESH_EVERY == 0:
             smoothed = [_smooth(visits.reshape(self._by_kernel)) for visits in self._visits]
-            self._set_probability(np.reshape(smoothed, self._visits.shape))
+            self.probability = np.reshape(smoothed, self._visits.shape)
             self._visits *= _DISCOUNT
 
     def kappa_weights(self, rng: np.random.Generator, points: np.ndarray, extra: int) -> np.ndarray:
@@ -77,9 +79,14 @@ class GridProposal:
         uniform = rng.random((len(points), 2))
         return _shift_quantiles(self._order, self._rank, self._cumulative, points, uniform)
 
-    def _set_probability(self, probability: np.ndarray) -> None:
-        """Store q, with the marginal and the cumulative distributions that the proposals read."""
-        self.probability = probability
+    @property
+    def probability(self) -> np.ndarray:
+        """q. Setting it also sets the marginal and cumulative distributions that proposals read."""
+        return self._probability
+
+    @probability.setter
+    def probability(self, probability: np.ndarray) -> None:
+        self._probability = probability
         self._kappa_probability = probability.sum(axis=2)
         self._order = np.stack([_sorted_points(one) for one in probability])
         self._rank = self._order.argsort(axis=1)

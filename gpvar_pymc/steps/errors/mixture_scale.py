@@ -38,6 +38,7 @@ class MixtureScaleStep(SweepStep):
 
     name = "gpvar_mixture_scale"
     stage = Stage.COLLAPSED
+    chain_state = ("step_size",)
 
     @staticmethod
     def applies(structure: Structure) -> bool:

@@ -50,6 +50,7 @@ class StudentStep(SweepStep):
     """
 
     name = "gpvar_student"
+    chain_state = ("step_size",)
 
     def __init__(self, structure: Structure) -> None:
         model = structure.model

@@ -36,6 +36,7 @@ class JointNUTSStep(SweepStep):
     """
 
     name = "gpvar_joint_nuts"
+    chain_state = ("is_first_update", "last_stats", "coordinates", "nuts")
 
     def __init__(
         self,

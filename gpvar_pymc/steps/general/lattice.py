@@ -20,18 +20,20 @@ _LEAST_WIDTH = 2.0
 class Lattice:
     """The window of one variable, on PyMC's unconstrained scale. Integers are their own cells."""
 
+    chain_state = ("count", "_ends")
+
     def __init__(self) -> None:
-        self._count = 0
+        self.count = 0
         self._ends = np.zeros(2)
 
     def learn(self, values: np.ndarray) -> None:
         """Move the window towards the range of this draw's elements."""
-        self._count += 1
+        self.count += 1
         if values.dtype.kind == "f":
             ends = np.array([np.quantile(values, _LEFT_OUT), values.max()])
-            self._ends = self._ends + 4 / (self._count + 3) * (ends - self._ends)
+            self._ends = self._ends + 4 / (self.count + 3) * (ends - self._ends)
             return
-        seen = values if self._count == 1 else np.append(values, self._ends)
+        seen = values if self.count == 1 else np.append(values, self._ends)
         self._ends = np.array([seen.min(), seen.max()])
 
     def through(self, values: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ class GradientMetric(QuadPotential):
     """
 
     dtype = "float64"
+    chain_state = ("rng", "_diagonal", "_root", "_inverse")
 
     def __init__(self, dense: np.ndarray, series: np.ndarray, rng: np.random.Generator) -> None:
         super().__init__(rng=rng)

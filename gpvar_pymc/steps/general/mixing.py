@@ -42,8 +42,10 @@ class MixingStep(SweepStep):
 
     name = "gpvar_mixing"
     stage = Stage.ERRORS
+    chain_state = ("step_sizes", "lattices")
 
     def __init__(self, structure: Structure, candidates: Sequence[Tensor], start: Point) -> None:
+        self.series: list[str] = []  # The base class calls start_chain, which needs it.
         super().__init__(structure, [])
         model = structure.model
         series = [model[name] for name in structure.parts.error_variables.series]
@@ -88,12 +90,13 @@ class MixingStep(SweepStep):
             self._on_lattice[key] = PartialFunction(model, [table, *log_priors], moving, [nodes])
         if not self.series:
             self._given_series = PartialFunction(model, [cells[None], *log_priors], moving)
+        self.start_chain()
 
     def start_chain(self) -> None:
         """Reset the lattices and the parameters' step sizes, which tuning adapts."""
         self.tuning_steps = 0
         self.step_sizes: dict[str, np.ndarray] = {}
-        self.lattices: dict[str, Lattice] = {}
+        self.lattices = {key: Lattice() for key in self.series}
 
     def update(self, point: Point) -> Update:
         """Make the three updates for each mixing variable. The step has no statistics."""
@@ -102,8 +105,8 @@ class MixingStep(SweepStep):
         point = dict(point)
         for key in self.series:
             point[key] = self._walk(point, key)
-            if self.tune or key not in self.lattices:
-                self.lattices.setdefault(key, Lattice()).learn(point[key])
+            if self.tune or not self.lattices[key].count:
+                self.lattices[key].learn(point[key])
             nodes = self.lattices[key].through(point[key])
             self._on_lattice[key].hold(point, nodes)
             weights = self._update_parameters(point, self._on_lattice[key]).cumsum(axis=0)

@@ -48,6 +48,7 @@ class CollapsedNUTSStep(SweepStep):
 
     name = "gpvar_nuts"
     stage = Stage.COLLAPSED
+    chain_state = ("is_first_update", "centred", "non_centred")
 
     def __init__(
         self,
@@ -110,6 +111,8 @@ class _Sampler:
 
     If ``centred``, the density is conditional on h, and otherwise on h's innovations.
     """
+
+    chain_state = ("nuts",)
 
     def __init__(
         self, structure: Structure, variables: Sequence[Tensor], start: Point, centred: bool

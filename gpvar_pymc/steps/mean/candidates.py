@@ -26,6 +26,8 @@ class CandidateSelector:
     element for each value.
     """
 
+    chain_state = ("probability",)
+
     def __init__(self, baseline: np.ndarray, boost: float) -> None:
         self._baseline = baseline
         self._boost = boost

@@ -43,6 +43,7 @@ class CoefficientStep(SweepStep):
 
     name = "gpvar_coefficients"
     stage = Stage.COEFFICIENTS
+    chain_state = ("linear",)
 
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
         coefficients = structure.coefficients

@@ -32,6 +32,8 @@ class LinearPart:
         The keys in a point of the hyperparameters that set b's prior sd.
     """
 
+    chain_state = ("step_sizes",)
+
     def __init__(self, structure: Structure) -> None:
         model = structure.model
         self.variables = structure.coefficients.linear

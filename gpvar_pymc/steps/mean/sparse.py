@@ -51,6 +51,7 @@ class SparseMeanStep(SweepStep):
 
     name = "gpvar_sparse_mean"
     stage = Stage.COEFFICIENTS
+    chain_state = ("term_selector", "gamma_selector")
 
     def __init__(self, parts: SparseStructure) -> None:
         self.parts = parts

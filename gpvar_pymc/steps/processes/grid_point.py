@@ -45,6 +45,7 @@ class GridPointStep(SweepStep):
     name = "gpvar_grid_point"
     stage = Stage.GRID_POINTS
     full_sweep_only = True
+    chain_state = ("proposal",)
 
     def __init__(self, structure: Structure, process: Process) -> None:
         self.process = process  # The base class calls start_chain, which needs it.

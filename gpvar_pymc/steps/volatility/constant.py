@@ -35,6 +35,7 @@ class ConstantVolatilityStep(SweepStep):
     name = "gpvar_constant_volatility"
     stage = Stage.VOLATILITY
     stat_names = ("grid_jumps",)
+    chain_state = ("jumps",)
 
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
         self.covariance = covariance

@@ -39,6 +39,8 @@ class Effort:
         (M,): the expected number of times that steps 1 and 2 run in one sweep.
     """
 
+    chain_state = ("jumps", "rounds")
+
     def __init__(self, variables: int, components: int) -> None:
         self.jumps = np.ones((variables, components))
         self.rounds = np.ones(variables)

@@ -25,6 +25,8 @@ class GridJumps:
     A jump shifts h if step 2 updates it, and h_mean too if the sweep updates that.
     """
 
+    chain_state = ("moves",)
+
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
         shifts_mean = H_MEAN in structure.updated_state
         shifts_h = shifts_mean or structure.updates_h

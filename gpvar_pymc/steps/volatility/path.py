@@ -80,6 +80,7 @@ class VolatilityStep(SweepStep):
     name = "gpvar_volatility"
     stage = Stage.VOLATILITY
     stat_names = ("h_acceptance", "newton_iterations", "block_length", "grid_jumps")
+    chain_state = ("block_length", "step_sizes", "jumps", "effort")
 
     def __init__(self, engine: Engine, whole_path: bool) -> None:
         structure = engine.structure

@@ -34,6 +34,8 @@ class Coordinates:
         Its inputs that are not variables of the model, and that stay fixed during a transition.
     """
 
+    chain_state: tuple[str, ...] = ()
+
     def __init__(self, density: Density, values: list[Tensor]) -> None:
         self.keys = [value.name for value in values]
         self.log_density = density.given_h()
@@ -60,6 +62,8 @@ class PathCoordinates(Coordinates):
 
     ``collapsed`` says that the shocks are unknown, since the processes are integrated out.
     """
+
+    chain_state = ("_reference",)
 
     def __init__(
         self,

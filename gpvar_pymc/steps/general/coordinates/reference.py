@@ -27,6 +27,8 @@ class Reference:
         The reference values of the variables that the step moves, which are its ``keys``.
     """
 
+    chain_state = ("point", "_curvature")
+
     def __init__(self, structure: Structure, density: Density, keys: list[str]) -> None:
         model = structure.model
         gradient = pt.grad(density.given_the_shift(), model.rvs_to_values[structure.h])
