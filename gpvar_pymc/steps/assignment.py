@@ -2,7 +2,7 @@
 
 For each variable that has no step, PyMC asks every class in ``STEP_METHODS`` for its competence,
 and builds the best. ``assign_sweep`` marks a GP-VAR's variables as it is declared, and
-``AssignedSweep`` claims those that are marked.
+``AssignedSweep`` claims those that are marked, unless the user has asked for another library's NUTS.
 """
 
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from gpvar_pymc.model.distributions import GridPointRV
 from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.model.names import SLOT_NAMES
 from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.steps.external import left_to_external_nuts
 from gpvar_pymc.steps.general.integers import has_dates
 from gpvar_pymc.steps.sweep import assemble
 
@@ -50,7 +51,9 @@ class AssignedSweep(BlockedStep):
     @staticmethod
     def competence(var: TensorVariable, has_grad: bool) -> Competence:
         """Tell PyMC that the sweep is ideal for a marked variable, and useless for any other."""
-        return Competence.IDEAL if _is_marked(var) else Competence.INCOMPATIBLE
+        if _is_marked(var) and not left_to_external_nuts():
+            return Competence.IDEAL
+        return Competence.INCOMPATIBLE
 
 
 class _Mark:
