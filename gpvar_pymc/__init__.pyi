@@ -23,12 +23,14 @@ from .model.interface.lags import Lags as Lags
 from .model.interface.volatility import Past as Past
 from .model.interface.volatility import Volatility as Volatility
 from .numerics.processes.grid import Grid as Grid
+from .results.checks.check import PredictiveCheck as PredictiveCheck
 from .results.convergence import ConvergenceWarning as ConvergenceWarning
 from .results.effects.contrast import Contrast as Contrast
 from .results.effects.findings import compare_findings as compare_findings
 from .results.effects.overlay import plot_responses as plot_responses
 from .results.effects.placebo import Placebo as Placebo
 from .results.effects.responses import Responses as Responses
+from .results.effects.sensitivity import Sensitivity as Sensitivity
 from .results.effects.variance_shares import VarianceShares as VarianceShares
 from .results.forecast import Forecast as Forecast
 from .results.lag_function import LagFunction as LagFunction

@@ -126,7 +126,7 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
     def _usual_check(self, options: dict[str, Any]) -> PredictiveCheck | str:
         """Return the predictive check, or else the reason why there can be none."""
         try:
-            return self.check(min(_SAMPLES, self._draws.size), **options)
+            return self.check(_SAMPLES, **options)
         except AllExploded as error:
             return str(error)
 

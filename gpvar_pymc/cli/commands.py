@@ -55,6 +55,9 @@ def _fit(arguments: Namespace) -> int:
     data, options = inputs.data_and_options(arguments)
     model = gv.GPVAR(data, **options)
     print(model, flush=True)
+    if arguments.prior:
+        prior = partial(model.prior, arguments.draws, random_seed=arguments.seed)
+        return _sample_and_save(prior, arguments.out)
     options = chosen_options(arguments, "draws", "tune", "chains", "thin")
     return _sample_and_save(partial(model.fit, **options), arguments.out)
 
@@ -89,6 +92,16 @@ def _summary(arguments: Namespace) -> None:
     print(fit, table, sep="\n\n")
     sweeps = fit._posterior.sizes["draw"] * fit.model._default_thin
     print(f"\n{fit._trouble(sweeps, 0) or 'Every equation has converged.'}")
+
+
+def _check(arguments: Namespace) -> None:
+    fit, variables = open_fit(arguments)
+    result = fit.check(**chosen_options(arguments, "samples"))
+    if arguments.out:
+        write_table(result.summary(), arguments.out)
+    if arguments.plot:
+        write_figure(result.plot(variables), arguments.plot)
+    print(result)
 
 
 def _forecast(arguments: Namespace) -> None:
@@ -251,6 +264,7 @@ _COMMANDS: dict[str, Any] = {
     "fit": _fit,
     "extend": _extend,
     "summary": _summary,
+    "check": _check,
     "forecast": _forecast,
     "nowcast": _forecast,
     "girf": shock_commands.girf,

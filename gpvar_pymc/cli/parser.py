@@ -86,6 +86,7 @@ def parser() -> argparse.ArgumentParser:
         ("fit", "fit a model to a data file, and save it", _fit),
         ("extend", "run a saved fit's chains on, and save the longer fit", _extend),
         ("summary", "show a saved fit's convergence and parameters", _summary),
+        ("check", "set the data among series simulated from a saved fit", _check),
         ("forecast", "forecast from a saved fit", _forecast),
         ("nowcast", "forecast from a saved fit, given the data's ragged last rows", _nowcast),
         ("girf", "trace a shock through a saved fit", shock_options.girf),
@@ -193,7 +194,10 @@ def _fit(command: argparse.ArgumentParser) -> None:
         "the other two models.",
     )
     text = "sweeps per kept draw (default: 2 in the sparse model, 1 in the paper's)"
-    count(_sampling(command, 1000, 400, 4), "--thin", None, text)
+    sampling = _sampling(command, 1000, 400, 4)
+    count(sampling, "--thin", None, text)
+    text = "save --draws independent draws of the prior, in place of the posterior"
+    sampling.add_argument("--prior", action="store_true", help=text)
 
 
 def _extend(command: argparse.ArgumentParser) -> None:
@@ -207,6 +211,11 @@ def _extend(command: argparse.ArgumentParser) -> None:
 def _summary(command: argparse.ArgumentParser) -> None:
     saved_fit(command, plot=False)
     several(command, "--parameters", "NAME", "such as B or h (default: all but those)")
+
+
+def _check(command: argparse.ArgumentParser) -> None:
+    count(command, "--samples", 500, "series to simulate")
+    saved_fit(command, plot=True)
 
 
 def _forecast(command: argparse.ArgumentParser) -> None:

@@ -92,6 +92,8 @@ def girf(arguments: Namespace) -> None:
     if by is not None and not (arguments.out or arguments.plot):
         peaks = responses.peaks(by).drop(columns=["shock", "scale"])
         print(peaks.to_string(index=False, float_format="{:.3g}".format))
+    if arguments.sensitivity:
+        print(f"\n{responses.sensitivity()}")
 
 
 def _groups(by: str | None, histories: pd.Index) -> Any:

@@ -101,6 +101,8 @@ def girf(command: argparse.ArgumentParser) -> None:
     add("--levels", action="store_true", help="undo the fit's --transform; logs give percent")
     text = "the level of a series that --transform made a change, and the running sum of any other"
     add("--cumulative", action="store_true", help=text)
+    text = "also print how far the responses move under a weaker and a stronger prior"
+    add("--sensitivity", action="store_true", help=text)
     saved_fit(command, plot=True)
     identification(command)
 

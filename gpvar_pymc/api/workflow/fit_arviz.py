@@ -7,10 +7,7 @@ import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.api.trace import fixed_variables
-from gpvar_pymc.api.workflow.likelihood_scaling import (
-    GIVEN_PROCESSES,
-    let_psense_find_the_likelihood,
-)
+from gpvar_pymc.api.workflow.arviz_patches import GIVEN_PROCESSES, patch_arviz
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, groups, make_trace
 from gpvar_pymc.model.densities.log_prior import LogPrior
@@ -51,8 +48,12 @@ class FitArviZ:
         Those replicates are one step ahead of the observed lags.
         """
         rng, found = generator(random_seed), groups(self.idata)
-        if "observed_data" not in found:
-            found["observed_data"] = self._observed_data()
+        patch_arviz()
+        # ArviZ's plots look for replicates of everything in observed_data.
+        others = found.get("observed_data", xr.Dataset()).drop_vars("y", errors="ignore")
+        if others:
+            found["other_observed_data"] = others
+        found["observed_data"] = self._observed_data()
         log_prior = self._log_prior()
         if log_prior is None:
             found["prior"] = found.pop("posterior")
@@ -64,7 +65,6 @@ class FitArviZ:
             found["log_prior"] = densities.copy(deep=True)
         if self._draws.tables:
             found[GIVEN_PROCESSES] = self._by_date(given_processes(self._draws))
-            let_psense_find_the_likelihood()
         trace = make_trace(found)
         label_trace(trace)
         store_pair(trace, *self._leave_one_out(rng, cores))
@@ -112,7 +112,7 @@ class FitArviZ:
         return xr.Dataset({"y": y.assign_coords({VARIABLE: like[VARIABLE]})})
 
     def _observed_data(self) -> xr.Dataset:
-        """Return the observed ``y`` as PyMC would store it, for draws that came without it."""
+        """Return the observed ``y`` as PyMC stores it, since draws may come without it."""
         panel = self._panel
         y = (panel.mean[:, None] + panel.sd[:, None] * panel.observed)[:, panel.included]
         every = self._by_date(np.broadcast_to(y, (self._draws.size, *y.shape)))

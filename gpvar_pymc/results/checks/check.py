@@ -26,6 +26,8 @@ STATISTIC, OTHER = "statistic", "other"
 _POSITIVE = (st.SPREAD, st.TAILS, st.RESIDUAL_TAILS)
 _LABELS = list(st.Label._fields)
 _MOST_SHOWN = 12
+# With fewer series than this, no p-value can be as small as the level.
+_FEWEST_SERIES = round(1 / LEVEL) - 1
 
 
 class AllExploded(ValueError):
@@ -40,7 +42,7 @@ class PredictiveCheck(Displayed):
     draws : xarray.DataArray
         The statistics of the simulated series, by ``sample`` and by ``row`` of the summary.
     passed : bool
-        Whether nothing is flagged.
+        Whether nothing is flagged, among enough series that something could have been.
     """
 
     def __init__(self, panel: Panel, series: np.ndarray, is_prior: bool, cores: int | None) -> None:
@@ -66,7 +68,7 @@ class PredictiveCheck(Displayed):
         self._table = _judged(table[defined].reset_index(drop=True), simulated[:, defined])
         coords = {name: ("row", self._table[name].to_numpy()) for name in _LABELS}
         self.draws = xr.DataArray(simulated[:, defined], coords, (SAMPLE, "row"), name="check")
-        self.passed = not self._table["flagged"].any()
+        self.passed = len(whole) >= _FEWEST_SERIES and not self._table["flagged"].any()
         self.notes = _notes(panel, len(series), len(whole), table.loc[~defined, STATISTIC])
 
     def summary(self) -> pd.DataFrame:
@@ -92,6 +94,8 @@ class PredictiveCheck(Displayed):
     @property
     def _verdict(self) -> str:
         flagged, rows = self._table["flagged"].sum(), len(self._table)
+        if self.draws.sizes[SAMPLE] < _FEWEST_SERIES:
+            return f"That is too few to judge the model: it takes {_FEWEST_SERIES}."
         if not flagged:
             return f"None of the {rows:,} statistics is flagged."
         among = f" Here are the first {_MOST_SHOWN}." if flagged > _MOST_SHOWN else ""
@@ -104,7 +108,7 @@ class PredictiveCheck(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         heading, shown = f"{self._title}\n{self._verdict}", self._flagged
-        if self.passed:
+        if shown.empty:
             heading += " The least usual are:"
             shown = self._table.nsmallest(3, ["adjusted_p", "p_value"]).set_index(_LABELS)
         return heading, significant(shown[["data", "q05", "median", "q95", "adjusted_p"]], 3)
@@ -137,8 +141,6 @@ def _notes(panel: Panel, samples: int, whole: int, undefined: pd.Series) -> list
         notes.append(
             f"{samples - whole:,} of the {samples:,} simulated series exploded, and are left out."
         )
-    if (whole + 1) * LEVEL < 1:
-        notes.append(f"Nothing can be flagged with fewer than {round(1 / LEVEL) - 1} series.")
     if len(undefined):
         notes.append(
             f"The sample is too short, or varies too little, for {counted(len(undefined), 'row')} "

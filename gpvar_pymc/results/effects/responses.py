@@ -60,6 +60,8 @@ class Responses(Identified):
         the shock's identification.
     """
 
+    _is_prior = False
+
     def __init__(
         self,
         draws: xr.DataArray,
@@ -245,6 +247,8 @@ class Responses(Identified):
         cure = "Call girf on model.prior() with the same arguments"
         if not isinstance(prior, Responses):
             raise TypeError(f"prior must be responses; got a {type(prior).__name__}. {cure}.")
+        if not prior._is_prior:
+            raise ValueError(f"prior holds a posterior's responses. {cure}.")
         ours, theirs = self._shock, prior._shock
         alike = {
             "variables": self._panel.names == prior._panel.names,
@@ -364,7 +368,8 @@ class Responses(Identified):
         return named and f"\nPaths leave the range of the data after size {named}"
 
     def _title(self, size: float | None = None, phrase: str = "") -> str:
-        return f"{self._kind} to {phrase or self._shock.phrase(size)}\n{self._meaning}"
+        kind = f"Prior {self._kind.lower()}" if self._is_prior else self._kind
+        return f"{kind} to {phrase or self._shock.phrase(size)}\n{self._meaning}"
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         median = _average(self.draws, slice(None)).median(SAMPLE)
@@ -398,7 +403,9 @@ def as_responses(simulated: SimulatedResponses, log_prior: LogPrior | None) -> R
     )
     found = extrapolation_notes(simulated.outside, sizes, panel.names)
     far = sizes[simulated.outside.max(axis=(0, 2)) >= WARNING_SHARE].tolist()
-    if far:
+    if far and log_prior is not None:  # A prior's paths are meant to go where the data has not.
         notify("\n".join(found[size] for size in far))
     origin = None if log_prior is None else Origin(log_prior, simulated.draw)
-    return Responses(draws, noise, panel, shock, dates, found, diagnostics, origin)
+    responses = Responses(draws, noise, panel, shock, dates, found, diagnostics, origin)
+    responses._is_prior = log_prior is None
+    return responses
