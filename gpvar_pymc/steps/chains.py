@@ -18,7 +18,7 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep
 
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.steps.base import Stats
-from gpvar_pymc.steps.state import restore, state_of
+from gpvar_pymc.steps.state import NotPlain, restore, state_of
 from gpvar_pymc.support.machine.processes import end_with_parent
 from gpvar_pymc.support.output import escape_narrow_output
 from gpvar_pymc.support.parallel import module_state
@@ -110,7 +110,7 @@ class ChainStep(CompoundStep):
         """Return the steps' state, or None if a step method of the user's has no plain one."""
         try:
             return state_of(self)
-        except TypeError:
+        except NotPlain:
             return None
 
     @contextmanager

@@ -7,7 +7,7 @@ strings and None.
 """
 
 from copy import deepcopy
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,14 @@ _OF_ANY_STEP = ("rng", "tune", "divergences")
 _NOT_NEEDED = "_tuned_stats"
 
 
-def state_of(value: Any) -> Any:
-    """Return a copy of the state of a step, or of a part of one.
+class NotPlain(TypeError):
+    """A state holds something that no file can, as that of a user's step method may."""
 
-    A TypeError is raised if it holds something that is not plain, as a user's step method may.
-    """
+
+def state_of(value: Any) -> Any:
+    """Return a copy of the state of a step, or of a part of one; or raise ``NotPlain``."""
     if isinstance(value, np.random.Generator):
-        return state_of(asdict(get_state_from_generator(value)))
+        return state_of(get_state_from_generator(value)._asdict())
     if _has_state(value):
         return {name: state_of(getattr(value, name)) for name in state_names(value)}
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
@@ -38,7 +39,7 @@ def state_of(value: Any) -> Any:
         return value.copy() if isinstance(value, np.ndarray) else value.item()
     if isinstance(value, int | float | str | None):
         return value
-    raise TypeError(f"A chain's state cannot hold a {type(value).__name__}.")
+    raise NotPlain(f"A chain's state cannot hold a {type(value).__name__}.")
 
 
 def restore(value: Any, state: Any) -> Any:

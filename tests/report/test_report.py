@@ -18,9 +18,10 @@ def test_the_report_is_one_page_in_which_names_stay_text(awkward, tmp_path):
     page = Parsed(path.read_text(encoding="utf-8"))
     assert not page.tags & {"b", "i", "script", "link"}
     assert all(x in page.text for x in [*NAMES, "<script>é", "Not yet", "Asymmetries", "1995Q1"])
+    assert "Could the model have made this data?" in page.text
     assert f"What shocks to {NAMES[1]} added" in page.text
     pictures = [link.partition(",")[2] for link in page.links if not link.startswith("#")]
-    assert len(pictures) == 7
+    assert len(pictures) == 8
     assert all(plt.imread(io.BytesIO(base64.b64decode(x))).std() > 0.05 for x in pictures)
     assert not plt.get_fignums()
 

@@ -15,7 +15,7 @@ def altered(fit, change):
 
 def test_a_converged_fit_draws_no_complaint(fit):
     assert fit.convergence()["converged"].all()
-    assert complaint(fit.convergence(), sweeps=2000, tune=300, chains=4) is None
+    assert complaint(fit.convergence(), sweeps=2000, tune=300, chains=4, draws=2000) is None
 
 
 def test_the_complaint_names_the_equation_the_date_and_the_cure(fit):
@@ -24,12 +24,15 @@ def test_the_complaint_names_the_equation_the_date_and_the_cure(fit):
 
     table = altered(fit, shift_one_chain)
     assert table["converged"].tolist() == [True, False, True]
-    message = complaint(table, sweeps=2000, tune=300, chains=4)
+    message = complaint(table, sweeps=2000, tune=300, chains=4, draws=2000)
     assert message.startswith("The B equation has not converged: the chains disagree about h at")
     assert "1991Q3" in message
     assert "thin=20" in message
+    assert "fit.extend(18000)" in message
     assert "The A equation" not in message
-    assert "the chain's two halves disagree" in complaint(table, sweeps=2000, tune=300, chains=1)
+    message = complaint(table, sweeps=2000, tune=300, chains=1, draws=None)
+    assert "the chain's two halves disagree" in message
+    assert "extend" not in message
 
 
 def test_a_volatility_that_never_moves_is_not_converged(fit):

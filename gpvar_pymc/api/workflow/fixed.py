@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from pymc.pytensorf import constant_fold
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.alterations import latent_series
@@ -56,7 +57,9 @@ def fixed_values(model: pm.Model, fixed: Mapping[str, Any]) -> dict[str, np.ndar
 def _as_array(model: pm.Model, variable: Tensor, value: Any) -> np.ndarray:
     """Broadcast a value to a variable's shape. One with labels is put in the model's order."""
     name, dims = variable.name, model.named_vars_to_dims.get(variable.name, ())
-    shape = tuple(variable.shape.eval(mode=INTERPRETED).tolist())
+    # Folding finds the shape without a draw, which a flat prior could not give.
+    [sizes] = constant_fold([variable.shape], raise_not_constant=False)
+    shape = tuple(pt.as_tensor(sizes).eval(mode=INTERPRETED).tolist())
     try:
         if isinstance(value, Mapping | pd.Series | pd.DataFrame | xr.DataArray):
             value = _in_order(value, {dim: list(model.coords[dim]) for dim in dims})
