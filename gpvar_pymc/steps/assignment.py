@@ -2,7 +2,7 @@
 
 For each variable that has no step, PyMC asks every class in ``STEP_METHODS`` for its competence,
 and builds the best. ``assign_sweep`` marks a GP-VAR's variables as it is declared, and
-``AssignedSweep`` claims those that are marked, unless the user has asked for another library's NUTS.
+``AssignedSweep`` claims those that are marked, unless another library's NUTS was asked for.
 """
 
 from collections.abc import Sequence

@@ -12,7 +12,9 @@ pytestmark = pytest.mark.usefixtures("interpreted")
 
 LINES = {
     "fit": "data.csv --out new.nc --gp paper --n-kappa 2 --lags 1 --draws 4 --tune 0 --chains 1",
+    "extend": "fit.nc --draws 4 --out longer.nc",
     "summary": "fit.nc",
+    "check": "fit.nc --samples 4",
     "forecast": "fit.nc --horizon 2",
     "nowcast": "fit.nc --horizon 2",
     "girf": "fit.nc --shock A --samples 4",

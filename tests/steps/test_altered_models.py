@@ -36,7 +36,7 @@ def test_a_term_that_the_sweep_would_ignore_is_refused(new_model):
 def test_fixed_parameters_stay_fixed(model):
     fixed = {"h_mean": np.full(3, -3.0), "grid_other": np.array([1, 2, 3])}
     with pm.do(model.pymc_model, fixed):
-        assert len(gv.sweep().methods) == 7
+        assert len([step for step in gv.sweep().methods if step.vars]) == 7
         posterior = pm.sample(30, tune=30, **QUICK).posterior
     assert (posterior["xi"].sel(kernel="other").std("draw") < 1e-12).all()
     # The data wants h near -1, which so low a mean allows only if h is very persistent.

@@ -211,7 +211,8 @@ def test_a_plain_pm_sample_runs_the_sweep_on_an_altered_copy():
     fixed = pm.do(copy.deepcopy(model.pymc_model), {"leverage": np.full(2, -0.5)})
     options = {"chains": 1, "compute_convergence_checks": False, **QUIET}
     trace = pm.sample(6, tune=6, model=fixed, **options)
-    assert set(trace.sample_stats.data_vars) == {"diverging", "n_steps", "other_dynamics"}
+    recorded = {"other_dynamics", "copied_model"}
+    assert set(trace.sample_stats.data_vars) == {"diverging", "n_steps", *recorded}
     assert np.ptp(trace.posterior["h"].values, axis=1).min() > 0
     assert np.isfinite(model.attach(trace).forecast(2, **QUIET).draws).all()
 
