@@ -17,6 +17,7 @@ MODELS = {
     "linear, constant volatility": {"gp": False, "volatility": "constant"},
     "linear": {"gp": False},
     "default": {},
+    "paper": {"gp": "paper"},
 }
 
 
@@ -44,10 +45,12 @@ def flagged(kind, options, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=40)
-    seeds = range(100, 100 + parser.parse_args().samples)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    arguments = parser.parse_args()
+    seeds = range(100, 100 + arguments.samples)
     for kind in ("plain", "volatile", "curved"):
-        for name, options in MODELS.items():
-            found = Parallel(-1)(delayed(flagged)(kind, options, seed) for seed in seeds)
+        for name in arguments.models:
+            found = Parallel(-1)(delayed(flagged)(kind, MODELS[name], seed) for seed in seeds)
             counts = Counter(statistic for one in found for statistic in one).most_common()
             print(f"{kind}; {name}: {sum(map(bool, found))} of {len(found)}", counts, flush=True)
 
