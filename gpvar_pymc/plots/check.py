@@ -23,6 +23,7 @@ def plot_check(table: pd.DataFrame, title: str) -> Figure:
     figure.set_figheight(1.1 + n_rows * max(1.9, 0.9 + _INCHES_PER_SERIES * series))
     for (name, rows), ax in zip(by_statistic.items(), axes, strict=True):
         ax.margins(x=0.06)
+        ax.locator_params("x", nbins=5)
         if name == "cross-correlation":
             _correlations(ax, rows)
         else:

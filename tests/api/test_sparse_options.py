@@ -108,6 +108,7 @@ def test_all_that_a_fit_does(short_fit, tmp_path, options):
         lambda x: x.fevd(3, samples=2, **QUIET).draws,
         lambda x: x.lag_function("A").draws,
         lambda x: x.log_likelihood(),
+        lambda x: x.simulate(2, rows=8, **QUIET),
     ]:
         found = work(fit)
         assert np.isfinite(found).all()

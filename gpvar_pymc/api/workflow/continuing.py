@@ -10,6 +10,7 @@ import xarray as xr
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.trace import fixed_variables, names_in
 from gpvar_pymc.model.compat import Trace, groups, make_trace
+from gpvar_pymc.model.names import PRIOR
 from gpvar_pymc.steps.record import COPIED_MODEL
 from gpvar_pymc.storage.netcdf import OWN
 from gpvar_pymc.storage.sampler_state import OTHER_MODEL, SAMPLER_STATE, read_settings
@@ -30,7 +31,7 @@ def fingerprint(model: Declaration) -> dict[str, Any]:
 def obstacle(trace: Trace, model: Declaration) -> str:
     """Say why new draws of the model cannot join those of a trace; empty if they can."""
     attrs = groups(trace)["posterior"].attrs
-    if attrs.get("prior"):
+    if attrs.get(PRIOR):
         return "These draws are of the prior, and have no chain. For more, call model.prior(n)."
     again = f"Fit it again with more draws: {either('model.fit(draws)', '`gpvar-pymc fit`')}."
     mixed = "so new draws of this model would be of another posterior."
@@ -71,7 +72,9 @@ def generator_from(starts: list[dict[str, np.ndarray]]) -> np.random.Generator:
 def draw_spacing(posterior: xr.Dataset) -> int:
     """Return n if the user has kept every n-th draw, which their labels show, and otherwise 1."""
     labels = posterior["draw"].values
-    gaps = np.unique(np.diff(labels)) if labels.dtype.kind == "i" else []
+    if labels.dtype.kind != "i":
+        return 1
+    gaps = np.unique(np.diff(labels))
     return int(gaps[0]) if len(gaps) == 1 and gaps[0] > 0 else 1
 
 
@@ -88,7 +91,7 @@ def joined(old: Trace, new: Trace) -> Trace:
     following = labels.max() + draw_spacing(posterior) * np.arange(1, added.sizes["draw"] + 1)
     coords = {"chain": posterior["chain"].values, "draw": np.concatenate([labels, following])}
 
-    found = {}
+    found: dict[str, xr.Dataset] = {}
     for name in ("posterior", "sample_stats"):
         if name in before and name in after:
             found[name] = _end_to_end(before[name], after[name], coords)

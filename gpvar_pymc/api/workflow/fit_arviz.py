@@ -34,6 +34,7 @@ class FitArviZ:
     _specification: Specification
     _posterior: xr.Dataset
     _draws: Draws
+    _is_prior: bool
     # The altered copy of the PyMC model that made the draws, if ``attach`` was given one.
     _sampled_model: pm.Model | None = None
 
@@ -79,7 +80,7 @@ class FitArviZ:
         ``posterior_predictive`` group, for ``arviz.loo_pit`` and ``arviz.loo_metrics``. Any made by
         PyMC, before or afterwards, go to the group ``pymc_predictive``.
         """
-        if self._posterior.attrs.get("prior"):
+        if self._is_prior:
             raise ValueError(
                 "These draws are of the prior, and leave-one-out densities need those of the "
                 "posterior. Call log_likelihood on the result of model.fit()."
@@ -90,7 +91,7 @@ class FitArviZ:
 
     def _log_prior(self) -> LogPrior | None:
         """Return the top-level priors, not yet evaluated; or None if the draws are of the prior."""
-        if self._posterior.attrs.get("prior"):
+        if self._is_prior:
             return None
         model = self.model.pymc_model if self._sampled_model is None else self._sampled_model
         chosen = [VARIABLE_OF_KEY.get(key, key) for key in self._specification.priors]

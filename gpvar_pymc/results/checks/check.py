@@ -111,7 +111,7 @@ class PredictiveCheck(Displayed):
         if shown.empty:
             heading += " The least usual are:"
             shown = self._table.nsmallest(3, ["adjusted_p", "p_value"]).set_index(_LABELS)
-        return heading, significant(shown[["data", "q05", "median", "q95", "adjusted_p"]], 3)
+        return heading, significant(shown[["data", "q05", "q95", "adjusted_p"]], 3)
 
 
 def _as_judged(sample: np.ndarray, panel: Panel) -> np.ndarray:

@@ -24,8 +24,10 @@ if TYPE_CHECKING:
 Priors = str | Sequence[str] | None
 _POWER, _PRIOR = "power", "prior"
 # A shift is clear beyond this many Monte Carlo standard errors. It is not two, because a table has
-# hundreds of shifts. The prior that is named is the best of about ten, and so needs more.
-_CLEAR, _CLEAR_AMONG_PRIORS = 3.0, 4.0
+# hundreds of shifts. A prior is named if any of its slopes is clear, and so needs more.
+_CLEAR, _CLEAR_AMONG_PRIORS = 3.0, 5.0
+# The share of shifts that noise makes clear. It exceeds a normal's, since the error is estimated.
+_BY_CHANCE = 0.005
 # A prior is named only if doubling its power moves the quantity by this share of its sd. Otherwise
 # the weakest priors would be, since their slopes have the least noise.
 _MATERIAL = 0.1
@@ -118,7 +120,7 @@ class Sensitivity(Displayed):
         ``slope`` is per doubling of the power. It is that of a contrast's probability, or of a
         response's winsorised mean, in the response's units. The priors' slopes add up to that of
         all together. They need no weights, so they hold even where those cannot be trusted. A
-        ``clear`` one exceeds four times its ``mcse``, and a tenth of the posterior sd.
+        ``clear`` one exceeds five times its ``mcse``, and a tenth of the posterior sd.
         """
         return self._with_units(tidy(self._slopes, *self._dims, _PRIOR))
 
@@ -237,8 +239,8 @@ class Sensitivity(Displayed):
         if not clear.any():
             return f"{largest}, and none by more than Monte Carlo noise could explain."
         return (
-            f"{largest}. Of {counted:,} shifts, {int(clear.sum()):,} exceed three Monte Carlo "
-            f"standard errors; noise alone would give about {0.005 * counted:.0f}."
+            f"{largest}. Shifts beyond three Monte Carlo standard errors: {int(clear.sum()):,} of "
+            f"{counted:,}, where noise alone would give about {_BY_CHANCE * counted:.1f}."
         )
 
     def _display(self) -> tuple[str, pd.DataFrame]:
