@@ -247,7 +247,7 @@ class GPVAR(Declaration):
             tune, step.thin, bool(whole_path), target_accept, names, fingerprint(self)
         )
         with listening():
-            trace, states, shortfall = sample(
+            trace, states, shortfall, _ = sample(
                 self.pymc_model,
                 step,
                 draws=draws,

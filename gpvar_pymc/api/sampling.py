@@ -34,6 +34,7 @@ class Run(NamedTuple):
     trace: Trace
     states: list[Any]  # Of each chain at its last draw; empty unless all have one.
     shortfall: str  # If there are fewer draws than were asked for, it says why.
+    kept: list[int] | None = None  # If only some of the chains that had run before went on, which.
 
 
 def sample(
@@ -48,11 +49,12 @@ def sample(
     progressbar: bool,
     starts: Sequence[dict[str, np.ndarray]] = (),
     states: Sequence[Any] = (),
+    earlier: int = 0,
 ) -> Run:
     """Run the sweep. Each chain starts from its own prior draw of the grid points and state.
 
     Chains that have run before start from their last draws, ``starts``, or better from their final
-    ``states``. A run of those that is cut short keeps them all, since each has earlier draws.
+    ``states``. Their number of ``earlier`` draws counts in what a run that is cut short keeps.
     """
     step.plan(tune + draws, states)
     initvals: Any = dict.fromkeys(step.structure.started_from_prior, "prior")
@@ -90,7 +92,7 @@ def sample(
             raise
         died = _DIED.format(option("cores", 1))
         whole = [chain for chain in store.copies if chain.draw_idx == tune + draws]
-        run = _of_all(store.copies, model, died) if starts else None
+        run = _cut_short(store.copies, earlier, model, died) if starts else None
         if whole and not starts:
             trace = pm.to_inference_data(MultiTrace(whole)[tune:], model=model)
             outcome = f"The fit keeps the {len(whole)} of {chains} chains that had ended."
@@ -110,25 +112,37 @@ def sample(
             "the most that chains of equal length can hold.",
         )
         if starts:
-            run = _of_all(store.copies, model, "Interrupted.")
+            run = _cut_short(store.copies, earlier, model, "Interrupted.")
         if run is None:
-            raise KeyboardInterrupt("Interrupted before every chain had a new draw.")
+            raise KeyboardInterrupt("Interrupted too soon to add any draws to the fit.")
         run.trace.posterior.attrs["interrupted"] = 1
         return run
     finally:
         store.copies.clear()
 
 
-def _of_all(chains: Sequence["_DrawsOnly"], model: pm.Model, cause: str) -> Run | None:
-    """Return as many draws as every one of these chains has made, or None if that is none."""
-    start, end = chains[0].skip, min(chain.draw_idx for chain in chains)
-    if end <= start:
+def _cut_short(
+    chains: Sequence["_DrawsOnly"], earlier: int, model: pm.Model, cause: str
+) -> Run | None:
+    """Return the most that chains of equal length can hold, with the ``earlier`` draws of each.
+
+    The result is None if that is no more than they held before.
+    """
+    skip = chains[0].skip
+    made = np.array([max(chain.draw_idx - skip, 0) for chain in chains])
+    added = max(np.unique(made), key=lambda n: (earlier + n) * (made >= n).sum())
+    if not added:
         return None
-    trace = pm.to_inference_data(MultiTrace([chain[start:end] for chain in chains]), model=model)
+    kept = np.flatnonzero(made >= added).tolist()
+    pieces = MultiTrace([chains[i][skip : skip + added] for i in kept])
+    trace = pm.to_inference_data(pieces, model=model)
     if "warning" in trace.sample_stats:  # pm.sample drops it too, as no file can hold it.
         trace = pm.util.drop_warning_stat(trace)
-    added = counted(end - start, "draw")
-    return Run(trace, [], f"{cause} The fit gains {added} in each chain: as many as all had made.")
+    outcome = (
+        f"The fit keeps {earlier + added:,} draws from each of {counted(len(kept), 'chain')}: the "
+        "most that chains of equal length can hold."
+    )
+    return Run(trace, [], f"{cause} {outcome}", kept)
 
 
 def _final_states(chains: Sequence["_DrawsOnly"]) -> list[Any]:

@@ -45,7 +45,7 @@ class FitChains:
         from their last draws, tune again first, and say so.
 
         What was computed from the old draws, such as the log likelihood, is not carried over. After
-        Ctrl-C it returns as many new draws as every chain has made.
+        Ctrl-C it returns the most draws that chains of equal length can hold, if those are more.
 
         Parameters
         ----------
@@ -97,11 +97,12 @@ class FitChains:
                 progressbar=progressbar,
                 starts=starts,
                 states=states,
+                earlier=length,
             )
             with keeping("idata", run.trace):
                 label_trace(run.trace)
                 label_statistics(run.trace, model._panel.names)
-                trace = continuing.joined(self.idata, run.trace)
+                trace = continuing.joined(self.idata, run.trace, run.kept)
                 fit = model._attached(with_state(trace, settings, run.states, free))
                 fit._steps = steps
             with keeping("fit", fit), forgiving_output():
