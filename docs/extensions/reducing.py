@@ -19,7 +19,7 @@ SMALLER = [
     (gv.GPVAR, "fit", SHORT | {"thin": 1}),
     (pm, "sample", SHORT),
     (gv.GPVAR, "prior", {"draws": 20}),
-    (gv.Fit, "extend", {"draws": 5, "cores": 1}),
+    (gv.Fit, "extend", {"draws": SHORT["draws"], "cores": 1}),
     (gv.Fit, "check", {"samples": 20}),
     (gv.Fit, "girf", {"samples": 4, "paths": 2}),
     (gv.Fit, "placebo", {"replications": 2, "draws": 5, "tune": 2, "horizon": 2, "cores": 1}),

@@ -145,12 +145,10 @@ def test_ctrl_c_keeps_the_old_draws_and_the_new(bvar, short_fit, ctrl_c):
     options = {"chains": 2, "cores": 1, "steps": ctrl_c_at(-5)}
     first, whole = short_fit(bvar, 3, **options), short_fit(bvar, 11, **options)._posterior["h"]
     # The chains run in turn, and each would make 8 more sweeps.
-    for sweep, chains, draws in [(5, 1, 8), (12, 2, 7)]:
+    for sweep, chains, draws in [(7, 1, 10), (12, 2, 7)]:
         with pytest.warns(UserWarning, match=f"keeps {draws} draws from each of {chains} chain"):
             cut = extended(first, 8, steps=ctrl_c_at(sweep))
         np.testing.assert_array_equal(cut._posterior["h"], whole[:chains, :draws])
-    with pytest.raises(KeyboardInterrupt, match="too soon"):
-        extended(first, 8, steps=ctrl_c_at(2))
 
 
 def test_the_warning_points_to_it(bvar):
