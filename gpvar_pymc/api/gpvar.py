@@ -258,8 +258,7 @@ class GPVAR(Declaration):
                 progressbar=progressbar,
             )
             with keeping("idata", trace):
-                free = [rv.name for rv in self.pymc_model.free_RVs]
-                fit = self._attached(with_state(trace, settings, states, free))
+                fit = self._attached(with_state(trace, settings, states, self.pymc_model))
                 fit._steps = tuple(steps)
             with keeping("fit", fit), forgiving_output():
                 if shortfall:

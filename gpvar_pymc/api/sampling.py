@@ -91,12 +91,10 @@ def sample(
         if cores == 1:
             raise
         died = _DIED.format(option("cores", 1))
-        whole = [chain for chain in store.copies if chain.draw_idx == tune + draws]
-        run = _cut_short(store.copies, earlier, model, died) if starts else None
-        if whole and not starts:
-            trace = pm.to_inference_data(MultiTrace(whole)[tune:], model=model)
-            outcome = f"The fit keeps the {len(whole)} of {chains} chains that had ended."
-            run = Run(trace, _final_states(whole), f"{died} {outcome}")
+        if starts:
+            run = _cut_short(store.copies, earlier, model, died)
+        else:
+            run = _of_ended_chains(store.copies, tune + draws, model, died)
         if run is None:
             interrupt.stop_if_pressed()  # Ctrl-C kills a spawned chain that is still loading.
             raise ChildProcessError(died) from error
@@ -105,20 +103,28 @@ def sample(
         kept, length = trace.posterior["h"].shape[:2]
         if (kept, length) == (chains, draws):
             return Run(trace, _final_states(store.copies), "")
-        run = Run(
-            trace,
-            [],
-            f"Interrupted. The fit keeps {length:,} draws from each of {counted(kept, 'chain')}: "
-            "the most that chains of equal length can hold.",
-        )
         if starts:
             run = _cut_short(store.copies, earlier, model, "Interrupted.")
+        else:
+            run = Run(trace, [], f"Interrupted. {_what_is_kept(length, kept)}")
         if run is None:
             raise KeyboardInterrupt("Interrupted too soon to add any draws to the fit.")
         run.trace.posterior.attrs["interrupted"] = 1
         return run
     finally:
         store.copies.clear()
+
+
+def _of_ended_chains(
+    chains: Sequence["_DrawsOnly"], length: int, model: pm.Model, cause: str
+) -> Run | None:
+    """Return the chains that made all ``length`` iterations, or None if none did."""
+    whole = [chain for chain in chains if chain.draw_idx == length]
+    if not whole:
+        return None
+    trace = pm.to_inference_data(MultiTrace(whole)[whole[0].skip :], model=model)
+    outcome = f"The fit keeps the {len(whole)} of {len(chains)} chains that had ended."
+    return Run(trace, _final_states(whole), f"{cause} {outcome}")
 
 
 def _cut_short(
@@ -138,11 +144,14 @@ def _cut_short(
     trace = pm.to_inference_data(pieces, model=model)
     if "warning" in trace.sample_stats:  # pm.sample drops it too, as no file can hold it.
         trace = pm.util.drop_warning_stat(trace)
-    outcome = (
-        f"The fit keeps {earlier + added:,} draws from each of {counted(len(kept), 'chain')}: the "
-        "most that chains of equal length can hold."
+    return Run(trace, [], f"{cause} {_what_is_kept(earlier + added, len(kept))}", kept)
+
+
+def _what_is_kept(draws: int, chains: int) -> str:
+    return (
+        f"The fit keeps {draws:,} draws from each of {counted(chains, 'chain')}: the most that "
+        "chains of equal length can hold."
     )
-    return Run(trace, [], f"{cause} {outcome}", kept)
 
 
 def _final_states(chains: Sequence["_DrawsOnly"]) -> list[Any]:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 
 from gpvar_pymc.model.compat import Trace, group, groups, make_trace
@@ -32,13 +33,8 @@ class Settings(NamedTuple):
     model: dict[str, Any]  # What the posterior depends on, besides the data.
 
 
-def with_state(
-    trace: Trace, settings: Settings, states: Sequence[Any], free: Sequence[str]
-) -> Trace:
-    """Return the trace with the group. ``states`` has one for each chain, or is empty.
-
-    ``free`` names the model's free variables.
-    """
+def with_state(trace: Trace, settings: Settings, states: Sequence[Any], model: pm.Model) -> Trace:
+    """Return the trace with the group. ``states`` has one for each chain, or is empty."""
     found = groups(trace)
     dataset = xr.Dataset(attrs={"settings": json.dumps(settings._asdict(), default=float)})
     if states:
@@ -47,7 +43,7 @@ def with_state(
         numbers = np.zeros((len(rows), max(map(len, rows))))
         for padded, row in zip(numbers, rows, strict=True):
             padded[: len(row)] = row
-        digests = [_digest(posterior, free, i, tree) for i, tree in enumerate(trees)]
+        digests = [_digest(posterior, model, i, tree) for i, tree in enumerate(trees)]
         dataset = dataset.assign_coords(chain=posterior["chain"].values).assign(
             numbers=(("chain", "position"), numbers),
             tree=("chain", np.array(trees, object)),
@@ -63,7 +59,7 @@ def read_settings(trace: Trace) -> Settings | None:
     return Settings(**json.loads(text)) if isinstance(text, str) else None
 
 
-def read_states(trace: Trace, free: Sequence[str]) -> list[Any]:
+def read_states(trace: Trace, model: pm.Model) -> list[Any]:
     """Return each chain's state at its last draw, or an empty list if any has none."""
     dataset, posterior = group(trace, SAMPLER_STATE), groups(trace)["posterior"]
     if dataset is None or "digest" not in dataset or dataset["digest"].dims != ("chain",):
@@ -74,16 +70,16 @@ def read_states(trace: Trace, free: Sequence[str]) -> list[Any]:
             return []
         row = dataset.isel(chain=labels.index(label))
         tree = row["tree"].item()
-        if row["digest"].item() != _digest(posterior, free, i, tree):
+        if row["digest"].item() != _digest(posterior, model, i, tree):
             return []
         states.append(_unpacked(tree, row["numbers"].values))
     return states
 
 
-def _digest(posterior: xr.Dataset, free: Sequence[str], chain: int, tree: str) -> str:
+def _digest(posterior: xr.Dataset, model: pm.Model, chain: int, tree: str) -> str:
     """Hash one chain's last draw, and the text of its state, which has no checksum in a file."""
     digest = hashlib.sha256(tree.encode())
-    for name in sorted(free):
+    for name in sorted(rv.name for rv in model.free_RVs):
         digest.update(np.asarray(posterior.variables[name].values[chain, -1], "<f8").tobytes())
     return digest.hexdigest()
 

@@ -74,10 +74,14 @@ class FitChains:
             f"Add fewer {option('draws')}, or fit again with a higher {option('thin')}.",
         )
         thin = settings.thin * continuing.draw_spacing(posterior)
-        options = {"whole_path": settings.whole_path, "target_accept": settings.target_accept}
-        step = sweep(pymc_model, thin=thin, steps=steps, **options)  # type: ignore[arg-type]
-        free = [rv.name for rv in pymc_model.free_RVs]
-        states = read_states(self.idata, free)
+        step = sweep(
+            pymc_model,
+            thin=thin,
+            whole_path=settings.whole_path,
+            steps=steps,
+            target_accept=settings.target_accept,
+        )
+        states = read_states(self.idata, pymc_model)
         starts, tune = continuing.last_draws(posterior, pymc_model), 0
         if not states or not step.can_resume(states[0]):
             states, tune = [], max(settings.tune, TUNE)
@@ -103,7 +107,7 @@ class FitChains:
                 label_trace(run.trace)
                 label_statistics(run.trace, model._panel.names)
                 trace = continuing.joined(self.idata, run.trace, run.kept)
-                fit = model._attached(with_state(trace, settings, run.states, free))
+                fit = model._attached(with_state(trace, settings, run.states, pymc_model))
                 fit._steps = steps
             with keeping("fit", fit), forgiving_output():
                 if run.shortfall:
