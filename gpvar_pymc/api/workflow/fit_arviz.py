@@ -22,7 +22,9 @@ from gpvar_pymc.results.leave_one_out import (
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.storage.portable import label_trace
 from gpvar_pymc.storage.replicates import store_pair
+from gpvar_pymc.storage.sampler_state import OTHER_MODEL
 from gpvar_pymc.support.arguments import Seed, generator
+from gpvar_pymc.support.notices import notify
 
 
 class FitArviZ:
@@ -61,9 +63,11 @@ class FitArviZ:
             found["prior_predictive"] = self._by_date(replicates_given_processes(self._draws, rng))
             return make_trace(found)
         found.pop("log_prior", None)
-        densities = log_prior.densities()
+        densities = None if log_prior.refusal else log_prior.densities()
         if densities:
             found["log_prior"] = densities.copy(deep=True)
+        if log_prior.refusal:
+            notify(f"The trace has no log_prior. {log_prior.refusal}")
         if self._draws.tables:
             found[GIVEN_PROCESSES] = self._by_date(given_processes(self._draws))
         trace = make_trace(found)
@@ -95,7 +99,14 @@ class FitArviZ:
             return None
         model = self.model.pymc_model if self._sampled_model is None else self._sampled_model
         chosen = [VARIABLE_OF_KEY.get(key, key) for key in self._specification.priors]
-        return LogPrior(model, self._posterior, fixed_variables(self.idata, model), chosen)
+        refusal = ""
+        if OTHER_MODEL in self._posterior.attrs and self._sampled_model is None:
+            refusal = (
+                f"These draws were made {self._posterior.attrs[OTHER_MODEL]}, so this model's "
+                "priors cannot be scaled. Fit again, or attach them with the pymc_model that was "
+                "sampled."
+            )
+        return LogPrior(model, self._posterior, fixed_variables(self.idata, model), chosen, refusal)
 
     def _leave_one_out(
         self, rng: np.random.Generator, cores: int | None

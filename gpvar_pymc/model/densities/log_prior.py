@@ -30,6 +30,7 @@ class LogPrior:
 
     Every set of responses has one of these. So it keeps only the priors' own graphs and draws, and
     neither the model nor the latent series. ``fixed`` and ``chosen`` are as in ``top_level``.
+    If the draws may have been made under other priors than the model's, ``refusal`` says so.
     """
 
     def __init__(
@@ -38,7 +39,9 @@ class LogPrior:
         posterior: xr.Dataset,
         fixed: Collection[str],
         chosen: Collection[str],
+        refusal: str = "",
     ) -> None:
+        self.refusal = refusal
         sizes = {str(name): int(np.prod(x.shape[2:])) for name, x in posterior.items()}
         self._terms: list[Tensor] = []
         self._lacking: list[str] = []
@@ -60,10 +63,12 @@ class LogPrior:
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the numbers, since only cloudpickle could carry the graphs."""
-        return {"_evaluated": self._evaluated, "_lacking": self._lacking}
+        return {"_evaluated": self._evaluated, "_lacking": self._lacking, "refusal": self.refusal}
 
     def densities(self) -> xr.Dataset:
         """Return each prior's log density, by chain, draw and the variable's own dimensions."""
+        if self.refusal:
+            raise ValueError(self.refusal)
         if self._lacking:
             notify(
                 f"The prior on {listed(self._lacking)} cannot be scaled, since the posterior lacks "

@@ -1,6 +1,7 @@
 """ArviZ's answers from ``to_arviz``, against refits of two small models by quadrature."""
 
 import copy
+from pathlib import Path
 
 import arviz as az
 import matplotlib.pyplot as plt
@@ -134,6 +135,20 @@ def test_the_trace_is_new_and_can_be_saved(several, tmp_path):
     prior = several.model.prior(5, random_seed=1).to_arviz()
     assert {"prior", "prior_predictive", "observed_data"} <= set(groups(prior))
     assert "posterior" not in groups(prior)
+
+
+@pytest.mark.filterwarnings("ignore:.*range of the data")
+def test_priors_that_may_not_have_been_sampled_are_not_scaled(several, tmp_path):
+    model = several.model
+    attached = model.attach(copy.deepcopy(several.idata), pymc_model=model.pymc_model.copy())
+    assert group(attached.to_arviz(), "log_prior") is not None
+    for file in (attached.save(tmp_path / "fit.nc"), Path(__file__).parents[2] / "saved/fit-5.nc"):
+        fit = gv.load(file)
+        with pytest.warns(UserWarning, match="has no log_prior"):
+            assert group(fit.to_arviz(), "log_prior") is None
+        responses = fit.girf(fit.model.data.columns[0], horizon=1, samples=2, progressbar=False)
+        with pytest.raises(ValueError, match="priors cannot be scaled"):
+            responses.sensitivity()
 
 
 @ARVIZ_1
