@@ -19,6 +19,7 @@ from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 
 MODELS = {
     "sparse": {"gp": "sparse"},
+    "sparse, plain": {"gp": "sparse", "volatility": "stochastic", "persistence": False},
     "BVAR": {"gp": False},
     "paper": {"gp": "paper"},
     "own": {"gp": "paper", "linear": "own"},

@@ -2,10 +2,11 @@
 
 Each is a VAR(2) fitted to real series, with its structural shocks resampled under stochastic
 volatility. A nonlinear effect of the first variable is added to the second and third equations.
+Two worlds have none: in one the volatilities answer the lags, and in the other the means drift.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,8 @@ from scipy.special import expit
 
 HORIZON, SIZES = 12, (1, -1)
 BURN_IN, FUTURES, DATES = 100, 200, 53
+# The sd of a shock that all the log variances share, where they are responsive.
+COMMON_SD = 0.15
 
 # From (..., variables, 2) lags to what is added to the second equation.
 Effect = Callable[[np.ndarray], np.ndarray]
@@ -26,6 +29,8 @@ class World:
     stream: int
     rows: int = 220
     loadings: tuple[float, float] = (1.0, 0.4)
+    responsive: bool = False
+    drift: float = 0.0  # The sd of each step of the random walk that is added to each series.
 
     @cached_property
     def _var(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -50,9 +55,13 @@ class World:
         slopes, impact, shocks = self._var
         for _ in range(periods):
             h = 0.9 * h + 0.25 * rng.standard_normal(h.shape)
+            log_variance = h
+            if self.responsive:
+                h = h + COMMON_SD * rng.standard_normal((*h.shape[:-1], 1))
+                log_variance = h + answer(lags)
             drawn = shocks[rng.integers(len(shocks), size=h.shape), np.arange(len(impact))]
             y = lags.reshape(*lags.shape[:-2], -1) @ slopes
-            y = y + (drawn * np.exp(h / 2 - 0.08)) @ impact.T
+            y = y + (drawn * np.exp(log_variance / 2 - 0.08)) @ impact.T
             if self.effect:
                 y[..., 1:3] += self.effect(lags)[..., None] * self.loadings
             lags = np.stack([y, lags[..., 0]], axis=-1)
@@ -63,16 +72,26 @@ class World:
         rng, size = np.random.default_rng([seed, self.stream]), self.series.shape[1]
         path = self._run(np.zeros((size, 2)), np.zeros(size), BURN_IN + self.rows, rng)
         y, h = np.array(list(path))[BURN_IN:].transpose(1, 0, 2)
+        if self.drift:
+            y = y + self.drift * rng.standard_normal(y.shape).cumsum(axis=0)
         return y, h
 
     def responses(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
         """(size, date, horizon, variable): from horizon 1, to one sample sd of the first."""
+        if self.responsive:  # Its mean is linear, and volatility would only add simulation noise.
+            return replace(self, responsive=False).responses(y, h)
         at = np.tile(self.dates, FUTURES)
         lags = np.tile(np.stack([y[at], y[at - 1]], axis=-1), (1 + len(SIZES), 1, 1, 1))
         lags[1:, :, :, 0] += np.outer(SIZES, self._var[1][:, 0] * y[:, 0].std(ddof=1))[:, None]
         paths = np.array([x for x, _ in self._run(lags, h[at], HORIZON, np.random.default_rng(0))])
         gaps = (paths[:, 1:] - paths[:, :1]).reshape(HORIZON, len(SIZES), FUTURES, -1, y.shape[1])
         return gaps.mean(axis=2).transpose(1, 2, 0, 3)
+
+
+def answer(lags: np.ndarray) -> np.ndarray:
+    """Every log variance rises with the first variable, and the first three twice as much."""
+    slopes = np.where(np.arange(lags.shape[-2]) < 3, 0.6, 0.3)
+    return slopes * lags[..., :1, 0].clip(-1.5, 1.5)
 
 
 def threshold(lags: np.ndarray, lag: int = 0) -> np.ndarray:
@@ -112,4 +131,6 @@ def worlds(panel: pd.DataFrame, uk: pd.DataFrame, canada: pd.DataFrame) -> dict[
         "16 variables": World(panel.iloc[:, 1:17], threshold, 20),
         "120 dates": World(us, threshold, 21, rows=120),
         "600 dates": World(us, threshold, 22, rows=600),
+        "responsive volatility": World(us, None, 23, responsive=True),
+        "drifting mean": World(us, None, 24, drift=0.06),
     }

@@ -30,12 +30,15 @@ from .results.effects.findings import compare_findings as compare_findings
 from .results.effects.overlay import plot_responses as plot_responses
 from .results.effects.placebo import Placebo as Placebo
 from .results.effects.responses import Responses as Responses
+from .results.effects.risk import Risk as Risk
 from .results.effects.sensitivity import Sensitivity as Sensitivity
 from .results.effects.variance_shares import VarianceShares as VarianceShares
 from .results.forecast import Forecast as Forecast
 from .results.lag_function import LagFunction as LagFunction
 from .results.past.counterfactual import Counterfactual as Counterfactual
 from .results.past.history import History as History
+from .results.past.local_means import LocalMeans as LocalMeans
+from .results.past.uncertainty import Uncertainty as Uncertainty
 from .steps.general.user import Step as Step
 from .steps.sweep import sweep as sweep
 

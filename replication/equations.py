@@ -53,7 +53,7 @@ class Volatility:
         ceilings = astuple(Ceilings.unbounded(np.zeros(count), dates))
         no_mean, no_shift = np.zeros(errors.shape), np.empty((count, 0))
         likelihood = IndependentLikelihoods(
-            errors, no_mean, no_shift, np.ones(dates), np.zeros(count), normal, *ceilings
+            errors, no_mean, no_shift, np.ones(dates), np.zeros(count), normal, *ceilings, no_mean
         )
         state = (self.state, np.tile(_PRIOR, (count, 1, 1)), np.ones(3, bool))
         lengths, step_sizes, passes = (

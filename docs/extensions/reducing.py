@@ -22,6 +22,7 @@ SMALLER = [
     (gv.Fit, "extend", {"draws": SHORT["draws"], "cores": 1}),
     (gv.Fit, "check", {"samples": 20}),
     (gv.Fit, "girf", {"samples": 4, "paths": 2}),
+    (gv.Fit, "risk", {"samples": 2}),
     (gv.Fit, "placebo", {"replications": 2, "draws": 5, "tune": 2, "horizon": 2, "cores": 1}),
     *((gv.Fit, name, {"samples": 2}) for name in ("fevd", "shocks", "history", "counterfactual")),
     (gv.Fit, "forecast", {"particles": 200}),

@@ -1,6 +1,7 @@
 """A model before it is fitted: its data, its options and its PyMC model."""
 
 import json
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import asdict, replace
 from typing import Any, Self
@@ -16,13 +17,14 @@ from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.alterations import mark_declared
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.dims import TIME
-from gpvar_pymc.model.specification import Specification, chosen_family
+from gpvar_pymc.model.specification import PLAIN_PARTS, Specification, chosen_family, moving_parts
 from gpvar_pymc.parts.choice import declare_model
 from gpvar_pymc.steps.assignment import assign_sweep
 from gpvar_pymc.storage.units import is_observed
 from gpvar_pymc.support.arguments import whole_number
 from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.pickling import Cloudpickled
+from gpvar_pymc.support.wording import option
 
 
 class Declaration(Cloudpickled):
@@ -43,6 +45,8 @@ class Declaration(Cloudpickled):
         )
         # These declare the same model on other data, so they leave no choice to that data.
         self._options = options | {
+            **moving_parts(options),
+            "gp": chosen_family(options),
             "intercept": self._specification.intercept,
             "levels": self._panel.levels.names or False,
             "missing": missing,
@@ -75,6 +79,25 @@ class Declaration(Cloudpickled):
         other._options = self._options | {"bounded": False}
         return other
 
+    def _with_plain_parts(self, keys: Sequence[str]) -> Self:
+        """Return this sparse model with a plain ``volatility``, or no ``persistence``, or both."""
+        plain = {key: PLAIN_PARTS[key] for key in keys}
+        if self._added_by_hand:
+            raise ValueError(
+                "These draws are not of today's default model. Declare it with "
+                f"{', '.join(option(*x) for x in plain.items())}, and add "
+                f"{', '.join(self._added_by_hand)} to that."
+            )
+        spec = self._specification
+        spec = replace(
+            spec,
+            volatility=plain.get("volatility", spec.volatility),
+            drifts=plain.get("persistence", spec.drifts),
+        )
+        other = self._rebuilt(self._panel, spec)
+        other._options = self._options | plain
+        return other
+
     def _as_observed(self, trace: Trace) -> Self:
         """Return the model whose data are the observations in ``trace``.
 
@@ -102,7 +125,7 @@ class Declaration(Cloudpickled):
     ) -> tuple[Panel, Specification]:
         """Check the data and the options, without building the PyMC model."""
         lags = None if lags is None else whole_number("lags", lags, minimum=0)
-        options["gp"] = chosen_family(options)
+        options |= moving_parts(options) | {"gp": chosen_family(options)}
         lag_decay = options.pop("lag_decay")
         if lag_decay is None:
             lag_decay = 0

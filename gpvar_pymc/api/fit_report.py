@@ -14,15 +14,19 @@ from gpvar_pymc.api.fit_checks import FitChecks
 from gpvar_pymc.api.fit_forecasts import FitForecasts
 from gpvar_pymc.api.fit_plots import FitPlots
 from gpvar_pymc.api.fit_shocks import FitShocks
+from gpvar_pymc.api.fit_states import FitStates
 from gpvar_pymc.api.workflow.fit_series import FitSeries
 from gpvar_pymc.identify.choice import IdentificationWarning, one_shock
 from gpvar_pymc.identify.scheme import Scheme
+from gpvar_pymc.parts.volatility.responsive import Responsive
 from gpvar_pymc.results import convergence
 from gpvar_pymc.results.checks.check import AllExploded, PredictiveCheck
 from gpvar_pymc.results.effects.overlay import comparable
 from gpvar_pymc.results.effects.responses import Responses
+from gpvar_pymc.results.effects.risk import Risk
 from gpvar_pymc.results.forecast import Forecast
 from gpvar_pymc.results.past.history import History
+from gpvar_pymc.simulate.responses.quantiles import spread_evenly
 from gpvar_pymc.support.arguments import Seed, generator
 from gpvar_pymc.support.files import atomic_write, writable_file
 
@@ -30,7 +34,7 @@ MOST_VARIABLES = 16
 _SAMPLES, _HISTORY_SAMPLES, _HORIZON = 300, 100, 8
 
 
-class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
+class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries, FitStates):
     """The method of ``Fit`` that draws on all the others."""
 
     model: Declaration
@@ -97,21 +101,25 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
             comparable(compare)
 
         chains, draws = self._posterior["h"].shape[:2]
+        spec, responsive = self._specification, isinstance(self._draws.parts.volatility, Responsive)
         contents = Contents(
             title=title,
             names=names,
             model=self.model._description,
-            spec=self._specification,
+            spec=spec,
             draws=self._draws,
             chains=chains,
             trouble=self._trouble(draws * self.model._default_thin, 0),
             convergence=self._convergence if draws >= convergence.MIN_DRAWS else None,
             volatility=partial(self.plot_volatility, names),
             errors=partial(self.plot_errors, names),
+            responsive=(self.volatility_drivers(), self.uncertainty()) if responsive else None,
+            local_means=self.local_means(_SAMPLES) if spec.drifts else None,
             forecast=self._usual_forecast(options) if forecast is None else forecast,
             responses=shock,
             history=self._history_of(shock, options),
             check=self._usual_check(options),
+            risk=self._risk_of(shock, options),
             compare=compare,
         )
         html = contents.html()
@@ -137,6 +145,19 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries):
             return None
         nowcast = 0 < len(ragged) <= horizon and not np.isinf(ragged).any(axis=None)
         return (self.nowcast if nowcast else self.forecast)(horizon, **options)
+
+    def _risk_of(self, responses: Responses, options: dict[str, Any]) -> Risk:
+        """Return the quantiles' responses to the first of these sizes, at some of these dates."""
+        shock, dates = responses._shock, responses._dates
+        chosen = list(dates[spread_evenly(np.arange(len(dates)))])
+        samples = min(_HISTORY_SAMPLES, self._draws.size)
+        given: dict[str, Any] = {"scale": shock.scale, "histories": chosen, "samples": samples}
+        with (
+            warnings.catch_warnings()
+        ):  # The responses have given them, and the page has the notes.
+            warnings.simplefilter("ignore", IdentificationWarning)
+            warnings.filterwarnings("ignore", "After a shock of size")
+            return self.risk(shock.source, float(shock.sizes[0]), **given, **options)
 
     def _history_of(self, responses: Responses, options: dict[str, Any]) -> History:
         with warnings.catch_warnings():  # The responses have given them.

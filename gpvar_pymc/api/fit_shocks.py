@@ -13,16 +13,23 @@ from gpvar_pymc.identify.choice import as_scheme, identifier, one_shock
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.densities.log_prior import LogPrior
 from gpvar_pymc.results.effects.responses import Responses, as_responses
+from gpvar_pymc.results.effects.risk import Risk
 from gpvar_pymc.results.effects.variance_shares import VarianceShares
 from gpvar_pymc.results.past.counterfactual import Counterfactual, switch_off
 from gpvar_pymc.results.past.history import History, decompose
 from gpvar_pymc.results.past.shocks import shock_series
 from gpvar_pymc.simulate.draws import Draws
-from gpvar_pymc.simulate.fevd import simulate_fevd
-from gpvar_pymc.simulate.girf import simulate_responses
+from gpvar_pymc.simulate.responses.fevd import simulate_fevd
+from gpvar_pymc.simulate.responses.girf import simulate_responses
+from gpvar_pymc.simulate.responses.quantiles import (
+    checked_paths,
+    checked_probabilities,
+    spread_evenly,
+)
 from gpvar_pymc.simulate.shock import Scale, checked_scale, checked_sizes
 from gpvar_pymc.support.arguments import Seed, generator, whole_number
 from gpvar_pymc.support.machine.memory import require_memory
+from gpvar_pymc.support.wording import option
 
 Shocks = str | Sequence[str] | Scheme
 # By default a draw's response, averaged over chosen dates, rests on at least this many futures.
@@ -98,6 +105,64 @@ class FitShocks:
             progressbar=progressbar,
         )
         return as_responses(simulated, self._log_prior())
+
+    def risk(
+        self,
+        shock: str | Scheme,
+        size: float = 1.0,
+        *,
+        quantiles: float | Sequence[float] = (0.05, 0.5, 0.95),
+        horizon: int = 8,
+        scale: Scale | None = None,
+        samples: int = 200,
+        paths: int | None = None,
+        histories: Any = None,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Risk:
+        """How a shock moves the quantiles of each variable's future, such as growth-at-risk.
+
+        Parameters
+        ----------
+        shock, scale, horizon, samples
+            As in ``girf``.
+        size
+            One size of the shock.
+        quantiles
+            Their probabilities. They are of each posterior draw's distribution of the future.
+        paths
+            Simulated futures per draw and date. By default 100, and more for few ``histories`` or
+            for quantiles further out than 5%.
+        histories
+            Dates of the shock, as in ``girf``. By default 24, evenly spread over the sample.
+        cores, random_seed, progressbar
+            As in ``forecast``.
+        """
+        panel, rng = self._panel, generator(random_seed)
+        scheme, sizes = one_shock(shock, panel), checked_sizes(size)
+        if len(sizes) > 1:
+            raise ValueError(f"{option('size')} must be one number here; got {size!r}.")
+        dates = panel.histories(histories)
+        if histories is None:
+            dates = spread_evenly(dates)
+        probabilities = checked_probabilities(quantiles)
+        simulated = simulate_responses(
+            panel,
+            identifier(scheme, self._draws, rng, cores, progressbar),
+            source=shock,
+            scale=scheme._default_scale if scale is None else checked_scale(scale),
+            sizes=sizes,
+            histories=dates,
+            horizon=whole_number("horizon", horizon),
+            samples=whole_number("samples", samples),
+            paths=checked_paths(paths, probabilities, len(dates), panel),
+            rng=rng,
+            cores=cores,
+            progressbar=progressbar,
+            probabilities=probabilities,
+        )
+        return Risk(simulated, probabilities, is_prior=self._log_prior() is None)
 
     def fevd(
         self,

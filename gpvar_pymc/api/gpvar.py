@@ -1,7 +1,7 @@
 """The model that users declare and fit."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from copy import copy
 from typing import Any, Literal, Self
 
@@ -25,7 +25,13 @@ from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.interface.errors import Errors
 from gpvar_pymc.model.interface.lags import Lags
 from gpvar_pymc.model.interface.volatility import Volatility
-from gpvar_pymc.model.names import LONG_RUN_NAMES, refuse_reserved
+from gpvar_pymc.model.names import (
+    DRIFT,
+    DRIFT_SCALE,
+    LONG_RUN_NAMES,
+    RESPONSIVE_NAMES,
+    refuse_reserved,
+)
 from gpvar_pymc.model.specification import Specification, chooses_levels
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.kernels import Kernel
@@ -69,7 +75,8 @@ class GPVAR(Declaration):
         ``"sparse"`` gives a linear VAR with learned shrinkage, and only those curves that the data
         asks for. ``"paper"``, or ``True``, gives the paper's two processes in each equation.
         ``False`` gives the linear VAR alone. The default is ``"sparse"``, unless ``linear``,
-        ``grid``, ``kernels``, ``lag_decay`` or ``persistence`` is given: those ask for ``"paper"``.
+        ``grid``, ``kernels``, ``lag_decay`` or ``persistence=True`` is given: those ask for the
+        paper's.
     levels
         The series that are in levels or log levels, or ``True`` for all. Their prior is a random
         walk with drift, and the processes see their changes. The model needs a linear part. If it
@@ -82,7 +89,10 @@ class GPVAR(Declaration):
         shape of each equation's errors, as a Dirichlet-process mixture of normals whose
         ``"concentration"`` is a key of ``priors``. Or give an ``Errors`` of your own.
     volatility
-        ``"stochastic"``, ``"constant"``, or a ``Volatility`` of your own.
+        ``"stochastic"`` gives each log-volatility an AR(1), as the paper does. ``"responsive"``
+        adds a factor that they share, and a bounded function of the first lags, so that shocks
+        move volatility. That is the default of the sparse model, and ``"stochastic"`` of the
+        others. Or give ``"constant"``, or a ``Volatility`` of your own.
     grid
         The kernel hyperparameters' grid and prior: a ``Grid``, or one of the paper's,
         ``"semi-automatic"`` (the default), ``"fixed-xi"`` and ``"naive"``.
@@ -99,13 +109,16 @@ class GPVAR(Declaration):
         Inside those kernels, lag l is divided by ``l ** lag_decay``, so near lags count for more.
         By default it is 0.
     persistence
-        Adds a random walk to each equation, as a further Gaussian process.
+        Lets each equation's mean drift. In the sparse model, where it is the default unless
+        ``intercept=False``, the intercept drifts by a learned amount. In the paper's it adds a
+        random walk, as a further Gaussian process.
     intercept
         Adds a constant to each equation. By default only the sparse model has one, held near zero.
     bounded
         The sparse model's lags saturate beyond their ordinary range, its pairs fade away from the
         data, and its volatility has a ceiling. ``False`` gives the model of fits that were saved
-        without those bounds, whose paths can explode. No other model has bounds.
+        without those bounds, whose paths can explode, and which by default has neither responsive
+        volatility nor persistence. No other model has bounds.
     exog
         Exogenous regressors, by date. Rows after the sample serve for forecasts.
     exclude
@@ -115,10 +128,11 @@ class GPVAR(Declaration):
         Replaces the priors of ``"Q"``, ``"B"``, ``"h_mean"``, ``"rho"``, ``"sigma2"``,
         ``"intercept"``, ``"exog"``, ``"own_tightness"``, ``"cross_tightness"`` or ``"nu"``; with
         ``levels``, of ``"sum_tightness"`` or ``"start_tightness"``; in the sparse model, of
-        ``"curve_share"``, ``"gamma"``, ``"block_scale"``, ``"own_lag_scale"`` or
-        ``"cross_lag_scale"``; and of any key that a law of yours declares. Give a number to fix
-        one, a distribution such as ``pm.Normal.dist(0, 1)``, or a function of ``(name, dims)`` that
-        declares it.
+        ``"curve_share"``, ``"gamma"``, ``"block_scale"``, ``"own_lag_scale"``,
+        ``"cross_lag_scale"`` or ``"drift_scale"``; under responsive volatility, of ``"h_slopes"``,
+        ``"h_factor_rho"`` or ``"h_factor_sigma2"``; and of any key that a law of yours declares.
+        Give a number to fix one, a distribution such as ``pm.Normal.dist(0, 1)``, or a function of
+        ``(name, dims)`` that declares it.
 
         ``"B"`` is the coefficients of the lags themselves in the structural equations, also for
         series in levels. Its axes are the equation, the regressor and the lag; with
@@ -151,11 +165,11 @@ class GPVAR(Declaration):
         levels: bool | str | Sequence[str] | None = None,
         missing: Literal["error", "skip"] = "error",
         errors: Literal["normal", "student", "dirichlet"] | Errors | None = None,
-        volatility: Literal["stochastic", "constant"] | Volatility = "stochastic",
+        volatility: Literal["responsive", "stochastic", "constant"] | Volatility | None = None,
         grid: Grid | str | None = None,
         kernels: Kernels | Mapping[str, Kernels | None] | None = None,
         lag_decay: float | None = None,
-        persistence: bool = False,
+        persistence: bool | None = None,
         intercept: bool | None = None,
         bounded: bool | None = None,
         exog: pd.DataFrame | pd.Series | np.ndarray | None = None,
@@ -163,7 +177,8 @@ class GPVAR(Declaration):
         priors: Mapping[str, Any] | None = None,
         mean: Callable[[Lags], Any] | None = None,
     ) -> None:
-        by_data = {"lags": lags, "levels": levels, "intercept": intercept}
+        by_data: dict[str, Any] = {"lags": lags, "levels": levels, "intercept": intercept}
+        by_data |= {"volatility": volatility, "persistence": persistence}
         self._left_out = [name for name, value in by_data.items() if value is None]
         super().__init__(
             data,
@@ -302,7 +317,8 @@ class GPVAR(Declaration):
         values are added to the posterior. Draws of a model with other dynamics are refused.
 
         Draws of a sparse model without bounds keep that model, as ``fit.model``. So do draws
-        that were made with five lags or without levels, if this model left those to the data.
+        that were made with five lags, or without levels, responsive volatility or persistence, if
+        this model left those to its defaults.
 
         Parameters
         ----------
@@ -326,7 +342,8 @@ class GPVAR(Declaration):
         if posterior is not None:
             lags = len(self._panel.frame) - posterior.sizes.get(TIME, 0)
             names = {*posterior.data_vars, *(group(idata, "constant_data") or ())}
-            model = self._as_sampled(lags, not LONG_RUN_NAMES.isdisjoint(names))._as_observed(idata)
+            model = self._as_sampled(lags, not LONG_RUN_NAMES.isdisjoint(names))
+            model = model._with_parts_of(names)._as_observed(idata)
             if model is not self:
                 return model._attached(idata)
         spec = self._specification
@@ -371,7 +388,21 @@ class GPVAR(Declaration):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RowsLeftOut)  # It was said when this was declared.
             GPVAR.__init__(other, data, exog=exog, exclude=exclude, **options)
+        other._left_out = self._left_out
         return other
+
+    def _with_parts_of(self, names: Collection[Hashable]) -> Self:
+        """Return the model without any part that it has by default, and that these variables lack.
+
+        Draws that have only some of a part's variables are incomplete, and are refused later.
+        """
+        spec = self._specification
+        lacks = {
+            "volatility": spec.volatility == "responsive" and RESPONSIVE_NAMES.isdisjoint(names),
+            "persistence": spec.drifts and {DRIFT, DRIFT_SCALE}.isdisjoint(names),
+        }
+        keys = [key for key in lacks if lacks[key] and key in self._left_out]
+        return self._with_plain_parts(keys) if keys and "curve_term" in names else self
 
     def _refuse_copied_exog(self) -> None:
         """Refuse to fit such a model. It can still be declared, so that its saved fits open."""

@@ -37,6 +37,7 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit[GPVAR]:
     saved = read_fit(file, model and model.data.index)
     if model is not None:
         model = model._as_sampled(saved.record["lags"], "levels" in saved.options)
+        model = model._with_parts_of(groups(saved.trace)["posterior"].data_vars)
         if model._specification.bounded and saved.options.get("bounded") is False:
             model = model._without_bounds()
         model = model._as_observed(saved.trace)

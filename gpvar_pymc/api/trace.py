@@ -108,7 +108,7 @@ def read_trace(
         raise ValueError(f"These draws were made with other lags. {_CURE}")
     if terms is not None:
         _check_curve_sizes(trace, model)
-    if isinstance(parts.volatility, Stochastic) and _lacks_state_equation(trace):
+    if isinstance(parts.volatility, Stochastic) and _lacks_state_equation(trace, parts):
         parts = replace(parts, transition=copy(parts.transition))
         parts.transition.law = Constant()  # Forecasts hold h at its last value.
     if fixed:
@@ -210,13 +210,13 @@ def _dims_of(model: pm.Model, name: str, ndim: int) -> list[str]:
     return [f"{name}_dim_{i}" if dim is None else dim for i, dim in enumerate(declared)]
 
 
-def _lacks_state_equation(trace: Trace) -> bool:
+def _lacks_state_equation(trace: Trace, parts: Parts) -> bool:
     """Return whether ``pm.do`` fixed h, but not all the parameters of its state equation.
 
     Fixing h cuts those off from the data, so the draws of any that is left free are of its prior.
     """
     constants = names_in(trace, "constant_data")
-    return "h" in constants and not {"h_mean", "rho", "sigma2"} <= constants
+    return "h" in constants and not set(parts.transition.variables.names) <= constants
 
 
 def _check_data(trace: Trace, posterior: xr.Dataset, panel: Panel) -> None:

@@ -11,7 +11,7 @@ import matplotlib
 import pandas as pd
 
 import gpvar_pymc as gv
-from gpvar_pymc.cli import dates, inputs, shock_commands
+from gpvar_pymc.cli import dates, inputs, shock_commands, state_commands
 from gpvar_pymc.cli.demo import run_demo
 from gpvar_pymc.cli.outputs import check, somewhere, write_figure, write_table
 from gpvar_pymc.cli.parser import PRESETS, USUAL_PRESETS
@@ -44,6 +44,7 @@ def _checked_and_run(arguments: Namespace) -> int:
     if arguments.command == "extend":
         kind, arguments.out = "fit", arguments.out or _beside(arguments.file)
     check(arguments.out, files, kind)
+    check(getattr(arguments, "drivers", None), files, "table")
     check(getattr(arguments, "plot", None), files, "figure")
     with pd.option_context(
         "display.max_rows", None, "display.max_columns", None, "display.width", 110
@@ -234,7 +235,9 @@ def _preset(name: str, options: dict[str, Any]) -> dict[str, Any]:
     """Return ``GPVAR``'s keyword arguments for one of ``--models``, given the other flags'."""
     model = options | PRESETS[name]
     if model["gp"] is not True:
-        model |= {"grid": None, "kernels": None, "persistence": False, "lag_decay": None}
+        model |= {"grid": None, "kernels": None, "lag_decay": None}
+        if not model["gp"]:
+            model["persistence"] = None
     elif model.get("levels") and not model["linear"]:
         raise ValueError(
             f"--levels needs a linear part, which the model {name} lacks. Choose own-gp or sparse."
@@ -268,11 +271,14 @@ _COMMANDS: dict[str, Any] = {
     "forecast": _forecast,
     "nowcast": _forecast,
     "girf": shock_commands.girf,
+    "risk": shock_commands.risk,
     "fevd": shock_commands.fevd,
     "shocks": shock_commands.shocks,
     "history": shock_commands.history,
     "counterfactual": shock_commands.counterfactual,
     "nonlinearities": _nonlinearities,
+    "uncertainty": state_commands.uncertainty,
+    "local-means": state_commands.local_means,
     "placebo": _placebo,
     "report": _report,
     "backtest": _backtest,

@@ -90,11 +90,14 @@ def parser() -> argparse.ArgumentParser:
         ("forecast", "forecast from a saved fit", _forecast),
         ("nowcast", "forecast from a saved fit, given the data's ragged last rows", _nowcast),
         ("girf", "trace a shock through a saved fit", shock_options.girf),
+        ("risk", "trace a shock's effect on each variable's quantiles", shock_options.risk),
         ("fevd", "find each shock's share of the forecast error variance", shock_options.fevd),
         ("shocks", "estimate the shocks that the sample had", shock_options.shocks),
         ("history", "split the data into what each shock added", shock_options.history),
         ("counterfactual", "replay the sample without a shock", shock_options.counterfactual),
         ("nonlinearities", "show which variable bends which equation of a sparse fit", _curves),
+        ("uncertainty", "show what moves each volatility, and their common factor", _uncertainty),
+        ("local-means", "show where each series would settle, date by date", _local_means),
         ("placebo", "count how often linear economies show an asymmetry", shock_options.placebo),
         ("report", "write a saved fit's report as one HTML page", shock_options.report),
         ("backtest", "compare models' forecasts out of sample", _backtest),
@@ -154,12 +157,13 @@ def _data_and_model(command: argparse.ArgumentParser, of_the_papers: str) -> Non
     levels("--no-levels", action="store_true", help="take every series to be stationary")
     laws = ["normal", "student", "dirichlet"]
     add("--errors", choices=laws, help="default: student if sparse, else normal")
-    add(
-        "--volatility",
-        choices=["stochastic", "constant"],
-        default="stochastic",
-        help="default: stochastic",
+    text = "responsive (default if sparse) adds a common factor and the lags to stochastic"
+    add("--volatility", choices=["responsive", "stochastic", "constant"], help=text)
+    text = (
+        "intercepts that drift (default: only in the sparse model); without --gp, --persistence "
+        "asks for the paper's model with a random walk"
     )
+    add("--persistence", action=argparse.BooleanOptionalAction, help=text)
     text = "a constant in each equation (default: only in the sparse model)"
     add("--intercept", action=argparse.BooleanOptionalAction, help=text)
     add("--h-mean", type=float, metavar="X", help="fix the mean log-volatility; the paper has 0")
@@ -174,7 +178,6 @@ def _data_and_model(command: argparse.ArgumentParser, of_the_papers: str) -> Non
     add("--kernels", choices=KERNEL_NAMES, help="default: the first")
     text = "in the kernels, divide lag l by l to this power (default: 0)"
     add("--lag-decay", type=float, metavar="X", help=text)
-    add("--persistence", action="store_true", help="add a random walk to each equation")
 
 
 def _sampling(command: argparse.ArgumentParser, draws: int, tune: int, chains: int) -> Any:
@@ -245,6 +248,19 @@ def _curves(command: argparse.ArgumentParser) -> None:
     saved_fit(command, plot=False)
     command.add_argument("--plot", type=Path, metavar="FILE", help=".png, .pdf or .svg")
     several(command, "--variables", "NAME", "the equations to show (default: all)")
+
+
+def _uncertainty(command: argparse.ArgumentParser) -> None:
+    saved_fit(command, plot=False)
+    command.add_argument("--plot", type=Path, metavar="FILE", help=".png, .pdf or .svg")
+    text = "write the table of what moves each volatility; --out has the index"
+    command.add_argument("--drivers", type=Path, metavar="FILE", help=text)
+
+
+def _local_means(command: argparse.ArgumentParser) -> None:
+    saved_fit(command, plot=False)
+    command.add_argument("--plot", type=Path, metavar="FILE", help=".png, .pdf or .svg")
+    several(command, "--variables", "NAME", "those to plot (default: all)")
 
 
 def _backtest(command: argparse.ArgumentParser) -> None:

@@ -96,6 +96,15 @@ def girf(arguments: Namespace) -> None:
         print(f"\n{responses.sensitivity()}")
 
 
+def risk(arguments: Namespace) -> None:
+    fit, variables = open_fit(arguments)
+    shock, histories = chosen_shock(arguments, "shock", fit), _dates(arguments, "histories", fit)
+    options = chosen_options(arguments, "size", "scale", "horizon", "samples", "paths")
+    if arguments.quantiles:
+        options["quantiles"] = arguments.quantiles
+    _write(arguments, fit.risk(shock, histories=histories, **options), variables)
+
+
 def _groups(by: str | None, histories: pd.Index) -> Any:
     """What ``--by`` means to the library. Found out before the responses are simulated."""
     if by in ("year", "recession") and histories.dtype.kind == "i":

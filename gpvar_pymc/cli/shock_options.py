@@ -7,7 +7,7 @@ from gpvar_pymc.cli.options import count, reading, running, saved_fit, several
 
 SCHEMES = ("instrument", "signs", "max_share")
 # The flag that names the shock, in the commands that cannot do without one.
-NEEDED = {"girf": "shock", "placebo": "shock", "counterfactual": "off"}
+NEEDED = {"girf": "shock", "risk": "shock", "placebo": "shock", "counterfactual": "off"}
 _OR = "or which of several in --signs, or a name for an identified one"
 _ONE = f"the variable to shock; {_OR}"
 
@@ -103,6 +103,22 @@ def girf(command: argparse.ArgumentParser) -> None:
     add("--cumulative", action="store_true", help=text)
     text = "also print how far the responses move under a weaker and a stronger prior"
     add("--sensitivity", action="store_true", help=text)
+    saved_fit(command, plot=True)
+    identification(command)
+
+
+def risk(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--shock", metavar="NAME", help=_ONE)
+    add("--size", type=float, default=1.0, metavar="X", help="size of the shock (default: 1)")
+    _scale(command, None)
+    several(command, "--quantiles", "P", "their probabilities (default: 0.05 0.5 0.95)", type=float)
+    count(command, "--horizon", 8, "last period after the shock")
+    count(command, "--samples", 200, "posterior draws to use")
+    text = "simulated futures per draw and date (default: 100, and more for few dates or far tails)"
+    count(command, "--paths", None, text)
+    text = "dates of the shock (default: 24, evenly spread)"
+    several(command, "--histories", "DATE[..DATE]", text)
     saved_fit(command, plot=True)
     identification(command)
 

@@ -65,6 +65,11 @@ def default_lags(frame: pd.DataFrame, kept: np.ndarray) -> int:
     return lags if (kept[lags:] & ~spoiled).sum() >= max(lags, MIN_USABLE_ROWS) else FEWEST_LAGS
 
 
+def periods_per_year(index: pd.Index) -> float | None:
+    """Return how many periods of a clean index make a year, or None if it has no dates."""
+    return None if index.dtype.kind == "i" else _DAYS_IN["year"] * DAY / _mean_step(index)
+
+
 def warn_of_seasons(frame: pd.DataFrame, lags: int, exog: np.ndarray, used: np.ndarray) -> None:
     """Warn of series whose errors differ by season, as the lags are too few or too noisy.
 
@@ -102,12 +107,10 @@ def _cycles(index: pd.Index) -> Iterator[Cycle]:
     if index.dtype.kind == "i":
         yield from (Cycle(periods, np.arange(len(index)) % periods) for periods in _UNDATED)
         return
-    spans = spans_of(index)
-    # The mean step of timestamps allows for weekends and holidays.
-    steps = spans.stop - spans.first if isinstance(index, pd.PeriodIndex) else np.diff(spans.first)
-    stamps = pd.DatetimeIndex(spans.first.astype("datetime64[us]"))
+    stamps = pd.DatetimeIndex(spans_of(index).first.astype("datetime64[us]"))
+    step = _mean_step(index)
     for name, days in _DAYS_IN.items():
-        periods = round(days * DAY / steps.mean())
+        periods = round(days * DAY / step)
         if periods < 2:
             continue
         if name == "day":
@@ -119,6 +122,13 @@ def _cycles(index: pd.Index) -> Iterator[Cycle]:
         else:
             seasons = (stamps.day_of_year - 1) * min(periods, 52) // 366
         yield Cycle(periods, seasons.to_numpy())
+
+
+def _mean_step(index: pd.Index) -> float:
+    """Return the mean length of a period. That of timestamps allows for weekends and holidays."""
+    spans = spans_of(index)
+    steps = spans.stop - spans.first if isinstance(index, pd.PeriodIndex) else np.diff(spans.first)
+    return float(steps.mean())
 
 
 def _test(windows: np.ndarray, exog: np.ndarray, seasons: np.ndarray) -> tuple[float, float]:

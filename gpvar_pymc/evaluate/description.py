@@ -32,7 +32,14 @@ from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.model.interface.trials import TRIALS, trial_points
 from gpvar_pymc.model.names import RESERVED, USER_ERRORS, USER_VOLATILITY
 from gpvar_pymc.model.priors import VARIABLE_OF_KEY
-from gpvar_pymc.model.specification import PAPER, SPARSE, as_grid, chosen_family
+from gpvar_pymc.model.specification import (
+    PAPER,
+    PLAIN_PARTS,
+    SPARSE,
+    as_grid,
+    chosen_family,
+    moving_parts,
+)
 from gpvar_pymc.parts.terms.grid_priors import ON_GRIDS, WEIGHT_AXES
 from gpvar_pymc.support.parallel.tasks import one_off_models
 
@@ -52,14 +59,17 @@ def digest(frame: pd.DataFrame) -> str:
 
 
 def describe(entry: Entry, design: Design) -> dict[str, Any] | None:
-    """Return ``gp`` and the options that are not at their defaults; None for a forecaster."""
+    """Return ``gp`` and the options that are not at their defaults; None for a forecaster.
+
+    Responsive volatility and persistence are stated wherever a model has them.
+    """
     if entry.forecaster:
         return None
     gp = chosen_family(entry.options)
     options = {key: x for key, x in entry.options.items() if x is not None}
-    options["gp"] = gp
+    options |= moving_parts(entry.options) | {"gp": gp}
     defaults = {key: x.default for key, x in inspect.signature(GPVAR).parameters.items()}
-    defaults |= {"bounded": gp == SPARSE, "lag_decay": 0}
+    defaults |= {**PLAIN_PARTS, "bounded": gp == SPARSE, "lag_decay": 0}
     if calendar_lags(design.data.index) == FEWEST_LAGS:
         defaults["lags"] = FEWEST_LAGS
     if gp == PAPER:

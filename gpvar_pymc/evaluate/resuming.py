@@ -19,7 +19,14 @@ from gpvar_pymc.evaluate.description import describe, differences, digest
 from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.evaluate.rescoring import Rescoring
 from gpvar_pymc.evaluate.scoring import Record
-from gpvar_pymc.model.specification import PAPER, SPARSE, chooses_levels, chosen_family
+from gpvar_pymc.model.specification import (
+    PAPER,
+    PLAIN_PARTS,
+    SPARSE,
+    chooses_levels,
+    chosen_family,
+    moving_parts,
+)
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import from_record, lacks_calendar
 from gpvar_pymc.support.files import writable_folder
@@ -76,6 +83,9 @@ def open_checkpoint(
         else:
             found = differences(earlier["models"][name][1], models[name][1])
             verdict = _Verdict(entry, difference=", and ".join(found))
+            plain = _with_plain_parts(entry)
+            if found and not differences(earlier["models"][name][1], describe(plain, design)):
+                found, verdict = [], _Verdict(plain)
             if entry.forecaster and not found:
                 verdict = _by_scores([entry], stored, rescoring)
             elif earlier["release"] != __version__:
@@ -164,6 +174,12 @@ def _by_scores(
     return _Verdict(nearest.entry, f"{origin} now gets other scores, beyond Monte Carlo error")
 
 
+def _with_plain_parts(entry: Entry) -> Entry:
+    """Return the model that ``entry`` stood for before the default had parts that move."""
+    left_out = {key: x for key, x in PLAIN_PARTS.items() if entry.options.get(key) is None}
+    return entry if entry.forecaster else replace(entry, options={**entry.options, **left_out})
+
+
 def _earlier_meanings(entry: Entry, version: int, data: pd.DataFrame) -> list[Entry]:
     """List the models that a folder of this format may hold for ``entry``, oldest defaults first.
 
@@ -172,6 +188,7 @@ def _earlier_meanings(entry: Entry, version: int, data: pd.DataFrame) -> list[En
     if entry.forecaster:
         return [entry]
     options = entry.options
+    plain = _with_plain_parts(entry).options
     families: list[dict[str, Any]] = [{}]
     if version < _FIRST_WITH_BOUNDS and chosen_family(options) == SPARSE:
         families = [] if options.get("bounded") else [{"bounded": False}]
@@ -188,7 +205,7 @@ def _earlier_meanings(entry: Entry, version: int, data: pd.DataFrame) -> list[En
         choices = [[x] if version < _FIRST_WITH_BOUNDS else [x, None] for x in earlier.values()]
         for values in product(*choices):
             defaults = dict(zip(earlier, values, strict=True))
-            meanings.append(replace(entry, options={**options, **family, **defaults}))
+            meanings.append(replace(entry, options={**plain, **family, **defaults}))
     return meanings
 
 
@@ -201,6 +218,8 @@ def _report(
         words.append("as the paper's model")
     elif then.get("bounded") != now.get("bounded"):
         words.append("as the sparse model without bounds")
+    elif moving_parts(then) != moving_parts(now):
+        words.append("without the default's responsive volatility and drifting intercepts")
     if then.get("lags") != now.get("lags"):
         words.append(f"with {FEWEST_LAGS} lags")
     levels_held_off = now.get("levels") is None and then.get("levels") is False

@@ -32,7 +32,7 @@ class NoisyDirection(NamedTuple):
         The direction of the estimate plus a draw of its error, with no shrinkage.
     signal
         An estimate of the share of that sum's squared length that is not noise. It can be negative.
-        With it, ``simulate.attenuation`` corrects the effects of the unshrunk direction.
+        With it, ``simulate.responses.attenuation`` corrects the effects of the unshrunk direction.
     """
 
     posterior: np.ndarray

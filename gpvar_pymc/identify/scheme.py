@@ -13,8 +13,8 @@ import numpy as np
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.simulate.directions import Directions
 from gpvar_pymc.simulate.draws import Draws
-from gpvar_pymc.simulate.linearised import linear_responses
 from gpvar_pymc.simulate.residuals import recursive_shocks
+from gpvar_pymc.simulate.responses.linearised import linear_responses
 from gpvar_pymc.simulate.shock import Scale
 
 # The last horizon that a scheme may name.

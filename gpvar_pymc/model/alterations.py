@@ -18,11 +18,11 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.graph import USER_MEAN, data_of
 from gpvar_pymc.model.interface.parts import parts_of
-from gpvar_pymc.model.names import REGRESSORS, RESERVED, TRANSITION
+from gpvar_pymc.model.names import DRIFT, REGRESSORS, RESERVED, TRANSITION
 from gpvar_pymc.model.regressors import lags_name
 
 # The latent series that are not those of a law.
-_LATENT_SERIES = ("h", "f", "g", "u", "trend", "s")
+_LATENT_SERIES = ("h", "f", "g", "u", "trend", "s", DRIFT)
 # The variables that hold the left-hand side y, in the data's units or standardised.
 _OBSERVED_SERIES = ("y", "series", "observed")
 

@@ -58,7 +58,8 @@ def build_model(
         before = setup.declared()
         volatility.declare(setup)
         declared = {*setup.declared()} - {*before} - setup.priors.added
-        names.refuse_reserved(declared - names.VOLATILITY_NAMES, "volatility")
+        if users_volatility:
+            names.refuse_reserved(declared - names.VOLATILITY_NAMES, "volatility")
         return volatility._path(setup)
 
     # With model=None it is not nested in whatever model the caller has open.

@@ -10,12 +10,11 @@ from gpvar_pymc.numerics.processes.components import Component
 from gpvar_pymc.support.wording import either, option
 
 
-def check_sparse_options(panel: Panel, grid: Any, kernels: Any, persistence: bool) -> None:
+def check_sparse_options(panel: Panel, grid: Any, kernels: Any) -> None:
     """Raise if the sparse model has no lags, or is given an option of the paper's processes."""
     is_given = {
         _grid_option(): grid is not None,
         option("kernels"): kernels is not None,
-        option("persistence"): bool(persistence),
         option("lag_decay"): bool(panel.lag_decay),
     }
     given = [name for name in is_given if is_given[name]]
@@ -37,10 +36,15 @@ def check_sparse_options(panel: Panel, grid: Any, kernels: Any, persistence: boo
 
 def check_linear_options(grid: Any, kernels: Any, persistence: bool) -> None:
     """Raise if the linear VAR is given an option of the paper's processes."""
-    if grid is not None or kernels is not None or persistence:
+    if grid is not None or kernels is not None:
         raise ValueError(
-            f"{option('gp', False)} leaves no Gaussian process for {_grid_option()}, "
-            f"{option('kernels')} or {option('persistence')} to describe. Drop one or the other."
+            f"{option('gp', False)} leaves no Gaussian process for {_grid_option()} or "
+            f"{option('kernels')} to describe. Drop one or the other."
+        )
+    if persistence:
+        raise ValueError(
+            f"{option('gp', False)} leaves no Gaussian process for {option('persistence')}, and "
+            f"its intercepts do not drift. Drop it, or pass {option('gp', 'sparse')}."
         )
 
 
@@ -85,6 +89,17 @@ def check_levels(
         raise ValueError(
             "The processes see the changes of a series in levels, and one lag holds no change. "
             f"Pass {option('lags', 2)} or more, or {option('gp', False)}."
+        )
+
+
+def check_responsive(panel: Panel) -> None:
+    """Raise unless each series has a first lag for the volatilities to respond to, or a change."""
+    fewest = 2 if panel.levels else 1
+    if panel.lags < fewest:
+        needs = "the last change of a series in levels" if panel.levels else "the first lags"
+        raise ValueError(
+            f"Responsive volatility is a function of {needs}. Pass {option('lags', fewest)} or "
+            f"more, or {option('volatility', 'stochastic')}."
         )
 
 

@@ -35,6 +35,14 @@ CONCENTRATION = "concentration"
 MIXTURE_NAMES = ("mixture_labels", "mixture_sticks", "mixture_means", "mixture_variances")
 MIXTURE_MOMENTS = ("mixture_skewness", "mixture_kurtosis")
 
+# The variables of volatility="responsive": the common factor, the persistence and the innovation
+# variance of its AR(1), and each h's slopes on the first lags.
+FACTOR, FACTOR_RHO, FACTOR_SIGMA2 = "h_factor", "h_factor_rho", "h_factor_sigma2"
+SLOPES = "h_slopes"
+RESPONSIVE_NAMES = {FACTOR, FACTOR_RHO, FACTOR_SIGMA2, SLOPES}
+# The variables of the sparse model's persistence=True: the intercepts' paths, and their sizes.
+DRIFT, DRIFT_SCALE = "intercept_drift", "drift_scale"
+
 # The Potential that is the density of h under a volatility law of the user's.
 TRANSITION = "h_transition"
 # The log densities of the errors and of h, under laws of the user's. A trace holds them, and so
@@ -76,6 +84,8 @@ RESERVED = {
     *VOLATILITY_NAMES,
     *SPARSE_NAMES,
     *LONG_RUN_NAMES,
+    *RESPONSIVE_NAMES,
+    *(DRIFT, DRIFT_SCALE),
     *("h", TRANSITION, USER_ERRORS, USER_VOLATILITY),
 }
 

@@ -21,10 +21,12 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
 from gpvar_pymc.model.graph import evaluate_constant, is_random
+from gpvar_pymc.model.names import DRIFT_SCALE, FACTOR_RHO, FACTOR_SIGMA2, SLOPES
 from gpvar_pymc.support.arguments import position
 from gpvar_pymc.support.wording import option
 
 _STOCHASTIC = "stochastic volatility"
+_RESPONSIVE = "volatility='responsive'"
 _SPARSE = "gp='sparse'"
 _DEFAULT_B = "with no prior of yours on B"
 _A_KERNEL = "gp='paper', and a kernel whose grid has no weights of yours"
@@ -35,7 +37,11 @@ _REQUIREMENTS = {
     "h_mean": "a volatility law that declares it",
     "rho": _STOCHASTIC,
     "sigma2": _STOCHASTIC,
+    SLOPES: _RESPONSIVE,
+    FACTOR_RHO: _RESPONSIVE,
+    FACTOR_SIGMA2: _RESPONSIVE,
     "intercept": "intercept=True",
+    DRIFT_SCALE: f"{_SPARSE} and persistence=True",
     "exog": "exog, entering linearly",
     "own_tightness": f"a linear part, {_DEFAULT_B}",
     "cross_tightness": f"linear='minnesota' and two or more variables, {_DEFAULT_B}",
@@ -54,11 +60,11 @@ _REQUIREMENTS = {
     ),
     "kappa": _A_KERNEL,
     "xi": _A_KERNEL,
-    "r": "persistence=True, with no weights of yours on its grid",
+    "r": "gp='paper' and persistence=True, with no weights of yours on its grid",
     "grid_own": "gp='paper' and a kernel on the own lags",
     "grid_other": "gp='paper' and a kernel on other variables' lags",
     "grid_exog": "gp='paper' and a kernel on exog",
-    "grid_persistence": "persistence=True",
+    "grid_persistence": "gp='paper' and persistence=True",
 }
 # The variable that takes a key's prior, where it has another name than the key.
 VARIABLE_OF_KEY = {"Q": "Q_free", "B": "B_free"}
@@ -69,9 +75,12 @@ _POSITIVE = (0.0, math.inf)
 # The open interval in which a parameter must lie, for those that cannot be any real number.
 _SUPPORTS = {
     "rho": (-1.0, 1.0),
+    FACTOR_RHO: (-1.0, 1.0),
     "nu": (2.0, math.inf),
     "curve_share": (0.0, 1.0),
     "sigma2": _POSITIVE,
+    FACTOR_SIGMA2: _POSITIVE,
+    DRIFT_SCALE: _POSITIVE,
     "concentration": _POSITIVE,
     "own_tightness": _POSITIVE,
     "cross_tightness": _POSITIVE,

@@ -34,7 +34,9 @@ PAPER = "paper"
 SPARSE = "sparse"
 # The names by which the built-in laws are asked for; for the errors, with their names in prose.
 ERROR_LAWS = {"normal": "normal", "student": "Student-t", "dirichlet": "Dirichlet-process"}
-VOLATILITY_LAWS = ("stochastic", "constant")
+VOLATILITY_LAWS = ("responsive", "stochastic", "constant")
+# The defaults of every model but the sparse one with its bounds.
+PLAIN_PARTS: dict[str, Any] = {"volatility": "stochastic", "persistence": False}
 # With ``gp`` left out, any of these asks for the paper's model, as does ``persistence=True``.
 _PAPER_OPTIONS = ("grid", "kernels", "linear", "lag_decay")
 # A description of the model names at most this many series in levels.
@@ -57,16 +59,33 @@ def chosen_family(options: Mapping[str, Any]) -> str | bool:
     return gp
 
 
+def moving_parts(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return ``volatility`` and ``persistence`` as these options give them, or else by default.
+
+    The sparse model has responsive volatility, and its intercepts drift unless it is told to have
+    none. Without its bounds it has neither, since that is the model of earlier releases.
+    """
+
+    def is_off(key: str) -> bool:
+        return options.get(key) is not None and not switch(key, options[key])
+
+    is_default_model = chosen_family(options) == SPARSE and not is_off("bounded")
+    defaults = PLAIN_PARTS
+    if is_default_model:
+        defaults = {"volatility": "responsive", "persistence": not is_off("intercept")}
+    return {key: x if options.get(key) is None else options[key] for key, x in defaults.items()}
+
+
 def chooses_levels(options: Mapping[str, Any]) -> bool:
     """Return whether, under these options, ``GPVAR`` itself puts the series that trend in levels.
 
     It does if ``levels`` is left out and the model can have such series. That takes a linear part,
     and two lags if there are nonlinear terms, which are functions of the changes. With
-    ``persistence`` a random walk carries the trend already.
+    ``persistence``, the paper's model has a random walk that carries the trend already.
     """
-    if options.get("levels") is not None or np.any(options.get("persistence")):
-        return False
     gp = chosen_family(options)
+    if options.get("levels") is not None or (gp == PAPER and np.any(options.get("persistence"))):
+        return False
     lags = options.get("lags")
     fewest_lags = 2 if gp else 1
     if isinstance(lags, int | np.integer) and lags < fewest_lags:
@@ -113,6 +132,7 @@ class Specification:
     mean: Callable | None  # The user's own term of the mean.
     levels: tuple[str, ...] = ()  # The names of the series in levels.
     bounded: bool = False  # The lags saturate, and the variance has a ceiling.
+    drifts: bool = False  # The sparse model's intercepts drift.
 
     @classmethod
     def checked(
@@ -151,7 +171,7 @@ class Specification:
         components = choose_components(panel, kernels, switch("persistence", persistence))
         sparse = gp == SPARSE
         if sparse:
-            conflicts.check_sparse_options(panel, grid, kernels, persistence)
+            conflicts.check_sparse_options(panel, grid, kernels)
         elif not gp:
             conflicts.check_linear_options(grid, kernels, persistence)
         if sparse or not gp:
@@ -161,6 +181,8 @@ class Specification:
         conflicts.check_lags(panel, linear, mean, components)
         conflicts.check_levels(panel, linear, sparse, components)
         bounded = sparse if bounded is None else switch("bounded", bounded)
+        if volatility == "responsive":
+            conflicts.check_responsive(panel)
         conflicts.check_bounded(bounded, sparse)
         if intercept is None:
             intercept = sparse and not panel.levels  # Series in levels bring their own.
@@ -181,6 +203,7 @@ class Specification:
             mean=mean,
             levels=tuple(panel.levels.names),
             bounded=bounded,
+            drifts=sparse and bool(persistence),
         )
 
     @property
@@ -222,7 +245,7 @@ class Specification:
             "volatility": laws["volatility"],
             "grid": self.grid,
             "kernels": kernels,
-            "persistence": self.has_random_walk,
+            "persistence": self.has_random_walk or self.drifts,
             "intercept": self.intercept,
             "priors": fixed_values,
         }
@@ -273,12 +296,16 @@ class Specification:
             phrases.append(f"custom errors ({type(self.errors).__name__})")
         elif self.errors != "normal":
             phrases.append(f"{ERROR_LAWS[self.errors]} errors")
-        if self.intercept:
+        if self.drifts:
+            phrases.append("drifting intercept")
+        elif self.intercept:
             phrases.append("intercept")
         if self.linear_exog:
             phrases.append("exog")
         if not self.stochastic:
             phrases.append("constant volatility")
+        elif self.volatility == "responsive":
+            phrases.append("responsive volatility")
         elif isinstance(self.volatility, Volatility):
             phrases.append(f"custom volatility ({type(self.volatility).__name__})")
         if self.components and self.grid != Grid():

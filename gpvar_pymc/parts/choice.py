@@ -18,16 +18,18 @@ from gpvar_pymc.parts.errors.student import Student
 from gpvar_pymc.parts.terms.autoregression import Autoregression
 from gpvar_pymc.parts.terms.contemporaneous import Contemporaneous
 from gpvar_pymc.parts.terms.curves import SparseCurves
+from gpvar_pymc.parts.terms.drift import Drift
 from gpvar_pymc.parts.terms.exogenous import Exogenous
 from gpvar_pymc.parts.terms.intercept import Intercept
 from gpvar_pymc.parts.terms.processes import Processes
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.parts.terms.user_mean import UserMean
 from gpvar_pymc.parts.volatility.constant import Constant
+from gpvar_pymc.parts.volatility.responsive import Responsive
 from gpvar_pymc.parts.volatility.stochastic import Stochastic
 
 _ERRORS = {"normal": Normal, "student": Student, "dirichlet": Dirichlet}
-_VOLATILITY = {"stochastic": Stochastic, "constant": Constant}
+_VOLATILITY = {"responsive": Responsive, "stochastic": Stochastic, "constant": Constant}
 
 
 def declare_model(panel: Panel, spec: Specification) -> tuple[pm.Model, Parts]:
@@ -54,6 +56,8 @@ def _terms(spec: Specification) -> list[Term]:
         terms.append(Exogenous())
     if spec.levels or spec.intercept:
         terms.append(Intercept())
+    if spec.drifts:
+        terms.append(Drift())
     if spec.sparse:
         terms.append(SparseCurves(spec.stochastic))
     if spec.components:

@@ -19,6 +19,7 @@ from gpvar_pymc.plots.layout import (
 )
 
 _BANDS = "Median, with 68% and 90% credible bands"
+_SHOWN = (0.01, 0.99)
 
 
 def plot_data(data: xr.DataArray, units: Mapping[str, str], title: str) -> Figure:
@@ -56,6 +57,38 @@ def plot_series(series: Mapping[str, xr.Dataset], units: Mapping[str, str], titl
         ax.set_ylim(bottom=0)
         date_axis(ax, dates)
     legend(figure, _BANDS if alone else "Median and 68% credible band")
+    return figure
+
+
+def plot_local_means(
+    statistics: xr.Dataset, data: xr.DataArray, units: Mapping[str, str], title: str
+) -> Figure:
+    """A panel per variable, with its local mean over the data. Both are by time and variable."""
+    names, dates = data[VARIABLE].values.tolist(), data[TIME].values
+    figure, axes = panels(names, units, title)
+    for name, ax in zip(names, axes, strict=True):
+        series, mean = data.sel({VARIABLE: name}).values, statistics.sel({VARIABLE: name})
+        ax.plot(dates, series, color="black", alpha=0.45, lw=0.7, label="data")
+        band(ax, dates, mean, wide=True, color=COLOURS[0], lw=1.5, label="local mean")
+        # A few outliers, such as the pandemic's, would flatten the rest.
+        low, high = np.nanquantile([*series, *mean["q16"].values, *mean["q84"].values], _SHOWN)
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(max(bottom, low - (high - low) / 2), min(top, high + (high - low) / 2))
+        date_axis(ax, dates)
+    legend(figure, _BANDS)
+    return figure
+
+
+def plot_index(statistics: xr.Dataset, others: Mapping[str, np.ndarray]) -> Figure:
+    """The uncertainty index by time, with its bands, and any other series of the same dates."""
+    title, dates = "Uncertainty: the factor common to all volatilities", statistics[TIME].values
+    figure, [ax] = panels([""], {"": "multiple of each shock's sd"}, title, wide=True)
+    ax.axhline(1, color="black", linewidth=0.7)
+    band(ax, dates, statistics, wide=True, color=COLOURS[0], lw=1.3, label="the index")
+    for label, values in others.items():
+        ax.plot(dates, values, color=COLOURS[1], ls="--", lw=1.2, label=label)
+    date_axis(ax, dates)
+    legend(figure, _BANDS)
     return figure
 
 

@@ -10,15 +10,25 @@ from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.report.check import write_check
 from gpvar_pymc.report.findings import write_comparison, write_curves
 from gpvar_pymc.report.forecasts import write_forecast
-from gpvar_pymc.report.overview import write_convergence, write_data, write_errors, write_volatility
+from gpvar_pymc.report.overview import (
+    write_convergence,
+    write_data,
+    write_drivers,
+    write_errors,
+    write_local_means,
+    write_volatility,
+)
 from gpvar_pymc.report.page import Page
-from gpvar_pymc.report.shocks import write_asymmetries, write_history, write_responses
+from gpvar_pymc.report.shocks import write_asymmetries, write_history, write_responses, write_risk
 from gpvar_pymc.results.checks.check import PredictiveCheck
 from gpvar_pymc.results.effects.responses import Responses
+from gpvar_pymc.results.effects.risk import Risk
 from gpvar_pymc.results.forecast import Forecast
 from gpvar_pymc.results.grid_edges import piles
 from gpvar_pymc.results.nonlinearities import STRONG, nonlinearities, plot_nonlinearities
 from gpvar_pymc.results.past.history import History
+from gpvar_pymc.results.past.local_means import LocalMeans
+from gpvar_pymc.results.past.uncertainty import Uncertainty
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.support.version import __version__
 
@@ -37,8 +47,11 @@ class Contents:
     convergence: pd.DataFrame | None
     volatility: Callable[[], Figure]
     errors: Callable[[], Figure]
+    responsive: tuple[pd.DataFrame, Uncertainty] | None  # the drivers, and the common factor
+    local_means: LocalMeans | None
     forecast: Forecast | None
     responses: Responses
+    risk: Risk
     history: History
     check: PredictiveCheck | str  # or why there is none
     compare: Mapping[str, Responses] | None
@@ -51,6 +64,10 @@ class Contents:
         write_convergence(page, self.chains, each, self.trouble, self.convergence, piles(draws))
         write_check(page, self.check, names)
         write_volatility(page, self.volatility(), with_kernels)
+        if self.responsive is not None:
+            write_drivers(page, *self.responsive, names)
+        if self.local_means is not None:
+            write_local_means(page, self.local_means, names)
         if self.spec.errors not in ("normal", "student"):
             write_errors(page, self.errors())
         if draws.terms:
@@ -59,6 +76,7 @@ class Contents:
         write_forecast(page, self.forecast, names)
         write_responses(page, self.responses, names, with_kernels)
         write_asymmetries(page, self.responses, names)
+        write_risk(page, self.risk, names)
         write_history(page, self.history, shock, names)
         if self.compare is not None:
             write_comparison(page, self.compare, names)

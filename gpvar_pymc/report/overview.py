@@ -9,6 +9,9 @@ from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.plots.in_sample import plot_data
 from gpvar_pymc.report.page import Page
 from gpvar_pymc.results import convergence, grid_edges
+from gpvar_pymc.results.effects.findings import CLEAR
+from gpvar_pymc.results.past.local_means import LocalMeans
+from gpvar_pymc.results.past.uncertainty import HIGH, LOW, Uncertainty
 from gpvar_pymc.results.tables import labelled
 
 
@@ -82,6 +85,40 @@ def write_volatility(page: Page, figure: Figure, with_kernels: bool) -> None:
         else "The standard deviation of each variable's own shock."
     )
     page.figure(figure)
+
+
+def write_drivers(
+    page: Page, drivers: pd.DataFrame, uncertainty: Uncertainty, names: list[str]
+) -> None:
+    """Go on from ``write_volatility``, for a fit whose volatility is responsive."""
+    clear = (drivers["probability"] - 0.5).abs() >= CLEAR - 0.5
+    drivers = drivers[clear & drivers["equation"].isin(names)]
+    if len(drivers):
+        page.text(
+            "What moves them: the percent change in the standard deviation when the driver's last "
+            f"value goes from its {LOW:.0%} to its {HIGH:.0%} quantile. Only effects whose sign "
+            f"has a probability of {CLEAR:.0%} or more are shown."
+        )
+        columns = {
+            "q05": "5% quantile",
+            "q95": "95% quantile",
+            "probability": "probability above 0",
+        }
+        table = drivers.rename(columns=columns).round(2).set_index("equation")
+        page.table(table, digits=3)
+    else:
+        page.text("No variable's last value clearly moves any of them.")
+    page.text("They also rise and fall together, by a factor that is an index of uncertainty.")
+    page.figure(uncertainty.plot())
+
+
+def write_local_means(page: Page, means: LocalMeans, names: list[str]) -> None:
+    page.heading("Local means")
+    page.text(
+        "The intercepts drift. This is where the model expects each series to settle, given its "
+        "intercepts at each date. Long forecasts head for the last of these."
+    )
+    page.figure(means.plot(names))
 
 
 def write_errors(page: Page, figure: Figure) -> None:

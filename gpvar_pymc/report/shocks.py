@@ -8,6 +8,7 @@ from gpvar_pymc.results.effects.contrast import Contrast, contrasted_sizes
 from gpvar_pymc.results.effects.findings import CLEAR
 from gpvar_pymc.results.effects.levels import AS_FITTED
 from gpvar_pymc.results.effects.responses import Responses
+from gpvar_pymc.results.effects.risk import Risk
 from gpvar_pymc.results.past.history import History
 from gpvar_pymc.simulate.directions import Label
 
@@ -79,6 +80,21 @@ def _contrast(page: Page, question: str, contrast: Contrast, names: list[str]) -
     columns = {"median": "difference", "q05": "5% quantile", "q95": "95% quantile"}
     page.table(table.rename(columns=columns | {"probability": "probability above 0"}))
     page.figure(contrast.plot(names))
+
+
+def write_risk(page: Page, risk: Risk, names: list[str]) -> None:
+    page.heading("Risks")
+    page.text(
+        f"How {risk._shock.phrase(risk.draws.attrs['size'])} moves the quantiles of each "
+        "variable's future. If it only shifts a distribution, the three move together. If it makes "
+        "the future less certain, the outer two move apart."
+    )
+    for note in risk.notes[len(risk._diagnostics.cautions) :]:
+        page.text(note, warning=True)
+    page.figure(risk.plot(names))
+    heading, table = risk._display()
+    page.text(heading.splitlines()[-1])
+    page.table(table.loc[names])
 
 
 def write_history(page: Page, history: History, label: Label, names: list[str]) -> None:

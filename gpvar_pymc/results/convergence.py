@@ -21,7 +21,15 @@ from gpvar_pymc.model.dims import (
     VARIABLE,
 )
 from gpvar_pymc.model.kernels.choice import KERNEL_ROLES
-from gpvar_pymc.model.names import MIXTURE_NAMES, SLOT_NAMES, USER_ERRORS, USER_VOLATILITY
+from gpvar_pymc.model.names import (
+    DRIFT,
+    FACTOR,
+    MIXTURE_NAMES,
+    SLOPES,
+    SLOT_NAMES,
+    USER_ERRORS,
+    USER_VOLATILITY,
+)
 from gpvar_pymc.numerics.monte_carlo.diagnostics import MIN_DRAWS, r_hat_and_ess
 from gpvar_pymc.steps.general.user import MOVED_SUFFIX
 from gpvar_pymc.support.machine.threads import thread_map
@@ -44,7 +52,7 @@ _STOOD_FOR = (
     *(USER_ERRORS, USER_VOLATILITY),
 )
 _OF_LAGS = (
-    *("B", "block_scale"),
+    *("B", "block_scale", SLOPES),
     # These are judged too, but a summary would be of labels and of structural zeros.
     *(f"{name}_{role}" for name in ("kernel", "ls_inv") for role in KERNEL_ROLES),
 )
@@ -73,8 +81,7 @@ def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> p
             f"Fit again with the default {option('draws')}."
         )
     judged = [posterior[name] for name in parameter_names(posterior, with_lags=True)]
-    if "s" in posterior:
-        judged.append(posterior["s"])
+    judged += [posterior[name] for name in ("s", DRIFT, FACTOR) if name in posterior]
     if h_is_free:
         judged.append(posterior["h"])
     dates = [label(date) for date in panel.dates]

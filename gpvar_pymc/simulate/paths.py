@@ -26,6 +26,8 @@ class Paths:
         The log volatilities. They differ between scenarios only if their law responds to shocks.
     states : dict of (n, ...)
         The latent series of the terms and of the volatility law, which the scenarios share.
+    own_h : (n, 1, M)
+        h less its offset, under a law that has one.
     shocks : (n, scenarios, M)
         The last errors over their scale, if the volatility law reads them.
     scale, centre : (n, scenarios, M)
@@ -40,6 +42,7 @@ class Paths:
     date: np.ndarray
     h: np.ndarray
     states: dict[str, np.ndarray] = field(default_factory=dict)
+    own_h: np.ndarray | None = None
     shocks: np.ndarray | None = None
     scale: np.ndarray | None = None
     centre: np.ndarray | None = None

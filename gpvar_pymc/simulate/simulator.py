@@ -115,6 +115,12 @@ class Simulator:
         paths.h = draws["h"][draw, :, date][:, None]
         for name in self.transition.variables.series:
             paths.states[name] = self.transition.by_date(name, draws[name])[draw, date]
+        if self.transition.law._has_offset:
+            paths.own_h = paths.h - self.offset(paths, self.panel.windows[date, None])
+
+    def offset(self, paths: Paths, lags: np.ndarray) -> np.ndarray:
+        """Return the offset of h at these (n, scenarios, M, p) ``lags``, if the law has one."""
+        return self.transition.law._offset(paths.parameters, paths.states, lags)
 
     def displace(self, paths: Paths, impacts: np.ndarray) -> None:
         """Add (n, scenarios, M) ``impacts`` to the y of paths that have just started.
@@ -223,24 +229,27 @@ class Simulator:
     def _draw_volatility(self, rng: np.random.Generator, paths: Paths) -> None:
         """Draw the next h, and the law's own series.
 
-        If the law responds to shocks, it is run for each scenario from one state of the generator.
+        A transition that reads the past is run for each scenario, from one state of the generator.
         """
         transition = self.transition
         series = {name: read_only(paths.states[name]) for name in transition.variables.series}
         time = paths.date + self.panel.lags
-        scenarios = paths.lags.shape[1] if transition.responds else 1
+        scenarios = paths.lags.shape[1] if transition.reads_past else 1
         common = rng.bit_generator.state if scenarios > 1 else None
         h = np.empty((len(paths.h), scenarios, paths.h.shape[2]))
+        last = paths.h if paths.own_h is None else paths.own_h
         for scenario in range(scenarios):
             if common is not None:
                 rng.bit_generator.state = common
-            last_h, lags = (_of_scenario(x, scenario) for x in (paths.h, paths.lags))
+            last_h, lags = (_of_scenario(x, scenario) for x in (last, paths.lags))
             shocks = partial(_of_scenario, paths.shocks, scenario)
             past = transition.past(last_h, series, shocks, lags, time)
             drawn = drawn_series(transition.law.draw(paths.parameters, past, rng))
             h[:, scenario] = drawn.pop("h")
         paths.h = h
         paths.states |= drawn
+        if paths.own_h is not None:
+            paths.own_h, paths.h = h, h + self.offset(paths, paths.lags)
 
 
 def _of_scenario(array: np.ndarray | None, scenario: int) -> np.ndarray:

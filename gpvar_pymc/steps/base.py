@@ -24,6 +24,7 @@ class Stage(IntEnum):
 
     # The Gaussian processes are integrated out.
     COEFFICIENTS = auto()  # Step 1.
+    AFTER_COEFFICIENTS = auto()  # Whatever else step 1 has integrated out is drawn again.
     VOLATILITY = auto()  # Step 2.
     AFTER_VOLATILITY = auto()  # Whatever else step 2 has integrated out is drawn again.
     COLLAPSED = auto()  # Any other step.

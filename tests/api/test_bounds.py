@@ -81,7 +81,7 @@ def test_each_scenario_of_a_path_has_the_variance_of_its_own_lags(short_fit, rng
     means, sd = simulator.next_moments(rng, paths)
     y = simulator.apply_shocks(paths, means, sd)
     errors = y @ (np.eye(3) - simulator.draws["Q"][0]).T - means
-    calm, shocked = (variant.variance(paths.h[:, 0].T, before[:, k]).T for k in (0, 1))
+    calm, shocked = (variant.variance(paths.h[:, k].T, before[:, k]).T for k in (0, 1))
     assert (shocked > 1.5 * calm).all()
     np.testing.assert_allclose(errors[:, 1] / errors[:, 0], np.sqrt(shocked / calm))
 

@@ -41,7 +41,7 @@ def test_only_the_sparse_model_has_an_intercept_unasked(options, expected):
         (SPARSE | {"lag_decay": 1}, "lag_decay describes the paper's processes"),
         (SPARSE | {"kernels": "matern32"}, "kernels describes"),
         (SPARSE | {"grid": "naive"}, "grid describes"),
-        (SPARSE | {"persistence": True}, "persistence describes"),
+        (SPARSE | {"persistence": "yes"}, "persistence must be"),
         (SPARSE | {"lags": 0, "exog": EXOG}, "lags must be 1 or more"),
         (SPARSE | {"priors": {"nu": 2}}, "strictly between 2 and inf"),
         (SPARSE | {"priors": {"curve_share": 0}}, "strictly between 0 and 1"),

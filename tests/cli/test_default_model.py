@@ -91,8 +91,8 @@ def test_the_models_of_a_backtest(models_of, flags, expected):
 
 
 def test_each_preset_takes_only_the_flags_that_describe_it(models_of):
-    shared = {"lags": 2, "volatility": "stochastic", "errors": None, "exog": None, "exclude": None}
-    shared |= {"kernels": None, "persistence": False, "intercept": None}
+    shared = {"lags": 2, "volatility": None, "errors": None, "exog": None, "exclude": None}
+    shared |= {"kernels": None, "persistence": None, "intercept": None}
     plain = shared | {"linear": None, "grid": None, "lag_decay": None}
     paper = plain | {"gp": True, "grid": "naive"}
     expected = {

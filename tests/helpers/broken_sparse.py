@@ -6,9 +6,16 @@ import numpy as np
 
 from gpvar_pymc.numerics.shrinkage import scales
 from gpvar_pymc.numerics.volatility import passes, student
+from gpvar_pymc.numerics.volatility.responsive import factor
+from gpvar_pymc.steps.mean import drift as drift_steps
 from gpvar_pymc.steps.mean import sparse as sparse_mean
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
+from gpvar_pymc.steps.volatility import offset
 from gpvar_pymc.steps.volatility import path as volatility
+
+
+def step_2(sweep):
+    return next(step for step in sweep.methods if step.name == "gpvar_volatility")
 
 
 def no_weights_for_the_candidate_terms(sweep, patch):
@@ -74,7 +81,7 @@ def h_as_if_gamma_were_zero(sweep, patch):
 
 
 def _change_ceilings(sweep, patch, **changes):
-    engine = sweep.methods[1].engine
+    engine = step_2(sweep).engine
     patch.setattr(engine, "ceilings", replace(engine.ceilings, **changes))
     patch.setattr(engine, "_constants", astuple(engine.ceilings))
 
@@ -84,7 +91,31 @@ def h_without_its_ceiling(sweep, patch):
 
 
 def h_without_the_added_variance(sweep, patch):
-    _change_ceilings(sweep, patch, added=0 * sweep.methods[1].engine.ceilings.added)
+    _change_ceilings(sweep, patch, added=0 * step_2(sweep).engine.ceilings.added)
+
+
+def drift_not_drawn_after_step_1(sweep, patch):
+    """The right steps in a wrong order."""
+    mean, drift, *rest = sweep.methods
+    patch.setattr(sweep, "methods", [drift, mean, *rest])
+
+
+def drift_scale_without_the_filters_determinant(sweep, patch):
+    patch.setattr(drift_steps, "log_determinants", lambda weight, laws: np.zeros(len(laws)))
+
+
+def factor_whose_likelihood_counts_twice(sweep, patch):
+    correct = factor.update_given_h
+
+    def update(rng, g, sums, states, *rest):
+        correct(rng, g, np.tile(sums, (2, 1)), np.tile(states, (2, 1)), *rest)
+
+    patch.setattr(factor, "update_given_h", update)
+
+
+def slopes_that_ignore_their_prior(sweep, patch):
+    correct = offset.update_slopes
+    patch.setattr(offset, "update_slopes", lambda *given: correct(*given[:-1], given[-1] / 20))
 
 
 def omega_not_drawn_after_h(sweep, patch):

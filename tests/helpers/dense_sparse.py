@@ -31,6 +31,7 @@ SPARSE = {
     "sparse, custom": {
         "errors": "normal",
         "intercept": False,
+        "volatility": "stochastic",
         "mean": kink,
         "priors": LOUD
         | {
@@ -44,6 +45,7 @@ STUDENT = {
     "student": (VARIANTS["rich"], {"lag_decay": 1.0}),
     "student, constant": (VARIANTS["constant"], {}),
     "student, linear": (VARIANTS["linear"], {}),
+    "student, responsive": (VARIANTS["rich"], {"volatility": "responsive"}),
 }
 FEW_DEGREES = laws.uniform(np.full(3, 2.5), 4)
 PAIR_ORDERS = [(1, 1), (1, 2), (2, 1), (2, 2), (1, 3), (3, 1)]
@@ -63,7 +65,7 @@ class Student(Variant):
 
     def __init__(self, name):
         (options, _), more = STUDENT[name]
-        self.decay = more.get("lag_decay", 0)
+        self.decay, self.responsive = more.get("lag_decay", 0), "volatility" in more
         super().__init__(next(key for key, (x, _) in VARIANTS.items() if x is options))
         priors = options.get("priors", {}) | {"nu": pm.Uniform.dist(2.5, 6.5)}
         self.options = options | more | {"errors": "student", "priors": priors}
@@ -183,7 +185,9 @@ class Sparse(Variant):
         super().__init__("linear")
         self.name, self.options = name, SPARSE[name] | {"gp": "sparse"}
         self.linear, self.custom = self.options.get("linear", "minnesota"), "mean" in self.options
-        self.stochastic = "volatility" not in self.options
+        self.stochastic = self.options.get("volatility") != "constant"
+        self.responsive = self.bounded and "volatility" not in self.options
+        self.drifts = self.bounded and "intercept" not in self.options
         y, x = self.y[:, self.used], self.x[:-1][self.used]
         if self.bounded:
             values = ((self.data - self.centre) / self.unit).drop(DATA.index[EXCLUDED]).to_numpy()
@@ -242,6 +246,9 @@ class Sparse(Variant):
         if self.stochastic:
             yield "sigma2", laws.invgamma(3 * three, scale=0.2)
             yield "rho", laws.beta(60 * three, 1.5, loc=-1, scale=2)
+        if self.drifts:
+            yield "drift_scale", laws.lognorm(1.0, scale=0.5 * three)
+        yield from self.responsive_priors()
 
     def gamma(self, point):
         return point["grid_gamma"] / 4 if "grid_gamma" in point else point.get("gamma", np.zeros(3))
@@ -254,7 +261,8 @@ class Sparse(Variant):
             for row in slots
         ]
 
-    def parametric(self, point, x, dates, h=None):
+    def parametric(self, point, x, dates, h=None, drift=None):
+        """Beyond the sample it needs each date's ``h``, and any ``drift``."""
         h = self.h(point)[:, dates] if h is None else h
         v = (np.exp(h / 2) / self.quiet[:, None]) ** self.gamma(point)[:, None]
         v, raw, x = Bounds.capped(v) if self.bounded else v, x, self.saturated(x)
@@ -266,6 +274,8 @@ class Sparse(Variant):
             mean += own + v * (np.einsum("jkl,nkl->jn", free, x) - own)
             mean -= (np.eye(3) - self.structural(point)) @ np.einsum("jkl,nkl->jn", self.rough, x)
         mean += point["exog"] @ self.exog[dates].T + point.get("intercept", np.zeros(3))[:, None]
+        if self.drifts:
+            mean += point["intercept_drift"][:, dates] if drift is None else drift
         mean[1] += point.get("slope", 0) * np.abs(raw[:, 0, 1])
         return mean
 

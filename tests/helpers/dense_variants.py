@@ -3,6 +3,8 @@
 Like ``tests.helpers.dense``, this shares no arithmetic with the package.
 """
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -76,7 +78,7 @@ VARIANTS = {
 
 
 class Variant:
-    decay, data = 0, DATA
+    decay, data, responsive, drifts = 0, DATA, False, False
 
     def __init__(self, name):
         self.name, (self.options, self.kernels) = name, VARIANTS[name]
@@ -171,6 +173,48 @@ class Variant:
             yield "sigma2", laws.invgamma(np.full(3, 3), scale=0.2)
         if self.name != "constant":
             yield "rho", laws.beta(np.full(3, 25), 5, loc=-1, scale=2)
+        yield from self.responsive_priors()
+
+    def responsive_priors(self):
+        if self.responsive:
+            yield "h_slopes", laws.t(3, scale=np.where(np.eye(3), 0.4, 0.25 / np.sqrt(2)))
+            yield "h_factor_rho", laws.beta(15, 3, loc=-1, scale=2)
+            yield "h_factor_sigma2", laws.invgamma(3, scale=0.1)
+
+    @cached_property
+    def kept_values(self):
+        """(rows, M): the standardised data, without the excluded dates."""
+        return np.delete((self.data.values - self.centre) / self.unit, EXCLUDED, axis=0)
+
+    @cached_property
+    def median_and_robust_sd(self):
+        median = np.median(self.kept_values, axis=0)
+        sizes = abs(self.kept_values - median).T
+        moves = [x[x >= 0.05 * np.sqrt(np.mean(x**2))] for x in sizes]
+        return median, np.array([np.quantile(x, 0.9) for x in moves]) / stats.norm.ppf(0.95)
+
+    def signals(self, x):
+        """(n, M): what responsive volatility reads of (n, M, p) lags."""
+        median, sd = self.median_and_robust_sd
+        new, sample = (2 * np.tanh((lags[:, :, 0] - median) / sd / 2) for lags in (x, self.x[:-1]))
+        return new - sample[self.used].mean(axis=0)
+
+    def autoregression(self, rho, variance):
+        """The (T, T) covariance of an AR(1) with this stationary variance."""
+        return variance * rho ** np.abs(np.subtract.outer(np.arange(self.T), np.arange(self.T)))
+
+    def other_paths(self, point):
+        """The Gaussian series of mean zero beside h, with a covariance for each of their rows."""
+        if self.responsive:
+            rho = point["h_factor_rho"]
+            yield "h_factor", [self.autoregression(rho, point["h_factor_sigma2"] / (1 - rho**2))]
+        if self.drifts:
+            median, sd = self.median_and_robust_sd
+            x = (self.kept_values - median).clip(-4 * sd, 4 * sd)
+            x -= x.mean(axis=0)
+            unit = x.std(axis=0) * (1 - ((x[1:] * x[:-1]).sum(0) / (x * x).sum(0)).clip(min=0))
+            variances = (point["drift_scale"] * unit) ** 2
+            yield "intercept_drift", [self.autoregression(0.5**0.01, v) for v in variances]
 
     def h(self, point):
         return point["h"] if "rho" in point else np.tile(point["h_mean"][:, None], self.T)
@@ -180,9 +224,13 @@ class Variant:
         return self.h(point)
 
     def h_law(self, point, j):
-        apart = np.abs(np.subtract.outer(np.arange(self.T), np.arange(self.T)))
-        rho, mean = point["rho"][j], point["h_mean"][j] if "h_mean" in point else 0.0
-        return mean, point["sigma2"][j] / (1 - rho**2) * rho**apart
+        rho, mean = (
+            point["rho"][j],
+            np.full(self.T, point["h_mean"][j] if "h_mean" in point else 0.0),
+        )
+        if self.responsive:
+            mean += point["h_factor"] + self.signals(self.x[:-1]) @ point["h_slopes"][j]
+        return mean, self.autoregression(rho, point["sigma2"][j] / (1 - rho**2))
 
     def structural(self, point):
         """I - Q."""
@@ -214,6 +262,8 @@ class Variant:
 
     def logp(self, point, collapsed=False):
         total = sum(law.logpdf(point[name]).sum() for name, law in self.priors(point))
+        for name, covariances in self.other_paths(point):
+            total += sum(map(normal_log_density, np.atleast_2d(point[name]), covariances))
         z, jacobian = self.z(point), -self.log_variance(point)[:, self.used].sum() / 2
         for j in range(self.M):
             if "rho" in point:
@@ -236,6 +286,8 @@ class Variant:
         def normal(mean, covariance):
             return mean + np.linalg.cholesky(covariance) @ rng.standard_normal(len(covariance))
 
+        for name, covariances in self.other_paths(point):
+            point[name] = np.squeeze([normal(0, covariance) for covariance in covariances])
         if "rho" in point:
             point["h"] = np.array([normal(*self.h_law(point, j)) for j in range(self.M)])
         for name in self.kernels:

@@ -33,10 +33,16 @@ def statistics(variant, point, y):
         found["error by omega"] += 0.5
     if "rho" in point:
         means, covariances = zip(*(variant.h_law(point, j) for j in equations), strict=True)
-        x = point["h"] - np.array(means)[:, None]
+        x = point["h"] - np.array(means)
         found["h"] = chi2(x, covariances)
         found["h excluded"] = special.ndtr(x[:, 6] / np.sqrt([c[6, 6] for c in covariances]))
         found["h level"] = special.ndtr(x.sum(axis=1) / np.sqrt([c.sum() for c in covariances]))
+    for name, covariances in variant.other_paths(point):
+        x = np.atleast_2d(point[name])
+        found[name] = chi2(x, covariances)
+        found[f"{name} level"] = special.ndtr(
+            x.sum(axis=1) / np.sqrt([c.sum() for c in covariances])
+        )
     found |= {f"spread of {name}": (x - 0.5) ** 2 for name, x in found.items()}
     found |= {f"grid of {name}": point[f"grid_{ROLES[name]}"] for name in variant.kernels}
     return found | (slot_statistics(variant, point) if "curve_term" in point else {})

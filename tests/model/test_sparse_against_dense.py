@@ -10,6 +10,7 @@ from gpvar_pymc.numerics.volatility import student
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.steps.volatility.engines import IndependentEngine
 from tests.helpers import dense_sparse
+from tests.helpers.broken_sparse import step_2
 from tests.helpers.dense import from_pymc, to_pymc
 from tests.helpers.dense_sparse import SPARSE, STUDENT
 from tests.helpers.dense_variants import AHEAD
@@ -46,13 +47,20 @@ def test_the_joint_logp(variant, fit, point, rng):
 def test_the_simulators_means_and_errors(variant, fit, point, rng):
     simulator, count = Simulator.for_forecasts(fit._draws, AHEAD, None, None), 500
     paths, x = simulator.start(rng, np.full(count, 3)), np.tile(variant.x[-1], (count, 1, 1))
-    chances = []
+    chances, innovations = [], []
+    if variant.responsive:
+        last_own = np.array([point["h"][j, -1] - variant.h_law(point, j)[0][-1] for j in range(3)])
     for date in variant.T + np.arange(AHEAD):
         means, sd = simulator.next_moments(rng, paths)
         h, trend = paths.h[:, 0].T, np.transpose(paths.states.get("trend", 0.0))
         volatility, dates = np.exp(h / 2), np.full(count, date)
         mean, variance = variant.functions(point, x, dates)
-        given = [h] * (variant.name in SPARSE)
+        given = [h, np.transpose(paths.states.get("intercept_drift"))] * (variant.name in SPARSE)
+        if variant.responsive:
+            offset = paths.states["h_factor"] + variant.signals(x) @ point["h_slopes"].T
+            own = h.T - offset - point.get("h_mean", 0)
+            innovations += [*((own - point["rho"] * last_own) / np.sqrt(point["sigma2"])).ravel()]
+            last_own = own
         expected = variant.parametric(point, x, dates, *given) + volatility * (mean + trend)
         np.testing.assert_allclose(means[:, 0].T, expected, atol=2e-3 if variant.kernels else 1e-9)
         scale = np.sqrt(variant.variance(h, x)) if given else volatility
@@ -64,6 +72,7 @@ def test_the_simulators_means_and_errors(variant, fit, point, rng):
         y = simulator.apply_shocks(paths, means, sd * rng.standard_normal(sd.shape))[:, 0]
         x = np.concatenate([y[:, :, None], x[:, :, :-1]], axis=2)
     assert not chances or stats.kstest(np.ravel(chances), "uniform").pvalue > 1e-3
+    assert not innovations or stats.kstest(innovations, "norm").pvalue > 1e-3
 
 
 def test_leave_one_out_densities_have_omega_integrated_out(variant, fit, point):
@@ -153,7 +162,7 @@ def test_the_gradient_passes_through_the_curves(rng):
 def test_step_2_draws_omega_given_its_new_h_and_nu(name, rng, monkeypatch):
     variant = dense_sparse.variant(name)
     model = variant.model().pymc_model
-    step, start = gv.sweep(model).methods[1], variant.prior_draw(rng)
+    step, start = step_2(gv.sweep(model)), variant.prior_draw(rng)
     if not variant.bounded:
         start["grid_gamma"][:] = [0, 2, 4]
     step.set_rng(rng)
@@ -167,7 +176,7 @@ def test_step_2_draws_omega_given_its_new_h_and_nu(name, rng, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "order"),
     [
-        ("sparse", "sparse_mean volatility state_equation"),
+        ("sparse", "sparse_mean drift offset volatility state_equation"),
         ("student, linear", "coefficients volatility student"),
         ("sparse, custom", "sparse_mean volatility nuts state_equation"),
         ("student, constant", "coefficients constant_volatility marginal_process grid_point"),
@@ -177,10 +186,11 @@ def test_step_2_draws_omega_given_its_new_h_and_nu(name, rng, monkeypatch):
 def test_a_plain_sample_runs_the_collapsed_order(name, order):
     model = dense_sparse.variant(name).model()
     with model.pymc_model:
-        steps = gv.sweep().methods
+        sweep = gv.sweep()
+        steps = sweep.methods
         options = {"tune": 2, "chains": 1, "compute_convergence_checks": False, **QUIET}
         plain, ours = pm.sample(3, **options), pm.sample(3, step=gv.sweep(), **options)
     assert " ".join(step.name.removeprefix("gpvar_") for step in steps).startswith(order)
-    assert "constant" in name or isinstance(steps[1].engine, IndependentEngine)
+    assert "constant" in name or isinstance(step_2(sweep).engine, IndependentEngine)
     np.testing.assert_array_equal(plain.posterior["h"], ours.posterior["h"])
     assert np.isfinite(model.attach(plain).forecast(2, **QUIET).draws).all()

@@ -69,7 +69,7 @@ def test_the_volatility_likelihood_and_its_derivatives(seed, gamma, nu, bounded,
     gradient, curvature = np.empty((2, 7))
     ceilings = (precision, inverse_squared_v_ceiling, 0.3, added)
     dates = IndependentLikelihood(
-        plain, scaled, shift, np.ones(7), gamma, np.array([nu]), *ceilings
+        plain, scaled, shift, np.ones(7), gamma, np.array([nu]), *ceilings, np.zeros(7)
     )
     height = log_likelihood_and_derivatives(dates, nu, 0, h, gradient, curvature)
     assert height == pytest.approx(each(h).sum() - 7 * law.logpdf(0))
@@ -84,7 +84,7 @@ def test_a_long_product_of_t_densities_does_not_overflow(h, bound):
     plain, work = np.random.default_rng(0).standard_normal(700), np.empty((2, 700))
     shift, ceilings = np.linspace(-1, 1, 700), (bound, 0.0, 0.0, np.full(700, bound))
     dates = IndependentLikelihood(
-        plain, 0 * plain, shift, np.ones(700), 0.0, np.array([3.0]), *ceilings
+        plain, 0 * plain, shift, np.ones(700), 0.0, np.array([3.0]), *ceilings, np.zeros(700)
     )
     height, h = (
         log_likelihood_and_derivatives(dates, 3.0, 0, np.full(700, h), *work),

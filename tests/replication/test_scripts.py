@@ -44,6 +44,7 @@ def run(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(script, "MODELS", models)
         late = DATA.set_axis(DATA.index + 80)
         monkeypatch.setattr(league, "since_2020", lambda: {"US": late})
+        monkeypatch.setattr(league, "before_2020", lambda: DATA)
         monkeypatch.setattr("sys.argv", ["script", str(path), str(path)])
         with ThreadPoolExecutor(1) as pool:
             monkeypatch.setattr(script, "executor", lambda options: pool)
@@ -70,8 +71,8 @@ def test_table_2_compares_the_sizes_on_the_same_origins(run):
     ("table", "focus", "firsts"),
     [
         (1, FOCUS, ("2000Q1", "2000Q4")),
-        (4, list(DATA)[:3], ("2000Q1", "2000Q4")),
-        (7, FOCUS, ("2000Q4", "2001Q3")),  # The years since 2020, twenty years earlier.
+        (5, list(DATA)[:3], ("2000Q1", "2000Q4")),
+        (13, FOCUS, ("2000Q4", "2001Q3")),  # The years since 2020, twenty years earlier.
     ],
 )
 def test_the_league_has_each_countrys_gains_and_coverage(run, table, focus, firsts):

@@ -21,7 +21,7 @@ def test_the_report_is_one_page_in_which_names_stay_text(awkward, tmp_path):
     assert "Could the model have made this data?" in page.text
     assert f"What shocks to {NAMES[1]} added" in page.text
     pictures = [link.partition(",")[2] for link in page.links if not link.startswith("#")]
-    assert len(pictures) == 8
+    assert len(pictures) == 9
     assert all(plt.imread(io.BytesIO(base64.b64decode(x))).std() > 0.05 for x in pictures)
     assert not plt.get_fignums()
 

@@ -9,7 +9,7 @@ from tests.helpers.variant_drift import largest_drift
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
-# Among about 1,100 statistics in all, correct sweeps pass this with probability 0.99.
+# Among about 1,400 statistics in all, correct sweeps pass this with probability 0.99.
 LIMIT = 4.4
 
 
@@ -32,6 +32,10 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
         ("sparse, no bounds", no_proposal_density, 200),
         ("sparse", broken.h_without_its_ceiling, 80),
         ("sparse", broken.h_without_the_added_variance, 150),
+        ("sparse", broken.drift_not_drawn_after_step_1, 100),
+        ("sparse", broken.drift_scale_without_the_filters_determinant, 80),
+        ("sparse", broken.factor_whose_likelihood_counts_twice, 120),
+        ("sparse", broken.slopes_that_ignore_their_prior, 60),
         ("sparse, custom", broken.h_as_if_gamma_were_zero, 120),
         ("student, linear", broken.omega_not_drawn_after_h, 200),
         ("student", broken.s_without_omega, 300),

@@ -54,7 +54,8 @@ class FitSeries:
             Their length, with the first rows; by default the data's. ``exog`` must go as far.
         volatility
             ``"new"`` draws a new path from the volatility's law, unless h was fixed. ``"fitted"``
-            follows the draw's own path, so that the turbulent dates are those of the data.
+            follows the draw's own path, so that the turbulent dates are those of the data. Under
+            responsive volatility, the part that answers the lags follows each new series' own.
         cores, random_seed, progressbar
             As in ``forecast``.
         """
@@ -103,7 +104,7 @@ class FitSeries:
     ) -> np.ndarray:
         samples, cores = whole_number("samples", samples), core_count(cores)
         keep_h = one_of("volatility", volatility, ("new", "fitted")) == "fitted"
-        if keep_h and self._draws.parts.transition.responds:
+        if keep_h and self._draws.parts.transition.reads_past:
             raise ValueError(
                 "This model's volatility answers its shocks or its lags, so a new series cannot "
                 f"keep the fitted one. Leave out {option('volatility')}."

@@ -100,6 +100,8 @@ class CollapsedDensity:
         """The (M, T) graph of h, as a function of its parameters and its ``innovations``."""
         h_mean, rho, sigma2 = self.structure.state
         deviations = stationary_path(self.innovations * pt.sqrt(sigma2)[:, None], rho)
+        if self.structure.h_offset is not None:
+            deviations += self.structure.h_offset
         return pt.specify_shape(h_mean[:, None] + deviations, self.structure.h.type.shape)
 
     def _log_marginal_transition(self) -> Tensor:

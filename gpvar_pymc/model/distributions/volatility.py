@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
@@ -70,7 +69,7 @@ def _symmetric_beta_transform(op: SymmetricBetaRV, rv: Tensor) -> SymmetricInter
 
 
 class StationaryAR1RV(PerEquationRV):
-    """The Op of a ``StationaryAR1`` variable. Its last parameter, T zeros, gives the length."""
+    """The Op of a ``StationaryAR1`` variable. Its last parameter also gives the length."""
 
     name = "stationary_ar1"
     extended_signature = "[rng],[size],(),(),(),(t)->[rng],(t)"
@@ -79,38 +78,42 @@ class StationaryAR1RV(PerEquationRV):
     @staticmethod
     def draw(rng: Any, *parameters: Tensor) -> tuple[Any, Tensor]:
         """Draw the N(0, sigma2) innovations, and run the autoregression on them."""
-        mean, rho, sigma2, zeros = parameters
-        sd = pt.sqrt(sigma2)[:, None]
-        rng, innovations = pt.random.normal.make_node(rng, None, zeros, sd).outputs
-        return rng, mean[:, None] + stationary_path(innovations, rho)
+        mean, rho, sigma2, offset = parameters
+        sd = pt.sqrt(sigma2)[..., None]
+        rng, innovations = pt.random.normal.make_node(rng, None, pt.zeros_like(offset), sd).outputs
+        paths = stationary_path(pt.atleast_2d(innovations), pt.atleast_1d(rho))
+        return rng, mean[..., None] + offset + (paths if innovations.ndim == 2 else paths[0])
 
 
 class StationaryAR1(Continuous):
     """A Gaussian AR(1) path in each equation, started from its stationary distribution.
 
-    This is the state equation of the log-volatility:
+    This is the state equation of the log-volatility. The path is an ``offset`` plus x, where
 
-        h_t = mean + rho (h_{t-1} - mean) + N(0, sigma2),    h_1 ~ N(mean, sigma2 / (1 - rho^2)).
+        x_t = mean + rho (x_{t-1} - mean) + N(0, sigma2),    x_1 ~ N(mean, sigma2 / (1 - rho^2)).
     """
 
     rv_type = StationaryAR1RV
     rv_op = StationaryAR1RV.rv_op
 
     @classmethod
-    def dist(cls, mean: Any, rho: Any, sigma2: Any, dates: int, **kwargs: Any) -> Tensor:
-        """Create an (M, dates) variable from (M,) parameters."""
-        return super().dist([mean, rho, sigma2, np.zeros(dates)], **kwargs)
+    def dist(cls, mean: Any, rho: Any, sigma2: Any, offset: Any, **kwargs: Any) -> Tensor:
+        """Create an (M, T) variable from (M,) parameters, or a (T,) one from scalars.
+
+        The ``offset`` is (M, T); or T zeros, if there is none.
+        """
+        return super().dist([mean, rho, sigma2, offset], **kwargs)
 
     def support_point(rv: Any, size: Any, *parameters: Tensor) -> Tensor:
         """Start with each path at its mean."""
-        mean, _rho, _sigma2, zeros = parameters
-        return mean[:, None] + zeros
+        mean, _rho, _sigma2, offset = parameters
+        return mean[..., None] + offset
 
-    def logp(value: Any, mean: Tensor, rho: Tensor, sigma2: Tensor, zeros: Tensor) -> Tensor:
+    def logp(value: Any, mean: Tensor, rho: Tensor, sigma2: Tensor, offset: Tensor) -> Tensor:
         """Return the (M,) log densities of the whole paths."""
-        deviation = value - mean[:, None]
-        innovations = deviation[:, 1:] - rho[:, None] * deviation[:, :-1]
-        squares = (1 - rho**2) * deviation[:, 0] ** 2 + pt.sum(innovations**2, axis=1)
+        deviation = value - offset - mean[..., None]
+        innovations = deviation[..., 1:] - rho[..., None] * deviation[..., :-1]
+        squares = (1 - rho**2) * deviation[..., 0] ** 2 + pt.sum(innovations**2, axis=-1)
         log_density = 0.5 * (pt.log1p(-(rho**2)) - squares / sigma2)
-        log_density -= deviation.shape[1] * (LOG_ROOT_2PI + 0.5 * pt.log(sigma2))
+        log_density -= deviation.shape[-1] * (LOG_ROOT_2PI + 0.5 * pt.log(sigma2))
         return check_parameters(log_density, abs(rho) < 1, sigma2 > 0, msg="|rho| < 1, sigma2 > 0")

@@ -76,6 +76,11 @@ class Transition:
     @property
     def responds(self) -> bool:
         """Whether a shock can change the volatilities that follow it."""
+        return self.reads_past or self.law._has_offset
+
+    @property
+    def reads_past(self) -> bool:
+        """Whether it can do so through the transition, and not only through an offset."""
         return self.reads_shocks or self.reads_lags
 
     @property
@@ -96,7 +101,7 @@ class Transition:
             declare_lags(self.panel)
         if self._reads_time:
             declare_row_numbers(self.panel)
-        if self.responds:
+        if self.reads_past:
             outputs = location_and_scale(self.distribution)
             self._moments = DrawFunction(model, outputs, self.inputs.flat())
 

@@ -18,7 +18,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.dims import ENDOGENOUS, SERIES
 from gpvar_pymc.model.distributions import SymmetricBeta
 from gpvar_pymc.model.interface.lags import Lags
-from gpvar_pymc.model.interface.part import Part
+from gpvar_pymc.model.interface.part import Part, Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import VOLATILITY_NAMES
 
@@ -88,6 +88,10 @@ class Volatility(Part):
     for a scalar.
     """
 
+    # Whether h is the Markov chain of ``transition`` and ``draw`` plus an offset, which is a
+    # function of the same date's lags and latent series. Only the responsive law has one.
+    _has_offset = False
+
     def declare(self, setup: Setup) -> None:
         """Declare the law's parameters, and any latent series with the dimension ``"time"``.
 
@@ -127,6 +131,10 @@ class Volatility(Part):
         """
         mean = p["h_mean"] + p["rho"] * (past.h - p["h_mean"])
         return mean + np.sqrt(p["sigma2"]) * rng.standard_normal(past.h.shape)
+
+    def _offset(self, p: Values, states: Mapping[str, np.ndarray], lags: np.ndarray) -> np.ndarray:
+        """Return a law's offset at n paths' series and their (n, scenarios, M, p) ``lags``."""
+        raise NotImplementedError
 
     def _path(self, setup: Setup) -> Tensor:
         """Declare the (M, T) variable h. If it is flat, the model adds the law's density to it."""

@@ -12,6 +12,7 @@ from pytensor.gradient import grad_not_implemented, grad_undefined
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.ops.base import CompiledOp, Signature
+from gpvar_pymc.numerics import drift
 from gpvar_pymc.numerics.curves import choices, inclusion, paths
 from gpvar_pymc.numerics.shrinkage import gram
 
@@ -28,6 +29,7 @@ _REGRESSIONS: Signature = {
     "basis": pt.dtensor3,  # (terms, RANK, T)
     "curve_sd": pt.dtensor3,  # (terms, grid points, RANK)
     "unit": pt.dvector,  # (M,)
+    "drift": pt.dmatrix,  # (M, 2), or (M, 0)
 }
 # What a draw of the curves' terms knows of the n candidate terms that it chooses among.
 _CANDIDATES: Signature = {
@@ -108,6 +110,22 @@ class RegressionDraw(CompiledOp):
     }
 
 
+class DriftDraw(CompiledOp):
+    """Draw the path of each equation's drifting intercept, given the rest of its mean.
+
+    The standard normal ``noise``, the ``residual``, the ``weight`` that is one over each error's
+    sd, and the draw are (M, T). ``laws`` has each drift's persistence and innovation variance.
+    """
+
+    function = staticmethod(drift.drift_draw)
+    signature: ClassVar[Signature] = {
+        "noise": pt.dmatrix,
+        "residual": pt.dmatrix,
+        "weight": pt.dmatrix,
+        "laws": pt.dmatrix,
+    }
+
+
 class CurveSums(CompiledOp):
     """Add up each equation's curves at the sample's dates, to give the sparse model's (M, T) s.
 
@@ -147,4 +165,5 @@ gamma_draw = GammaDraw()
 curve_draw = CurveDraw()
 inclusion_draw = InclusionDraw()
 regression_draw = RegressionDraw()
+drift_draw = DriftDraw()
 curve_sums = CurveSums()

@@ -81,6 +81,8 @@ class Structure:
     state : list
         The parameters of h's state equation: h_mean, rho and sigma2. Unless h is stochastic, the
         last two are the placeholders 0 and 1.
+    h_offset : tensor
+        Under responsive volatility, the (M, T) part of h that is not its own AR(1).
     updates_state, updated_state : (3,) bool array, dict
         Whether the sweep updates each of those, and the ones that it does by their position.
     coefficients : Coefficients
@@ -122,6 +124,7 @@ class Structure:
         self.stochastic = self.h in self.model.free_RVs
         self.updates_h = False
         self.state: list[Any]
+        self.h_offset: Tensor | None = None
         if self.stochastic:
             named = self.model.named_vars
             readers = [named[x] for x in (*self.parts.readers_of_h, TRANSITION) if x in named]
@@ -129,9 +132,11 @@ class Structure:
             self.rules.require(self.h, prior, *scaled_by_h, *readers, allow_user_step=True)
             self.updates_h = self.rules.may_draw(self.h, StationaryAR1RV, *scaled_by_h)
             self.state, updated = [0.0, 0.0, 1.0], [False, False, False]
+            if prior is StationaryAR1RV and parameters(self.h)[-1].ndim == self.h.ndim:
+                self.h_offset = parameters(self.h)[-1]
             # An h that is left to NUTS takes its parameters with it.
             if prior is StationaryAR1RV and (self.updates_h or self.h in self.user_stepped):
-                *self.state, _zeros = parameters(self.h)
+                *self.state, _offset = parameters(self.h)
                 updated = [
                     self.rules.may_draw(rv, prior, self.h)
                     for rv, prior in zip(self.state, _STATE_PRIORS, strict=True)
@@ -269,6 +274,16 @@ class Structure:
         for rv, is_updated in zip(self.state, self.updates_state, strict=True):
             rows += parameters(rv) if is_updated else [1.0, 1.0]
         return PointFunction(self.model, [stack(rows, self.n_series)])
+
+    def offset(self, point: Point) -> np.ndarray:
+        """Return the (M, T) offset of h, less which it is an AR(1). In most models that is zero."""
+        if self.h_offset is None:
+            return np.zeros((self.n_series, self.n_dates))
+        return self._read_offset(point)[0]
+
+    @cached_property
+    def _read_offset(self) -> PointFunction:
+        return PointFunction(self.model, [self.h_offset])
 
     @cached_property
     def _read_variance(self) -> PointFunction:

@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
 from gpvar_pymc.model.graph import Point, PointFunction, children_of, data_of, parameters, stack
-from gpvar_pymc.model.names import START_TIGHTNESS, SUM_TIGHTNESS
+from gpvar_pymc.model.names import DRIFT, START_TIGHTNESS, SUM_TIGHTNESS
 from gpvar_pymc.model.regressors import (
     design,
     has_cross_lags,
@@ -30,6 +30,7 @@ from gpvar_pymc.model.structure.core import Structure
 from gpvar_pymc.numerics.curves.basis import TermTable
 from gpvar_pymc.numerics.curves.regressions import Regressions
 from gpvar_pymc.numerics.shrinkage.scales import HALF_CAUCHY, LOG_NORMAL, Groups
+from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 
 # The values of gamma on its grid.
 GAMMAS = np.linspace(0, 1, 5)
@@ -70,6 +71,24 @@ def split_residual(structure: Structure) -> list[Tensor]:
     v_is_constant = v.owner is None  # As under constant volatility.
     gamma = pt.zeros(structure.n_series) if v_is_constant else structure.model["gamma"]
     return [unscaled_residual, multiplied * structure.included, gamma]
+
+
+def drift_law(structure: Structure) -> Tensor:
+    """Return the (M, 2) graph of the drift's persistence and innovation variance, or (M, 0)."""
+    if DRIFT not in structure.model.named_vars:
+        return pt.zeros((structure.n_series, 0))
+    _mean, rho, sigma2, _offset = parameters(structure.model[DRIFT])
+    return stack([rho, sigma2], structure.n_series).T
+
+
+def row_weights(
+    structure: Structure, ceilings: Ceilings, point: Point, h: np.ndarray
+) -> np.ndarray:
+    """Return one over each error's sd given the rest, as (M, T). At an excluded date it is zero."""
+    weight = structure.included / np.sqrt(ceilings.variance(h))
+    if structure.noise.variance is not None:
+        weight /= np.sqrt(structure.noise_variance(point))
+    return weight
 
 
 def term_table(graph: Tensor) -> TermTable:
@@ -264,8 +283,10 @@ class SparseStructure:
         unscaled_residual, multiplied, *prior_means = model.replace_rvs_by_values(
             [unscaled_residual, multiplied, *(mean_and_sd[0] for mean_and_sd in priors.values())]
         )
-        prior_means.append(pt.zeros(self.weights.type.shape))
-        values = [model.rvs_to_values[rv] for rv in (*priors, self.weights)]
+        # The regression has the curves among its columns, and integrates any drift out.
+        centred_on_zero = [self.weights, *([model[DRIFT]] if DRIFT in model.named_vars else [])]
+        prior_means += [pt.zeros(rv.type.shape) for rv in centred_on_zero]
+        values = [model.rvs_to_values[rv] for rv in (*priors, *centred_on_zero)]
         replacements = {
             value: value.type.filter_variable(mean)
             for value, mean in zip(values, prior_means, strict=True)
@@ -276,13 +297,14 @@ class SparseStructure:
 
         beta_shapes = [1.0, 1.0] if self.share is None else parameters(self.share)
         share = stack([model["curve_share"], *beta_shapes])
-        outputs = [unscaled_residual, multiplied, gamma, structure.h, share, *priors.values()]
+        outputs = [unscaled_residual, multiplied, gamma, structure.h, share, drift_law(structure)]
+        outputs += priors.values()
         return outputs + [parameter for rv in self.scales for parameter in parameters(rv)]
 
     def read(self, point: Point) -> SparseState:
         """Return the regressions and the priors of their coefficients at this point."""
         structure, table = self.structure, self.table
-        unscaled_residual, multiplied, gamma, h, share, *priors = self._read(point)
+        unscaled_residual, multiplied, gamma, h, share, drift, *priors = self._read(point)
         coefficient_priors, scale_priors = (
             priors[: len(self.positions)],
             priors[len(self.positions) :],
@@ -293,22 +315,19 @@ class SparseStructure:
             prior_sd.ravel()[positions] = sd
 
         q_regressors = data_of(structure.model, "series") - self._prior_forecast
-        # One over the sd of each error, and zero at an excluded date.
-        weight = structure.included / np.sqrt(table.ceilings.variance(h))
-        if structure.noise.variance is not None:
-            weight /= np.sqrt(structure.noise_variance(point))
         regressions = Regressions(
             np.concatenate([self._predetermined, q_regressors]),
             prior_sd,
             self._is_scaled_by_v,
             unscaled_residual,
             multiplied,
-            weight,
+            row_weights(structure, table.ceilings, point, h),
             h - table.ceilings.reference[:, None],
             np.array([table.ceilings.inverse_squared_v_ceiling]),
             table.columns,
             table.sd,
             table.unit,
+            drift,
         )
         scales = self._read_scales(point, scale_priors)
         return SparseState(regressions, prior_mean, gamma, share, scales)

@@ -10,6 +10,8 @@ holds the basis functions of the included terms. The factor v_t is a known funct
 (see ``volatility.ceilings``). The coefficients b and w have independent normal priors with mean
 zero, since any prior mean has been moved to the left-hand side.
 
+An intercept that drifts is a further term, which a Kalman filter integrates out (see ``drift.py``).
+
 Every update of the mean needs the data only through the Gram matrix of the weighted regressors and
 left-hand side. So a sweep forms one such matrix for each equation, for all its candidate terms.
 """
@@ -18,12 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpvar_pymc.numerics.curves.basis import GRID_POINT, RANK, TERM
+from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, RANK, TERM
+from gpvar_pymc.numerics.drift import filter_rows, stationary_variance
 from gpvar_pymc.numerics.exponential import exponentials
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import ZERO, jit
 from gpvar_pymc.numerics.linalg.cholesky import padded
 from gpvar_pymc.numerics.linalg.tile import COLUMNS, ROWS, subtract_tile
-from gpvar_pymc.numerics.shrinkage.gram import integrate_out
+from gpvar_pymc.numerics.shrinkage.gram import integrate_out, log_marginal_likelihood
 from gpvar_pymc.numerics.volatility.ceilings import scaling
 
 # Gram matrices are summed over blocks of this many dates, which stay in the processor's cache.
@@ -57,6 +60,9 @@ class Regressions(NamedTuple):
         The prior sd of their coefficients w, by term and grid point.
     unit : (M,)
         The sd of each equation's errors in quiet times.
+    drift : (M, 2)
+        The persistence and the innovation variance of each intercept's drift. It is (M, 0) if the
+        intercepts are constant.
     """
 
     design: np.ndarray
@@ -70,6 +76,7 @@ class Regressions(NamedTuple):
     basis: np.ndarray
     basis_sd: np.ndarray
     unit: np.ndarray
+    drift: np.ndarray
 
 
 @jit
@@ -88,6 +95,9 @@ def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndar
     dates = design.shape[1]
     gram = np.zeros((size, size))
     rows = np.zeros((min(dates, _DATES_PER_BLOCK), size))
+    drift = regressions.drift[j]
+    filter_means = np.zeros(last + 1)
+    filter_variance = stationary_variance(drift) if len(drift) else 0.0
     for start in range(0, dates, _DATES_PER_BLOCK):
         stop = min(start + _DATES_PER_BLOCK, dates)
         weight = regressions.row_weight[j, start:stop]
@@ -102,6 +112,8 @@ def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndar
         for i in range(len(terms) * RANK):
             function = basis[terms[i // RANK], i % RANK, start:stop]
             _fill_column(rows, len(linear) + i, regressions.unit[j], function, weight_v)
+        if len(drift):
+            filter_variance = filter_rows(rows, weight, drift, filter_means, filter_variance)
         for k in range(0, last + 1, COLUMNS):
             for i in range(0, min(k + COLUMNS, last + 1), ROWS):
                 subtract_tile(gram, rows, rows, i, k, 0, stop - start)
@@ -171,6 +183,34 @@ class CandidateGrams:
         for j, gram in enumerate(self._grams):
             _gather_included(gram, prior_sd[j], self.terms, slots[j], basis_sd, out[j])
         return out
+
+
+def included_grams(regressions: Regressions, gamma: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """Return the matrices of ``CandidateGrams.included``, without forming any for other terms."""
+    prior_sd, basis_sd = regressions.prior_sd, regressions.basis_sd
+    size = prior_sd.shape[1] + slots.shape[1] * RANK + 1
+    out = np.zeros((len(slots), size, size))
+    for j, row in enumerate(slots[..., TERM].tolist()):
+        terms = np.array(sorted(set(row) - {EMPTY}), np.int64)
+        gram = weighted_gram(regressions, j, gamma[j], terms)
+        _gather_included(gram, prior_sd[j], terms, slots[j], basis_sd, out[j])
+    return out
+
+
+@jit
+def log_marginal_likelihoods(grams: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Return the (M,) log marginal likelihoods of such matrices, under the (M, K) prior ``sd``."""
+    out = np.empty(len(grams))
+    response = sd.shape[1]
+    for j in range(len(grams)):
+        columns, active_sd, size = np.empty(response + 1, np.int64), np.empty(response), ZERO
+        for k in range(response):
+            if sd[j, k] * grams[j, k, k] > 0:
+                columns[size], active_sd[size] = k, sd[j, k]
+                size += 1
+        columns[size] = response
+        out[j] = log_marginal_likelihood(grams[j], columns[: size + 1], active_sd[:size])
+    return out
 
 
 @jit

@@ -228,6 +228,22 @@ def evaluate(likelihood: DenseLikelihood, h: np.ndarray) -> tuple[float, float, 
     return total if total < np.inf else -np.inf, quadratic, linear
 
 
+@interface.differentiate.register(DenseLikelihood)
+@jit
+def differentiate(likelihood: DenseLikelihood, h: np.ndarray, gradient: np.ndarray) -> float:
+    """Return the log likelihood at the (T,) ``h``, as ``evaluate`` does, and write its gradient."""
+    u = standardise(likelihood.residual, h)
+    pu = u.copy()
+    if len(likelihood.precision):
+        multiply(likelihood.precision, u, pu)
+    total = 0.0
+    for t in range(len(h)):
+        p_shift = likelihood.p_shift[t] if len(likelihood.p_shift) else 0.0
+        total += u[t] * p_shift - 0.5 * (likelihood.included[t] * h[t] + u[t] * pu[t])
+        gradient[t] = 0.5 * (u[t] * (pu[t] - p_shift) - likelihood.included[t])
+    return total if total < np.inf else -np.inf
+
+
 @interface.move_path.register(DenseLikelihood)
 @jit
 def move_path(

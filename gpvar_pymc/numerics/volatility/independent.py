@@ -53,6 +53,8 @@ class IndependentLikelihoods(NamedTuple):
         are its prior's shape, rate and minimum.
     inverse_variance_ceiling, inverse_squared_v_ceiling, reference, added
         The constants in the variance and in v, as ``Ceilings`` defines them.
+    offset
+        (M, T): what is added to the likelihood's argument to give the model's h.
     """
 
     residual: np.ndarray
@@ -65,6 +67,7 @@ class IndependentLikelihoods(NamedTuple):
     inverse_squared_v_ceiling: float
     reference: np.ndarray
     added: np.ndarray
+    offset: np.ndarray
 
 
 class IndependentBlock(NamedTuple):
@@ -96,6 +99,7 @@ def equation(likelihoods: IndependentLikelihoods, j: int) -> IndependentLikeliho
         likelihoods.inverse_squared_v_ceiling,
         likelihoods.reference[j],
         likelihoods.added[j],
+        likelihoods.offset[j],
     )
 
 
@@ -154,6 +158,14 @@ def approximate(
 def evaluate(likelihood: IndependentLikelihood, h: np.ndarray) -> tuple[float]:
     """Return the log likelihood at the (T,) ``h`` and the current nu, as a tuple of one."""
     return (_log_likelihood(likelihood, likelihood.nu_and_prior[NU], h),)
+
+
+@interface.differentiate.register(IndependentLikelihood)
+@jit
+def differentiate(likelihood: IndependentLikelihood, h: np.ndarray, gradient: np.ndarray) -> float:
+    """Return the log likelihood at the (T,) ``h``, and write its ``gradient``."""
+    nu = likelihood.nu_and_prior[NU]
+    return log_likelihood_and_derivatives(likelihood, nu, ZERO, h, gradient, np.empty(len(h)))
 
 
 @jit

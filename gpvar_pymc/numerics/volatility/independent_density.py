@@ -36,6 +36,7 @@ class IndependentLikelihood(NamedTuple):
     inverse_squared_v_ceiling: float
     reference: float
     added: np.ndarray
+    offset: np.ndarray
 
 
 @jit_in_place
@@ -89,13 +90,15 @@ def _log_likelihood(
     """
     residual, scaled_mean = likelihood.residual[start:], likelihood.scaled_mean[start:]
     included, added = likelihood.included[start:], likelihood.added[start:]
+    offset = likelihood.offset[start:]
     half_gamma = 0.5 * likelihood.gamma
     total = 0.0
     t_product, ceiling_product, added_product = 1.0, 1.0, 1.0
     student = math.isfinite(nu)
     for i in range(len(h)):
+        whole_h = h[i] + offset[i]
         # The variance is exp(h) times added_factor over ceiling_factor.
-        exp_h = exp(h[i])
+        exp_h = exp(whole_h)
         ceiling_factor = 1 + likelihood.inverse_variance_ceiling * exp_h
         added_factor = 1 + added[i] * ceiling_factor / exp_h
         d_log_variance = 1 / (ceiling_factor * added_factor)
@@ -106,7 +109,7 @@ def _log_likelihood(
         v_term, dv_term, d2v_term = scaled_mean[i] * inverse_sd, 0.0, 0.0
         if half_gamma != 0:
             v = scaling(
-                exp(likelihood.gamma * (likelihood.reference - h[i])),
+                exp(likelihood.gamma * (likelihood.reference - whole_h)),
                 likelihood.inverse_squared_v_ceiling,
             )
             v_term *= v
@@ -127,7 +130,7 @@ def _log_likelihood(
         t_product *= 1 + z * z / nu if student else 1.0
         ceiling_product *= ceiling_factor if included[i] else 1.0
         added_product *= added_factor if included[i] else 1.0
-        total -= 0.5 * (included[i] * h[i] + (0.0 if student else z * z))
+        total -= 0.5 * (included[i] * whole_h + (0.0 if student else z * z))
         gradient[i] = -0.5 * included[i] * d_log_variance - d_psi * dz
         curvature[i] = 0.5 * included[i] * d2_log_variance + d2_psi * dz * dz + d_psi * d2z
     total += 0.5 * math.log(ceiling_product / added_product)

@@ -41,6 +41,12 @@ def evaluate(likelihood: Any, h: np.ndarray) -> tuple:
 
 
 @generic
+def differentiate(likelihood: Any, h: np.ndarray, gradient: np.ndarray) -> float:
+    """Return the log likelihood at the (T,) ``h``, up to a constant, and write its ``gradient``."""
+    raise NotImplementedError
+
+
+@generic
 def move_path(
     likelihood: Any,
     rng: np.random.Generator,

@@ -69,11 +69,20 @@ def propose_noncentred(
     step: float,
     out: np.ndarray,
 ) -> tuple[float, float, float]:
+    """Do as ``propose_parameter`` does, and write the path of h's innovations to ``out``."""
+    rho, sigma2, log_ratio = propose_parameter(state, prior, parameter, step)
+    _rebuild_path(h, state, rho, sigma2, out)
+    return rho, sigma2, log_ratio
+
+
+@jit
+def propose_parameter(
+    state: np.ndarray, prior: np.ndarray, parameter: int, step: float
+) -> tuple[float, float, float]:
     """Add ``step`` to atanh(rho) or to log(sigma2), as ``parameter`` is ``RHO`` or ``SIGMA2``.
 
-    The path that the innovations of ``h`` then give is written to the (T,) ``out``. Returns the
-    proposed rho and sigma2, and the log ratio of the proposed to the current prior density. That
-    ratio includes the Jacobian of the scale on which the step was taken.
+    Returns the proposed rho and sigma2, and the log ratio of the proposed to the current prior
+    density. That ratio includes the Jacobian of the scale on which the step was taken.
     """
     rho, sigma2 = state[RHO], state[SIGMA2]
     if parameter == RHO:
@@ -84,7 +93,6 @@ def propose_noncentred(
         sigma2 *= math.exp(step)
         log_ratio = log_prior_sigma2(sigma2, prior) - log_prior_sigma2(state[SIGMA2], prior)
         log_ratio += step
-    _rebuild_path(h, state, rho, sigma2, out)
     return rho, sigma2, log_ratio
 
 

@@ -136,6 +136,26 @@ def update_states(
 
 
 @jit
+def add_precision(state: np.ndarray, diagonal: np.ndarray, off_diagonal: np.ndarray) -> None:
+    """Add the AR(1)'s precision matrix A to a tridiagonal matrix, held as two (T,) bands."""
+    rho, sigma2 = state[RHO], state[SIGMA2]
+    for t in range(len(diagonal)):
+        diagonal[t] += (1.0 if t == 0 or t == len(diagonal) - 1 else 1 + rho * rho) / sigma2
+        off_diagonal[t] -= rho / sigma2
+
+
+@jit
+def add_precision_times(state: np.ndarray, h: np.ndarray, out: np.ndarray) -> None:
+    """Add A (h - h_mean) to the (T,) ``out``. That is minus the gradient of the log density."""
+    h_mean, rho, sigma2 = state[H_MEAN], state[RHO], state[SIGMA2]
+    out[0] += (1 - rho * rho) * (h[0] - h_mean) / sigma2
+    for t in range(1, len(h)):
+        pull = (h[t] - h_mean - rho * (h[t - 1] - h_mean)) / sigma2
+        out[t] += pull
+        out[t - 1] -= rho * pull
+
+
+@jit
 def stationary_path(noise: np.ndarray, rho: np.ndarray) -> np.ndarray:
     """Return the (M, T) AR(1) paths of mean zero that have the (M, T) innovations ``noise``.
 

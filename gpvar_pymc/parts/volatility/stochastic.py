@@ -3,6 +3,9 @@
 h_t = h_mean + rho (h_{t-1} - h_mean) + N(0, sigma2).
 """
 
+from typing import Any
+
+import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -23,7 +26,10 @@ class Stochastic(Volatility):
     def _path(self, setup: Setup) -> Tensor:
         model, shape = pm.modelcontext(None), (len(setup.names), setup.n_dates)
         state = (model["h_mean"], model["rho"], model["sigma2"])
-        return StationaryAR1("h", *state, setup.n_dates, shape=shape, dims=SERIES)
+        return StationaryAR1("h", *state, self._declared_offset(setup), shape=shape, dims=SERIES)
+
+    def _declared_offset(self, setup: Setup) -> Any:
+        return np.zeros(setup.n_dates)
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
         """Bring steps 2 and 7. If a term reads h, neither holds, and NUTS takes over from both."""

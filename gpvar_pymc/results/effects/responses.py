@@ -28,7 +28,7 @@ from gpvar_pymc.results.effects.sensitivity import Priors, Sensitivity
 from gpvar_pymc.results.tables import statistics, tidy
 from gpvar_pymc.simulate.directions import Diagnostics
 from gpvar_pymc.simulate.extrapolation import WARNING_SHARE, extrapolation_notes
-from gpvar_pymc.simulate.girf import SimulatedResponses
+from gpvar_pymc.simulate.responses.girf import SimulatedResponses
 from gpvar_pymc.simulate.shock import Shock
 from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.wording import counted, listed

@@ -6,6 +6,7 @@ innovation (h - m) / s. A counterfactual path, whose past gives m* and s*, keeps
     h* = m* + s* (h - m) / s.
 
 It also keeps the law's own latent series, and each shock that stays on, as a multiple of its scale.
+Under the built-in responsive law it keeps each h's own AR(1), and only the offset follows the lags.
 """
 
 import numpy as np
@@ -25,6 +26,10 @@ class VolatilityReplay:
 
     def move_h(self, paths: Paths) -> None:
         """Give each scenario its own h, in paths that have the sample's h and their own lags."""
+        if paths.own_h is not None:
+            offset = self.simulator.offset(paths, paths.lags)
+            paths.h = paths.h + offset - offset[:, :1]
+            return
         samples, scenarios = paths.lags.shape[:2]
         h = paths.h.repeat(scenarios, axis=1)
         for i in range(samples if self._last is not None else 0):

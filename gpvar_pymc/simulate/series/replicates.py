@@ -42,6 +42,7 @@ def simulate_series(
     """Return (samples, rows, M) series in the data's units, from evenly spaced draws.
 
     With ``keep_h`` the volatilities follow their draw's own path, for as long as the sample lasts.
+    Any offset of theirs is still that of the simulated lags.
     A series that explodes is NaN from that date on.
     """
     panel, start = draws.panel, first_simulated(draws)
@@ -86,6 +87,8 @@ def _periods(
                 simulator.advance(rng, paths)
             if keep_h and date < len(panel.dates):
                 simulator.restore_volatility(paths)
+                if paths.own_h is not None:
+                    paths.h = paths.own_h + simulator.offset(paths, paths.lags)
             remainder = remainders.draw(rng, paths.lags[:, 0], regressors[date])
             means, sd = simulator.moments(rng, paths, remainder)
             y = simulator.apply_shocks(paths, means, sd * rng.standard_normal(sd.shape))[:, 0]

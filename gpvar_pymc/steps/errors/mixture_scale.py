@@ -69,6 +69,7 @@ class MixtureScaleStep(SweepStep):
         structure = self.structure
         h, labels, sticks, means, variances, *given = self.read(point)
         state, prior = structure.state_and_prior(point)
+        own_h = h - structure.offset(point)
         shifts_mean = bool(structure.updates_state[H_MEAN])
         likelihood = self._collapsed if structure.processes else self._independent
         weights, rows = weights_of(sticks), np.arange(len(h))[:, None]
@@ -86,7 +87,7 @@ class MixtureScaleStep(SweepStep):
             # This is the prior of each log variance. That of a mean over its sd does not change.
             of_variances = -VARIANCE_SHAPE * np.log(new_variances) - VARIANCE_SCALE / new_variances
             for j in range(len(s)):
-                total[j] += log_prior_of_shift(h[j], state[j], prior[j], shifts_mean, s[j])
+                total[j] += log_prior_of_shift(own_h[j], state[j], prior[j], shifts_mean, s[j])
             return total + of_variances.sum(axis=1)
 
         s = self._walk(log_density, 1 if structure.processes else _PROPOSALS)

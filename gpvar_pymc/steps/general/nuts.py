@@ -95,7 +95,7 @@ class CollapsedNUTSStep(SweepStep):
         if self.non_centred is not None:
             state, _ = structure.state_and_prior(point)
             self.non_centred.density.innovations.set_value(
-                innovations(point[structure.h.name], state)
+                innovations(point[structure.h.name] - structure.offset(point), state)
             )
             point, diverged, more = self.non_centred.step(point, precision, self.tune, jitter=False)
             [values[structure.h]] = self.read_path(point)

@@ -10,6 +10,7 @@ from gpvar_pymc.numerics.curves.regressions import CandidateGrams, Regressions
 from gpvar_pymc.numerics.shrinkage.scales import LOG_SCALE, update_scales
 from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
+from gpvar_pymc.steps.mean.drift import DriftScaleMove
 
 # Among N terms, the baseline selection probabilities add up to this times sqrt(N).
 CANDIDATES_PER_ROOT_N = 0.65
@@ -42,11 +43,13 @@ class SparseMeanStep(SweepStep):
     2. each candidate term's inclusion indicators, in all equations at once;
     3. each filled slot's term, and every slot's grid point, by Gibbs sampling;
     4. ``curve_share``, whose Beta(a, b) prior becomes Beta(a + filled slots, b + empty slots);
-    5. all the coefficients of each equation jointly, in turn with the scales of their priors, which
+    5. ``drift_scale``, if the intercepts drift, by Metropolis;
+    6. all the coefficients of each equation jointly, in turn with the scales of their priors, which
        are interweaved (Yu and Meng, 2011).
 
     Updates 1 to 3 weigh only a random set of candidates. They leave the coefficients out of date,
-    so update 5 draws those before anything conditions on them.
+    so update 6 draws those before anything conditions on them. Any drift of the intercepts is
+    integrated out of all six, and ``DriftStep`` draws it next.
     """
 
     name = "gpvar_sparse_mean"
@@ -57,6 +60,9 @@ class SparseMeanStep(SweepStep):
         self.parts = parts
         updates = [rv for rv in (parts.gamma, parts.share) if rv is not None]
         updates += [parts.terms, parts.grid, parts.weights, *parts.positions, *parts.scales]
+        self.drift_move = DriftScaleMove.if_free(parts.structure)
+        if self.drift_move is not None:
+            updates.append(self.drift_move.scale)
         super().__init__(parts.structure, updates)
         _, urn, *_ = parameters(parts.terms)
         self.urn = evaluate_constant(urn)
@@ -78,7 +84,7 @@ class SparseMeanStep(SweepStep):
         self.gamma_selector = CandidateSelector(gamma_baseline, GAMMA_BOOST)
 
     def update(self, point: Point) -> Update:
-        """Make the five updates. The step has no statistics."""
+        """Make the six updates. The step has no statistics."""
         parts, rng = self.parts, self.rng
         reading = parts.read(point)
         share, alpha, beta = reading.share
@@ -102,7 +108,14 @@ class SparseMeanStep(SweepStep):
             filled = slots[..., TERM] != EMPTY
             values[parts.share] = rng.beta(alpha + filled.sum(), beta + (~filled).sum())
 
-        values |= self._update_coefficients(point, reading, grams.included(slots))
+        included = grams.included(slots)
+        # A curve's weights are standard normal.
+        sd = np.ones((len(included), included.shape[1] - 1))
+        sd[:, : reading.prior_mean.shape[1]] = reading.regressions.prior_sd
+        if self.drift_move is not None:
+            given = (reading.regressions, gamma, slots, sd)
+            values |= self.drift_move.update(rng, point, *given, included)
+        values |= self._update_coefficients(point, reading, included, sd)
         return values, {}
 
     def _update_gamma(
@@ -129,16 +142,16 @@ class SparseMeanStep(SweepStep):
         [slots] = self.draw_curves(slots, rng.random(slots.shape), *given)
         return slots
 
-    def _update_coefficients(self, point: Point, reading: SparseState, grams: np.ndarray) -> Values:
+    def _update_coefficients(
+        self, point: Point, reading: SparseState, grams: np.ndarray, sd: np.ndarray
+    ) -> Values:
         """Draw the coefficients and their priors' scales, from the (M, K + 1, K + 1) ``grams``.
 
         The K coefficients of an equation are its linear ones, as deviations from their prior means,
-        and then its curves' weights, whose prior is standard normal.
+        and then its curves' weights. ``sd`` has their (M, K) prior sds.
         """
         parts, rng, scales = self.parts, self.rng, reading.scales
         linear = reading.prior_mean.shape[1]
-        sd = np.ones((len(grams), grams.shape[1] - 1))
-        sd[:, :linear] = reading.regressions.prior_sd
         for _ in range(ROUNDS if parts.scales else 1):
             [drawn] = self.draw_coefficients(rng.standard_normal(sd.shape), sd, grams)
             update_scales(rng, parts.groups, scales, drawn, sd, grams)

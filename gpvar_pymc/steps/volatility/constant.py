@@ -51,7 +51,7 @@ class ConstantVolatilityStep(SweepStep):
     def update(self, point: Point) -> Update:
         """Draw the (M,) h_mean and grid points, and report each equation's accepted jumps."""
         structure = self.structure
-        residual, shift, h, points, _ = self.engine.read(point)
+        residual, shift, h, _offset, points, _ = self.engine.read(point)
         state, prior = structure.state_and_prior(point)
         intensity = np.full(points.shape, JUMP_INTENSITY)
         accepted_jumps = self.jumps.attempt(

@@ -18,11 +18,15 @@ from gpvar_pymc.steps.base import Values
 
 
 class Reading(NamedTuple):
-    """What an engine reads from a point. Step 2 updates ``h`` and ``points`` in place."""
+    """What an engine reads from a point. Step 2 updates ``h`` and ``points`` in place.
+
+    The likelihoods are functions of that ``h``, which is the model's h less the ``offset``.
+    """
 
     residual: np.ndarray  # (M, T): y less the terms that are neither integrated out nor scaled
     shift: np.ndarray  # (M, T): of the errors over their scale; (M, 0) if they have none
     h: np.ndarray  # (M, T)
+    offset: np.ndarray  # (M, T)
     points: np.ndarray  # (M, processes)
     more: tuple = ()
 
@@ -67,7 +71,8 @@ class DenseEngine:
     def read(self, point: Point) -> Reading:
         """Read the arrays that the likelihood is made of."""
         residual, shift, h, points = self._read(point)
-        return Reading(residual, shift, h, points)
+        offset = self.structure.offset(point)
+        return Reading(residual * np.exp(-offset / 2), shift, h - offset, offset, points)
 
     def likelihoods(self, reading: Reading) -> Any:
         """Return each equation's likelihood, at the grid points that the reading now has."""
@@ -120,21 +125,24 @@ class IndependentEngine:
     def read(self, point: Point) -> Reading:
         """Read the arrays that the likelihood is made of."""
         residual, shift, h, *more = self._read(point)
-        return Reading(residual, shift, h, self.structure.grid_points(point), tuple(more))
+        offset, points = self.structure.offset(point), self.structure.grid_points(point)
+        return Reading(residual, shift, h - offset, offset, points, tuple(more))
 
     def likelihoods(self, reading: Reading) -> Any:
         """Return each equation's likelihood. The passes update a free nu in place."""
         scaled_mean, gamma, nu_and_prior = reading.more
         arrays = (reading.residual, scaled_mean, reading.shift, self.structure.included)
-        return IndependentLikelihoods(*arrays, gamma, nu_and_prior, *self._constants)
+        constants: tuple = (*self._constants, reading.offset)
+        return IndependentLikelihoods(*arrays, gamma, nu_and_prior, *constants)
 
     def moved_with_h(self, rng: np.random.Generator, reading: Reading) -> Values:
         """Return the new values of ``variables``, once the passes over h are done."""
         if self.tails is None or not self.variables:
             return {}
         scaled_mean, gamma, nu_and_prior = reading.more
-        errors = reading.residual - scaled_mean * self.ceilings.scaling(gamma, reading.h)
-        z = errors / np.sqrt(self.ceilings.variance(reading.h))
+        h = reading.h + reading.offset
+        errors = reading.residual - scaled_mean * self.ceilings.scaling(gamma, h)
+        z = errors / np.sqrt(self.ceilings.variance(h))
         return self.tails.draw(rng, z, nu_and_prior[NU])
 
 

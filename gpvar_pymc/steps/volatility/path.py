@@ -71,6 +71,9 @@ class VolatilityStep(SweepStep):
        This interweaves the non-centred and centred parameterisations (Kastner and
        Frühwirth-Schnatter, 2014).
 
+    Under responsive volatility h has an offset, which this step holds fixed. It then makes the same
+    updates of h less that offset.
+
     Afterwards no step may condition on f or g until steps 3 and 4 have drawn them again.
 
     With ``whole_path`` there is a single block, as in the paper. Otherwise each equation's block
@@ -149,7 +152,7 @@ class VolatilityStep(SweepStep):
         equation's block length and number of passes. An equation with no passes is left as it is.
         """
         reading = self.engine.read(point)
-        residual, shift, h, points, _ = reading
+        residual, shift, h, offset, points, _ = reading
         # An equation that needs more passes gets more jumps too.
         intensity = (passes - 1).clip(0, MAX_PASSES - 1)[:, None] * self.effort.jumps
         accepted_jumps = self.jumps.attempt(
@@ -160,7 +163,8 @@ class VolatilityStep(SweepStep):
             self.rng, h, likelihoods, state, prior, free, lengths, self.step_sizes, passes
         )
         other_values = self.engine.moved_with_h(self.rng, reading)
-        return Transition(h, points, other_values, block_counts, accepted_moves, accepted_jumps)
+        counts = (block_counts, accepted_moves, accepted_jumps)
+        return Transition(h + offset, points, other_values, *counts)
 
     def _lengths_and_passes(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each equation's block length and its number of passes, as (M,) integers."""

@@ -34,5 +34,6 @@ class StateEquationStep(SweepStep):
         """Draw each parameter in all equations, as an (M,) array."""
         structure = self.structure
         state, prior = structure.state_and_prior(point)
-        update_states(self.rng, point[structure.h.name], state, prior, structure.updates_state)
+        own_h = point[structure.h.name] - structure.offset(point)
+        update_states(self.rng, own_h, state, prior, structure.updates_state)
         return {rv: state[:, i] for i, rv in structure.updated_state.items()}, {}

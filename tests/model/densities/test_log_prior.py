@@ -15,6 +15,7 @@ pytestmark = [pytest.mark.pymc5, pytest.mark.usefixtures("interpreted")]
 DATA = simulated_data(20, 3)
 VOLATILITY = {"h_mean", "rho", "sigma2"}
 LINEAR = {"Q_global", "own_tightness", "cross_tightness"}
+MOVING = {"drift_scale", "h_slopes", "h_factor_rho", "h_factor_sigma2"}
 
 
 def densities(model, posterior=None, fixed=()):
@@ -32,7 +33,7 @@ def hierarchy(lags):
     ("options", "expected"),
     [
         ({"grid": gv.Grid(n_kappa=2)}, {"Q_global", "grid_own", "grid_other"}),
-        ({}, LINEAR - {"Q_global"} | {"Q_scale", "intercept", "nu", "curve_share"}),
+        ({}, LINEAR - {"Q_global"} | {"Q_scale", "intercept", "nu", "curve_share"} | MOVING),
         ({"gp": False, "errors": "dirichlet"}, LINEAR | {"concentration"}),
         ({"gp": False, "mean": hierarchy}, LINEAR | {"level", "spread"}),
         ({"gp": False, "volatility": laws.Common()}, LINEAR | {"loading", "response"}),

@@ -27,7 +27,17 @@ def problem(rng, dates, linear):
     curves = rng.standard_normal((TERMS, RANK, dates)), 0.3 * rng.random((TERMS, 2, RANK))
     design = rng.standard_normal((linear, dates))
     return Regressions(
-        design, sd, scaled, plain, rest, abs(weight), lift, FLATNESS, *curves, np.ones(M)
+        design,
+        sd,
+        scaled,
+        plain,
+        rest,
+        abs(weight),
+        lift,
+        FLATNESS,
+        *curves,
+        np.ones(M),
+        np.empty((M, 0)),
     )
 
 

@@ -69,7 +69,7 @@ def draw_likelihoods(rng, kind, h, shift, included):
             errors = residual - ceilings.scaling(gamma, h) * mean
             return errors / np.sqrt(ceilings.variance(h)) - shift
 
-        rest = (included, gamma, np.full((1, count), np.inf), *astuple(ceilings))
+        rest = (included, gamma, np.full((1, count), np.inf), *astuple(ceilings), 0 * mean)
         return IndependentLikelihoods(residual, mean, shift, *rest), white
 
     covariance, precision = np.eye(dates), np.empty((count, 0, 0))

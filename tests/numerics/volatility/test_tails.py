@@ -55,6 +55,7 @@ def test_the_move_keeps_the_posterior(shifts_mean, minimum, correct, rng, monkey
             0.0,
             0.0,
             np.zeros(T),
+            np.zeros(T),
         )
         h = path + level(start)
         state = np.array([level(start) if shifts_mean else 0.0, RHO, SIGMA2])

@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import gpvar_pymc as gv
-from gpvar_pymc.api.placebo import linear_sample
+from gpvar_pymc.api.workflow.placebo import linear_sample
 from tests.helpers.dense_variants import DATA, EXOG, GRID
 
 pytestmark = pytest.mark.usefixtures("interpreted")

@@ -54,7 +54,8 @@ class Transport:
         model, shape = structure.model, (structure.n_series, structure.n_dates)
         h = model.rvs_to_values[structure.h]
         self.reference, self.linear, self.curvature = h.type(), h.type(), h.type()
-        in_sample = partial(structure.parts.transition.in_sample, model, structure.h)
+        offset = pt.zeros(shape) if structure.h_offset is None else structure.h_offset
+        in_sample = partial(structure.parts.transition.in_sample, model, structure.h - offset)
         initial, later = in_sample(pt.zeros(shape) if collapsed else structure.shocks)
 
         def at(path: Tensor, graph: Tensor) -> Tensor:
@@ -63,11 +64,13 @@ class Transport:
             return pt.broadcast_to(graph, (shape[1] - 1, shape[0])).T
 
         location, scale = location_and_scale(later)
+        location += offset.T[1:]
         centre = at(self.reference, location)
         rho = (at(self.reference + _STEP, location) - centre) / _STEP
         a = centre - rho * self.reference[:, :-1]
         w = 1 / pt.square(at(self.reference, scale))
         first, first_scale = (in_values(x) for x in location_and_scale(initial))
+        first += in_values(offset[:, 0])
         first_w = 1 / pt.square(first_scale)
 
         # The law's own tridiagonal precision, and that precision times its mean.

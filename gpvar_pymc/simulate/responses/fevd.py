@@ -12,9 +12,9 @@ a linear model with constant volatility they are the usual decomposition.
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.simulate.attenuation import correct_shares
 from gpvar_pymc.simulate.directions import Directions, Identify
-from gpvar_pymc.simulate.girf import accumulate_responses
+from gpvar_pymc.simulate.responses.attenuation import correct_shares
+from gpvar_pymc.simulate.responses.girf import accumulate_responses
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.machine.threads import BYTES_PER_TASK, core_count, thread_map

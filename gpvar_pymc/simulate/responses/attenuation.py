@@ -21,7 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpvar_pymc.simulate.directions import Directions
-from gpvar_pymc.simulate.linearised import linear_responses
+from gpvar_pymc.simulate.responses.linearised import linear_responses
 
 # The bounds need only a rough linear approximation, so it is averaged over few histories.
 _HISTORIES = 8

@@ -76,6 +76,8 @@ def run_placebo(
 
     like = {key: options[key] for key in _LIKE if key in options}
     like["errors"] = spec.errors
+    if spec.volatility == "responsive":  # The economies keep their paths of h, whatever they do.
+        like["volatility"] = "stochastic"
     with progress_bar("Linear model", 1, progressbar) as done, one_off_models():
         diagnostics = Diagnostics()
         if not isinstance(shock, Recursive):

@@ -7,7 +7,8 @@ date t, and b the shock's impact vector at the chosen size, the response after s
 
 Under each posterior draw, both expectations are estimated from simulated paths. The shocked and the
 baseline paths use common random numbers: they meet the same later shocks to y and to h. So most
-of the simulation noise cancels in their difference, and all of it does in a linear model.
+of the simulation noise cancels in their difference, and all of it does in a linear model. If the
+shock moves volatility, a control variate takes away most of what is left.
 """
 
 from collections.abc import Iterator
@@ -18,9 +19,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.simulate.attenuation import correct_responses
 from gpvar_pymc.simulate.directions import Diagnostics, Identify, ResponseCheck
 from gpvar_pymc.simulate.extrapolation import ExtrapolationCounter
+from gpvar_pymc.simulate.responses.attenuation import correct_responses
+from gpvar_pymc.simulate.responses.control import VolatilityControl
+from gpvar_pymc.simulate.responses.quantiles import quantile_responses
 from gpvar_pymc.simulate.shock import Scale, Shock
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.support.machine.memory import require_memory
@@ -40,6 +43,7 @@ _NEGLIGIBLE_SHARE = 0.1
 _CRITICAL_F = 2.71
 # The rows of the paths' weights. The first estimates the response, and the second its error.
 _MEAN, _CONTRAST = 0, 1
+_NO_QUANTILES = np.empty(0)
 
 
 class SimulatedResponses(NamedTuple):
@@ -53,6 +57,8 @@ class SimulatedResponses(NamedTuple):
         Contrasts between paths, which have mean zero and the Monte Carlo variance of ``values``.
     outside : (horizon + 1, sizes, M)
         The share of the shocked paths that lie outside the range of the data.
+    quantiles, quantile_noise : (samples or monitored samples, quantiles, sizes, horizon + 1, M)
+        The same two for the responses of any quantiles, averaged over the histories.
     draw : (samples,)
         The position of each sample's posterior draw among all those of the fit.
     histories, shock, diagnostics
@@ -62,6 +68,8 @@ class SimulatedResponses(NamedTuple):
     values: np.ndarray
     noise: np.ndarray
     outside: np.ndarray
+    quantiles: np.ndarray
+    quantile_noise: np.ndarray
     draw: np.ndarray
     histories: np.ndarray
     shock: Shock
@@ -82,12 +90,14 @@ def simulate_responses(
     rng: np.random.Generator,
     cores: int | None,
     progressbar: bool,
+    probabilities: np.ndarray = _NO_QUANTILES,
 ) -> SimulatedResponses:
     """Simulate the responses to the one shock that ``identify`` gives, at several sizes.
 
     Each of the ``samples`` takes one posterior draw, and averages over so many ``paths`` from each
     of the ``histories``, which are positions among the dates. ``source`` is the name or the scheme
-    that the user passed. The other arguments are those of ``Fit.girf``.
+    that the user passed. The quantiles at any ``probabilities`` get responses too, and the mean's
+    ``noise`` is then not measured. The other arguments are those of ``Fit.girf``.
     """
     monitored = min(samples, _MONITORED_SAMPLES)
     shape = (len(sizes), len(histories), horizon + 1, len(panel.names))
@@ -98,6 +108,8 @@ def simulate_responses(
     )
     values = np.empty((samples, *shape), np.float32)
     noise = np.empty((monitored, *shape), np.float32)
+    quantiles = np.empty((samples, len(probabilities), len(sizes), *shape[2:]))
+    quantile_noise = np.empty((monitored, *quantiles.shape[1:]))
     outside = np.empty((monitored, horizon + 1, len(sizes), len(panel.names)))
     monitor_row = {row * samples // monitored: row for row in range(monitored)}
     relative_impact = np.empty(samples)
@@ -118,8 +130,8 @@ def simulate_responses(
 
     def simulate(
         i: int, draw: int, rotation: np.ndarray, check: ResponseCheck | None
-    ) -> np.ndarray | None:
-        """Return sample i's (weights, horizon + 1, histories, sizes, M) sums, unless they fail."""
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return sample i's responses of the mean and of the quantiles, unless they fail."""
         impact_vector = directions.impact(draw, rotation)[:, 0]
         sd = directions.sd(draw, rotation)[histories, 0]
         magnitudes = shock.in_average_sds(impact_vector, sd)[:, :, None]
@@ -130,27 +142,34 @@ def simulate_responses(
         counter = ExtrapolationCounter(panel, horizon, len(sizes)) if i in monitor_row else None
         weights = _path_weights(paths, with_contrast=i in monitor_row)
         sums = np.zeros((len(weights), horizon + 1, *impacts.shape))
-        for step in accumulate_responses(
-            sums, simulator, draw, histories, impacts, weights, streams[i], counter
-        ):
+        gaps = np.zeros((len(weights), len(probabilities), *sums.shape[1:]))
+        origin, chance = (simulator, draw, histories, impacts), (streams[i], counter)
+        if len(probabilities):
+            steps = quantile_responses(sums[_MEAN], gaps, probabilities, *origin, paths, *chance)
+        else:
+            steps = accumulate_responses(sums, *origin, weights, *chance)
+        for step in steps:
             if check and not check(step, signs * sums[_MEAN, step].mean(axis=0)[sizes != 0]):
                 return None
 
         if correction:
-            sums[_MEAN] += magnitudes * correction.remainder[i][:, None, None]
+            remainder = magnitudes * correction.remainder[i][:, None, None]
+            sums[_MEAN] += remainder
+            gaps[_MEAN] += remainder
         if counter:
             outside[monitor_row[i]] = counter.outside
         error_sd = np.linalg.norm(directions.draws.average_root[draw, shock.label.variable])
         relative_impact[i] = impact_vector[shock.label.variable] / error_sd
         accepted_draw[i] = draw
-        return sums
+        return sums, gaps
 
     def run_sample(i: int) -> None:
-        sums = directions.accepted_responses(i, streams[i], partial(simulate, i))
+        sums, gaps = directions.accepted_responses(i, streams[i], partial(simulate, i))
         sums = (sums * panel.sd).swapaxes(1, 3)  # The sizes go first, and the horizons later.
-        values[i] = sums[_MEAN]
+        gaps = (gaps.mean(axis=3) * panel.sd).swapaxes(2, 3)
+        values[i], quantiles[i] = sums[_MEAN], gaps[_MEAN]
         if i in monitor_row:
-            noise[monitor_row[i]] = sums[_CONTRAST]
+            noise[monitor_row[i]], quantile_noise[monitor_row[i]] = sums[_CONTRAST], gaps[_CONTRAST]
         done()
 
     with progress_bar("Responses", samples, progressbar) as done:
@@ -161,7 +180,15 @@ def simulate_responses(
     diagnostics = _check_normalisation(directions.final_diagnostics(), shock, relative_impact)
     positions = directions.draws.positions[accepted_draw]
     return SimulatedResponses(
-        values, noise, share_outside, positions, histories, shock, diagnostics
+        values,
+        noise,
+        share_outside,
+        quantiles,
+        quantile_noise,
+        positions,
+        histories,
+        shock,
+        diagnostics,
     )
 
 
@@ -205,7 +232,15 @@ def accumulate_responses(
         simulator.displace(paths, np.tile(with_baseline, (count, 1, 1)))
         if counter:
             counter.count(0, paths.lags[:, 1:])
-        for step, y in enumerate(simulator.run(rng, paths, horizon), start=1):
+        control = None
+        if horizon and simulator.transition.responds:
+            control = VolatilityControl(simulator, draw, sums[:, 0].shape)
+        for step in range(1, horizon + 1):
+            means, sd = simulator.next_moments(rng, paths)
+            shocks = sd * rng.standard_normal(sd.shape)
+            y = simulator.apply_shocks(paths, means, shocks)
+            if control:
+                sums[:, step] -= control.advance(paths, shocks, batch_weights)
             if counter:
                 counter.count(step, paths.lags[:, 1:])
             differences = (y[:, 1:] - y[:, :1]).reshape(count, -1)

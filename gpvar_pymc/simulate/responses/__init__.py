@@ -1,0 +1,1 @@
+"""What a shock does next: to the means, to the quantiles, and to the forecast error variances."""

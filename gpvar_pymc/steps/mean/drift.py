@@ -1,0 +1,110 @@
+"""The updates of the sparse model's drifting intercepts: how far they drift, and their paths."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from gpvar_pymc.model.distributions import StationaryAR1RV
+from gpvar_pymc.model.graph import Point, PointFunction
+from gpvar_pymc.model.names import DRIFT, DRIFT_SCALE
+from gpvar_pymc.model.ops.curves import drift_draw
+from gpvar_pymc.model.structure import Structure
+from gpvar_pymc.model.structure.sparse import drift_law, row_weights
+from gpvar_pymc.numerics.curves.regressions import (
+    Regressions,
+    included_grams,
+    log_marginal_likelihoods,
+)
+from gpvar_pymc.numerics.drift import log_determinants
+from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
+from gpvar_pymc.steps.volatility.engines import ceilings_of
+
+# The sd of the random walk. The posterior sd of a log scale is between 0.3 and 1.
+STEP_SIZE = 1.5
+
+
+class DriftScaleMove:
+    """A random-walk Metropolis update of ``drift_scale``, which is a part of step 1.
+
+    A mean that drifts and a lag that persists explain the same slow swings. So the scale is weighed
+    by each equation's marginal likelihood, with both the drift and all the coefficients integrated
+    out. It moves on the unconstrained scale on which PyMC keeps it. Its prior is read from the
+    model, so any will do that treats the equations independently.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        model = structure.model
+        self.scale = scale = model[DRIFT_SCALE]
+        value, transform = model.rvs_to_values[scale], model.rvs_to_transforms[scale]
+        self.key = value.name
+        # The model's own logp would first build that of every other variable.
+        log_prior = pm.logp(scale, scale, warn_rvs=False)
+        if transform is not None:
+            log_prior += transform.log_jac_det(value, *scale.owner.inputs)
+        self.read = PointFunction(model, [drift_law(structure), log_prior])
+
+    @classmethod
+    def if_free(cls, structure: Structure) -> "DriftScaleMove | None":
+        """Return the move, or None if there is no such scale or it is not this move's to update."""
+        named = structure.model.named_vars
+        if DRIFT in named and structure.may_update(named[DRIFT_SCALE], named[DRIFT]):
+            return cls(structure) if named[DRIFT_SCALE].owner.op.ndim_supp == 0 else None
+        return None
+
+    def update(
+        self,
+        rng: np.random.Generator,
+        point: Point,
+        regressions: Regressions,
+        gamma: np.ndarray,
+        slots: np.ndarray,
+        sd: np.ndarray,
+        grams: np.ndarray,
+    ) -> Values:
+        """Return the new scale, and change the equations' ``grams`` to match it, in place.
+
+        ``grams`` are as ``CandidateGrams.included`` gives them, and ``sd`` has the (M, K) prior sds
+        of their coefficients.
+        """
+
+        def log_likelihood(laws: np.ndarray, grams: np.ndarray) -> np.ndarray:
+            of_filter = -0.5 * log_determinants(regressions.row_weight, laws)
+            return of_filter + log_marginal_likelihoods(grams, sd)
+
+        current = point[self.key]
+        proposed = current + STEP_SIZE * rng.standard_normal(current.shape)
+        laws, log_prior = self.read(point)
+        new_laws, new_log_prior = self.read({**point, self.key: proposed})
+        new_grams = included_grams(regressions._replace(drift=new_laws), gamma, slots)
+        log_ratio = new_log_prior + log_likelihood(new_laws, new_grams)
+        log_ratio -= log_prior + log_likelihood(laws, grams)
+        accept = -rng.standard_exponential(current.shape) < log_ratio
+        grams[accept] = new_grams[accept]
+        return {self.key: np.where(accept, proposed, current)}
+
+
+class DriftStep(SweepStep):
+    """Draws the drift from its normal conditional, given the rest of the mean and the noise.
+
+    Step 1 integrates the drift out, so this step must follow it at once.
+    """
+
+    name = "gpvar_drift"
+    stage = Stage.AFTER_COEFFICIENTS
+
+    def __init__(self, structure: Structure) -> None:
+        self.drift = structure.model[DRIFT]
+        structure.rules.require(self.drift, StationaryAR1RV, structure.y)
+        errors = structure.errors_with({self.drift: pt.zeros(self.drift.type.shape)})
+        outputs = [structure.centred(errors), structure.h, drift_law(structure)]
+        self.read = PointFunction(structure.model, outputs)
+        self.ceilings = ceilings_of(structure)
+        self.draw_drift = drift_draw.as_function()
+        super().__init__(structure, [self.drift])
+
+    def update(self, point: Point) -> Update:
+        """Draw the (M, T) drift. The step has no statistics."""
+        residual, h, laws = self.read(point)
+        weight = row_weights(self.structure, self.ceilings, point, h)
+        [drift] = self.draw_drift(self.standard_normal(), residual, weight, laws)
+        return {self.drift: drift}, {}
