@@ -65,6 +65,17 @@ def draw_normal(
 
 
 @jit
+def standardise(
+    pivots: np.ndarray, multipliers: np.ndarray, mean: np.ndarray, x: np.ndarray, out: np.ndarray
+) -> None:
+    """Write to ``out`` the standard normal values that ``draw_normal`` would turn into ``x``."""
+    last = len(x) - 1
+    for i in range(last + 1):
+        later = multipliers[i] * (x[i + 1] - mean[i + 1]) if i < last else 0.0
+        out[i] = math.sqrt(pivots[i]) * (x[i] - mean[i] + later)
+
+
+@jit
 def normal_log_kernel(
     pivots: np.ndarray, multipliers: np.ndarray, mean: np.ndarray, x: np.ndarray
 ) -> float:

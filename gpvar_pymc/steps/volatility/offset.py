@@ -99,9 +99,8 @@ class OffsetStep(SweepStep):
             of_law = (law, law_prior, self.updates_law)
             likelihood = factor.FactorLikelihood(likelihoods, argument - g)
             information = structure.n_series * self.information
-            accepted = factor.update_given_x(
-                rng, g, likelihood, information, *of_law, self.step_size
-            )
+            accepted = factor.update_given_x(rng, g, likelihood, information, law, self.step_size)
+            factor.update_law_given_x(rng, g, likelihood, information, *of_law)
             argument = likelihood.rest + g
             factor.update_given_h(rng, g, x + g, state, *of_law)
             if H_MEAN in structure.updated_state:

@@ -16,7 +16,6 @@ from gpvar_pymc.numerics.volatility.responsive import factor, slopes
 T = 12
 STATES = np.array([[0.3, 0.9, 0.1], [-0.2, 0.6, 0.3]])
 LAW = np.array([0.0, 0.7, 0.2])
-FIXED = (np.ones((3, 2)), np.zeros(3, bool))
 
 
 def covariance(state):
@@ -88,13 +87,31 @@ def test_the_factors_trajectories_keep_the_joint_distribution_and_move(rng):
         errors = np.exp((rest + g) / 2) * rng.standard_normal(rest.shape)
         likelihood = factor.FactorLikelihood(normal_likelihoods(errors), rest)
         # So long a step would bias the draws if the trajectory's end were always accepted.
-        given = (likelihood, np.full(T, 0.84), LAW.copy(), *FIXED, 1.0)
+        given = (likelihood, np.full(T, 0.84), LAW, 1.0)
         accepted += [factor.update_given_x(rng, g, *given) for _ in range(2)]
         whites.append(np.linalg.solve(np.linalg.cholesky(covariance(LAW)), g))
         shocks.append(errors * np.exp(-(rest + g) / 2))
     for values in (whites, shocks):
         assert stats.kstest(np.ravel(values), "norm").pvalue > 1e-3
     assert 0.3 < np.mean(accepted) < 0.9
+
+
+def test_the_move_of_the_factors_law_keeps_the_joint_distribution_and_moves(rng):
+    prior, free, found = np.array([[1, 1], [6, 3], [3, 1.0]]), np.array([False, True, True]), []
+    rho, sigma2 = stats.beta(6, 3, loc=-1, scale=2), stats.invgamma(3)
+    starts = np.column_stack([np.zeros(3000), rho.rvs(3000, rng), sigma2.rvs(3000, rng)])
+    laws, information = starts.copy(), np.r_[0.0, np.full(T - 1, 0.84)]
+    for law in laws:
+        g, rest = path(law, rng), rng.standard_normal((2, T))
+        errors = np.exp((rest + g) / 2) * rng.standard_normal(rest.shape)
+        likelihood = factor.FactorLikelihood(normal_likelihoods(errors), rest)
+        for _ in range(4):
+            factor.update_law_given_x(rng, g, likelihood, information, law, prior, free)
+        white = np.linalg.solve(np.linalg.cholesky(covariance(law)), g)
+        found.append([*white, *(errors * np.exp(-(rest + g) / 2)).ravel()])
+    chances = [rho.cdf(laws[:, 1]), sigma2.cdf(laws[:, 2]), stats.norm.cdf(np.ravel(found))]
+    assert all(stats.kstest(x, "uniform").pvalue > 1e-3 for x in chances)
+    assert np.corrcoef(np.log([starts[:, 2], laws[:, 2]]))[0, 1] < 0.7
 
 
 def test_given_h_the_factor_and_its_variance_have_their_conditional(rng):

@@ -17,7 +17,7 @@ import numpy as np
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.linalg import tridiagonal
 from gpvar_pymc.numerics.volatility import interface
-from gpvar_pymc.numerics.volatility.noncentred import move_rho_and_sigma2, propose_parameter
+from gpvar_pymc.numerics.volatility.noncentred import propose_parameter
 from gpvar_pymc.numerics.volatility.state_equation import (
     H_MEAN,
     MEAN,
@@ -30,8 +30,8 @@ from gpvar_pymc.numerics.volatility.state_equation import (
 
 # The sds of the random walks of atanh(rho) and log(sigma2), given every h and given every x.
 _STEP_GIVEN_H = 0.3
-_STEP_GIVEN_X = 0.6
-_ROUNDS_GIVEN_H = 2
+_STEP_GIVEN_X = 0.45
+_ROUNDS = 2
 # A trajectory of this length takes a normal target nearly a quarter of the way round its orbit.
 _TRAJECTORY = 1.4
 
@@ -59,13 +59,6 @@ def differentiate(likelihood: FactorLikelihood, g: np.ndarray, gradient: np.ndar
     return total
 
 
-@interface.evaluate.register(FactorLikelihood)
-@jit
-def evaluate(likelihood: FactorLikelihood, g: np.ndarray) -> tuple[float]:
-    """Return that sum, as a tuple of one."""
-    return (differentiate(likelihood, g, np.empty(len(g))),)
-
-
 @jit
 def update_given_x(
     rng: np.random.Generator,
@@ -73,11 +66,9 @@ def update_given_x(
     likelihood: FactorLikelihood,
     information: np.ndarray,
     law: np.ndarray,
-    prior: np.ndarray,
-    free: np.ndarray,
     step_size: float,
 ) -> bool:
-    """Update ``g`` by Hamiltonian Monte Carlo, and then move its ``law`` together with it.
+    """Update ``g`` by Hamiltonian Monte Carlo.
 
     The mass matrix is the precision of g's prior, plus the (T,) expected ``information`` of all the
     equations together. So the target is nearly a standard normal in the coordinates that it defines
@@ -107,9 +98,6 @@ def update_given_x(
     if accepted:
         for t in range(dates):
             g[t] = position[t]
-
-    current, steps = evaluate(likelihood, g), np.full(3, _STEP_GIVEN_X)
-    move_rho_and_sigma2(rng, g, likelihood, current, law, prior, free, steps, np.zeros(3))
     return accepted
 
 
@@ -131,6 +119,48 @@ def _accelerate(
         gradient[t] -= pull[t]
     tridiagonal.solve(pivots, multipliers, gradient, out)
     return log_p
+
+
+@jit
+def update_law_given_x(
+    rng: np.random.Generator,
+    g: np.ndarray,
+    likelihood: FactorLikelihood,
+    information: np.ndarray,
+    law: np.ndarray,
+    prior: np.ndarray,
+    free: np.ndarray,
+) -> None:
+    """Move the ``law`` together with ``g``, by the surrogate data of Murray and Adams (2010).
+
+    The surrogates are s ~ N(g, 1 / information), which say about as much of g as the data does.
+    Given them g is normal, and the move holds its standardised deviation from that mean fixed. So g
+    follows its law only where the data leaves it free. The acceptance ratio has the likelihood of
+    the data at g, and that of s with g integrated out.
+    """
+    dates = len(g)
+    bands, b = np.zeros((2, dates)), np.empty(dates)
+    for t in range(dates):
+        bands[0, t] = information[t]
+        b[t] = information[t] * g[t] + math.sqrt(information[t]) * rng.standard_normal()
+    factors, mean, unused = np.empty((2, dates)), np.empty(dates), np.empty(dates)
+    log_p = _conditional(law, bands, b, factors, mean) + differentiate(likelihood, g, unused)
+    noise = np.empty(dates)
+    tridiagonal.standardise(factors[0], factors[1], mean, g, noise)
+    for _ in range(_ROUNDS):
+        for parameter in range(RHO, SIGMA2 + 1):
+            if not free[parameter]:
+                continue
+            proposed, step = law.copy(), _STEP_GIVEN_X * rng.standard_normal()
+            rho, sigma2, log_ratio = propose_parameter(law, prior, parameter, step)
+            proposed[RHO], proposed[SIGMA2] = rho, sigma2
+            new_g, new_log_p = noise.copy(), _conditional(proposed, bands, b, factors, mean)
+            tridiagonal.draw_normal(factors[0], factors[1], mean, new_g)
+            new_log_p += differentiate(likelihood, new_g, unused)
+            if math.log(rng.random()) < log_ratio + new_log_p - log_p:
+                law[RHO], law[SIGMA2], log_p = rho, sigma2, new_log_p
+                for t in range(dates):
+                    g[t] = new_g[t]
 
 
 @jit
@@ -158,7 +188,7 @@ def update_given_h(
         add_precision_times(states[j], sums[j], b)
     factors, mean = np.empty((2, dates)), np.empty(dates)
     log_likelihood = _conditional(law, bands, b, factors, mean)
-    for _ in range(_ROUNDS_GIVEN_H):
+    for _ in range(_ROUNDS):
         for parameter in range(RHO, SIGMA2 + 1):
             if not free[parameter]:
                 continue
