@@ -184,6 +184,8 @@ class Declaration(Cloudpickled):
         spec = self._specification
         if spec.errors == "dirichlet":  # Its scale mixes slowly against h with the processes too.
             return 2
+        if spec.volatility == "responsive":  # So does the common factor, against the slopes.
+            return 2
         return 2 if spec.sparse or (spec.errors != "normal" and not spec.components) else 1
 
     @property

@@ -230,8 +230,8 @@ class GPVAR(Declaration):
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
             Sweeps per kept draw: by default 1, or 2 in the sparse model, in a linear one whose
-            errors are not normal, and with ``errors="dirichlet"``. Raise it to run longer without
-            using more memory.
+            errors are not normal, and with ``errors="dirichlet"`` or responsive volatility. Raise
+            it to run longer without using more memory.
         whole_path, steps, target_accept
             As in ``sweep``.
         cores

@@ -27,7 +27,8 @@ Steps 1 and 2 also make moves of all the parameters of steps 5 to 8, so those fo
 second sweep. That schedule does not depend on the chain's state, so the posterior stays invariant.
 
 The sparse model has no f or g. Its ``SparseMeanStep`` draws all of the mean, in place of steps 1, 3
-to 6 and 8.
+to 6 and 8. It integrates any drift of the intercepts out, which ``DriftStep`` therefore draws next.
+Under responsive volatility, ``OffsetStep`` comes just before step 2.
 """
 
 from collections.abc import Sequence

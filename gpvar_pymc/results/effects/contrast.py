@@ -11,7 +11,7 @@ from gpvar_pymc.data.dates import period_name
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, VARIABLE
 from gpvar_pymc.results.display import Displayed, significant
-from gpvar_pymc.results.effects.power_scaling import POWERS, Origin
+from gpvar_pymc.results.effects.power_scaling import Origin
 from gpvar_pymc.results.effects.sensitivity import Priors, Sensitivity
 from gpvar_pymc.results.tables import statistics, tidy
 
@@ -78,7 +78,7 @@ class Contrast(Displayed):
         return table.assign(units=table[VARIABLE].map(self._units)) if self._units else table
 
     def sensitivity(
-        self, powers: float | Sequence[float] = POWERS, *, priors: Priors = None
+        self, powers: float | Sequence[float] | None = None, *, priors: Priors = None
     ) -> Sensitivity:
         """How the difference, and the probability that it is positive, move with the prior.
 

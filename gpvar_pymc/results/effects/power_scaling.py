@@ -19,8 +19,9 @@ import numpy as np
 from gpvar_pymc.model.densities.log_prior import LogPrior
 from gpvar_pymc.numerics.monte_carlo.diagnostics import MIN_DRAWS, r_hat_and_ess
 
-# The default powers. They make a normal prior's sd 12% larger, and 11% smaller.
-POWERS = (0.8, 1.25)
+# The pairs among which the default powers are. The first makes a normal prior's sd 12% larger, and
+# 11% smaller. The more priors a model has, the nearer 1 its powers must be.
+POWERS = ((0.8, 1.25), (0.9, 1.11), (0.95, 1.05), (0.98, 1.02))
 # Fewer effective samples than this cannot place the end of a 90% band.
 MIN_EFFECTIVE = 100
 _BATCHES = 40
@@ -68,6 +69,14 @@ def importance_weights(log_prior: np.ndarray, draw: np.ndarray, power: float) ->
     ess = _relative_efficiency(log_prior[used]) / np.sum(np.bincount(draw, weights) ** 2)
     largest_k = min(0.7, 1 - 1 / math.log10(max(len(used), 10)))
     return Weights(weights, pareto_k, largest_k, float(ess))
+
+
+def default_powers(log_prior: np.ndarray, draw: np.ndarray) -> tuple[float, float]:
+    """Return the widest pair of powers whose weights can be trusted, or the first if none can."""
+    for pair in POWERS:
+        if all(importance_weights(log_prior, draw, power).reliable for power in pair):
+            return pair
+    return POWERS[0]
 
 
 def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:

@@ -23,7 +23,7 @@ from gpvar_pymc.results.effects.levels import (
     into_levels,
     into_sums,
 )
-from gpvar_pymc.results.effects.power_scaling import POWERS, Origin
+from gpvar_pymc.results.effects.power_scaling import Origin
 from gpvar_pymc.results.effects.sensitivity import Priors, Sensitivity
 from gpvar_pymc.results.tables import statistics, tidy
 from gpvar_pymc.simulate.directions import Diagnostics
@@ -176,7 +176,7 @@ class Responses(Identified):
         return contrast
 
     def sensitivity(
-        self, powers: float | Sequence[float] = POWERS, *, priors: Priors = None
+        self, powers: float | Sequence[float] | None = None, *, priors: Priors = None
     ) -> Sensitivity:
         """How the responses move if the prior is weakened or strengthened, with no refit.
 
@@ -184,7 +184,8 @@ class Responses(Identified):
         ----------
         powers
             To which the prior's density is raised. One below 1 weakens it: a normal prior's
-            variance is divided by the power.
+            variance is divided by the power. By default 0.8 and 1.25, or a pair nearer 1 if the
+            weights of those cannot be trusted.
         priors
             The name of a prior to scale, such as ``"own_tightness"``, or several. By default, all
             at the top of the model's hierarchies. Fewer priors allow powers further from 1.

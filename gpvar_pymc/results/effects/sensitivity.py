@@ -60,7 +60,7 @@ class Sensitivity(Displayed):
         self,
         draws: xr.DataArray,
         origin: Origin | None,
-        powers: float | Sequence[float],
+        powers: float | Sequence[float] | None,
         priors: Priors,
         panel: Panel,
         title: str,
@@ -74,7 +74,7 @@ class Sensitivity(Displayed):
                 "These responses are of the prior's draws, so there is no posterior that could "
                 "rest on the prior. Call girf on the result of model.fit()."
             )
-        scaled = _checked_powers(powers)
+        scaled = None if powers is None else _checked_powers(powers)
         log_priors = _log_priors(origin, priors)
         self.priors = list(log_priors)
         self._panel, self._title, self._units = panel, title, units
@@ -85,6 +85,7 @@ class Sensitivity(Displayed):
         self._samples = draws.values.reshape(len(draws), -1)
 
         total = np.sum(list(log_priors.values()), axis=0)
+        scaled = scaled or [*power_scaling.default_powers(total, origin.draw)]
         self._weights = {
             power: power_scaling.importance_weights(total, origin.draw, power)
             for power in sorted([1.0, *scaled])

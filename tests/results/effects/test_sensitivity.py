@@ -148,3 +148,12 @@ def test_names_stay_text_and_the_command_prints_it(awkward, tmp_path, capsys):
     words = ["--horizon=1", "--samples=4", "--quiet", "--sensitivity"]
     assert main(["girf", file, f"--shock={NAMES[1]}", *words]) == 0
     assert "under powers of the prior" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("sd", "draws", "expected"), [(1, 1000, 0.8), (11, 1000, 0.9), (45, 1000, 0.98), (1, 50, 0.8)]
+)
+def test_the_default_powers_are_the_widest_that_can_be_trusted(sd, draws, expected, rng):
+    """With a normal log prior, a power a leaves exp(-(a - 1)^2 sd^2) of the draws effective."""
+    weaker, _ = power_scaling.default_powers(rng.normal(0, sd, draws), np.arange(draws))
+    assert weaker == expected

@@ -71,8 +71,8 @@ def update_given_x(
     """Update ``g`` by Hamiltonian Monte Carlo.
 
     The mass matrix is the precision of g's prior, plus the (T,) expected ``information`` of all the
-    equations together. So the target is nearly a standard normal in the coordinates that it defines
-    (Neal, 2011). Returns whether the trajectory's end was accepted.
+    equations together. So the target is nearly a standard normal in the coordinates that it
+    defines. Returns whether the trajectory's end was accepted.
     """
     dates = len(g)
     pivots, multipliers = information.copy(), np.zeros(dates)
