@@ -148,6 +148,7 @@ class GPVAR(Declaration):
     mean
         A function of ``Lags`` that returns a further term of the mean, as a dict by variable or a
         (dates, variables) tensor. It is called inside the PyMC model and may declare variables.
+        Beside it, the sparse model has responsive volatility or persistence only if you ask.
 
     Attributes
     ----------

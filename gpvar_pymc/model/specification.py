@@ -63,15 +63,16 @@ def moving_parts(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return ``volatility`` and ``persistence`` as these options give them, or else by default.
 
     The sparse model has responsive volatility, and its intercepts drift unless it is told to have
-    none. Without its bounds it has neither, since that is the model of earlier releases.
+    none. Without its bounds it has neither, since that is the model of earlier releases. Nor has
+    it beside a term of the user's, which is sampled given both: the drift would hide a break from
+    it, and a term that reads h would leave the factor and the slopes to NUTS.
     """
 
     def is_off(key: str) -> bool:
         return options.get(key) is not None and not switch(key, options[key])
 
-    is_default_model = chosen_family(options) == SPARSE and not is_off("bounded")
     defaults = PLAIN_PARTS
-    if is_default_model:
+    if chosen_family(options) == SPARSE and not is_off("bounded") and options.get("mean") is None:
         defaults = {"volatility": "responsive", "persistence": not is_off("intercept")}
     return {key: x if options.get(key) is None else options[key] for key, x in defaults.items()}
 

@@ -104,11 +104,11 @@ def drift_scale_without_the_filters_determinant(sweep, patch):
     patch.setattr(drift_steps, "log_determinants", lambda weight, laws: np.zeros(len(laws)))
 
 
-def factor_whose_likelihood_counts_twice(sweep, patch):
+def factor_that_ignores_all_but_one_equation(sweep, patch):
     correct = factor.update_given_h
 
     def update(rng, g, sums, states, *rest):
-        correct(rng, g, np.tile(sums, (2, 1)), np.tile(states, (2, 1)), *rest)
+        correct(rng, g, sums[:1], states[:1], *rest)
 
     patch.setattr(factor, "update_given_h", update)
 

@@ -31,7 +31,6 @@ SPARSE = {
     "sparse, custom": {
         "errors": "normal",
         "intercept": False,
-        "volatility": "stochastic",
         "mean": kink,
         "priors": LOUD
         | {
@@ -186,7 +185,7 @@ class Sparse(Variant):
         self.name, self.options = name, SPARSE[name] | {"gp": "sparse"}
         self.linear, self.custom = self.options.get("linear", "minnesota"), "mean" in self.options
         self.stochastic = self.options.get("volatility") != "constant"
-        self.responsive = self.bounded and "volatility" not in self.options
+        self.responsive = self.bounded and self.stochastic and not self.custom
         self.drifts = self.bounded and "intercept" not in self.options
         y, x = self.y[:, self.used], self.x[:-1][self.used]
         if self.bounded:

@@ -178,9 +178,10 @@ def test_a_break_is_dated_and_the_forecast_keeps_the_new_mean(page, short_fit):
     assert (abs(draws_of(fit, "date") - DATE) <= 5).mean() > 0.9
     assert_recovers(draws_of(fit, "jump") * data["RGDP"].std(), JUMP, within=0.7)
 
+    plain = gv.GPVAR(data, 1, volatility="stochastic", persistence=False)
     found, without = (
         float(x.forecast(20, samples=2000, **QUIET).draws.sel(horizon=20).mean())
-        for x in (fit, short_fit(gv.GPVAR(data, 1), 200, tune=100))
+        for x in (fit, short_fit(plain, 200, tune=100))
     )
     assert found == pytest.approx(JUMP / 0.7, abs=0.6)
     assert without < JUMP / 0.7 - 1.2

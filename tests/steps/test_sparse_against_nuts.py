@@ -161,6 +161,7 @@ def largest_gap(options, nuts, fault, patch):
 )
 def test_the_sparse_model(sparse_nuts, interpreted, fault, monkeypatch):
     options = {"data": JOLTED, "priors": {"nu": few_degrees, "gamma": gamma_on_its_grid}}
+    options |= {"volatility": "stochastic", "persistence": False}
     gap = largest_gap(options, sparse_nuts, fault, monkeypatch)
     assert gap > 1 if fault else gap < 1
 

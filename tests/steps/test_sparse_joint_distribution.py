@@ -34,8 +34,6 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
         ("sparse", broken.h_without_the_added_variance, 150),
         ("sparse", broken.drift_not_drawn_after_step_1, 100),
         ("sparse", broken.drift_scale_without_the_filters_determinant, 80),
-        ("sparse", broken.factor_whose_likelihood_counts_twice, 120),
-        ("sparse", broken.slopes_that_ignore_their_prior, 60),
         ("sparse, custom", broken.h_as_if_gamma_were_zero, 120),
         ("student, linear", broken.omega_not_drawn_after_h, 200),
         ("student", broken.s_without_omega, 300),
@@ -48,3 +46,21 @@ def test_a_broken_sweep_drifts(name, fault, replications, monkeypatch):
         monkeypatch.setitem(SPARSE, name, SPARSE[name] | options)
     drift, _ = largest_drift(variant(name), replications, lambda sweep: fault(sweep, monkeypatch))
     assert drift > LIMIT + 1
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [None, broken.factor_that_ignores_all_but_one_equation, broken.slopes_that_ignore_their_prior],
+)
+def test_the_step_of_responsive_volatility_by_itself(fault, monkeypatch):
+    """In a whole sweep, step 2 would mend most of what a wrong factor does to h."""
+    linear = variant("linear")
+    linear.responsive, linear.options = True, linear.options | {"volatility": "responsive"}
+
+    def alone(sweep):
+        sweep.methods = [step for step in sweep.methods if step.name == "gpvar_offset"] * 3
+        if fault:
+            fault(sweep, monkeypatch)
+
+    drift, statistic = largest_drift(linear, 100 if fault else 600, alone)
+    assert drift > LIMIT + 1 if fault else drift < LIMIT, statistic

@@ -23,7 +23,17 @@ FAMILIES = {
 }
 LIMIT = 4.2  # Of Geweke's test, as in test_variants_joint_distribution.py.
 # The sweep integrates these out, or does so at fixed values of them.
-REFUSED = {"f", "g", "omega", "grid_own", "grid_other", "curve_term", "curve_grid", "curve_weights"}
+REFUSED = {
+    "intercept_drift",
+    "f",
+    "g",
+    "omega",
+    "grid_own",
+    "grid_other",
+    "curve_term",
+    "curve_grid",
+    "curve_weights",
+}
 
 
 def stay(value, logp, rng):

@@ -27,6 +27,7 @@ LINEAR = {"Q": Q, "B": B, "curve_share": 0, "intercept": [0.1, 0, -0.1]}
         ({"intercept": False}, True, False),
         ({"volatility": "stochastic"}, False, True),
         ({"bounded": False}, False, False),
+        ({"mean": lambda lags: abs(lags[:, 1])}, False, False),
         ({"gp": False}, False, False),
         ({"persistence": True, "grid": gv.Grid(n_kappa=2)}, False, False),
     ],

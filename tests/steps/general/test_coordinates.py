@@ -71,7 +71,7 @@ def path_coordinates(mean, rng, **options):
     ("mean", "options"),
     [
         (laws.volatility_in_mean, {"volatility": laws.Leverage(), "exclude": 4}),
-        (both_ways, {"gp": False}),
+        (both_ways, {"gp": False, "volatility": "responsive"}),
         (only_when_turbulent, {"gp": False}),
     ],
 )
