@@ -5,8 +5,9 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.common import parser, read_panel, timed
+from gpvar_pymc.model.specification import PLAIN_PARTS
 
-MODELS = {"paper": {"gp": "paper"}, "sparse": {"gp": "sparse"}, "linear": {"gp": False}}
+MODELS = {"paper": {"gp": "paper"}, "sparse, plain": PLAIN_PARTS, "linear": {"gp": False}}
 QUIET = {"random_seed": 1, "progressbar": False}
 TIGHTENING = {"FFR": "+", "CPI": "-", "RGDP": 0}
 THREE = {

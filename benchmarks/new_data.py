@@ -11,6 +11,7 @@ import psutil
 
 import gpvar_pymc as gv
 from benchmarks.common import parser, read_panel, timed
+from gpvar_pymc.model.specification import PLAIN_PARTS
 
 ROUNDS = 4
 
@@ -27,7 +28,7 @@ def megabytes() -> float:
 def main() -> None:
     warnings.simplefilter("ignore", gv.ConvergenceWarning)
     panel, rng = read_panel(parser(__doc__).parse_args().panel), np.random.default_rng()
-    for options in ({"gp": "paper"}, {"gp": "sparse"}):
+    for options in ({"gp": "paper"}, {"gp": "sparse", **PLAIN_PARTS}):
         start(panel, options)
         before, times = megabytes(), []
         for dropped in rng.choice(np.arange(1, 20), ROUNDS, replace=False):

@@ -10,11 +10,12 @@ import numpy as np
 import gpvar_pymc as gv
 from benchmarks.common import diagnostics, read_panel, timed
 from benchmarks.scaling import simulated, sweep_timer
+from gpvar_pymc.model.specification import PLAIN_PARTS
 
 
-def converge(data, lags: int, seed: int, thin: int | None) -> gv.Fit:
+def converge(data, lags: int, seed: int, thin: int | None, parts: dict) -> gv.Fit:
     quiet = {"random_seed": seed, "progressbar": False}
-    fit, seconds = timed(lambda: gv.GPVAR(data, lags, gp="sparse").fit(thin=thin, **quiet))
+    fit, seconds = timed(lambda: gv.GPVAR(data, lags, **parts).fit(thin=thin, **quiet))
     table = fit.convergence()
     slowest = table.loc[table["ess_bulk"].idxmin()]
     print(
@@ -41,21 +42,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--thin", type=int)
+    parser.add_argument("--plain", action="store_true", help="no responsive volatility, no drift")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--panel", help="fit its first 8 series, and not the bundled data")
     source.add_argument("--monthly", action="store_true", help="700 simulated dates, 12 lags")
     source.add_argument("--dates", type=int, nargs="+")
     options = parser.parse_args()
+    parts = PLAIN_PARTS if options.plain else {}
     for dates in options.dates or []:
-        milliseconds = sweep_timer(gv.GPVAR(simulated(dates + 12), 12, gp="sparse"), 200)()
+        milliseconds = sweep_timer(gv.GPVAR(simulated(dates + 12), 12, **parts), 200)()
         print(f"{dates} dates: {milliseconds:.1f} ms a sweep", flush=True)
     for seed in [] if options.dates else options.seeds:
         if options.monthly:
-            converge(simulated(712), 12, seed, options.thin)
+            converge(simulated(712), 12, seed, options.thin, parts)
         elif options.panel:
-            converge(read_panel(options.panel), 5, seed, options.thin)
+            converge(read_panel(options.panel), 5, seed, options.thin, parts)
         else:
-            responses(converge(gv.datasets.us_macro(), 5, seed, options.thin), seed)
+            responses(converge(gv.datasets.us_macro(), 5, seed, options.thin, parts), seed)
 
 
 if __name__ == "__main__":

@@ -152,9 +152,7 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries, FitStat
         chosen = list(dates[spread_evenly(np.arange(len(dates)))])
         samples = min(_HISTORY_SAMPLES, self._draws.size)
         given: dict[str, Any] = {"scale": shock.scale, "histories": chosen, "samples": samples}
-        with (
-            warnings.catch_warnings()
-        ):  # The responses have given them, and the page has the notes.
+        with warnings.catch_warnings():  # The page has them as notes.
             warnings.simplefilter("ignore", IdentificationWarning)
             warnings.filterwarnings("ignore", "After a shock of size")
             return self.risk(shock.source, float(shock.sizes[0]), **given, **options)
