@@ -114,7 +114,7 @@ def smooth(lags: np.ndarray) -> np.ndarray:
 
 
 def worlds(panel: pd.DataFrame, uk: pd.DataFrame, canada: pd.DataFrame) -> dict[str, World]:
-    """The first three chose the sparse model's priors. The others played no part in that."""
+    """The first three and the last two chose the sparse model's priors. The others did not."""
     us = panel.iloc[:, 1:8]
     return {
         "linear": World(us, None, 6),

@@ -127,5 +127,5 @@ class OffsetStep(SweepStep):
 
     def _adapt(self, accepted: bool) -> None:
         self.tuning_steps += 1
-        factor = np.exp(adaptation_rate(self.tuning_steps) * (accepted - TARGET_ACCEPTANCE))
-        self.step_size = float(np.clip(self.step_size * factor, MIN_STEP_SIZE, MAX_STEP_SIZE))
+        multiple = np.exp(adaptation_rate(self.tuning_steps) * (accepted - TARGET_ACCEPTANCE))
+        self.step_size = float(np.clip(self.step_size * multiple, MIN_STEP_SIZE, MAX_STEP_SIZE))
