@@ -15,10 +15,9 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.common import us_growth
-from gpvar_pymc.model.specification import PLAIN_PARTS
 from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 
-MODELS = {"BVAR": {"gp": False}, "sparse, plain": PLAIN_PARTS, "no bounds": {"bounded": False}}
+MODELS = {"BVAR": {"gp": False}, "default": {}, "no bounds": {"bounded": False}}
 FOCUS = ["RGDP", "CPI", "FFR"]
 # In per cent. The rate wobbles a little at its floor, as a market rate does.
 FLOOR, WOBBLE = 3.0, 0.03

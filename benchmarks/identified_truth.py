@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import gpvar_pymc as gv
-from gpvar_pymc.model.specification import PLAIN_PARTS
 from gpvar_pymc.support.parallel.tasks import run_enough
 from tests.helpers.rotated import SIGNS, Economy
 
@@ -16,7 +15,7 @@ HORIZON, KINKS = 8, {"linear": 0.0, "kinked": 0.6}
 
 def score(kink: float, seed: int) -> pd.DataFrame:
     economy, quiet = Economy(kink, seed=seed), {"random_seed": seed, "progressbar": False}
-    model = gv.GPVAR(economy.data, lags=2, **PLAIN_PARTS)
+    model = gv.GPVAR(economy.data, lags=2)
     fit = model.fit(300, tune=150, chains=1, thin=1, cores=1, **quiet)
     shocks = {
         "recursive": "rate",

@@ -17,7 +17,6 @@ from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 MODELS = {
     "BVAR": {"gp": False, "levels": True},
     "sparse": {"gp": "sparse", "levels": True},
-    "sparse, plain": {"levels": True, "volatility": "stochastic", "persistence": False},
     "own": {"gp": "paper", "linear": "own", "levels": True},
     "BVAR without levels": {"gp": False, "levels": False},
 }

@@ -14,12 +14,13 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.worlds import HORIZON, SIZES, World, worlds
+from gpvar_pymc.model.specification import PLAIN_PARTS
 from gpvar_pymc.plots.layout import COLOURS
 from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 
 MODELS = {
     "sparse": {"gp": "sparse"},
-    "sparse, plain": {"gp": "sparse", "volatility": "stochastic", "persistence": False},
+    "sparse, plain": {"gp": "sparse", **PLAIN_PARTS},
     "BVAR": {"gp": False},
     "paper": {"gp": "paper"},
     "own": {"gp": "paper", "linear": "own"},

@@ -6,7 +6,6 @@ import warnings
 import pymc as pm
 
 import gpvar_pymc as gv
-from gpvar_pymc.model.specification import PLAIN_PARTS
 
 US, TO_DATE = gv.datasets.us_macro(), gv.datasets.us_macro(start=None, end=None)
 PANDEMIC = {"data": TO_DATE["1965":], "exclude": slice("2020Q2", "2021Q2")}
@@ -40,7 +39,7 @@ VARIANTS = {
     "lag decay": {"linear": "own", "lag_decay": 1},
     "Student-t errors": {"errors": "student"},
     "gp=False, Student-t errors": {"gp": False, "errors": "student"},
-    "sparse, to 2026, pandemic excluded": PANDEMIC | {"gp": "sparse", **PLAIN_PARTS},
+    "sparse, to 2026, pandemic excluded": PANDEMIC | {"gp": "sparse"},
     "smooth transition": {"mean": smooth_transition},
 }
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.common import us_growth
+from gpvar_pymc.model.specification import PLAIN_PARTS
 from replication.backtests import (
     EARLY_ORIGIN,
     FIRST_ORIGIN,
@@ -25,7 +26,7 @@ BENCHMARK = "BVAR"
 MODELS = {
     BENCHMARK: {"gp": False},
     "sparse": {"gp": "sparse"},
-    "sparse, plain": {"gp": "sparse", "volatility": "stochastic", "persistence": False},
+    "sparse, plain": {"gp": "sparse", **PLAIN_PARTS},
     "own": {"gp": "paper", "linear": "own"},
     "own, lag decay": {"gp": "paper", "linear": "own", "lag_decay": 1},
     "paper": {"gp": "paper"},

@@ -8,7 +8,6 @@ import pandas as pd
 import pymc as pm
 
 import gpvar_pymc as gv
-from gpvar_pymc.model.specification import PLAIN_PARTS
 
 QUIET: dict[str, Any] = {"random_seed": 1, "progressbar": False}
 _HISTORIES = 40
@@ -28,7 +27,7 @@ def fits(data: pd.DataFrame, lags: int, levels: bool) -> Iterator[tuple[str, gv.
     models = {
         "loose": {"gp": False, "volatility": "constant", "intercept": True, "priors": loose},
         "BVAR": {"gp": False},
-        "sparse": {"gp": "sparse", **PLAIN_PARTS},
+        "sparse": {"gp": "sparse"},
     }
     for name, options in models.items():
         yield name, gv.GPVAR(data, lags, levels=levels, **options).fit(chains=2, **QUIET)

@@ -51,7 +51,7 @@ def _terms(spec: Specification) -> list[Term]:
         terms.append(UserMean(spec.mean))
     terms.append(Contemporaneous())
     if spec.linear:
-        terms.append(Autoregression(spec.linear))
+        terms.append(Autoregression(spec.linear, spec.drifts))
     if spec.linear_exog:
         terms.append(Exogenous())
     if spec.levels or spec.intercept:

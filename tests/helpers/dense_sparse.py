@@ -10,6 +10,7 @@ import pymc as pm
 from numpy.polynomial.chebyshev import chebvander
 from scipy import stats
 from scipy.spatial.distance import cosine
+from statsmodels.tsa.stattools import acf
 
 from gpvar_pymc.numerics.curves import basis
 from gpvar_pymc.numerics.shrinkage import minnesota
@@ -177,6 +178,15 @@ def pilot_var(y, x, centres, sd):
     return np.reshape(rows, (len(y), *x.shape[1:]))
 
 
+def own_ridge(y, x, centres, sd):
+    """Least squares, with the prior as dummy observations."""
+    rows = []
+    for j, centre in enumerate(centres):
+        dummies = np.diag(sd[j] * np.arange(1, len(centre) + 1) / 0.5)
+        rows.append(np.linalg.lstsq(np.r_[x[:, j], dummies], np.r_[y[j], dummies @ centre])[0])
+    return np.array(rows)
+
+
 class Sparse(Variant):
     def __init__(self, name):
         self.bounded = SPARSE[name].get("bounded", True)
@@ -197,6 +207,9 @@ class Sparse(Variant):
         self.sd = np.sqrt((errors**2).sum(axis=1) / (len(x) - 1 - LAGS))
         self.quiet, self.rough = quiet_sd(errors, self.sd), pilot_var(y, x, self.centres, self.sd)
         self.rough_centres, self.centres = self.centres, autocorrelations(y, x).clip(min=0)
+        self.own = np.outer(self.centres, np.eye(LAGS)[0])
+        if self.drifts:
+            self.own = own_ridge(y, x, self.own, self.sd)
         kept = np.r_[True, True, self.used]
         usual = kept[1:-1] & kept[:-2]
         self.terms = Terms(self.saturated(self.x[:-1]), self.used, usual, fading=self.bounded)
@@ -246,7 +259,10 @@ class Sparse(Variant):
             yield "sigma2", laws.invgamma(3 * three, scale=0.2)
             yield "rho", laws.beta(60 * three, 1.5, loc=-1, scale=2)
         if self.drifts:
-            yield "drift_scale", laws.lognorm(1.0, scale=0.5 * three)
+            found = np.array([acf(x, nlags=20, fft=False) for x in self.winsorised.T])
+            slow = (found[:, 9:].sum(axis=1) / 12).clip(min=0)
+            median = np.hypot(np.sqrt(slow), 0.5 * (1 - found[:, 1].clip(min=0)))
+            yield "drift_scale", laws.lognorm(1.0, scale=median)
         yield from self.responsive_priors()
 
     def gamma(self, point):
@@ -265,7 +281,7 @@ class Sparse(Variant):
         h = self.h(point)[:, dates] if h is None else h
         v = (np.exp(h / 2) / self.quiet[:, None]) ** self.gamma(point)[:, None]
         v, raw, x = Bounds.capped(v) if self.bounded else v, x, self.saturated(x)
-        free, mean = point["B_free"], (self.centres * x[:, :, 0]).T + v * self.curves(point, x)
+        free, mean = point["B_free"], (self.own * x).sum(axis=2).T + v * self.curves(point, x)
         if self.linear == "own":
             mean += np.einsum("jl,njl->jn", free, x)
         else:

@@ -209,12 +209,16 @@ class Variant:
             rho = point["h_factor_rho"]
             yield "h_factor", [self.autoregression(rho, point["h_factor_sigma2"] / (1 - rho**2))]
         if self.drifts:
-            median, sd = self.median_and_robust_sd
-            x = (self.kept_values - median).clip(-4 * sd, 4 * sd)
-            x -= x.mean(axis=0)
+            x = self.winsorised
             unit = x.std(axis=0) * (1 - ((x[1:] * x[:-1]).sum(0) / (x * x).sum(0)).clip(min=0))
             variances = (point["drift_scale"] * unit) ** 2
             yield "intercept_drift", [self.autoregression(0.5**0.01, v) for v in variances]
+
+    @cached_property
+    def winsorised(self):
+        median, sd = self.median_and_robust_sd
+        x = (self.kept_values - median).clip(-4 * sd, 4 * sd)
+        return x - x.mean(axis=0)
 
     def h(self, point):
         return point["h"] if "rho" in point else np.tile(point["h_mean"][:, None], self.T)

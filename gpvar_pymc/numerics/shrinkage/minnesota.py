@@ -1,8 +1,8 @@
 """The constants that the Minnesota prior (Litterman, 1986) takes from the data.
 
 That prior centres each equation on an autoregression of its own series, and scales its variances by
-the residual sds of such autoregressions. This module estimates each series' persistence, three
-versions of that sd, and a pilot VAR. All are in standardised units.
+the residual sds of such autoregressions. This module estimates each series' persistence and
+autoregression, three versions of that sd, and a pilot VAR. All are in standardised units.
 
 In a bounded model the estimates are robust: the lags are saturated, and outliers are winsorised.
 """
@@ -27,6 +27,8 @@ MIN_QUIET_SHARE = 0.1
 PEAK_WINDOW = 8
 # In ``pilot_var``, the prior sd of another variable's first lag, relative to that of the own one.
 PILOT_CROSS_SD = 0.15
+# In ``own_autoregressions``, the prior sd of lag l is this over l.
+OWN_RIDGE_SD = 0.5
 # A residual is winsorised at this many robust sds, and the autoregression refitted so many times.
 WINSOR_LIMIT = 4.0
 WINSOR_ROUNDS = 3
@@ -57,6 +59,22 @@ def own_lag_prior_mean(panel: Panel, fitted: bool = False) -> np.ndarray:
     mean[:, 0] = first_lag
     mean[panel.levels.slot(panel.lags)] = 1.0
     return mean
+
+
+def own_autoregressions(panel: Panel) -> np.ndarray:
+    """Return the (M, p) coefficients of each series' regression on all its own lags.
+
+    They are ridge estimates, which shrink to the ``fitted`` means of ``own_lag_prior_mean``. A
+    series in levels keeps its random walk.
+    """
+    y, lags = _robust_sample(panel)
+    coefficients, residual_sd = own_lag_prior_mean(panel, fitted=True), ar_residual_sd(panel)
+    prior_sd = OWN_RIDGE_SD / np.arange(1, panel.lags + 1)
+    for j in np.flatnonzero(~panel.levels.mask):
+        x = lags[:, j]
+        precision = x.T @ x + np.diag((residual_sd[j] / prior_sd) ** 2)
+        coefficients[j] += np.linalg.solve(precision, x.T @ (y[j] - x @ coefficients[j]))
+    return coefficients
 
 
 def ar_residual_sd(panel: Panel) -> np.ndarray:

@@ -17,6 +17,10 @@ The sparse model differs in three ways. Its delta_j is the series' autocorrelati
 A is a ridge estimate of the whole VAR, so Q multiplies forecast errors and ``B_free`` is nearly
 that of the reduced form. And the prior sd has further scales, which are learned.
 
+If its intercepts drift, all its own lags are centred on the series' own autoregression. A drift
+takes up whatever persistence the lags leave unexplained, and no shock moves it. So with the later
+lags shrunk to zero, responses would die away too soon.
+
 For a series in levels, ``B_free`` is in the error-correction form of ``long_run``, and the prior is
 centred on a random walk. The deterministic ``B`` always multiplies the lags themselves.
 
@@ -41,6 +45,7 @@ from gpvar_pymc.model.regressors import LAGS_IN_LEVELS
 from gpvar_pymc.numerics.saturation import saturated_sample_lags
 from gpvar_pymc.numerics.shrinkage.minnesota import (
     ar_residual_sd,
+    own_autoregressions,
     own_lag_prior_mean,
     pilot_var,
     quiet_residual_sd,
@@ -71,8 +76,9 @@ _LAG_DIMS = (TIME, REGRESSOR, LAG)
 class Autoregression(Term):
     """The term B x in the lags x. ``kind`` is "minnesota" for all lags, or "own" for own lags."""
 
-    def __init__(self, kind: str) -> None:
+    def __init__(self, kind: str, beside_drift: bool) -> None:
         self.kind = kind
+        self.beside_drift = beside_drift
 
     def declare(self, setup: Setup) -> list[Tensor]:
         panel, priors = setup.panel, setup.priors
@@ -81,7 +87,12 @@ class Autoregression(Term):
         if "B" in priors:
             coefficients = _with_users_prior(panel, self.kind, priors)
         else:
-            coefficients = _with_minnesota_prior(panel, self.kind, priors, setup.sparse)
+            own_mean = (
+                own_autoregressions(panel)
+                if self.beside_drift
+                else own_lag_prior_mean(panel, setup.sparse)
+            )
+            coefficients = _with_minnesota_prior(panel, self.kind, own_mean, priors, setup.sparse)
         b = pm.Deterministic("B", coefficients, dims=_B_DIMS)
         return [b.reshape((n_series, -1)) @ lags.reshape((-1, n_series * n_lags)).T]
 
@@ -121,16 +132,18 @@ def _with_users_prior(panel: Panel, kind: str, priors: Priors) -> Tensor:
     return pt.identity(priors.declare("B", _B_DIMS, pm.Flat, name="B_free"))
 
 
-def _with_minnesota_prior(panel: Panel, kind: str, priors: Priors, sparse: bool) -> Tensor:
+def _with_minnesota_prior(
+    panel: Panel, kind: str, own_mean: np.ndarray, priors: Priors, sparse: bool
+) -> Tensor:
     """Declare ``B_free`` and its prior's scales, and return the (M, M, p) coefficients B.
 
     ``kind`` is "minnesota" for all lags in every equation, or "own" for each series' own lags
-    alone. Q must be in the model already, since the prior mean of B may depend on it.
+    alone. ``own_mean`` is the (M, p) centre of the own lags. Q must be in the model already, since
+    the prior mean of B may depend on it.
     """
     _, n_series, n_lags = panel.windows.shape
     q = pm.modelcontext(None)["Q"]
     regressors = _declare_regressors(panel)
-    own_mean = own_lag_prior_mean(panel, sparse)  # (M, p)
     diagonal = np.eye(n_series)[:, :, None]
     diagonal_mean = diagonal * own_mean  # (M, M, p)
 

@@ -11,8 +11,11 @@ them are part of the file format.
 """
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.ordinary import robust_sd
@@ -22,7 +25,6 @@ from gpvar_pymc.model.dims import ENDOGENOUS, SERIES
 from gpvar_pymc.model.distributions import StationaryAR1
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import DRIFT, DRIFT_SCALE
-from gpvar_pymc.model.priors import LogNormalPrior
 from gpvar_pymc.numerics.shrinkage.minnesota import WINSOR_LIMIT
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import LINEAR, Draws
@@ -34,8 +36,11 @@ from gpvar_pymc.steps.sampler import Sampler
 # The drift's half-life, which in quarterly data is the same in years and in periods.
 HALF_LIFE_YEARS, HALF_LIFE_PERIODS = 25, 100
 LONG_RUN_YEARS = 10
-# The prior of drift_scale at that many periods.
-SCALE_PRIOR = LogNormalPrior(median=0.5, log_sd=1.0)
+# The prior of drift_scale is log-normal. This is its median in quarterly white noise, and its sd.
+WHITE_NOISE_MEDIAN, SCALE_LOG_SD = 0.5, 1.0
+# The autocorrelations that show a drift are at lags of over the first, and up to the second. That
+# is a whole number of years, over which any seasons cancel.
+SLOW_LAG_YEARS = (2, 5)
 
 
 def half_life(panel: Panel) -> int:
@@ -60,17 +65,43 @@ def long_run(panel: Panel) -> int:
 def drift_unit(panel: Panel) -> np.ndarray:
     """Return the (M,) shifts of the intercepts that would move each series' mean by one sd.
 
-    In an AR(1) with the coefficient delta, that is the sd times 1 - delta. Both are estimated from
-    the series with its outliers pulled in; for a series in levels, from its changes.
+    In an AR(1) with the coefficient delta, that is the sd times 1 - delta.
     """
-    units = []
+    return np.array([x.std() * _mean_reversion(x) for x in _winsorised_deviations(panel)])
+
+
+def scale_medians(panel: Panel) -> np.ndarray:
+    """Return the (M,) prior medians of ``drift_scale``.
+
+    In a persistent series the likelihood can hardly tell a drift from a long cycle, so the prior
+    decides. A drift that made up a share of the variance would leave about that autocorrelation
+    after some years, when a cycle has died away. So the squared median is that autocorrelation,
+    plus an allowance for a series that reverts quickly, in which the likelihood can tell.
+    """
+    periods = half_life(panel)
+    first, last = (math.ceil(periods * years / HALF_LIFE_YEARS) for years in SLOW_LAG_YEARS)
+    lags = range(first + 1, last + 1)
+    # A series of shorter periods is noisier, so the same drift is a smaller share of its sd.
+    allowance = WHITE_NOISE_MEDIAN * math.sqrt(HALF_LIFE_PERIODS / periods)
+    medians = []
+    for x in _winsorised_deviations(panel):
+        slow_share = sum(x[lag:] @ x[:-lag] / (x @ x) / len(lags) for lag in lags)
+        medians.append(math.sqrt(max(slow_share, 0.0) + (allowance * _mean_reversion(x)) ** 2))
+    return np.array(medians)
+
+
+def _winsorised_deviations(panel: Panel) -> Iterator[np.ndarray]:
+    """Yield each series less its mean, with outliers pulled in; for one in levels, its changes."""
     for series in panel.steady_kept.T:
         deviations = series[~np.isnan(series)] - np.nanmedian(series)
         limit = WINSOR_LIMIT * robust_sd(deviations)
         x = deviations.clip(-limit, limit)
-        x -= x.mean()
-        units.append(x.std() * (1 - max(x[1:] @ x[:-1] / (x @ x), 0.0)))
-    return np.array(units)
+        yield x - x.mean()
+
+
+def _mean_reversion(x: np.ndarray) -> float:
+    """Return one less the first autocorrelation of these deviations, or 1 if that is negative."""
+    return 1 - max(x[1:] @ x[:-1] / (x @ x), 0.0)
 
 
 class Drift(Term):
@@ -81,10 +112,8 @@ class Drift(Term):
         self.rho = 0.5 ** (1 / periods)
         # The sd of an innovation for each unit of drift_scale.
         self.unit = drift_unit(setup.panel) * math.sqrt(1 - self.rho**2)
-        # A series of shorter periods is noisier, so the same drift is a smaller share of its sd.
-        median = SCALE_PRIOR.median * math.sqrt(HALF_LIFE_PERIODS / periods)
-        prior = SCALE_PRIOR._replace(median=median)
-        scale = setup.priors.declare(DRIFT_SCALE, (ENDOGENOUS,), prior.declare)
+        prior = partial(pm.LogNormal, mu=np.log(scale_medians(setup.panel)), sigma=SCALE_LOG_SD)
+        scale = setup.priors.declare(DRIFT_SCALE, (ENDOGENOUS,), prior)
         zeros = np.zeros(shape)
         state = (zeros[:, 0], zeros[:, 0] + self.rho, (scale * self.unit) ** 2)
         return [StationaryAR1(DRIFT, *state, zeros[0], shape=shape, dims=SERIES)]
