@@ -1,30 +1,25 @@
 """A model before it is fitted: its data, its options and its PyMC model."""
 
 import json
-from collections.abc import Sequence
-from copy import copy
 from dataclasses import asdict, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.ordinary import ordinary_ranges
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.data.standstills import floored, with_straight_lines
+from gpvar_pymc.data.standstills import floored
 from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.model.alterations import mark_declared
-from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.dims import TIME
-from gpvar_pymc.model.specification import PLAIN_PARTS, Specification, chosen_family, moving_parts
+from gpvar_pymc.model.specification import Specification, chosen_family, moving_parts
 from gpvar_pymc.parts.choice import declare_model
 from gpvar_pymc.steps.assignment import assign_sweep
-from gpvar_pymc.storage.units import is_observed
 from gpvar_pymc.support.arguments import whole_number
 from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.pickling import Cloudpickled
-from gpvar_pymc.support.wording import option
 
 
 class Declaration(Cloudpickled):
@@ -58,66 +53,6 @@ class Declaration(Cloudpickled):
         mark_declared(self.pymc_model)
         assign_sweep(self.pymc_model, self._parts)
         self._declared = set(self.pymc_model.named_vars)
-
-    def _rebuilt(self, panel: Panel, specification: Specification) -> Self:
-        """Return a copy with a new PyMC model, which lacks any variable that was added by hand."""
-        other = copy(self)
-        other._panel = panel
-        other._specification = specification
-        other._build()
-        return other
-
-    def _without_bounds(self) -> Self:
-        """Return this sparse model with ``bounded=False``, for draws that were made so."""
-        if self._added_by_hand:
-            raise ValueError(
-                "These draws are of the sparse model without bounds. Declare it with "
-                f"bounded=False, and add {', '.join(self._added_by_hand)} to that."
-            )
-        panel = replace(self._panel, ranges=None)
-        other = self._rebuilt(panel, replace(self._specification, bounded=False))
-        other._options = self._options | {"bounded": False}
-        return other
-
-    def _with_plain_parts(self, keys: Sequence[str]) -> Self:
-        """Return this sparse model with a plain ``volatility``, or no ``persistence``, or both."""
-        plain = {key: PLAIN_PARTS[key] for key in keys}
-        if self._added_by_hand:
-            raise ValueError(
-                "These draws are not of today's default model. Declare it with "
-                f"{', '.join(option(*x) for x in plain.items())}, and add "
-                f"{', '.join(self._added_by_hand)} to that."
-            )
-        spec = self._specification
-        spec = replace(
-            spec,
-            volatility=plain.get("volatility", spec.volatility),
-            drifts=plain.get("persistence", spec.drifts),
-        )
-        other = self._rebuilt(self._panel, spec)
-        other._options = self._options | plain
-        return other
-
-    def _as_observed(self, trace: Trace) -> Self:
-        """Return the model whose data are the observations in ``trace``.
-
-        A little noise is added where a series was interpolated along a straight line. Earlier
-        releases added none, and their draws get a copy of this model without it. Any other draws
-        get this model itself.
-        """
-        observed = group(trace, "observed_data")
-        if observed is None or "y" not in observed or self._added_by_hand:
-            return self
-        y = observed["y"].values
-        if is_observed(y, self._panel):
-            return self
-        without_noise = with_straight_lines(self._panel)
-        if not is_observed(y, without_noise):
-            return self
-        if self._specification.bounded:
-            ranges = ordinary_ranges(without_noise.steady_kept)
-            without_noise = replace(without_noise, ranges=ranges)
-        return self._rebuilt(without_noise, self._specification)
 
     @staticmethod
     def _prepared(

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpvar_pymc.api.attaching.trace import read_trace
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.fit_report import FitReport
 from gpvar_pymc.api.paper_only import refuse_papers_variable
-from gpvar_pymc.api.trace import read_trace
 from gpvar_pymc.api.workflow.fit_arviz import FitArviZ
 from gpvar_pymc.api.workflow.fit_chains import FitChains
 from gpvar_pymc.api.workflow.placebo import run_placebo

@@ -1,37 +1,28 @@
 """The model that users declare and fit."""
 
-import warnings
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from copy import copy
-from typing import Any, Literal, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 
+from gpvar_pymc.api.attaching.earlier import EarlierModels
+from gpvar_pymc.api.attaching.provenance import check_provenance
+from gpvar_pymc.api.attaching.trace import is_of_bounded_model, label_statistics
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.fit import Fit
-from gpvar_pymc.api.provenance import check_provenance
 from gpvar_pymc.api.sampling import TUNE, sample
-from gpvar_pymc.api.trace import is_of_bounded_model, label_statistics
 from gpvar_pymc.api.workflow.continuing import fingerprint
 from gpvar_pymc.api.workflow.prior import draw_prior
-from gpvar_pymc.data.gaps import RowsLeftOut
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.data.seasons import FEWEST_LAGS
 from gpvar_pymc.model.alterations import refuse_other_dynamics
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.interface.errors import Errors
 from gpvar_pymc.model.interface.lags import Lags
 from gpvar_pymc.model.interface.volatility import Volatility
-from gpvar_pymc.model.names import (
-    DRIFT,
-    DRIFT_SCALE,
-    LONG_RUN_NAMES,
-    RESPONSIVE_NAMES,
-    refuse_reserved,
-)
+from gpvar_pymc.model.names import LONG_RUN_NAMES, refuse_reserved
 from gpvar_pymc.model.specification import Specification, chooses_levels
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.kernels import Kernel
@@ -52,7 +43,7 @@ from gpvar_pymc.support.wording import option
 Kernels = str | Kernel | Sequence[str | Kernel]
 
 
-class GPVAR(Declaration):
+class GPVAR(EarlierModels):
     """A Gaussian-process vector autoregression with stochastic volatility.
 
     Parameters
@@ -356,54 +347,6 @@ class GPVAR(Declaration):
         fit: Fit[GPVAR] = Fit(self, idata)
         label_statistics(idata, self._panel.names)
         return fit
-
-    def _as_sampled(self, lags: int, has_levels: bool) -> Self:
-        """Return the model of draws that were made with five ``lags``, or without levels.
-
-        Those were once the defaults for any data. Any other difference is a mistake, which the
-        caller's checks of this model will report.
-        """
-        panel = self._panel
-        earlier: dict[str, Any] = {}
-        if "lags" in self._left_out and lags == FEWEST_LAGS < panel.lags:
-            earlier["lags"] = lags
-        # Under the user's prior on B, draws need not show that they have series in levels.
-        has_levels = has_levels or "B" in self._specification.priors
-        if "levels" in self._left_out and panel.levels and not has_levels:
-            earlier["levels"] = False
-        if not earlier:
-            return self
-        if self._added_by_hand:
-            raise ValueError(
-                "These draws were not made with the defaults that this data gets. Declare the "
-                f"model with {', '.join(option(*x) for x in earlier.items())}, and add "
-                f"{', '.join(self._added_by_hand)} to that."
-            )
-        data, other = panel.published.copy(), copy(self)
-        data.attrs = self.data.attrs | {"units": panel.units, "date_order": panel.date_order}
-        options = {"lags": panel.lags, "levels": False, **self._options, **earlier}
-        if "intercept" in self._left_out:
-            options["intercept"] = None  # Its default depends on the levels.
-        exog = panel.exog.frame if panel.exog.names else None
-        exclude = self.data.index[~panel.kept]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RowsLeftOut)  # It was said when this was declared.
-            GPVAR.__init__(other, data, exog=exog, exclude=exclude, **options)
-        other._left_out = self._left_out
-        return other
-
-    def _with_parts_of(self, names: Collection[Hashable]) -> Self:
-        """Return the model without any part that it has by default, and that these variables lack.
-
-        Draws that have only some of a part's variables are incomplete, and are refused later.
-        """
-        spec = self._specification
-        lacks = {
-            "volatility": spec.volatility == "responsive" and RESPONSIVE_NAMES.isdisjoint(names),
-            "persistence": spec.drifts and {DRIFT, DRIFT_SCALE}.isdisjoint(names),
-        }
-        keys = [key for key in lacks if lacks[key] and key in self._left_out]
-        return self._with_plain_parts(keys) if keys and "curve_term" in names else self
 
     def _refuse_copied_exog(self) -> None:
         """Refuse to fit such a model. It can still be declared, so that its saved fits open."""

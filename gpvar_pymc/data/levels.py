@@ -40,6 +40,17 @@ class Levels:
     def __bool__(self) -> bool:
         return bool(self.names)
 
+    def as_changes(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the data with each series in levels replaced by its change."""
+        frame = frame.copy()
+        frame[self.names] = frame[self.names].diff()
+        return frame
+
+    def units_of_changes(self, units: Mapping[str, str]) -> dict[str, str]:
+        """Return the units of ``as_changes``, given those of the data."""
+        changed = {x: f"change in {units[x]}" if units.get(x) else "change" for x in self.names}
+        return {**units, **changed}
+
     def slot(self, order: int) -> np.ndarray:
         """(M, p): True where a regressor is a level."""
         return np.outer(self.mask, np.arange(order) == order - 1)

@@ -81,14 +81,14 @@ def chooses_levels(options: Mapping[str, Any]) -> bool:
     """Return whether, under these options, ``GPVAR`` itself puts the series that trend in levels.
 
     It does if ``levels`` is left out and the model can have such series. That takes a linear part,
-    and two lags if there are nonlinear terms, which are functions of the changes. With
-    ``persistence``, the paper's model has a random walk that carries the trend already.
+    and two lags for nonlinear terms or responsive volatility, which are functions of the changes.
+    With ``persistence``, the paper's model has a random walk that carries the trend already.
     """
     gp = chosen_family(options)
     if options.get("levels") is not None or (gp == PAPER and np.any(options.get("persistence"))):
         return False
     lags = options.get("lags")
-    fewest_lags = 2 if gp else 1
+    fewest_lags = 2 if gp or options.get("volatility") == "responsive" else 1
     if isinstance(lags, int | np.integer) and lags < fewest_lags:
         return False
     return gp != PAPER or options.get("linear") is not None

@@ -46,12 +46,10 @@ class LagFunction(Displayed):
 
         panel, name = self._panel, self._name
         table = statistics(self.draws.sel({VARIABLE: panel.choose(variables)}))
-        seen = _series(panel, name).shift(self._lag)[panel.kept].dropna().to_numpy()
+        series = panel.levels.as_changes(panel.frame)[name]
+        seen = series.shift(self._lag)[panel.kept].dropna().to_numpy()
         seen = seen[(seen >= table[VALUE].values.min()) & (seen <= table[VALUE].values.max())]
-        units = dict(panel.units)
-        units |= {
-            x: f"change in {units[x]}" if units.get(x) else "change" for x in panel.levels.names
-        }
+        units = panel.levels.units_of_changes(panel.units)
         axis = f"{name}, lag {self._lag}"
         if name in units:
             axis += f" ({units[name]})"
@@ -62,17 +60,13 @@ class LagFunction(Displayed):
         return f"{self._title}; medians:", significant(medians.rename(index="{:.4g}".format))
 
 
-def _series(panel: Panel, name: str) -> pd.Series:
-    return panel.frame[name].diff() if name in panel.levels.names else panel.frame[name]
-
-
 def trace_function(
     draws: Draws, variable: int, lag: int, values: np.ndarray | None, samples: int, structural: bool
 ) -> LagFunction:
     panel, (draws, _) = draws.panel, draws.subsample(min(samples, draws.size))
     name = panel.names[variable]
     if values is None:
-        seen = _series(panel, name)[panel.kept]
+        seen = panel.levels.as_changes(panel.frame)[name][panel.kept]
         values = np.linspace(float(seen.min()), float(seen.max()), _POINTS)
     means = partial_dependence(draws, variable, lag, values, structural)
     axes = [(SAMPLE, np.arange(draws.size)), (VALUE, values), (VARIABLE, np.array(panel.names))]

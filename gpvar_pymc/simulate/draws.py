@@ -117,6 +117,18 @@ class Draws:
             impact[:, j, :j] = (q[:, j, None, :j] @ impact[:, :j, :j])[:, 0]
         return impact
 
+    def reduced_form(self, draw: int) -> np.ndarray:
+        """Return one draw's (M, p M) linear coefficients in reduced form, the first lags first."""
+        n_series = len(self.panel.names)
+        slopes = self["B"][draw].mT.reshape(n_series, -1)
+        return np.linalg.solve(np.eye(n_series) - self["Q"][draw], slopes)
+
+    def spectral_radius(self, draw: int) -> float:
+        """Return the modulus of the largest root of one draw's linear part. Over 1, it explodes."""
+        top = self.reduced_form(draw)
+        below = np.eye(top.shape[1])[: -len(top)]
+        return np.abs(np.linalg.eigvals(np.vstack([top, below]))).max()
+
     def log_squared_scale(self, draw: int | slice = slice(None)) -> np.ndarray:
         """Return the log of the errors' squared scale, which is h unless the model is bounded.
 

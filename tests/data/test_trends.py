@@ -39,6 +39,7 @@ def test_the_default_model_forecasts_the_trend(trending, short_fit):
         (LINEAR | {"exog": np.arange(120.0)}, [], False),
         (LINEAR | {"levels": False}, [], True),
         ({"lags": 1}, [], True),
+        ({"lags": 1, "gp": False, "volatility": "responsive"}, [], True),
     ],
 )
 def test_which_models_choose(trending, options, levels, warns, recwarn):

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 from numpy.polynomial.chebyshev import chebvander
 from scipy import stats
+from scipy.optimize import lsq_linear
 from scipy.spatial.distance import cosine
 from statsmodels.tsa.stattools import acf
 
@@ -179,11 +180,14 @@ def pilot_var(y, x, centres, sd):
 
 
 def own_ridge(y, x, centres, sd):
-    """Least squares, with the prior as dummy observations."""
+    """Least squares with the prior as dummy observations, of the sum and all but the first lag."""
     rows = []
     for j, centre in enumerate(centres):
         dummies = np.diag(sd[j] * np.arange(1, len(centre) + 1) / 0.5)
-        rows.append(np.linalg.lstsq(np.r_[x[:, j], dummies], np.r_[y[j], dummies @ centre])[0])
+        basis = np.eye(len(centre)) - np.outer(np.eye(len(centre))[0], np.arange(len(centre)) > 0)
+        most = np.r_[centre.sum(), np.full(len(centre) - 1, np.inf)]
+        problem = (np.r_[x[:, j], dummies] @ basis, np.r_[y[j], dummies @ centre])
+        rows.append(basis @ lsq_linear(*problem, (-np.inf, most), method="bvls").x)
     return np.array(rows)
 
 
@@ -261,7 +265,7 @@ class Sparse(Variant):
         if self.drifts:
             found = np.array([acf(x, nlags=20, fft=False) for x in self.winsorised.T])
             slow = (found[:, 9:].sum(axis=1) / 12).clip(min=0)
-            median = np.hypot(np.sqrt(slow), 0.5 * (1 - found[:, 1].clip(min=0)))
+            median = np.sqrt(slow + 0.35**2)
             yield "drift_scale", laws.lognorm(1.0, scale=median)
         yield from self.responsive_priors()
 

@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from gpvar_pymc.api.attaching.trace import fixed_variables, names_in
 from gpvar_pymc.api.declaration import Declaration
-from gpvar_pymc.api.trace import fixed_variables, names_in
 from gpvar_pymc.model.compat import Trace, groups, make_trace
 from gpvar_pymc.model.names import PRIOR
 from gpvar_pymc.steps.record import COPIED_MODEL

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from gpvar_pymc.api.trace import fixed_variables
+from gpvar_pymc.api.attaching.trace import fixed_variables
 from gpvar_pymc.api.workflow.arviz_patches import GIVEN_PROCESSES, patch_arviz
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, groups, make_trace

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+from gpvar_pymc.api.attaching.trace import label_statistics
 from gpvar_pymc.api.sampling import TUNE, sample
-from gpvar_pymc.api.trace import label_statistics
 from gpvar_pymc.api.workflow import continuing
 from gpvar_pymc.model.alterations import refuse_other_dynamics
 from gpvar_pymc.model.compat import Trace, groups

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from gpvar_pymc.api.trace import names_in
+from gpvar_pymc.api.attaching.trace import names_in
 from gpvar_pymc.data.dates import coordinate, following
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpvar_pymc.api.attaching.trace import fixed_variables
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.fit_shocks import FitShocks
-from gpvar_pymc.api.trace import fixed_variables
 from gpvar_pymc.identify.choice import identifier
 from gpvar_pymc.identify.fixed_impact import FixedImpact
 from gpvar_pymc.identify.recursive import Recursive
@@ -159,10 +159,7 @@ def linear_sample(draws: Draws, draw: int, rng: np.random.Generator) -> pd.DataF
 def _stable(draws: Draws, count: int) -> np.ndarray:
     """Pick draws across the chain whose VAR is stable, or else is among the least explosive."""
     tried = np.linspace(0, draws.size - 1, min(draws.size, 4 * count)).astype(int)
-    some = draws.take(tried)
-    top = some.impact() @ some["B"].transpose(0, 1, 3, 2).reshape(*some["Q"].shape[:2], -1)
-    below = np.eye(top.shape[2])[: top.shape[2] - top.shape[1]]
-    radii = np.array([np.abs(np.linalg.eigvals(np.vstack([rows, below]))).max() for rows in top])
+    radii = np.array([draws.spectral_radius(draw) for draw in tried])
     usable = tried[radii <= max(1.0, np.quantile(radii, 0.25))]
     return usable[np.arange(count) * len(usable) // count]
 

@@ -177,23 +177,25 @@ class CandidateGrams:
         makes its coefficients the model's standard normal ``curve_weights``. The columns of an
         inactive regressor and of an empty slot are zero.
         """
-        prior_sd, basis_sd = self.regressions.prior_sd, self.regressions.basis_sd
-        size = prior_sd.shape[1] + slots.shape[1] * RANK + 1
-        out = np.zeros((len(slots), size, size))
-        for j, gram in enumerate(self._grams):
-            _gather_included(gram, prior_sd[j], self.terms, slots[j], basis_sd, out[j])
-        return out
+        return _included(self.regressions, self._grams, [self.terms] * len(slots), slots)
 
 
 def included_grams(regressions: Regressions, gamma: np.ndarray, slots: np.ndarray) -> np.ndarray:
     """Return the matrices of ``CandidateGrams.included``, without forming any for other terms."""
+    terms = [np.array(sorted(set(row) - {EMPTY}), np.int64) for row in slots[..., TERM].tolist()]
+    grams = [weighted_gram(regressions, j, gamma[j], terms[j]) for j in range(len(slots))]
+    return _included(regressions, grams, terms, slots)
+
+
+def _included(
+    regressions: Regressions, grams: list[np.ndarray], terms: list[np.ndarray], slots: np.ndarray
+) -> np.ndarray:
+    """Gather those matrices from each equation's Gram matrix on its list of ``terms``."""
     prior_sd, basis_sd = regressions.prior_sd, regressions.basis_sd
     size = prior_sd.shape[1] + slots.shape[1] * RANK + 1
     out = np.zeros((len(slots), size, size))
-    for j, row in enumerate(slots[..., TERM].tolist()):
-        terms = np.array(sorted(set(row) - {EMPTY}), np.int64)
-        gram = weighted_gram(regressions, j, gamma[j], terms)
-        _gather_included(gram, prior_sd[j], terms, slots[j], basis_sd, out[j])
+    for j, gram in enumerate(grams):
+        _gather_included(gram, prior_sd[j], terms[j], slots[j], basis_sd, out[j])
     return out
 
 

@@ -64,8 +64,9 @@ def own_lag_prior_mean(panel: Panel, fitted: bool = False) -> np.ndarray:
 def own_autoregressions(panel: Panel) -> np.ndarray:
     """Return the (M, p) coefficients of each series' regression on all its own lags.
 
-    They are ridge estimates, which shrink to the ``fitted`` means of ``own_lag_prior_mean``. A
-    series in levels keeps its random walk.
+    They are ridge estimates, which shrink to the ``fitted`` means of ``own_lag_prior_mean``, and
+    are constrained to add up to no more than those. So they follow a series' cycles, but not a
+    slow mean under noise, which is a drift's to explain. A series in levels keeps its random walk.
     """
     y, lags = _robust_sample(panel)
     coefficients, residual_sd = own_lag_prior_mean(panel, fitted=True), ar_residual_sd(panel)
@@ -73,7 +74,10 @@ def own_autoregressions(panel: Panel) -> np.ndarray:
     for j in np.flatnonzero(~panel.levels.mask):
         x = lags[:, j]
         precision = x.T @ x + np.diag((residual_sd[j] / prior_sd) ** 2)
-        coefficients[j] += np.linalg.solve(precision, x.T @ (y[j] - x @ coefficients[j]))
+        change = np.linalg.solve(precision, x.T @ (y[j] - x @ coefficients[j]))
+        # Restricted least squares takes any excess off the sum in this direction.
+        direction = np.linalg.solve(precision, np.ones(panel.lags))
+        coefficients[j] += change - max(change.sum(), 0.0) * direction / direction.sum()
     return coefficients
 
 

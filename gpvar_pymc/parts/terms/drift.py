@@ -36,8 +36,8 @@ from gpvar_pymc.steps.sampler import Sampler
 # The drift's half-life, which in quarterly data is the same in years and in periods.
 HALF_LIFE_YEARS, HALF_LIFE_PERIODS = 25, 100
 LONG_RUN_YEARS = 10
-# The prior of drift_scale is log-normal. This is its median in quarterly white noise, and its sd.
-WHITE_NOISE_MEDIAN, SCALE_LOG_SD = 0.5, 1.0
+# The prior of drift_scale is log-normal. This is its least median in quarterly data, and its sd.
+LEAST_MEDIAN, SCALE_LOG_SD = 0.35, 1.0
 # The autocorrelations that show a drift are at lags of over the first, and up to the second. That
 # is a whole number of years, over which any seasons cancel.
 SLOW_LAG_YEARS = (2, 5)
@@ -67,7 +67,8 @@ def drift_unit(panel: Panel) -> np.ndarray:
 
     In an AR(1) with the coefficient delta, that is the sd times 1 - delta.
     """
-    return np.array([x.std() * _mean_reversion(x) for x in _winsorised_deviations(panel)])
+    series = _winsorised_deviations(panel)
+    return np.array([x.std() * (1 - max(_autocorrelation(x, 1), 0.0)) for x in series])
 
 
 def scale_medians(panel: Panel) -> np.ndarray:
@@ -76,17 +77,17 @@ def scale_medians(panel: Panel) -> np.ndarray:
     In a persistent series the likelihood can hardly tell a drift from a long cycle, so the prior
     decides. A drift that made up a share of the variance would leave about that autocorrelation
     after some years, when a cycle has died away. So the squared median is that autocorrelation,
-    plus an allowance for a series that reverts quickly, in which the likelihood can tell.
+    plus an allowance for a drift that the sample is too short to show.
     """
     periods = half_life(panel)
     first, last = (math.ceil(periods * years / HALF_LIFE_YEARS) for years in SLOW_LAG_YEARS)
     lags = range(first + 1, last + 1)
     # A series of shorter periods is noisier, so the same drift is a smaller share of its sd.
-    allowance = WHITE_NOISE_MEDIAN * math.sqrt(HALF_LIFE_PERIODS / periods)
+    allowance = LEAST_MEDIAN * math.sqrt(HALF_LIFE_PERIODS / periods)
     medians = []
     for x in _winsorised_deviations(panel):
-        slow_share = sum(x[lag:] @ x[:-lag] / (x @ x) / len(lags) for lag in lags)
-        medians.append(math.sqrt(max(slow_share, 0.0) + (allowance * _mean_reversion(x)) ** 2))
+        slow_share = sum(_autocorrelation(x, lag) / len(lags) for lag in lags)
+        medians.append(math.sqrt(max(slow_share, 0.0) + allowance**2))
     return np.array(medians)
 
 
@@ -99,9 +100,8 @@ def _winsorised_deviations(panel: Panel) -> Iterator[np.ndarray]:
         yield x - x.mean()
 
 
-def _mean_reversion(x: np.ndarray) -> float:
-    """Return one less the first autocorrelation of these deviations, or 1 if that is negative."""
-    return 1 - max(x[1:] @ x[:-1] / (x @ x), 0.0)
+def _autocorrelation(deviations: np.ndarray, lag: int) -> float:
+    return deviations[lag:] @ deviations[:-lag] / (deviations @ deviations)
 
 
 class Drift(Term):

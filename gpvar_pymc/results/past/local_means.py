@@ -53,10 +53,8 @@ class LocalMeans(Displayed):
         from gpvar_pymc.plots.in_sample import plot_local_means  # pyplot is slow to import
 
         panel, names = self._panel, self._panel.choose(variables)
-        data, units = panel.frame.copy(), dict(panel.units)
-        for name in panel.levels.names:
-            data[name] = data[name].diff()
-            units[name] = f"change in {units[name]}" if units.get(name) else "change"
+        data = panel.levels.as_changes(panel.frame)
+        units = panel.levels.units_of_changes(panel.units)
         table = statistics(self.draws.sel({VARIABLE: names}))
         return plot_local_means(table, labelled(data[names].iloc[panel.lags :]), units, self._title)
 

@@ -22,14 +22,12 @@ class VolatilityControl:
     def __init__(self, simulator: Simulator, draw: int, shape: tuple[int, ...]) -> None:
         draws, (_, n_series, n_lags) = simulator.draws, simulator.panel.windows.shape
         self.impact = simulator.impact[draw]
-        # This is the reduced form, with all the first lags before the second.
         self.slopes = np.zeros((n_series, n_series * n_lags))
         if "B" in draws:
-            self.slopes = self.impact @ draws["B"][draw].mT.reshape(n_series, -1)
+            self.slopes = draws.reduced_form(draw)
         if simulator.panel.ranges is not None:  # Bounded paths cannot explode, so nor may the echo.
-            below = np.eye(n_series * n_lags)[:-n_series]
-            radius = np.abs(np.linalg.eigvals(np.vstack([self.slopes, below]))).max()
-            self.slopes /= max(radius, 1.0) ** np.arange(1, n_lags + 1).repeat(n_series)
+            radius = max(draws.spectral_radius(draw), 1.0)
+            self.slopes /= radius ** np.arange(1, n_lags + 1).repeat(n_series)
         self.shape = shape
         self.lags = np.zeros((*shape[:-1], n_series * n_lags))
 

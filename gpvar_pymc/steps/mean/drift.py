@@ -19,7 +19,7 @@ from gpvar_pymc.numerics.drift import log_determinants
 from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.volatility.engines import ceilings_of
 
-# The sd of the random walk. The posterior sd of a log scale is between 0.3 and 1.
+# The sd of the random walk. In macroeconomic data a log scale has a posterior sd of 0.7 to 1.1.
 STEP_SIZE = 1.5
 
 

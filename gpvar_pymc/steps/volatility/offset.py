@@ -7,7 +7,6 @@ import pytensor.tensor as pt
 from gpvar_pymc.model.distributions import StationaryAR1RV, SymmetricBetaRV
 from gpvar_pymc.model.graph import Point, PointFunction, parameters, stack
 from gpvar_pymc.model.names import FACTOR, SLOPES
-from gpvar_pymc.model.structure.rules import has_prior
 from gpvar_pymc.numerics.volatility.responsive import factor
 from gpvar_pymc.numerics.volatility.responsive.slopes import update_slopes
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, RHO, SIGMA2
@@ -56,7 +55,6 @@ class OffsetStep(SweepStep):
         self.updated_law = {}
         if self.slopes is not None:
             *nu, mean, scale = parameters(slopes)
-            self.is_student = has_prior(slopes, pm.StudentT)
             rows = stack([slopes - mean, scale, *nu], structure.n_series, structure.n_series)
             self.read_slopes = PointFunction(model, [rows])
         if self.factor is not None:
@@ -121,7 +119,7 @@ class OffsetStep(SweepStep):
         A Student-t slope is normal given its precision, whose conditional is a Gamma distribution.
         """
         [[deviations, scale, *nu]] = self.read_slopes(point)
-        if not self.is_student:
+        if not nu:
             return deviations, scale**-2
         return deviations, self.rng.chisquare(nu[0] + 1) / (nu[0] * scale**2 + deviations**2)
 

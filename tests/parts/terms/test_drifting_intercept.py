@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 import gpvar_pymc as gv
-from gpvar_pymc.parts.terms.drift import half_life, long_run
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.parts.terms.drift import half_life, long_run, scale_medians
 from tests.helpers.dense import simulated_data
 from tests.helpers.linear import Q
 
@@ -47,6 +51,49 @@ def test_the_half_life_is_25_years_where_the_sample_allows(frequency, rows, peri
     )
     panel = gv.GPVAR(data, 1, gp=False)._panel
     assert (half_life(panel), long_run(panel)) == (periods, np.ceil(0.4 * periods))
+
+
+def medians(values, frequency="Q"):
+    dates = pd.period_range("1000", periods=len(values), freq=frequency)
+    data = pd.DataFrame(values, dates).add_prefix("y")
+    return scale_medians(Panel.from_data(data, 1, None, None, 0, False, "error"))
+
+
+@pytest.mark.filterwarnings("ignore:.*seasonal pattern")
+@pytest.mark.parametrize(("frequency", "per_year"), [("Y", 1), ("Q", 4), ("M", 12)])
+def test_the_prior_finds_a_drift_and_takes_no_cycle_or_season_for_one(frequency, per_year, rng):
+    time = np.arange(800 * per_year) / per_year
+    noise, slow = rng.standard_normal(len(time)), np.sqrt(2) * np.sin(time / 30)
+    cycle = np.sin(2 * np.pi * time / 8) + 0.01 * noise
+    season = 0.3 * noise + (time % 1 == 0)
+    found = medians(np.column_stack([0.8 * slow + 0.6 * noise, cycle, season]), frequency)
+    least = 0.35 * np.sqrt(4 / per_year)
+    assert found == pytest.approx([np.hypot(0.8, least), least, least], abs=0.03)
+
+
+@given(st.integers(12, 90), st.sampled_from(["Y", "Q", "M", "10Y"]), st.floats(-1, 1))
+def test_that_prior_is_proper_and_the_same_in_any_units(rows, frequency, rho):
+    values = lfilter([1], [1, -rho], np.random.default_rng(rows).standard_normal((rows, 1)), axis=0)
+    [median] = medians(values, frequency)
+    assert 0 < median < 4
+    assert medians(7 - 1000 * values, frequency) == pytest.approx([median])
+
+
+def test_beside_a_drift_the_own_lags_are_centred_on_the_series_autoregression(rng):
+    values = lfilter([1], [1, -1.3, 0.6], rng.standard_normal((3000, 2)), axis=0)
+    data = pd.DataFrame({"cycle": values[:, 0], "trend": values[:, 1].cumsum()})
+    data["slow"] = np.sqrt(2) * np.sin(np.arange(3000) / 60) + rng.standard_normal(3000)
+
+    def centres(**options):
+        prior = gv.GPVAR(data, 3, levels="trend", **options).prior(1, fixed={"B_free": 0, "Q": 0})
+        return prior.idata.posterior["B"].values[0, 0].diagonal().T
+
+    cycle, trend, slow = centres()
+    np.testing.assert_allclose([cycle, trend], [[1.3, -0.6, 0], [1, 0, 0]], atol=0.05)
+    assert slow.sum() == pytest.approx(0.5, abs=0.03)  # Least squares would give 0.75.
+    np.testing.assert_allclose(
+        centres(persistence=False), [[1.3 / 1.6, 0, 0], [1, 0, 0], [0.5, 0, 0]], atol=0.03
+    )
 
 
 def test_a_local_mean_is_the_steady_state_of_that_dates_intercepts():

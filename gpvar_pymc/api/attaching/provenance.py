@@ -12,7 +12,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from gpvar_pymc.api.trace import fixed_variables, names_in
+from gpvar_pymc.api.attaching.trace import fixed_variables, names_in
 from gpvar_pymc.model.alterations import latent_series, refuse_other_dynamics
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.graph import USER_MEAN, DrawFunction, data_of, log_densities
