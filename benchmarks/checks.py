@@ -9,6 +9,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import gpvar_pymc as gv
+from gpvar_pymc.model.specification import PLAIN_PARTS
 
 NAMES = ["stress", "growth", "rate"]
 SLOPES = np.array([[0.7, 0.0, 0.0], [0.0, 0.4, -0.15], [0.0, 0.2, 0.7]])
@@ -17,6 +18,7 @@ MODELS = {
     "linear, constant volatility": {"gp": False, "volatility": "constant"},
     "linear": {"gp": False},
     "default": {},
+    "sparse, plain": PLAIN_PARTS,
     "paper": {"gp": "paper"},
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import gpvar_pymc as gv
+from gpvar_pymc.model.specification import PLAIN_PARTS
 from gpvar_pymc.support.parallel.tasks import run_enough
 from tests.helpers.rotated import Wide
 
@@ -21,7 +22,9 @@ def covered(draws: np.ndarray, truth: np.ndarray, tail: float = 0.05) -> np.ndar
 
 def score(variables: int, seed: int) -> pd.DataFrame:
     economy, quiet = Wide(variables, seed=seed), {"random_seed": seed, "progressbar": False}
-    fit = gv.GPVAR(economy.data, lags=2).fit(200, tune=100, chains=1, thin=1, cores=1, **quiet)
+    fit = gv.GPVAR(economy.data, lags=2, **PLAIN_PARTS).fit(
+        200, tune=100, chains=1, thin=1, cores=1, **quiet
+    )
     every = economy.moving_average(HORIZON)
     truth, squares = every[:, :, 0], (every**2).cumsum(axis=0)
     part = economy.replay(economy.shocks * (np.arange(variables) == 0))[2:]
