@@ -66,6 +66,7 @@ class Kernels(InLevels, Variant):
 class Curves(InLevels, Sparse):
     def __init__(self, name):
         super().__init__(name)
+        self.own[LEVELS] = 0
         x, kept = self.regressors(self.x[:-1]), np.r_[True, True, self.used]
         self.terms = Terms(self.seen(x), self.used, kept[1:-1] & kept[:-2], np.flatnonzero(LEVELS))
         # The rough VAR has a free intercept, and the levels stay random walks.

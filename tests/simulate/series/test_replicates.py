@@ -69,7 +69,10 @@ def test_volatility_answers_the_simulated_shocks():
 
 
 def test_the_sparse_models_series_obey_its_dense_equations(short_fit):
-    variant = dense_sparse.variant("sparse")
+    variant = dense_sparse.Sparse("sparse")
+    # Each series draws a drift of its own, which the dense equations cannot know.
+    priors = variant.options.get("priors", {}) | {"drift_scale": 1e-6}
+    variant.options = variant.options | {"priors": priors}
     fit = short_fit(variant.model(), 1, tune=20)
     point = {name: x.values[0, 0] for name, x in fit._posterior.items()}
     series = fit.simulate(150, volatility="fitted", **QUIET).values
