@@ -101,8 +101,9 @@ class GPVAR(EarlierModels):
         By default it is 0.
     persistence
         Lets each equation's mean drift. In the sparse model, where it is the default unless
-        ``intercept=False``, the intercept drifts by a learned amount. In the paper's it adds a
-        random walk, as a further Gaussian process.
+        ``intercept=False``, the intercept drifts by a learned amount, and the prior on the own lags
+        is centred on the series' autoregression. In the paper's it adds a random walk, as a further
+        Gaussian process.
     intercept
         Adds a constant to each equation. By default only the sparse model has one, held near zero.
     bounded
