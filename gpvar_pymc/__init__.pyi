@@ -6,6 +6,7 @@ from .api.gpvar import GPVAR as GPVAR
 from .api.loading import load as load
 from .data.reading import read_data as read_data
 from .data.transforms import transform as transform
+from .data.unseen.floors import FloorWarning as FloorWarning
 from .evaluate.backtest import backtest as backtest
 from .evaluate.compare import compare_fits as compare_fits
 from .evaluate.forecasters import Forecaster as Forecaster
@@ -37,6 +38,7 @@ from .results.forecast import Forecast as Forecast
 from .results.lag_function import LagFunction as LagFunction
 from .results.past.counterfactual import Counterfactual as Counterfactual
 from .results.past.history import History as History
+from .results.past.latent import Latent as Latent
 from .results.past.local_means import LocalMeans as LocalMeans
 from .results.past.uncertainty import Uncertainty as Uncertainty
 from .steps.general.user import Step as Step

@@ -9,9 +9,10 @@ import pandas as pd
 
 from gpvar_pymc.data.ordinary import ordinary_ranges
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.data.standstills import floored
+from gpvar_pymc.data.standstills import with_faint_noise
 from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
+from gpvar_pymc.data.unseen.floors import FloorWarning
 from gpvar_pymc.model.alterations import mark_declared
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.specification import Specification, chosen_family, moving_parts
@@ -32,11 +33,10 @@ class Declaration(Cloudpickled):
         exog: Any,
         exclude: Any,
         levels: Any,
-        missing: str,
         **options: Any,
     ) -> None:
         self._panel, self._specification = self._prepared(
-            data, lags, exog, exclude, levels=levels, missing=missing, **options
+            data, lags, exog, exclude, levels=levels, **options
         )
         # These declare the same model on other data, so they leave no choice to that data.
         self._options = options | {
@@ -44,7 +44,6 @@ class Declaration(Cloudpickled):
             "gp": chosen_family(options),
             "intercept": self._specification.intercept,
             "levels": self._panel.levels.names or False,
-            "missing": missing,
         }
         self._build()
 
@@ -65,14 +64,17 @@ class Declaration(Cloudpickled):
         if lag_decay is None:
             lag_decay = 0
         levels = options.pop("levels")
-        missing = options.pop("missing")
-        panel = Panel.from_data(data, lags, exog, exclude, lag_decay, levels, missing)
+        unseen = [options.pop(key) for key in ("missing", "floor", "quarterly")]
+        panel = Panel.from_data(data, lags, exog, exclude, lag_decay, levels, *unseen)
         specification = Specification.checked(panel, **options)
         warning = specification.trend_warning(panel)
         if warning:
             notify(warning, TrendWarning)
+        warning = specification.floor_warning(panel)
+        if warning:
+            notify(warning, FloorWarning)
         if specification.linear and specification.stochastic:
-            panel = floored(panel)
+            panel = with_faint_noise(panel)
         if specification.bounded:
             panel = replace(panel, ranges=ordinary_ranges(panel.steady_kept))
         return panel, specification
@@ -131,7 +133,7 @@ class Declaration(Cloudpickled):
         stored = (model.named_vars_to_dims.get(x.name, ()) for x in model.unobserved_RVs)
         series = sum(TIME in dims for dims in stored)
         coefficients = 2 * variables * self.lags if spec.linear else 0
-        return 8.0 * variables * (series * dates + coefficients)
+        return 8.0 * (variables * (series * dates + coefficients) + len(self._panel.unknowns))
 
     @property
     def _description(self) -> str:

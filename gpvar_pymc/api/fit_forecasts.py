@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from gpvar_pymc.api.fit_shocks import Shocks
 from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.panel import Panel
@@ -11,6 +13,7 @@ from gpvar_pymc.results.scenario import as_forecast
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.extrapolation import origin_note
 from gpvar_pymc.simulate.forecasts.forecasting import require_paths, simulate_forecast
+from gpvar_pymc.simulate.forecasts.open_rows import given_after_the_sample, last_rows, leading_rows
 from gpvar_pymc.simulate.forecasts.structural_scenario import simulate_structural_scenario
 from gpvar_pymc.support.arguments import (
     Seed,
@@ -41,6 +44,8 @@ class FitForecasts:
         progressbar: bool = True,
     ) -> Forecast:
         """Simulate the periods after the sample, which ends with the last complete row.
+
+        In a model that imputes, it ends with the last row that has any value.
 
         Parameters
         ----------
@@ -86,7 +91,13 @@ class FitForecasts:
         Horizon 1 is the first incomplete row. By default it covers them all, and 4 periods if
         the model's ``exog`` goes that far. The other arguments are those of ``forecast``; a
         scenario ``through`` some shocks must begin after those rows.
+
+        In a model that imputes, horizon 1 follows the last value of the series that ends first, and
+        those rows come from the fit itself. With ``quarterly`` it goes on to the end of a quarter.
         """
+        where = (samples, particles, random_seed, cores, progressbar)
+        if self._panel.open_rows:
+            return self._through_open_rows(horizon, given, through, exog, *where)
         rows = len(self._panel.ragged)
         if not rows:
             notify(
@@ -97,8 +108,39 @@ class FitForecasts:
         if horizon is None:
             reach = self._panel.exog.periods_after(self._panel.dates, 4) if exog is None else 4
             horizon = max(rows, reach or 4)
-        where = (random_seed, cores, progressbar)
-        return self._ahead(rows > 0, horizon, given, through, exog, samples, particles, *where)
+        return self._ahead(rows > 0, horizon, given, through, exog, *where)
+
+    def _through_open_rows(
+        self,
+        horizon: int | None,
+        given: Any,
+        through: Shocks | None,
+        exog: Any,
+        samples: int | None,
+        *where: Any,
+    ) -> Forecast:
+        """Make the nowcast of a model whose sample includes the ragged rows."""
+        panel, draws, rows = self._panel, self._draws, self._panel.open_rows
+        if horizon is None:
+            later = max(4 - rows, 0)
+            if panel.quarters:
+                later += -(panel.dates[-1].month + later) % 3
+            horizon = rows + (
+                panel.exog.periods_after(panel.dates, later) if exog is None else later
+            )
+        horizon = whole_number("horizon", horizon)
+        if given is not None:
+            given = given_after_the_sample(panel, given, horizon)
+        if horizon > rows or through is not None:
+            found = self._ahead(
+                False, max(horizon - rows, 1), given, through, exog, samples, *where
+            )
+        else:
+            samples = draws.size if samples is None else whole_number("samples", samples)
+            found = Forecast(np.empty((samples, 0, len(panel.names))), panel)
+            self._finish(found, np.arange(samples) * draws.size // samples, nowcast=False)
+        found._begin_earlier(rows, horizon)
+        return found
 
     def _ahead(
         self,
@@ -134,11 +176,17 @@ class FitForecasts:
             scenario = simulate_structural_scenario(
                 self._panel, identify, identified, rng=rng, **options
             )
-            found = as_forecast(scenario, nowcast)
+            future, found = scenario.forecast, as_forecast(scenario, nowcast)
+        self._finish(found, future.draw, nowcast)
+        return found
+
+    def _finish(self, found: Forecast, draw: np.ndarray, nowcast: bool) -> None:
+        """Tell a forecast what it must know of the fit, given the posterior draw of each path."""
+        if self._panel.imputes:
+            found._lead = last_rows(self._draws, draw, leading_rows(self._panel))
         found._is_prior = self._is_prior
         found._heavy_tails = not self._draws.parts.errors.has_exponential_moments
         note, extraordinary = origin_note(self._panel, nowcast)
         found.notes = [*found.notes, *filter(None, [note])]
         if extraordinary:
             notify(note)
-        return found

@@ -53,7 +53,7 @@ class FitPlots:
         for name in filter(parts.__contains__, _HEADINGS):
             values = parts[name] * panel.sd[:, None] + panel.mean[:, None] * (name == "fitted")
             bands[_HEADINGS[name]] = self._over_time(values, names)
-        data = labelled(panel.frame[names].iloc[panel.lags :])
+        data = labelled(panel.monthly[names].iloc[panel.lags :])
         return plot_components(bands, data, panel.units)
 
     def plot_volatility(self, variables: Variables = None) -> "Figure":

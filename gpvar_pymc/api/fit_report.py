@@ -115,6 +115,7 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries, FitStat
             errors=partial(self.plot_errors, names),
             responsive=(self.volatility_drivers(), self.uncertainty()) if responsive else None,
             local_means=self.local_means(_SAMPLES) if spec.drifts else None,
+            latent=self.latent() if panel.unknowns else None,
             forecast=self._usual_forecast(options) if forecast is None else forecast,
             responses=shock,
             history=self._history_of(shock, options),
@@ -141,6 +142,8 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries, FitStat
     def _usual_forecast(self, options: dict[str, Any]) -> Forecast | None:
         panel, ragged = self._panel, self._panel.ragged
         horizon = panel.exog.periods_after(panel.dates, _HORIZON)
+        if 0 < panel.open_rows <= _HORIZON:
+            return self.nowcast(panel.open_rows + horizon, **options)
         if not horizon:
             return None
         nowcast = 0 < len(ragged) <= horizon and not np.isinf(ragged).any(axis=None)

@@ -1,4 +1,4 @@
-"""What a fit says about the parts of its model that move: the volatilities and the local means."""
+"""What a fit says about its latent series: the volatilities, the local means and unseen values."""
 
 import pandas as pd
 
@@ -6,6 +6,7 @@ from gpvar_pymc.model.names import DRIFT
 from gpvar_pymc.model.specification import SPARSE
 from gpvar_pymc.parts.terms.drift import long_run
 from gpvar_pymc.parts.volatility.responsive import Responsive
+from gpvar_pymc.results.past.latent import Latent
 from gpvar_pymc.results.past.local_means import LocalMeans
 from gpvar_pymc.results.past.uncertainty import Uncertainty, volatility_drivers
 from gpvar_pymc.simulate.draws import Draws
@@ -15,9 +16,10 @@ from gpvar_pymc.support.wording import option
 
 
 class FitStates:
-    """The methods of ``Fit`` for responsive volatility and for drifting intercepts."""
+    """The methods of ``Fit`` for responsive volatility, drifting intercepts and unseen values."""
 
     _draws: Draws
+    _is_prior: bool
 
     def volatility_drivers(self) -> pd.DataFrame:
         """What moves each volatility, with the surest effects first.
@@ -57,6 +59,32 @@ class FitStates:
         size = 8.0 * samples * (4 * panel.observed.size + 3 * panel.windows[0].size ** 2)
         require_memory(size, "The local means", f"Ask for fewer {option('samples')}.")
         return LocalMeans(draws.subsample(samples)[0], long_run(panel))
+
+    def latent(self, samples: int = 1000) -> Latent:
+        """The series with their values that were not seen: gaps, shadows and months of a quarter.
+
+        It needs ``missing="impute"``, a ``floor`` or a ``quarterly`` series.
+
+        Parameters
+        ----------
+        samples
+            The most posterior draws to use, spread evenly over the chains.
+        """
+        draws, panel = self._draws, self._draws.panel
+        if not (panel.imputes or panel.floors):
+            raise ValueError(
+                f"This model infers no values. Fit with {option('missing', 'impute')}, a "
+                f"{option('floor')} or a {option('quarterly')} series."
+            )
+        if self._is_prior:
+            raise ValueError(
+                "Draws of the prior take their lags from the data, and infer no values. Use "
+                "model.fit(), or simulate() for whole series."
+            )
+        samples = min(whole_number("samples", samples), draws.size)
+        cure = f"Ask for fewer {option('samples')}."
+        require_memory(32.0 * samples * panel.frame.size, "The latent values", cure)
+        return Latent(draws.subsample(samples)[0])
 
     def _responsive_law(self) -> Responsive:
         law = self._draws.parts.volatility

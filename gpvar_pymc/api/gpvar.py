@@ -52,7 +52,8 @@ class GPVAR(EarlierModels):
         One row per date and one column per variable, in any units, and roughly stationary unless
         it is among the ``levels``. The column order is the recursive ordering: a variable responds
         within the period only to shocks to those before it. Rows are sorted by date, and incomplete
-        ones at either end trimmed; those at the end serve for ``Fit.nowcast``.
+        ones at either end trimmed, unless they are imputed; those at the end serve for
+        ``Fit.nowcast``.
     lags
         Number of lags. By default they cover a year and a period: 5 quarters or 13 months.
         Daily data gets a week and a day, and hourly data a day and an hour. Yearly, weekly and
@@ -73,7 +74,18 @@ class GPVAR(EarlierModels):
         walk with drift, and the processes see their changes. The model needs a linear part. If it
         has one, the default is the series that plainly trend. ``False`` takes all to be stationary.
     missing
-        ``"skip"`` allows gaps inside the sample, and leaves out the dates that they spoil.
+        ``"impute"`` makes each missing value an unknown of the model, so that gaps, late starts and
+        the ragged last rows cost no dates. ``"skip"`` allows gaps inside the sample, and leaves out
+        the dates that they spoil.
+    floor
+        By series, the value below which it cannot go: a number, or a Series by date in which each
+        value holds until the next. At or below its floor a series stands for a shadow, which its
+        own equation sees. The other equations see the floor.
+    quarterly
+        By series, how its quarterly values follow from the monthly ones that the model infers:
+        ``"growth"`` for a log growth rate, or their ``"mean"``, ``"sum"`` or ``"last"``. The data
+        has a row for each month, and a quarter's value in its last. Its ragged last rows are
+        imputed. The paper's model takes neither this, nor a floor, nor imputed values.
     errors
         ``"normal"``, or ``"student"`` with each equation's degrees of freedom learned. The default
         is ``"student"`` in the sparse model, and otherwise ``"normal"``. ``"dirichlet"`` learns the
@@ -156,7 +168,9 @@ class GPVAR(EarlierModels):
         linear: Literal["own", "minnesota"] | None = None,
         gp: Literal["sparse", "paper"] | bool | None = None,
         levels: bool | str | Sequence[str] | None = None,
-        missing: Literal["error", "skip"] = "error",
+        missing: Literal["error", "skip", "impute"] = "error",
+        floor: Mapping[str, float | pd.Series] | None = None,
+        quarterly: Mapping[str, Literal["growth", "mean", "sum", "last"]] | None = None,
         errors: Literal["normal", "student", "dirichlet"] | Errors | None = None,
         volatility: Literal["responsive", "stochastic", "constant"] | Volatility | None = None,
         grid: Grid | str | None = None,
@@ -179,7 +193,9 @@ class GPVAR(EarlierModels):
             exog,
             exclude,
             levels,
-            missing,
+            missing=missing,
+            floor=floor,
+            quarterly=quarterly,
             linear=linear,
             gp=gp,
             errors=errors,

@@ -12,6 +12,7 @@ from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.data.dates import coordinate
 from gpvar_pymc.data.gaps import RowsLeftOut
+from gpvar_pymc.data.unseen.floors import FloorWarning
 from gpvar_pymc.model.compat import Trace, groups
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.names import TRANSITION
@@ -52,7 +53,8 @@ def load(path: str | os.PathLike, model: GPVAR | None = None) -> Fit[GPVAR]:
             )
         )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RowsLeftOut)  # It was said when the model was fitted.
+        for said_when_fitted in (RowsLeftOut, FloorWarning):
+            warnings.simplefilter("ignore", said_when_fitted)
         # A file names its series in levels only if it has any.
         options: dict[str, Any] = {"levels": False, **saved.options}
         model = GPVAR(saved.data, **options)._as_observed(saved.trace)

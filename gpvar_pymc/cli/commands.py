@@ -227,7 +227,9 @@ def _models_of(checkpoint: Path | None) -> list[str]:
 
 
 def _usual_models(arguments: Namespace) -> list[str]:
-    left_out = {"paper": arguments.levels is not None, "sparse": arguments.gp == "paper"}
+    unseen = arguments.floor or arguments.quarterly or "impute" in (arguments.missing or ())
+    left_out = {"paper": arguments.levels is not None or unseen, "own-gp": unseen}
+    left_out["sparse"] = arguments.gp == "paper"
     return [name for name in USUAL_PRESETS if not left_out.get(name)]
 
 
@@ -279,6 +281,7 @@ _COMMANDS: dict[str, Any] = {
     "nonlinearities": _nonlinearities,
     "uncertainty": state_commands.uncertainty,
     "local-means": state_commands.local_means,
+    "latent": state_commands.latent,
     "placebo": _placebo,
     "report": _report,
     "backtest": _backtest,

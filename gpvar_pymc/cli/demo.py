@@ -1,12 +1,16 @@
 """The demo: the default model and the paper's on US data to 2026, to plots, tables and a report."""
 
 from pathlib import Path
+from typing import Any
 
 import gpvar_pymc as gv
 from gpvar_pymc.cli.outputs import write_figure, write_table
 from gpvar_pymc.support.interrupts import listening, uninterrupted
 
 SPARSE, PAPER = "the sparse model", "the paper's model"
+
+# The funds rate's target range has never been lower than 0 to 0.25%.
+OPTIONS: dict[str, dict[str, Any]] = {SPARSE: {"floor": {"FFR": 0.25}}, PAPER: {"gp": "paper"}}
 
 
 def run_demo(folder: Path, draws: int, seed: int) -> None:
@@ -15,7 +19,7 @@ def run_demo(folder: Path, draws: int, seed: int) -> None:
     data, fits, both = gv.datasets.us_macro(end=None), {}, {}
     print("Fitting two models. The first run also compiles the sampler.", flush=True)
     for name in (SPARSE, PAPER):
-        model = gv.GPVAR(data, lags=5, gp="paper" if name == PAPER else None)
+        model = gv.GPVAR(data, lags=5, **OPTIONS[name])
         print(model, flush=True)
         with listening() as interrupt:
             fits[name] = model.fit(draws, tune=min(draws, 400), random_seed=seed)
@@ -38,6 +42,7 @@ def run_demo(folder: Path, draws: int, seed: int) -> None:
         for name, table in tables.items():
             write_table(table, folder / f"{name}.csv")
         write_figure(forecast.plot(), folder / "forecast.png")
+        write_figure(fit.latent().plot(dates=slice("2000", None)), folder / "shadow_rate.png")
         write_figure(responses.plot(), folder / "responses.png")
         write_figure(gv.plot_responses(both), folder / "comparison.png")
         title = "US uncertainty shocks"

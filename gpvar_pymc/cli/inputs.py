@@ -12,10 +12,11 @@ import pandas as pd
 
 from gpvar_pymc.cli.dates import sample, typed_ranges
 from gpvar_pymc.cli.per_series import names, per_series, split
-from gpvar_pymc.data.dates import evenly_spaced, keeps_gaps
+from gpvar_pymc.data.dates import evenly_spaced, is_quarterly, keeps_gaps
 from gpvar_pymc.data.reading.job import AGGREGATES
 from gpvar_pymc.data.reading.read import Files
 from gpvar_pymc.data.transforms import resolved, transform_within, transformation
+from gpvar_pymc.data.unseen.quarters import WEIGHTS
 from gpvar_pymc.numerics.processes.grid import NAMED_GRIDS
 from gpvar_pymc.support.arguments import one_of
 
@@ -25,9 +26,9 @@ _READING = ("date_order", "frequency", "sheet", "decimal", "encoding")
 def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Read the sample that the flags ask for, and return it with ``GPVAR``'s keyword arguments."""
     # The layouts choose their rows by these. Which words are names shows only afterwards.
-    words = None
+    words, floor_columns = None, _floor_columns(arguments.floor or [])
     if arguments.columns:
-        words = [*arguments.columns, *(arguments.exog or [])]
+        words = [*arguments.columns, *(arguments.exog or []), *floor_columns]
         words += split(words, []) or []
     files = opened(arguments, arguments.files, words)
     exog = names(arguments.exog, files.names) or []
@@ -35,11 +36,12 @@ def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]
     method = partial(one_of, "aggregate", choices=AGGREGATES)
     aggregate = per_series("aggregate", arguments.aggregate or [], files.names, method, "sum")
     # Reading only the wanted columns spares the user complaints about the others.
-    frame = files.frame(wanted + exog if wanted else None, aggregate)
-    absent = [name for name in wanted + exog if name not in frame]
+    others = exog + (names(floor_columns, files.names) or [])
+    frame = files.frame(wanted + others if wanted else None, aggregate)
+    absent = [name for name in wanted + others if name not in frame]
     if absent:
         raise ValueError(f"Column {absent[0]!r} holds no numbers. Choose from {', '.join(frame)}.")
-    columns = wanted or [name for name in frame if name not in exog]
+    columns = wanted or [name for name in frame if name not in others]
     if not columns:
         raise ValueError("--exog takes every column, which leaves nothing to explain.")
     if keeps_gaps(frame) and len(frame) > 1:  # Holidays after --end then serve for forecasts.
@@ -68,8 +70,16 @@ def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]
         options["levels"] = names(arguments.levels, files.names) if arguments.levels else True
     if getattr(arguments, "no_levels", False):
         options["levels"] = False
-    if _skips(arguments):
-        options["missing"] = "skip"
+    if _about_gaps(arguments):
+        options["missing"] = _about_gaps(arguments)
+    if arguments.floor:
+        options["floor"] = _floors(arguments.floor, floor_columns, frame, files.names)
+    if arguments.quarterly:
+        kind = partial(one_of, "quarterly", choices=WEIGHTS)
+        among = [name for name in columns if is_quarterly(frame[name])] or columns
+        asked = per_series("quarterly", arguments.quarterly, columns, kind, "growth")
+        named = names([x.rpartition("=")[0] for x in arguments.quarterly if "=" in x], columns)
+        options["quarterly"] = {x: asked[x] for x in asked if x in (*among, *(named or ()))}
     if getattr(arguments, "nowcast", None):
         options["nowcast"] = names(arguments.nowcast, files.names)
     if later:
@@ -77,8 +87,37 @@ def data_and_options(arguments: Namespace) -> tuple[pd.DataFrame, dict[str, Any]
     return data, options
 
 
-def _skips(arguments: Namespace) -> bool:
-    return "skip" in (arguments.missing or ())
+def _about_gaps(arguments: Namespace) -> str:
+    """Return "skip" or "impute" if one is among the words of ``--missing``, and else nothing."""
+    found = {"skip", "impute"}.intersection(arguments.missing or ())
+    if len(found) > 1:
+        raise ValueError("--missing has both skip and impute. Keep one of them.")
+    return "".join(found)
+
+
+def _floor_columns(words: Sequence[str]) -> list[str]:
+    """Return the columns that hold floors, in words such as FFR=0.25 and RATE=BOUND."""
+    pairs = [word.rpartition("=") for word in words]
+    for word, (name, _, floor) in zip(words, pairs, strict=True):
+        if not (name and floor):
+            raise ValueError(
+                f"Cannot read {word!r} in --floor. Join the series by = to a number, or to a column "
+                "that has its floor by date: --floor FFR=0.25"
+            )
+    return [floor for _, _, floor in pairs if np.isnan(pd.to_numeric(floor, errors="coerce"))]
+
+
+def _floors(
+    words: Sequence[str], columns: list[str], frame: pd.DataFrame, known: list[str]
+) -> dict[str, Any]:
+    """Read ``--floor`` as ``GPVAR`` takes it. ``columns`` are those that hold floors."""
+    floors = {}
+    for series, _, floor in (word.rpartition("=") for word in words):
+        for name in names([series], known) or []:
+            if name in floors:
+                raise ValueError(f"--floor names {name!r} twice. Keep one of them.")
+            floors[name] = frame[floor] if floor in columns else float(floor)
+    return floors
 
 
 def _left_to_the_models(
@@ -120,7 +159,7 @@ def opened(arguments: Namespace, paths: Sequence[Path], columns: list[str] | Non
         columns=columns,
         missing=arguments.missing or (),
         dates=False if arguments.dates == ["none"] else arguments.dates,
-        gaps=arguments.gaps or ("fill" if _skips(arguments) else "error"),
+        gaps=arguments.gaps or ("fill" if _about_gaps(arguments) else "error"),
         repeats=arguments.repeats or "error",
         aggregate="mean" if arguments.aggregate else None,
         header=_header(arguments.header),

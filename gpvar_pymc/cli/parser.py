@@ -97,7 +97,8 @@ def parser() -> argparse.ArgumentParser:
         ("counterfactual", "replay the sample without a shock", shock_options.counterfactual),
         ("nonlinearities", "show which variable bends which equation of a sparse fit", _curves),
         ("uncertainty", "show what moves each volatility, and their common factor", _uncertainty),
-        ("local-means", "show where each series would settle, date by date", _local_means),
+        ("local-means", "show where each series would settle, date by date", _by_date),
+        ("latent", "show the values that were not seen: gaps, shadows and months", _by_date),
         ("placebo", "count how often linear economies show an asymmetry", shock_options.placebo),
         ("report", "write a saved fit's report as one HTML page", shock_options.report),
         ("backtest", "compare models' forecasts out of sample", _backtest),
@@ -137,8 +138,15 @@ def _data_and_model(command: argparse.ArgumentParser, of_the_papers: str) -> Non
     several(data, "--aggregate", "[NAME=]HOW", text)
     data.add_argument("--start", metavar="DATE", help="first date of the sample, such as 1965Q1")
     data.add_argument("--end", metavar="DATE", help="last date of the sample")
-    text = "skip: allow gaps inside the sample; or further marks for a missing value, such as -999"
-    several(data, "--missing", "skip|MARK", text)
+    text = (
+        "impute: estimate the missing values; skip: leave out the dates that need one; or further "
+        "marks for a missing value, such as -999"
+    )
+    several(data, "--missing", "impute|skip|MARK", text)
+    text = "a series' lower bound, below which it has a shadow: a number, or a column by date"
+    several(data, "--floor", "NAME=X", text)
+    text = "how quarterly series follow from their months: growth, mean, sum or last"
+    several(data, "--quarterly", "[NAME=]HOW", text)
 
     reading(command.add_argument_group("reading, for when a message asks for it"))
 
@@ -257,7 +265,7 @@ def _uncertainty(command: argparse.ArgumentParser) -> None:
     command.add_argument("--drivers", type=Path, metavar="FILE", help=text)
 
 
-def _local_means(command: argparse.ArgumentParser) -> None:
+def _by_date(command: argparse.ArgumentParser) -> None:
     saved_fit(command, plot=False)
     command.add_argument("--plot", type=Path, metavar="FILE", help=".png, .pdf or .svg")
     several(command, "--variables", "NAME", "those to plot (default: all)")

@@ -1,4 +1,4 @@
-"""The commands that show the parts of a model that move: its uncertainty, and its local means."""
+"""The commands that show a model's latent series: its uncertainty, local means and unseen values."""
 
 from argparse import Namespace
 
@@ -39,3 +39,13 @@ def local_means(arguments: Namespace) -> None:
     if arguments.plot:
         write_figure(means.plot(variables), arguments.plot)
     print(means)
+
+
+def latent(arguments: Namespace) -> None:
+    fit, variables = open_fit(arguments)
+    values = fit.latent()
+    if arguments.out:
+        write_table(values.summary(), arguments.out, 13)  # A seen value comes back as it was.
+    if arguments.plot:
+        write_figure(values.plot(variables), arguments.plot)
+    print(values)

@@ -9,15 +9,24 @@ from gpvar_pymc.data.collinearity import refuse_copies
 from gpvar_pymc.data.dates import (
     as_dates,
     evenly_spaced,
+    is_quarterly,
     keeps_gaps,
     label,
     refuse_pair,
     select,
     without_jumps,
 )
-from gpvar_pymc.data.gaps import RowsLeftOut, Sample, ragged_rows, refuse_gaps, trim, trimmed
+from gpvar_pymc.data.gaps import (
+    RowsLeftOut,
+    Sample,
+    ragged_rows,
+    refuse_gaps,
+    trim,
+    trim_to_impute,
+    trimmed,
+)
 from gpvar_pymc.support.notices import notify
-from gpvar_pymc.support.wording import drop_it, option
+from gpvar_pymc.support.wording import counted, drop_it, option
 
 MIN_USABLE_ROWS = 10
 MAX_VARIABLES = 300
@@ -26,19 +35,54 @@ MAX_ROWS = 100_000
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
-def clean(data: Table, lags: int, skip: bool = False) -> pd.DataFrame:
+def clean(data: Table, lags: int, missing: str = "error") -> pd.DataFrame:
     """A float copy of ``data``: sorted, trimmed, evenly spaced and fit for ``lags`` lags.
 
-    With ``skip`` it may have gaps, but its first and last rows are complete.
+    If ``missing`` is "skip" it may have gaps, but its first and last rows are complete. If it is
+    "impute", those need not be.
     """
-    sample = clean_sample(data, lags, skip)
+    sample = clean_sample(data, lags, missing)
     if sample.cuts:
         notify(trimmed(sample), RowsLeftOut)
     return sample.frame
 
 
-def clean_sample(data: Table, lags: int, skip: bool) -> Sample:
-    """That, with what was trimmed, and without a word."""
+def clean_sample(data: Table, lags: int, missing: str, mixed: bool = False) -> Sample:
+    """That, with what was trimmed, and without a word.
+
+    A table of ``mixed`` frequencies keeps its ragged last rows, and may have gaps in its quarterly
+    series, whatever ``missing`` is.
+    """
+    frame = numeric_table(data, lags)
+    if missing != "error" and not keeps_gaps(data):
+        frame = frame.reindex(without_jumps(frame.index, MAX_ROWS))
+    values = int(frame.count().sum())
+    imputes = missing == "impute"
+    if imputes or mixed:
+        frame, tail, cuts = trim_to_impute(frame, late_starts=imputes)
+    else:
+        frame, tail, cuts = trim(frame, missing == "skip")
+    _check_length(frame, lags)
+    frame.index = evenly_spaced(frame.index, keeps_gaps(data))
+    if keeps_gaps(data):
+        frame.attrs["gaps"] = "keep"
+    for name, column in frame.items():
+        if (imputes or mixed) and column.count() < MIN_USABLE_ROWS:
+            raise ValueError(
+                f"Column {name!r} has {counted(column.count(), 'value')}, and needs at least "
+                f"{MIN_USABLE_ROWS} for its others to be estimated. {drop_it()}"
+            )
+        if missing == "error" and not (mixed and is_quarterly(column)):
+            refuse_gaps(column.iloc[: np.flatnonzero(column.notna())[-1] + 1] if mixed else column)
+        _check_values(column, lags)
+    complete = frame.dropna()
+    if len(complete) >= MIN_USABLE_ROWS:
+        refuse_copies(complete)
+    return Sample(frame, ragged_rows(tail, frame), cuts, values - int(frame.count().sum()))
+
+
+def numeric_table(data: Table, lags: int) -> pd.DataFrame:
+    """Return a float copy of ``data`` with sorted dates, if it is neither too large nor short."""
     frame = as_frame(data)
     if frame.shape[1] > MAX_VARIABLES or len(frame) > MAX_ROWS:
         raise ValueError(
@@ -49,21 +93,9 @@ def clean_sample(data: Table, lags: int, skip: bool) -> Sample:
     frame.index = as_dates(frame.index)
     frame = frame.sort_index(kind="stable")
     frame = pd.DataFrame({name: as_numbers(frame[name]) for name in frame})
-    if skip and not keeps_gaps(data):
-        frame = frame.reindex(without_jumps(frame.index, MAX_ROWS))
-    frame, tail, cuts = trim(frame, skip)
-    _check_length(frame, lags)
-    frame.index = evenly_spaced(frame.index, keeps_gaps(data))
     if keeps_gaps(data):
         frame.attrs["gaps"] = "keep"
-    for name in frame:
-        if not skip:
-            refuse_gaps(frame[name])
-        _check_values(frame[name], lags)
-    complete = frame.dropna()
-    if len(complete) >= MIN_USABLE_ROWS:
-        refuse_copies(complete)
-    return Sample(frame, ragged_rows(tail, frame), cuts)
+    return frame
 
 
 def kept_rows(frame: pd.DataFrame, lags: int, exclude: Any) -> np.ndarray:
@@ -155,7 +187,7 @@ def _check_values(column: pd.Series, lags: int) -> None:
     for start, length in [(0, len(values)), *((start, rows) for start in range(lags + 1))]:
         window = values[start : start + length]
         window = window[~np.isnan(window)]
-        if len(window) and np.ptp(window) <= 1e-12 * np.nanmax(np.abs(values)):
+        if len(window) > 1 and np.ptp(window) <= 1e-12 * np.nanmax(np.abs(values)):
             raise ValueError(
                 f"Column {name!r} is constant ({window[0]:g}) from {label(dates[start])} to "
                 f"{label(dates[start + length - 1])}, so there is nothing to model. {drop_it()}"

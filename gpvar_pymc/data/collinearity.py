@@ -59,7 +59,10 @@ def identity_noise(frame: pd.DataFrame) -> np.ndarray:
     Such a column's errors are exactly zero at many dates, where h would fall without end: the
     posterior does not exist. Faint noise, the same in every run, gives it a floor.
     """
-    scaled, names, noise = _unit_length(frame.dropna()), frame.columns, np.zeros(frame.shape)
+    complete, names, noise = frame.dropna(), frame.columns, np.zeros(frame.shape)
+    if complete.empty:
+        return noise
+    scaled = _unit_length(complete)
     for j in range(1, min(len(names), len(scaled) - _SPARE_ROWS)):
         earlier, column = scaled[:, :j], scaled[:, j]
         weights = np.linalg.lstsq(earlier, column, rcond=_IDENTITY / 10)[0]

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import following, from_to, keeps_gaps, label
+from gpvar_pymc.data.dates import following, from_to, is_quarterly, keeps_gaps, label
 from gpvar_pymc.support.wording import counted, drop_it, either, listed, option
+
+# A message names the cure if trimming costs this share of the values that are left.
+_MANY_VALUES = 0.05
 
 
 class RowsLeftOut(UserWarning):
@@ -21,6 +24,7 @@ class Sample(NamedTuple):
     frame: pd.DataFrame  # from the first complete row to the last
     ragged: pd.DataFrame  # the rows after it
     cuts: list[str]  # in words, what was trimmed at each end
+    cut_values: int  # how many values those rows have
 
 
 def trim(frame: pd.DataFrame, skip: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
@@ -28,10 +32,7 @@ def trim(frame: pd.DataFrame, skip: bool) -> tuple[pd.DataFrame, pd.DataFrame, l
 
     With ``skip``, they also begin with a whole one.
     """
-    present = frame.notna().to_numpy()
-    empty = ~present.any(axis=0)
-    if empty.any():
-        raise ValueError(f"Column {frame.columns[empty][0]!r} has no values. {drop_it()}")
+    present = _present(frame)
     firsts = present.argmax(axis=0)
     lasts = len(frame) - 1 - present[::-1].argmax(axis=0)
     first, last = firsts.max(), lasts.min()
@@ -55,11 +56,44 @@ def trim(frame: pd.DataFrame, skip: bool) -> tuple[pd.DataFrame, pd.DataFrame, l
     return frame.iloc[first : last + 1], frame.iloc[last + 1 :], cuts
 
 
+def trim_to_impute(
+    frame: pd.DataFrame, late_starts: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Do as ``trim`` does, but keep every row up to the last that has a value.
+
+    With ``late_starts`` they begin with the first that has one. Otherwise they begin where every
+    column has begun, and a quarterly value begins with its quarter.
+    """
+    present = _present(frame)
+    filled = np.flatnonzero(present.any(axis=1))
+    first, last, cuts = filled[0], filled[-1], []
+    if not late_starts:
+        firsts = present.argmax(axis=0)
+        starts = firsts - [2 * is_quarterly(frame[name]) for name in frame]
+        if starts.max() > first:
+            first, k = starts.max(), starts.argmax()
+            begins = f"{frame.columns[k]!r} begins at {label(frame.index[firsts[k]])}"
+            cuts = [f"{first} at the start, as {begins}"]
+    return frame.iloc[first : last + 1], frame.iloc[:0], cuts
+
+
+def _present(frame: pd.DataFrame) -> np.ndarray:
+    present = frame.notna().to_numpy()
+    empty = ~present.any(axis=0)
+    if empty.any():
+        raise ValueError(f"Column {frame.columns[empty][0]!r} has no values. {drop_it()}")
+    return present
+
+
 def trimmed(sample: Sample, for_a_model: bool = False) -> str:
     message = f"Trimmed rows with missing values: {'; '.join(sample.cuts)}."
     if for_a_model and sample.ragged.count().any():
         nowcast = either("fit.nowcast()", "`gpvar-pymc nowcast`")
         message += f" {nowcast} uses the values that the last rows have."
+    if for_a_model and sample.cut_values > _MANY_VALUES * sample.frame.size:
+        message += (
+            f" With {option('missing', 'impute')}, a late start or an early end costs no rows."
+        )
     return message
 
 
@@ -105,7 +139,8 @@ def refuse_gaps(column: pd.Series) -> None:
         raise ValueError(
             f"Column {column.name!r} has a gap inside the sample: a missing value at "
             f"{label(column.index[missing.argmax()])}{more}. Fill it in, drop the column, or pass "
-            f"{option('missing', 'skip')} to leave out the dates that need it."
+            f"{option('missing', 'impute')} to estimate it, or {option('missing', 'skip')} to leave "
+            "out the dates that need it."
         )
 
 
@@ -154,4 +189,4 @@ def bridged(frame: pd.DataFrame) -> np.ndarray:
     """The values, with a straight line across each gap so that every array is finite."""
     if not frame.isna().any(axis=None):
         return frame.to_numpy()
-    return pd.DataFrame(frame.to_numpy()).interpolate().to_numpy()
+    return pd.DataFrame(frame.to_numpy()).interpolate(limit_direction="both").to_numpy()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data import gaps, trends
-from gpvar_pymc.data.checks import MIN_USABLE_ROWS, clean_sample, kept_rows
+from gpvar_pymc.data.checks import MIN_USABLE_ROWS, clean_sample, kept_rows, numeric_table
 from gpvar_pymc.data.collinearity import copied_exog, identity_noise
 from gpvar_pymc.data.dates import from_to, label, refuse_pair, select
 from gpvar_pymc.data.exog import Exog
@@ -19,9 +19,15 @@ from gpvar_pymc.data.ordinary import Ranges
 from gpvar_pymc.data.seasons import FEWEST_LAGS, MAX_LAGGED_VALUES, default_lags, warn_of_seasons
 from gpvar_pymc.data.transforms.originals import Originals, recorded, records_of, stranded
 from gpvar_pymc.data.transforms.units import units_of
+from gpvar_pymc.data.unseen.floors import Floors
+from gpvar_pymc.data.unseen.quarters import Quarters
+from gpvar_pymc.data.unseen.stand_ins import stand_ins
+from gpvar_pymc.data.unseen.unknowns import Unknowns
 from gpvar_pymc.support.arguments import one_of, position, shared_names
 from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.wording import counted, option
+
+MISSING = ("error", "skip", "impute")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,19 +35,23 @@ class Panel:
     """The user's series (``frame``) and the arrays that the model makes of them.
 
     The arrays hold a stand-in for each value that ``frame`` lacks. No date in the likelihood uses
-    one, and nor does any path; but a replay of the sample measures its distance from one.
+    one, and nor does any path; but a replay of the sample measures its distance from one. Where the
+    model has ``unknowns``, their stand-ins only set its constants: the likelihood and every result
+    take a draw of them.
     """
 
     frame: pd.DataFrame
     lags: int
-    units: dict[str, str]
+    data_units: dict[str, str]
     noise: np.ndarray  # See ``identity_noise`` and ``standstills``.
     kept: np.ndarray  # (T + p,): False at the excluded dates
     exog: Exog  # It may have no columns.
     levels: Levels
     ragged: pd.DataFrame  # The incomplete rows after ``frame``. There may be none.
     records: dict[str, str] | None  # What ``transform`` left with the data.
-    skip: bool = False  # Whether gaps are allowed.
+    missing: str  # What is done about missing values: "error", "skip" or "impute".
+    floors: Floors
+    quarters: Quarters
     lag_decay: float = 0.0
     date_order: str | None = None  # The convention of the file that the command read.
     ranges: Ranges | None = None  # Beyond them the lags saturate, if the model is bounded.
@@ -56,6 +66,8 @@ class Panel:
         lag_decay: float = 0.0,
         levels: Any = False,
         missing: str = "error",
+        floor: Any = None,
+        quarterly: Any = None,
     ) -> "Panel":
         """Check the data. ``lags`` of None follow its frequency, and ``levels`` its trends."""
         if isinstance(lag_decay, bool) or not (
@@ -66,12 +78,28 @@ class Panel:
                 f"{lag_decay!r}."
             )
         order = getattr(data, "attrs", {}).get("date_order")
-        skip = one_of("missing", missing, ("error", "skip")) == "skip"
+        skip = one_of("missing", missing, MISSING) == "skip"
+        fewest_lags = FEWEST_LAGS if lags is None else lags
+        quarters = Quarters.checked(quarterly, numeric_table(data, fewest_lags))
+        if quarters and skip:
+            raise ValueError(
+                f"{option('missing', 'skip')} would leave out every month, since none has all of "
+                f"its {option('quarterly')} values. Pass {option('missing', 'impute')}."
+            )
+        imputes = missing == "impute" or bool(quarters)
         if lags is None:
-            frame = clean_sample(data, FEWEST_LAGS, skip).frame
-            lags = default_lags(frame, kept_rows(frame, FEWEST_LAGS, exclude))
-        sample = clean_sample(data, lags, skip)
+            frame = clean_sample(data, FEWEST_LAGS, missing, bool(quarters)).frame
+            kept = kept_rows(frame, FEWEST_LAGS, exclude)
+            lags = default_lags(frame.fillna(0.0) if imputes else frame, kept)
+        sample = clean_sample(data, lags, missing, bool(quarters))
         frame = sample.frame
+        floors = Floors.checked(floor, frame)
+        for name in floors.names:
+            if quarters.kinds.get(name, "last") != "last":
+                raise ValueError(
+                    f"{name!r} cannot have a {option('floor')}: its quarterly values do not show "
+                    "which of their months were at it. Use its monthly values, or its last."
+                )
         if sample.cuts:
             notify(gaps.trimmed(sample, for_a_model=True), gaps.RowsLeftOut)
         if frame.size * lags > MAX_LAGGED_VALUES:
@@ -89,21 +117,22 @@ class Panel:
             )
         units = units_of(data, frame)
         blocked = gaps.blocked(frame, lags, regressors.frame)
-        used = kept[lags:] & ~blocked.any(axis=1).to_numpy()
-        if (used != kept[lags:]).any():
+        if skip and blocked[kept[lags:]].any(axis=None):
             gaps.refuse_too_few(blocked[kept[lags:]], MIN_USABLE_ROWS)
             notify(gaps.cost(blocked[kept[lags:]], lags), gaps.RowsSkipped)
         if levels is None:
             levels = trends.unexplained(frame[kept], regressors.frame.reindex(frame.index[lags:]))
-        chosen = Levels.checked(levels, frame, kept, regressors.names)
-        warn_of_seasons(frame, lags, regressors.held(frame.index[lags:]), used)
+        whole = frame.interpolate(limit_area="inside") if imputes else frame
+        chosen = Levels.checked(levels, whole, kept, regressors.names)
         # Series that share a trend explain one another's levels without any identity.
         noise = identity_noise(frame.diff() if chosen else frame)
         order = order if isinstance(order, str) else None
         records = records_of(data)
         ragged = gaps.informative(sample.ragged, _stranded(records, frame, sample.ragged))
-        extras = (chosen, ragged, records, skip, float(lag_decay), order)
+        extras = (chosen, ragged, records, missing, floors, quarters, float(lag_decay), order)
         panel = cls(frame, lags, units, noise, kept, regressors, *extras)
+        filled = pd.DataFrame(panel.stand_ins, frame.index, frame.columns) if imputes else frame
+        warn_of_seasons(filled, lags, panel.exogenous, panel.included)
         if panel.copied_exog:
             notify(panel.copied_exog)
         return panel
@@ -111,12 +140,55 @@ class Panel:
     @cached_property
     def copied_exog(self) -> str:
         """What to say of a regressor that is a copy of a series; empty if none is."""
-        explained = self.frame.iloc[self.lags :][self.included]
+        explained = self.frame.iloc[self.lags :][self.included].dropna()
+        if len(explained) < MIN_USABLE_ROWS:
+            return ""
         return copied_exog(self.exog.frame.reindex(explained.index), explained)
 
     @property
     def names(self) -> list[str]:
         return list(self.frame.columns)
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """The units of the series that the model has, which for a quarterly one are monthly."""
+        return self.quarters.monthly_units(self.data_units)
+
+    @property
+    def imputes(self) -> bool:
+        """Whether the values that ``frame`` lacks are unknowns of the model."""
+        return self.missing == "impute" or bool(self.quarters)
+
+    @cached_property
+    def unknowns(self) -> Unknowns:
+        """The unknowns that stand for what is not seen. Most models have none."""
+        originals = self.originals if self.imputes else None
+        return Unknowns.find(self.frame, self.floors, self.quarters, originals, self.imputes)
+
+    @cached_property
+    def pilot(self) -> tuple[np.ndarray, np.ndarray]:
+        """The unknowns' (n,) stand-ins in the data's units, and the (M,) slopes that made them."""
+        return stand_ins(self.frame, self.kept, self.unknowns, self.quarters, self.levels.mask)
+
+    @cached_property
+    def stand_ins(self) -> np.ndarray:
+        """(T + p, M): the series with all their stand-ins, and a shadow in place of a floor."""
+        if not self.unknowns:
+            return gaps.bridged(self.frame)
+        values, _slopes = self.pilot
+        return gaps.bridged(pd.DataFrame(self.unknowns.base + self.unknowns.spread(values)))
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        """(T + p, M): the values from which centres, scales and ranges are taken, or NaN.
+
+        They are the data's. A series that is seldom seen twice on end gives its stand-ins instead.
+        """
+        values = self.floors.applied(self.frame.to_numpy())
+        if self.imputes:
+            is_scattered = (~np.isnan(changes(values, self.kept))).sum(axis=0) < MIN_USABLE_ROWS
+            values[:, is_scattered] = self.floors.applied(self.stand_ins)[:, is_scattered]
+        return values
 
     @property
     def dates(self) -> pd.Index:
@@ -126,12 +198,16 @@ class Panel:
     @cached_property
     def usable(self) -> np.ndarray:
         """(T,): which of the dates have every value, every lag and every regressor."""
-        return ~gaps.blocked(self.frame, self.lags, self.exog.frame).any(axis=1).to_numpy()
+        return ~self._blocked.any(axis=1).to_numpy()
+
+    @property
+    def _blocked(self) -> pd.DataFrame:
+        frame = self.frame.fillna(0.0) if self.imputes else self.frame
+        return gaps.blocked(frame, self.lags, self.exog.frame)
 
     @property
     def cost_of_gaps(self) -> str:
-        blocked = gaps.blocked(self.frame, self.lags, self.exog.frame)
-        return gaps.cost(blocked[self.kept[self.lags :]], self.lags)
+        return gaps.cost(self._blocked[self.kept[self.lags :]], self.lags)
 
     @cached_property
     def included(self) -> np.ndarray:
@@ -141,7 +217,7 @@ class Panel:
     @cached_property
     def departures(self) -> np.ndarray:
         """Positions of the dates from which a path can go on, as their last p rows are complete."""
-        complete = self.frame.notna().all(axis=1).to_numpy()
+        complete = self.frame.notna().all(axis=1).to_numpy() | self.imputes
         recent = np.lib.stride_tricks.sliding_window_view(complete, max(self.lags, 1))
         return np.flatnonzero(recent[-len(self.dates) :].all(axis=1))
 
@@ -149,6 +225,16 @@ class Panel:
     def unsettled(self) -> pd.DataFrame:
         """The rows after the last departure. A forecast must first find its way through them."""
         return self.frame.iloc[self.lags + self.departures[-1] + 1 :]
+
+    @cached_property
+    def monthly(self) -> pd.DataFrame:
+        """``frame`` as it is drawn beside the model's series, with each quarter over its months."""
+        return self.quarters.spread(self.frame)
+
+    @cached_property
+    def open_rows(self) -> int:
+        """How many of ``frame``'s rows follow the last value of the series that ends first."""
+        return int(self.frame.notna().to_numpy()[::-1].argmax(axis=0).max())
 
     @property
     def published(self) -> pd.DataFrame:
@@ -174,7 +260,12 @@ class Panel:
         lost = {"excluded": (~kept).sum(), "skipped": (kept & ~self.usable).sum()}
         excluded = "".join(f", {count} {word}" for word, count in lost.items() if count)
         span = from_to(self.dates)
-        return f"{', '.join(self.names)}; {lags}; {span} ({len(self.dates)} periods{excluded})"
+        phrases = [", ".join(self.names), lags, f"{span} ({len(self.dates)} periods{excluded})"]
+        phrases += [f"{name} is quarterly ({kind})" for name, kind in self.quarters.kinds.items()]
+        lacking = self.frame.drop(columns=self.quarters.names).isna().to_numpy().sum()
+        if self.imputes and lacking:
+            phrases.append(f"{counted(lacking, 'value')} imputed")
+        return "; ".join(phrases + self.floors.description)
 
     def position(self, name: object) -> int:
         """Where a variable stands. An exogenous regressor is refused with the reason."""
@@ -210,7 +301,7 @@ class Panel:
     @cached_property
     def mean(self) -> np.ndarray:
         """What standardising takes off: the mean, or for a series in levels its first values'."""
-        values = self.frame.to_numpy()[self.kept]
+        values = self.measured[self.kept]
         centres = np.nanmean(values, axis=0)
         for k in np.flatnonzero(self.levels.mask):
             centres[k] = values[~np.isnan(values[:, k]), k][: self.lags].mean()
@@ -219,7 +310,7 @@ class Panel:
     @cached_property
     def sd(self) -> np.ndarray:
         """What it divides by: the sd, or for a series in levels that of its changes."""
-        spread = np.nanstd(self.frame.to_numpy()[self.kept], axis=0, ddof=1)
+        spread = np.nanstd(self.measured[self.kept], axis=0, ddof=1)
         spread[self.levels.mask] = np.nanstd(self._changes, axis=0, ddof=1)
         return spread
 
@@ -232,13 +323,33 @@ class Panel:
 
     @property
     def _changes(self) -> np.ndarray:
-        return changes(self.frame.to_numpy()[:, self.levels.mask], self.kept)
+        return changes(self.measured[:, self.levels.mask], self.kept)
 
     @cached_property
     def standardised(self) -> np.ndarray:
         """(T + p, M). Without lags it starts with a row of zeros, as a state needs one slot."""
-        values = (gaps.bridged(self.frame) - self.mean) / self.sd + self.noise
+        values = self.actual(self.shadow)
         return values if self.lags else np.pad(values, ((1, 0), (0, 0)))
+
+    @cached_property
+    def shadow(self) -> np.ndarray:
+        """(T + p, M): the standardised ``stand_ins``, in which a shadow is still below its floor."""
+        return (self.stand_ins - self.mean) / self.sd + self.noise * ~self.unknowns.unseen
+
+    def floor_at(self, rows: np.ndarray) -> np.ndarray:
+        """Return the (..., M) standardised floors in these rows; minus infinity for none."""
+        floor = np.full((*np.shape(rows), len(self.names)), -np.inf)
+        floor[..., self.floors.columns] = self.floors.at(rows)
+        return (floor - self.mean) / self.sd
+
+    @cached_property
+    def floor(self) -> np.ndarray:
+        """(T + p, M): the same in the rows of the data."""
+        return self.floor_at(np.arange(len(self.frame)))
+
+    def actual(self, shadow: np.ndarray) -> np.ndarray:
+        """Raise standardised (..., T + p, M) series to their floors."""
+        return np.maximum(shadow, self.floor) if self.floors else shadow
 
     @cached_property
     def steady(self) -> np.ndarray:
@@ -251,7 +362,7 @@ class Panel:
     @cached_property
     def steady_kept(self) -> np.ndarray:
         """``steady``, with NaN for what is missing or excluded."""
-        real = self.frame.notna().to_numpy() & self.kept[:, None]
+        real = ~np.isnan(self.measured) & self.kept[:, None]
         real[:, self.levels.mask] = ~np.isnan(self._changes)
         return np.where(real, self.steady[-len(real) :], np.nan)
 
@@ -262,7 +373,7 @@ class Panel:
     @cached_property
     def windows(self) -> np.ndarray:
         """(T + 1, M, p): standardised lags, newest first, of each date and of the next one."""
-        return _windows(self.standardised, max(self.lags, 1))
+        return windows_of(self.standardised, max(self.lags, 1))
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -274,7 +385,7 @@ class Panel:
         """(M, p): the sd of each lag over the T dates, without the excluded dates' values."""
         if not self.lags:
             return np.ones((len(self.names), 1))
-        return np.nanstd(_windows(self.steady_kept, self.lags)[:-1], axis=0, ddof=1)
+        return np.nanstd(windows_of(self.steady_kept, self.lags)[:-1], axis=0, ddof=1)
 
     @cached_property
     def lag_unit(self) -> np.ndarray:
@@ -303,5 +414,6 @@ def _stranded(
     return stranded(recorded(records, whole), whole).iloc[len(frame) :].where(ragged.isna())
 
 
-def _windows(values: np.ndarray, length: int) -> np.ndarray:
+def windows_of(values: np.ndarray, length: int) -> np.ndarray:
+    """Return each run of so many rows of (rows, M) values, as (runs, M, length), newest first."""
     return np.lib.stride_tricks.sliding_window_view(values, length, axis=0)[:, :, ::-1].copy()

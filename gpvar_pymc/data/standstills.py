@@ -25,10 +25,10 @@ class StandstillWarning(UserWarning):
     """A series often does not change, or changes as before, and the model gives it faint noise."""
 
 
-def floored(panel: Panel) -> Panel:
+def with_faint_noise(panel: Panel) -> Panel:
     """Return the panel, with noise in each series that stands still or moves in straight lines."""
     noise = panel.noise.copy()
-    for k, steps in enumerate(changes(panel.frame.to_numpy(), panel.kept).T):
+    for k, steps in enumerate(_seen_changes(panel)):
         fault = _standing(steps) or _straight(steps, panel.lags)
         if not fault:
             continue
@@ -44,12 +44,17 @@ def floored(panel: Panel) -> Panel:
 
 
 def with_straight_lines(panel: Panel) -> Panel:
-    """Take the noise out of a floored panel's straight lines, which earlier releases left alone."""
+    """Take the noise out of such a panel's straight lines, which earlier releases left alone."""
     noise = panel.noise.copy()
-    for k, steps in enumerate(changes(panel.frame.to_numpy(), panel.kept).T):
+    for k, steps in enumerate(_seen_changes(panel)):
         if not _standing(steps) and _straight(steps, panel.lags):
             noise[:, k] -= _noise(panel, k, steps)
     return replace(panel, noise=noise)
+
+
+def _seen_changes(panel: Panel) -> np.ndarray:
+    """Return the (M, rows) changes. A series at its floor has none, as its shadow does not rest."""
+    return changes(np.where(panel.unknowns.unseen, np.nan, panel.frame), panel.kept).T
 
 
 def _noise(panel: Panel, k: int, steps: np.ndarray) -> np.ndarray:
@@ -71,6 +76,8 @@ def _standing(steps: np.ndarray) -> tuple[str, str] | None:
 def _straight(steps: np.ndarray, lags: int) -> tuple[str, str] | None:
     """Likewise if most changes repeat the one before, which two lags explain exactly."""
     bends = np.abs(np.diff(steps))
+    if np.isnan(bends).all():
+        return None
     repeats, known = (bends < _ROUNDING * np.nanstd(steps)).sum(), (~np.isnan(bends)).sum()
     if lags < 2 or repeats <= _SHARE * known:
         return None

@@ -24,6 +24,8 @@ def trending(frame: pd.DataFrame) -> list[str]:
     found = []
     for name, column in frame.reset_index(drop=True).items():
         values, steps = column.dropna(), column.diff().dropna()
+        if steps.empty:  # No two values are neighbours, as in a quarterly series among months.
+            steps = values.diff().dropna()
         if len(steps) + 1 < fewest or values.nunique() < 2:
             continue
         correlation = abs(np.corrcoef(values.rank(), values.index)[0, 1])

@@ -21,7 +21,7 @@ def compare_fits(
     """ArviZ's ``compare``, for fits of the same series that differ in lags, dates or column order.
 
     ArviZ pairs observations by position. This pairs them by date, and scores only the dates that
-    are in every fit's likelihood. An equation is conditional on the series before it, so if the
+    are in every fit's likelihood, and the values that all of them see. An equation is conditional on the series before it, so if the
     orders differ, all the series of a date are left out together. Further arguments go to
     ``arviz.compare``.
     """
@@ -34,11 +34,23 @@ def compare_fits(
     explained = {name: _explained(fit) for name, fit in fits.items()}
     dates = _common_dates(explained)
     by_date = len({tuple(frame.columns) for frame in explained.values()}) > 1
+    seen = [_seen(fit).loc[dates] for fit in fits.values()]
+    is_shared = reduce(lambda x, y: x & y[x.columns], seen)
+    if by_date:
+        is_shared = is_shared.mul(is_shared.all(axis=1), axis=0)
+    if not is_shared.any(axis=None):
+        raise ValueError(
+            "No date has all its values seen in these fits, whose columns differ in order. Fit them "
+            "in one order, or compare them by gv.backtest."
+        )
     traces = {}
     for name, fit in fits.items():
         log_density, _ = leave_one_out(fit._draws, np.random.default_rng(0), cores)
         values = log_density[:, :, explained[name].index.get_indexer(dates)]
-        values = values.sum(axis=1) if by_date else values
+        if by_date:
+            values = values.sum(axis=1)[:, is_shared.all(axis=1)]
+        else:
+            values = values[:, is_shared.to_numpy().T]
         values = values.reshape(*fit._posterior["h"].shape[:2], -1)
         likelihood = xr.Dataset({"y": (("chain", "draw", "observation"), values)})
         found = {"posterior": fit._posterior, "log_likelihood": likelihood}
@@ -49,6 +61,12 @@ def compare_fits(
 def _explained(fit: Fit) -> pd.DataFrame:
     """The data at the dates in the fit's likelihood."""
     return fit._panel.frame.loc[fit._panel.dates[fit._panel.included]]
+
+
+def _seen(fit: Fit) -> pd.DataFrame:
+    """Mark the values that the fit has as they are: neither missing, nor censored, nor a sum."""
+    frame = fit._panel.frame
+    return pd.DataFrame(~fit._panel.unknowns.unseen, frame.index, frame.columns)
 
 
 def _common_dates(frames: Mapping[str, pd.DataFrame]) -> pd.Index:

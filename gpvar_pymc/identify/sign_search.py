@@ -129,10 +129,13 @@ class RestrictedDirections(Directions):
         violations: Counter[str] = Counter()
 
         def obeys_signs(horizon: int, responses: np.ndarray) -> bool:
+            # A series that rests at its floor breaks no sign. Its shadow's was screened.
+            rests = np.isin(names, self.draws.panel.floors.names) & (responses == 0).all(axis=0)
             broken = [
                 f"'{x}' at horizon {horizon}"
                 for x in self.shocks[0].signs
                 if horizon in x.horizons
+                and not rests[names.index(x.variable)]
                 and not (x.sign * responses[:, names.index(x.variable)] > 0).all()
             ]
             violations.update(broken)

@@ -18,7 +18,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.graph import USER_MEAN, data_of
 from gpvar_pymc.model.interface.parts import parts_of
-from gpvar_pymc.model.names import DRIFT, REGRESSORS, RESERVED, TRANSITION
+from gpvar_pymc.model.names import B_SHADOW, DECLARED_DENSITIES, DRIFT, REGRESSORS, RESERVED
 from gpvar_pymc.model.regressors import lags_name
 
 # The latent series that are not those of a law.
@@ -33,7 +33,7 @@ def mark_declared(model: pm.Model) -> None:
     PyMC's copies of a model keep a node's tag, and a formula put in by ``pm.do`` has none. B's tag
     also records the data that it was declared with, for ``changed_regressors``.
     """
-    built_in = {"Q", "B", "h", "s"}
+    built_in = {"Q", "B", B_SHADOW, "h", "s"}
     if "grid_gamma" in model.named_vars:  # Otherwise gamma is fixed, or is the user's.
         built_in.add("gamma")
     for variable in model.deterministics:
@@ -117,7 +117,7 @@ def other_dynamics(model: pm.Model) -> list[str]:
     series_names |= {model.rvs_to_values[rv]: name for rv, name in series_names.items()}
     series_names |= {model[name]: "y" for name in _OBSERVED_SERIES if name in model.named_vars}
     for potential in model.potentials:
-        if potential.name == TRANSITION:  # It is the declared law of h.
+        if potential.name in DECLARED_DENSITIES:
             continue
         used = set(ancestors([potential], model.basic_RVs))
         names = sorted({name for variable, name in series_names.items() if variable in used})

@@ -8,7 +8,7 @@ The volatility law gives the log-volatilities h, and the error law each date's s
 In the paper's model (Hauzenberger, Huber, Marcellino and Petz, 2021) the terms are
 sum_{k<j} Q_jk y_k and two Gaussian processes, h is an AR(1), the scale is exp(h / 2), and z is
 standard normal. Q is strictly lower triangular, so the likelihood is the product of the M
-equations' likelihoods.
+equations' likelihoods. Values that are not seen are further variables (see ``latent``).
 """
 
 from collections.abc import Sequence
@@ -35,6 +35,7 @@ from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.interface.transition import Transition
 from gpvar_pymc.model.interface.volatility import Volatility
 from gpvar_pymc.model.interface.volatility_check import check_volatility
+from gpvar_pymc.model.latent.density import declare_partly_seen
 from gpvar_pymc.model.priors import Priors
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.model.stored import Model
@@ -74,9 +75,11 @@ def build_model(
         means += [x for term in terms if term.scaled_by_h for x in term.declare(setup)]
         setup.check_priors()
 
-        mean, error_scale = sum(means[1:], start=means[0]), scale.declare(h)
-        _declare_likelihood(panel, mean, error_scale, shift, variance)
-        shocks = (model["series"] - mean) / error_scale * panel.included
+        completed, added = setup.completed, setup.moving and setup.moving.saturated[1]
+        mean, error_scale = sum(means[1:], start=means[0]), scale.declare(h, added)
+        _declare_likelihood(setup, mean, error_scale, shift, variance)
+        explained = model["series"] if completed is None else completed.shadow[panel.lags :].T
+        shocks = (explained - mean) / error_scale * panel.included
         shocks.name = names.SHOCKS
         if users_volatility:
             log_density = transition.log_density(model, h, shocks)
@@ -153,13 +156,13 @@ def _or(moment: Tensor | None, neutral: float) -> Tensor:
 
 
 def _declare_likelihood(
-    panel: Panel, mean: Tensor, scale: Tensor, shift: Tensor | None, variance: Tensor | None
+    setup: Setup, mean: Tensor, scale: Tensor, shift: Tensor | None, variance: Tensor | None
 ) -> None:
     """Declare the observed y, which is normal given these (M, T) arrays in standardised units.
 
     It is in the data's own units, and leaves out the dates that are excluded.
     """
-    model = pm.modelcontext(None)
+    model, panel = pm.modelcontext(None), setup.panel
     sd = scale
     if shift is not None:
         offset = scale * shift
@@ -169,6 +172,9 @@ def _declare_likelihood(
         root = pt.sqrt(variance)
         root.name = names.ERROR_ROOT
         sd = scale * root
+    if setup.completed is not None:
+        declare_partly_seen(setup.completed, mean, sd)
+        return
     if panel.included.all():
         dims = SERIES
         standardised = model["series"]

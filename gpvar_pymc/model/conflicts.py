@@ -103,6 +103,23 @@ def check_responsive(panel: Panel) -> None:
         )
 
 
+def check_unseen(panel: Panel, linear: str | None, components: Sequence[Component]) -> None:
+    """Raise if the paper's model is asked for values that are not seen."""
+    is_given = {
+        option("quarterly"): bool(panel.quarters),
+        option("missing", "impute"): panel.missing == "impute",
+        option("floor"): bool(panel.floors),
+    }
+    given = [name for name in is_given if is_given[name]]
+    if given and (components or not linear):
+        skip = f" For gaps, it takes {option('missing', 'skip')}." * (panel.missing == "impute")
+        raise ValueError(
+            f"{given[0]} makes some lags unknown, and the paper's model cannot have that: its "
+            "kernel matrices are factorised once, at fixed lags. Choose "
+            f"{option('gp', 'sparse')} or {option('gp', False)}.{skip}"
+        )
+
+
 def check_bounded(bounded: bool, sparse: bool) -> None:
     """Raise if bounds are asked of another model than the sparse one."""
     if bounded and not sparse:

@@ -10,6 +10,11 @@ TIME = "time"
 SERIES = (ENDOGENOUS, TIME)
 # The dates in the likelihood, in a model that excludes some.
 INCLUDED = "included"
+# In a model with unknowns: all the rows of the data, and the values in the likelihood that are seen.
+ROW = "data_row"
+OBSERVATION = "observation"
+# The series that have a floor.
+FLOORED = "floored"
 
 # The Gaussian processes that have a kappa and a xi: "own", "other" and "exog".
 KERNEL = "kernel"

@@ -43,8 +43,18 @@ RESPONSIVE_NAMES = {FACTOR, FACTOR_RHO, FACTOR_SIGMA2, SLOPES}
 # The variables of the sparse model's persistence=True: the intercepts' paths, and their sizes.
 DRIFT, DRIFT_SCALE = "intercept_drift", "drift_scale"
 
+# The variables that complete the data: its free missing values, and each shadow's depth below its
+# floor. They are not reserved, since users' programs may have these names.
+UNSEEN, SHADOW_DEPTH = LATENT_NAMES = "unseen", "shadow_depth"
+# The Potential that is their density, and the data to which they are added.
+LATENT_DENSITY, KNOWN = "latent_density", "known_part"
+# The coefficients of a shadow's lags in its own equation.
+B_SHADOW = "B_shadow"
+
 # The Potential that is the density of h under a volatility law of the user's.
 TRANSITION = "h_transition"
+# The Potentials that are parts of the declared model, and not further beliefs of the user's.
+DECLARED_DENSITIES = (TRANSITION, LATENT_DENSITY)
 # The log densities of the errors and of h, under laws of the user's. A trace holds them, and so
 # shows which laws made it.
 USER_ERRORS = "user_errors"
@@ -62,6 +72,9 @@ BOUNDED_VARIANCE = "bounded variance"
 # The errors' scale times each date's shift, and the root of each date's variance.
 ERROR_OFFSET = "scale times shift"
 ERROR_ROOT = "root of the mixing variance"
+# In a model with unknowns: the series that they complete, and the mean of every value, seen or not.
+COMPLETED = "completed series"
+WHOLE_MEAN = "mean of all values"
 # The errors over their scale, as a volatility law reads them.
 SHOCKS = "errors over their scale"
 

@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable
 
 from gpvar_pymc.data import trends
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.data.unseen.floors import resting_note
 from gpvar_pymc.model import conflicts
 from gpvar_pymc.model.interface.errors import Errors
 from gpvar_pymc.model.interface.volatility import Volatility
@@ -179,6 +180,7 @@ class Specification:
             components = ()
             if linear is None:
                 linear = "minnesota"
+        conflicts.check_unseen(panel, linear, components)
         conflicts.check_lags(panel, linear, mean, components)
         conflicts.check_levels(panel, linear, sparse, components)
         bounded = sparse if bounded is None else switch("bounded", bounded)
@@ -259,8 +261,12 @@ class Specification:
             options["lag_decay"] = self.lag_decay
         if self.levels:
             options["levels"] = list(self.levels)
-        if panel.skip:
-            options["missing"] = "skip"
+        if panel.missing != "error":
+            options["missing"] = panel.missing
+        if panel.floors:
+            options["floor"] = panel.floors.record
+        if panel.quarters:
+            options["quarterly"] = panel.quarters.kinds
         return options, user_code
 
     def trend_warning(self, panel: Panel) -> str:
@@ -274,6 +280,12 @@ class Specification:
         stationary = panel.frame[panel.kept].drop(columns=list(self.levels))
         names = trends.unexplained(stationary, panel.exog.frame.reindex(panel.dates))
         return trends.warning(names, self.levels, bool(self.linear)) if names else ""
+
+    def floor_warning(self, panel: Panel) -> str:
+        """Return a warning about a series that may have a floor, if this model could give it one."""
+        if self.components or not self.linear:
+            return ""
+        return resting_note(panel.frame.drop(columns=panel.floors.names + panel.quarters.names))
 
     @property
     def departures(self) -> list[str]:

@@ -34,19 +34,25 @@ STEP_WIDTH = 0.25
 ADDED_SD = 0.75
 # The ceiling of the added sd, in robust sds of the series.
 MAX_ADDED_SD = 2.0
+_ALL = slice(None)
 
 
-def saturated(panel: Panel, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def saturated(
+    panel: Panel, lags: np.ndarray, columns: np.ndarray | slice = _ALL
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the saturated (..., M, p) standardised ``lags``, and the (..., M) variance they add.
 
-    A model without bounds gets its lags back as they are, and no added variance.
+    The lags may be of some ``columns`` alone. A model without bounds gets them back as they are,
+    and no added variance.
     """
     added = np.zeros(lags.shape[:-1])
     if panel.ranges is None:
         return lags, added
     out = np.array(lags, order="C")
     flat = out.reshape(-1, *out.shape[-2:])
-    _saturate(flat, added.reshape(flat.shape[:2]), panel.ranges, panel.levels.mask, panel.drift)
+    ranges = Ranges(*(x[columns] for x in panel.ranges))
+    in_levels, drift = panel.levels.mask[columns], panel.drift[columns]
+    _saturate(flat, added.reshape(flat.shape[:2]), ranges, in_levels, drift)
     return out, added
 
 
@@ -60,6 +66,23 @@ def added_variance(panel: Panel) -> np.ndarray:
     """Return the (M, T) variance that saturation adds to each error of the sample."""
     _, added = saturated(panel, panel.windows[:-1])
     return added.T.copy()
+
+
+@jit
+def saturated_with_variance(
+    lags: np.ndarray, ranges: np.ndarray, in_levels: np.ndarray, drift: np.ndarray
+) -> np.ndarray:
+    """Return the saturated (n, M, p) lags followed by the added variance, as (n, M, p + 1)."""
+    states, variables, order = lags.shape
+    copy, added = lags.copy(), np.zeros((states, variables))
+    _saturate(copy, added, Ranges(ranges[0], ranges[1], ranges[2], ranges[3]), in_levels, drift)
+    out = np.empty((states, variables, order + 1))
+    for n in range(states):
+        for k in range(variables):
+            for lag in range(order):
+                out[n, k, lag] = copy[n, k, lag]
+            out[n, k, order] = added[n, k]
+    return out
 
 
 @jit

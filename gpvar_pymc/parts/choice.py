@@ -22,6 +22,7 @@ from gpvar_pymc.parts.terms.drift import Drift
 from gpvar_pymc.parts.terms.exogenous import Exogenous
 from gpvar_pymc.parts.terms.intercept import Intercept
 from gpvar_pymc.parts.terms.processes import Processes
+from gpvar_pymc.parts.terms.shadow import ShadowLags
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.parts.terms.user_mean import UserMean
 from gpvar_pymc.parts.volatility.constant import Constant
@@ -39,10 +40,10 @@ def declare_model(panel: Panel, spec: Specification) -> tuple[pm.Model, Parts]:
     volatility = copy(law) if isinstance(law, Volatility) else _VOLATILITY[law]()
     has_ceilings = spec.bounded and spec.stochastic
     scale = BoundedScale(Ceilings.from_panel(panel, stochastic=True)) if has_ceilings else Scale()
-    return build_model(panel, spec, _terms(spec), errors, volatility, scale)
+    return build_model(panel, spec, _terms(spec, bool(panel.floors)), errors, volatility, scale)
 
 
-def _terms(spec: Specification) -> list[Term]:
+def _terms(spec: Specification, has_floors: bool) -> list[Term]:
     """Return the terms of the mean, in the order in which they are declared."""
     terms: list[Term] = []
     # The user's comes first, so that it cannot use a variable in which a step takes the mean to be
@@ -51,7 +52,10 @@ def _terms(spec: Specification) -> list[Term]:
         terms.append(UserMean(spec.mean))
     terms.append(Contemporaneous())
     if spec.linear:
-        terms.append(Autoregression(spec.linear, spec.drifts))
+        autoregression = Autoregression(spec.linear, spec.drifts)
+        terms.append(autoregression)
+        if has_floors:
+            terms.append(ShadowLags(autoregression))
     if spec.linear_exog:
         terms.append(Exogenous())
     if spec.levels or spec.intercept:

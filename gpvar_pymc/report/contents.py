@@ -15,6 +15,7 @@ from gpvar_pymc.report.overview import (
     write_data,
     write_drivers,
     write_errors,
+    write_latent,
     write_local_means,
     write_volatility,
 )
@@ -27,6 +28,7 @@ from gpvar_pymc.results.forecast import Forecast
 from gpvar_pymc.results.grid_edges import piles
 from gpvar_pymc.results.nonlinearities import STRONG, nonlinearities, plot_nonlinearities
 from gpvar_pymc.results.past.history import History
+from gpvar_pymc.results.past.latent import Latent
 from gpvar_pymc.results.past.local_means import LocalMeans
 from gpvar_pymc.results.past.uncertainty import Uncertainty
 from gpvar_pymc.simulate.draws import Draws
@@ -49,6 +51,7 @@ class Contents:
     errors: Callable[[], Figure]
     responsive: tuple[pd.DataFrame, Uncertainty] | None  # the drivers, and the common factor
     local_means: LocalMeans | None
+    latent: Latent | None
     forecast: Forecast | None
     responses: Responses
     risk: Risk
@@ -63,6 +66,8 @@ class Contents:
         each = draws.size // self.chains
         write_convergence(page, self.chains, each, self.trouble, self.convergence, piles(draws))
         write_check(page, self.check, names)
+        if self.latent is not None:
+            write_latent(page, self.latent, names)
         write_volatility(page, self.volatility(), with_kernels)
         if self.responsive is not None:
             write_drivers(page, *self.responsive, names)

@@ -15,8 +15,8 @@ def write_forecast(page: Page, forecast: Forecast | None, names: list[str]) -> N
     page.text("The bands hold 68% and 90% of the outcomes that the model expects.")
     if forecast._nowcast:
         page.text(
-            f"The last complete row is {label(panel.dates[-1])}. The later values that are already "
-            "known are taken as given."
+            f"The last complete row is {label(forecast._past.index[-1])}. The later values that "
+            "are already known are taken as given."
         )
     elif len(ragged):
         page.text(
@@ -51,7 +51,10 @@ def _write_levels(page: Page, forecast: Forecast, names: list[str]) -> None:
     page.text("The same forecast, with the transformations undone:")
     _fans(page, levels, names)
     if levels.draws.isnull().any():
-        page.text("A level is blank where it rests on a gap in the original series.")
+        page.text(
+            "A level is blank where it rests on a gap in the original series, and a quarterly one "
+            "inside its quarter."
+        )
 
 
 def _fans(page: Page, forecast: Forecast, names: list[str]) -> None:

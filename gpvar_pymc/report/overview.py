@@ -10,6 +10,7 @@ from gpvar_pymc.plots.in_sample import plot_data
 from gpvar_pymc.report.page import Page
 from gpvar_pymc.results import convergence, grid_edges
 from gpvar_pymc.results.effects.findings import CLEAR
+from gpvar_pymc.results.past.latent import Latent
 from gpvar_pymc.results.past.local_means import LocalMeans
 from gpvar_pymc.results.past.uncertainty import HIGH, LOW, Uncertainty
 from gpvar_pymc.results.tables import labelled
@@ -30,6 +31,9 @@ def write_data(
     warning = spec.trend_warning(panel)
     if warning:
         page.text(warning, warning=True)
+    resting = spec.floor_warning(panel)
+    if resting:
+        page.text(resting, warning=True)
     if panel.levels:
         page.text(
             "The prior of a series in levels is a random walk with drift, and any curves are "
@@ -41,10 +45,12 @@ def write_data(
     if len(names) < len(panel.names):
         page.text(f"The figures show {len(names)} of the {len(panel.names)} variables.")
     table = panel.frame[names].agg(["mean", "std", "min", "max"]).T.rename(columns={"std": "sd"})
-    if panel.units:
-        table["units"] = [panel.units.get(name, "") for name in names]
+    if panel.data_units:
+        table["units"] = [panel.data_units.get(name, "") for name in names]
     page.table(table)
-    page.figure(plot_data(labelled(panel.published[names]), panel.units, "The data"))
+    data = panel.published.copy()
+    data[panel.quarters.names] = data[panel.quarters.names].bfill(limit=2)
+    page.figure(plot_data(labelled(data[names]), panel.data_units, "The data"))
 
 
 def write_convergence(
@@ -119,6 +125,25 @@ def write_local_means(page: Page, means: LocalMeans, names: list[str]) -> None:
         "intercepts at each date. Long forecasts head for the last of these."
     )
     page.figure(means.plot(names))
+
+
+def write_latent(page: Page, latent: Latent, names: list[str]) -> None:
+    panel, shown = latent._panel, [name for name in latent._inferred if name in names]
+    if not shown:
+        return
+    page.heading("Values that were not seen")
+    page.text("The model infers these with everything else, so all its bands allow for them.")
+    if panel.floors:
+        page.text(
+            "At its floor a series stands for a shadow: where it would have been without one. A "
+            "shock to it moves that shadow, and reaches the other series only above the floor."
+        )
+    if panel.quarters:
+        page.text(
+            "A quarterly series is shown by month, here and in the responses and their history. "
+            "Its forecasts are of the three months that end at each date."
+        )
+    page.figure(latent.plot(shown))
 
 
 def write_errors(page: Page, figure: Figure) -> None:

@@ -21,9 +21,12 @@ from gpvar_pymc.model.dims import (
     VARIABLE,
 )
 from gpvar_pymc.model.kernels.choice import KERNEL_ROLES
+from gpvar_pymc.model.latent.variables import kinds
 from gpvar_pymc.model.names import (
+    B_SHADOW,
     DRIFT,
     FACTOR,
+    LATENT_NAMES,
     MIXTURE_NAMES,
     SLOPES,
     SLOT_NAMES,
@@ -49,6 +52,7 @@ _STOOD_FOR = (
     *("grid_own", "grid_other", "grid_exog", "grid_persistence", "grid_gamma"),
     *SLOT_NAMES,
     *MIXTURE_NAMES,
+    *(*LATENT_NAMES, B_SHADOW),
     *(USER_ERRORS, USER_VOLATILITY),
 )
 _OF_LAGS = (
@@ -89,8 +93,12 @@ def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> p
     def judge(j: int) -> dict[str, object]:
         # A parameter that belongs to no one equation counts against them all.
         blocks = [x.isel({ENDOGENOUS: j}, missing_dims="ignore") for x in judged]
+        blocks[:0] = [
+            posterior[name][:, :, panel.unknowns.series[positions] == j]
+            for name, positions in kinds(panel).items()
+        ]
         names = [name for block in blocks for name in _labels(block, dates)]
-        flat = [block.values.reshape(*block.shape[:2], -1) for block in blocks]
+        flat = [block.values.reshape(*block.shape[:2], -1) for block in blocks if block.size]
         draws = np.ascontiguousarray(np.concatenate(flat, axis=2).transpose(2, 0, 1), float)
         r_hat, ess = r_hat_and_ess(draws)
         # A parameter may be fixed or rest on a grid point, but a date whose h never moves is stuck.

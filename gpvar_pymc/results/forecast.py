@@ -29,7 +29,8 @@ class Forecast(Identified):
     ----------
     draws : xarray.DataArray
         Dimensions ``sample``, ``horizon`` (from 1) and ``variable``, in the data's units. The
-        ``time`` coordinate gives each horizon's date.
+        ``time`` coordinate gives each horizon's date. A quarterly series has, in each month, its
+        value for the three months that end with it: so a quarter's is in its last month.
     effective_samples : float
         Given any values, how many independent paths the samples are worth at horizon 1. Otherwise,
         their number.
@@ -57,18 +58,40 @@ class Forecast(Identified):
         effective_samples: float | None = None,
         nowcast: bool = False,
     ) -> None:
-        self._panel, self._dates = panel, following(panel.dates, values.shape[1])
+        self._panel, self._past, self._units = panel, panel.frame, panel.data_units
+        self._label(values, scenario, following(panel.dates, values.shape[1]))
+        self.effective_samples = effective_samples or float(len(values))
+        self._nowcast, self._undone = nowcast, False
+        # Each path's values in the last rows of the past, some of which may be imputed.
+        self._lead = values[:, :0]
+
+    def _label(self, values: np.ndarray, scenario: np.ndarray | None, dates: pd.Index) -> None:
         coords = {
             SAMPLE: np.arange(len(values)),
             HORIZON: np.arange(1, values.shape[1] + 1),
-            VARIABLE: panel.names,
-            TIME: (HORIZON, coordinate(self._dates)),
+            VARIABLE: self._panel.names,
+            TIME: (HORIZON, coordinate(dates)),
         }
         self.draws = xr.DataArray(values, coords, (SAMPLE, HORIZON, VARIABLE), name="forecast")
-        self.effective_samples = effective_samples or float(len(values))
         self._given = None if scenario is None else self.draws[0].copy(data=scenario)
-        self._nowcast, self._undone = nowcast, False
-        self._past, self._units = panel.frame, panel.units
+        self._dates = dates
+
+    def _with_lead(self) -> tuple[np.ndarray, np.ndarray, pd.Index]:
+        """Return the draws, the known values and the dates, each from the leading rows on."""
+        past = self._past.iloc[len(self._past) - self._lead.shape[1] :]
+        given = np.full(self.draws.shape[1:], np.nan) if self._given is None else self._given.values
+        values = np.concatenate([self._lead, self.draws.values], axis=1)
+        return values, np.vstack([past, given]), past.index.append(self._dates)
+
+    def _begin_earlier(self, rows: int, horizon: int) -> None:
+        """Make this a nowcast, whose first periods are so many of the leading rows."""
+        values, given, dates = self._with_lead()
+        first = self._lead.shape[1] - rows
+        shown = slice(first, first + horizon)
+        self._label(values[:, shown], given[shown], dates[shown])
+        self._past, self._lead, self._nowcast = self._past.iloc[:-rows], values[:, :first], True
+        if self.shocks is not None:
+            self.shocks = self.shocks.assign_coords({HORIZON: self.shocks[HORIZON] + rows})
 
     def levels(
         self,
@@ -86,10 +109,10 @@ class Forecast(Identified):
         originals, result = originals_of(self._panel, original, how), copy(self)
         if original is None:
             refuse_last_edit(originals, self._panel)
-        known = (self._given, self._dates, self._nowcast)
-        values, given = undone(originals, self._panel, self.draws.values, *known)
-        result.draws, result._undone = self.draws.copy(data=values), True
-        result._given = None if given is None else self.draws[0].copy(data=given)
+        values, given = undone(originals, self._panel, *self._with_lead(), self._nowcast)
+        values, given = values[:, self._lead.shape[1] :], given[self._lead.shape[1] :]
+        result._label(values, None if np.isnan(given).all() else given, self._dates)
+        result._undone = True
         # The exponential of a Student-t variable, for one, has no mean.
         logged = [name for name, x in originals.items() if x.logged]
         result._without_moments = logged if self._heavy_tails else ()
@@ -159,9 +182,11 @@ class Forecast(Identified):
         names = {VARIABLE: self._panel.choose(variables)}
         chosen = statistics(self.draws.sel(names))
         behind = None if prior is None else statistics(self._matching(prior).sel(names))
-        title = f"{self._kind} from {label(self._panel.dates[-1])}"
+        title = f"{self._kind} from {label(self._past.index[-1])}"
         marks = "known" if self._nowcast else "given"
-        return plot_forecast(chosen, self._given, past, self._units, title, marks, behind)
+        return plot_forecast(
+            chosen, self._given, past, self._units, title, marks, behind, self._panel.quarters.names
+        )
 
     def _matching(self, prior: "Forecast") -> xr.DataArray:
         """Return the draws of a prior's forecast, once they are known to fit this one's axes."""
@@ -195,7 +220,7 @@ class Forecast(Identified):
         return table
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        medians = self.draws.median(SAMPLE).to_pandas().set_axis(self._dates)
+        medians = self.draws.median(SAMPLE, skipna=False).to_pandas().set_axis(self._dates)
         heading = f"{self._kind.rstrip(',')}: medians of {self.draws.sizes[SAMPLE]:,} samples"
         if self._given is not None or len(self._panel.unsettled):
             heading += f", worth {self.effective_samples:,.0f} independent ones"

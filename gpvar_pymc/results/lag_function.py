@@ -46,7 +46,7 @@ class LagFunction(Displayed):
 
         panel, name = self._panel, self._name
         table = statistics(self.draws.sel({VARIABLE: panel.choose(variables)}))
-        series = panel.levels.as_changes(panel.frame)[name]
+        series = panel.levels.as_changes(panel.monthly)[name]
         seen = series.shift(self._lag)[panel.kept].dropna().to_numpy()
         seen = seen[(seen >= table[VALUE].values.min()) & (seen <= table[VALUE].values.max())]
         units = panel.levels.units_of_changes(panel.units)
@@ -66,7 +66,8 @@ def trace_function(
     panel, (draws, _) = draws.panel, draws.subsample(min(samples, draws.size))
     name = panel.names[variable]
     if values is None:
-        seen = panel.levels.as_changes(panel.frame)[name][panel.kept]
+        measured = pd.DataFrame(panel.measured, columns=panel.names)
+        seen = panel.levels.as_changes(measured)[name][panel.kept]
         values = np.linspace(float(seen.min()), float(seen.max()), _POINTS)
     means = partial_dependence(draws, variable, lag, values, structural)
     axes = [(SAMPLE, np.arange(draws.size)), (VALUE, values), (VARIABLE, np.array(panel.names))]

@@ -34,7 +34,7 @@ def leave_one_out(draws: Draws, rng: np.random.Generator, cores: int | None) -> 
     panel, h = draws.panel, draws.log_squared_scale()
     require_memory(9.0 * h.nbytes, "The log likelihood", "Fit with fewer draws, and raise thin.")
     # z less the processes' mean given the other dates, and the processes' variance given those.
-    gap = (panel.observed - draws.parametric_mean()) * np.exp(-h / 2) * panel.included
+    gap = (draws.explained() - draws.parametric_mean()) * np.exp(-h / 2) * panel.included
     variance, density = np.zeros(h.shape), np.empty(h.shape)
     errors = draws.parts.errors
 
@@ -46,7 +46,7 @@ def leave_one_out(draws: Draws, rng: np.random.Generator, cores: int | None) -> 
 
     thread_map(work, range(0, draws.size, _DRAWS_PER_TASK), cores)
     new_gap = errors._sample_plus_normal(variance, draws.parameters(), rng)
-    replicates = panel.observed + (new_gap - gap) * np.exp(h / 2)
+    replicates = draws.explained() + (new_gap - gap) * np.exp(h / 2)
     centre, spread = panel.mean[:, None], panel.sd[:, None]
     return LeaveOneOut(
         (density - h / 2 - np.log(spread))[:, :, panel.included],
@@ -70,7 +70,7 @@ def replicates_given_processes(draws: Draws, rng: np.random.Generator) -> np.nda
     """Return each draw's mean at the observed lags plus new errors: (n, M, included dates)."""
     panel, h = draws.panel, draws.log_squared_scale()
     z = draws.parts.errors._sample(draws.parameters(), h.shape, rng)
-    replicates = panel.observed - draws.errors() + z * np.exp(h / 2)
+    replicates = draws.explained() - draws.errors() + z * np.exp(h / 2)
     return (panel.mean[:, None] + panel.sd[:, None] * replicates)[:, :, panel.included]
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpvar_pymc.model.dims import SAMPLE, VALUE
 from gpvar_pymc.numerics.curves.basis import CHANGE, basis_functions
-from gpvar_pymc.numerics.saturation import saturated_sample_lags
+from gpvar_pymc.numerics.latent.completion import Completion
 from gpvar_pymc.results.tables import statistics
 from gpvar_pymc.simulate.draws import Draws
 
@@ -75,21 +75,28 @@ class Bends:
             held = self.slots[rows, j, :, None] == term
             yield term, (self.coefficients[rows, j] * held).sum(axis=1)
 
-    def _in_sample(self, j: int, terms: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
-        columns = self.terms.columns[terms][:, :, self.panel.included]
+    def _in_sample(
+        self, j: int, terms: np.ndarray, rows: np.ndarray | slice, past: np.ndarray | None = None
+    ) -> np.ndarray:
+        columns = list(self.terms.columns[terms][:, :, self.panel.included])
+        if past is not None:
+            columns = [basis_functions(self.terms.bases, term, past)[0].T for term in terms]
         pairs = zip(self._of_terms(j, terms, rows), columns, strict=True)
         return self.scaling[rows, j] * sum(weights @ x for (_, weights), x in pairs)
 
     def _input(self, variable: int) -> str:
         return "change in " * int(self.panel.levels.mask[variable]) + self.panel.names[variable]
 
-    def picture(self, j: int, group: int, residual: np.ndarray) -> "Picture":
-        """One group's curve along its commonest input, in the data's units."""
+    def picture(self, j: int, group: int, residual: np.ndarray, past: np.ndarray) -> "Picture":
+        """One group's curve along its commonest input, in the data's units.
+
+        ``past`` holds the curves' inputs at the dates of the equation's mean ``residual``.
+        """
         panel, terms = self.panel, self._held(j, group)
         (first, second), lag = self.terms.bases.variables[terms[0]], self.terms.lags[terms[0]]
         # Curves in several lags of a level add up, to the effect of staying at that level.
         terms = terms[(self.terms.lags[terms] == CHANGE) == (lag == CHANGE)]
-        past, name = panel.seen(saturated_sample_lags(panel))[panel.included], self._input(first)
+        name = self._input(first)
         x = past[:, first, 0] - past[:, first, 1] if lag == CHANGE else past[:, first, lag - 1]
         lags, grid = np.zeros((_POINTS, *past.shape[1:])), np.linspace(x.min(), x.max(), _POINTS)
         lags[:, first, : 1 if lag == CHANGE else None] = grid[:, None]
@@ -97,7 +104,7 @@ class Bends:
         centre = 0.0 if lag == CHANGE else usual[first]
         axis = [(VALUE, centre + panel.sd[first] * lags[:, first, 0])]
 
-        y = panel.sd[j] * (residual + self._in_sample(j, terms, slice(None)).mean(axis=0))
+        y = panel.sd[j] * (residual + self._in_sample(j, terms, slice(None), past).mean(axis=0))
         sides = {"": (0.0, np.ones(len(x), bool))}
         if second >= 0:
             other = past[:, second, 0]
@@ -143,12 +150,13 @@ def plot_nonlinearities(draws: Draws, equations: list[str], probability: float) 
     elif len(strong) > MOST_PANELS:
         title += f": the strongest {MOST_PANELS} of {len(strong)}"
     few = draws.subsample(min(_DRAWS_PLOTTED, draws.size))[0]
-    residual = (panel.observed - few.parametric_mean().mean(axis=0))[:, panel.included]
+    residual = few.errors().mean(axis=0)[:, panel.included]
+    past = panel.seen(Completion(panel, few.series().mean(axis=0)).lags)[panel.included]
     pictures = []
     for place, row in strong.head(MOST_PANELS).iterrows():
         j, group = divmod(place, len(bends.labels))
         heading = f"{row['term']}\nin the {row['equation']} equation\n"
         heading += f"probability {row['probability']:.2f}"
         unit = panel.units.get(row["equation"], "")
-        pictures.append((heading, unit, *bends.picture(j, group, residual[j])))
+        pictures.append((heading, unit, *bends.picture(j, group, residual[j], past)))
     return plot_bends(pictures, title)

@@ -16,7 +16,7 @@ IMPLAUSIBLE = 0.01
 
 
 def as_forecast(scenario: StructuralScenario, nowcast: bool) -> Forecast:
-    (values, given, effective), directions = scenario.forecast, scenario.directions
+    (values, _draw, given, effective), directions = scenario.forecast, scenario.directions
     result = Forecast(values, directions.draws.panel, given, effective, nowcast)
     samples, periods = scenario.shocks.shape[:2]
     horizons = result.draws[HORIZON].values[-periods:]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import label
+from gpvar_pymc.data.dates import ends_quarter, label
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.transforms import transform
 from gpvar_pymc.data.transforms.originals import Original, recorded, records_of
@@ -72,13 +72,12 @@ def undone(
     originals: Mapping[str, Original],
     panel: Panel,
     draws: np.ndarray,
-    given: Any,
+    given: np.ndarray,
     dates: pd.Index,
     nowcast: bool,
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The (n, dates, M) ``draws`` in levels; and which of those are settled, if any is."""
-    draws = draws.copy()
-    given = np.full(draws.shape[1:], np.nan) if given is None else np.array(given)
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (n, dates, M) ``draws`` in levels; and those that are settled, with NaN for the rest."""
+    draws, given = draws.copy(), given.copy()
     for name, original in originals.items():
         k = panel.names.index(name)
         levels, [fixed] = (original.undo(x, dates) for x in (draws[:, :, k], given[None, :, k]))
@@ -96,13 +95,15 @@ def undone(
                 "follows a gap, and this nowcast was not given it. Fill in that gap, or fit the "
                 "table as transform returns it and leave that period free."
             )
-        unknown = np.isnan(draws[0, :, k])
+        unknown = np.isnan(draws[0, :, k]) & (dates > panel.frame.index[-1])
+        if name in panel.quarters.names:  # Only a quarter's last month has a level.
+            unknown &= ends_quarter(dates)
         if unknown.any():
             notify(
                 f"The level of {name!r} at {label(dates[unknown.argmax()])} rests on a value that "
                 "the original series lacks, so it is missing. Fill in that gap."
             )
-    return draws, None if np.isnan(given).all() else given
+    return draws, given
 
 
 def refuse_last_edit(originals: Mapping[str, Original], panel: Panel) -> None:

@@ -9,9 +9,10 @@ e_t are independent across equations, with log volatilities h_t. In the shapes, 
 draws, M that of variables and T that of dates.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.graph import DrawFunction
 from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.parts import Parts
+from gpvar_pymc.model.latent.variables import kinds
 from gpvar_pymc.numerics.curves.basis import TermTable
+from gpvar_pymc.numerics.latent.completion import Completion, known_part
 from gpvar_pymc.numerics.processes.tables import KernelTable
 
 # The names of two components of the mean: Q y, and the sum of the other linear terms.
@@ -134,7 +137,15 @@ class Draws:
 
         The shape is (n, M, T), or (M, T) for one ``draw``.
         """
-        return self.parts.scale.log_square(self["h"][draw])
+        added = self._added_variance
+        return self.parts.scale.log_square(self["h"][draw], None if added is None else added[draw])
+
+    @cached_property
+    def _added_variance(self) -> np.ndarray | None:
+        """The (n, M, T) variance that saturation adds, if it differs from draw to draw."""
+        if self.panel.ranges is None or not self.panel.unknowns.move_the_lags:
+            return None
+        return self.by_completion(lambda sample, draw: sample.added_variance)
 
     def log_variance(self, draw: int | slice = slice(None)) -> np.ndarray:
         """Return the log of the errors' variance: (n, M, T), or (M, T) for one ``draw``."""
@@ -152,7 +163,60 @@ class Draws:
 
     def errors(self) -> np.ndarray:
         """Subtract all the terms of the mean from the data; the shape is (n, M, T)."""
-        return self.panel.observed - self._sum(list(self.parts.terms))
+        return self.explained() - self._sum(list(self.parts.terms))
+
+    @cached_property
+    def _unseen(self) -> tuple[np.ndarray, np.ndarray]:
+        """The known part of the series, and what each draw adds to the values that are not seen."""
+        values = np.empty((self.size, len(self.panel.unknowns)))
+        for name, positions in kinds(self.panel).items():
+            values[:, positions] = self[name]
+        return known_part(self.panel), self.panel.unknowns.by_place(values)
+
+    def series(self, draw: Any = slice(None), rows: Any = slice(None)) -> np.ndarray:
+        """Return the standardised series, with each shadow in place of its floor.
+
+        The shape is (n, T + p, M). Or ``draw`` and ``rows`` are positions that broadcast together,
+        and the result has their shape and then M.
+        """
+        panel, positions = self.panel, np.asarray(np.arange(self.size)[draw])
+        if isinstance(rows, slice):
+            positions = positions[..., None]
+        if not panel.unknowns:
+            shadow = panel.shadow[rows]
+            return np.broadcast_to(shadow, np.broadcast(positions[..., None], shadow).shape)
+        known, added = self._unseen
+        return known[rows] + added[positions[..., None], panel.unknowns.place[rows]]
+
+    def in_data_units(self, draw: Any = slice(None), rows: slice = slice(None)) -> np.ndarray:
+        """Return ``series`` in the data's units, where each value that was seen is exactly that."""
+        panel = self.panel
+        values = panel.mean + panel.sd * self.series(draw, rows)
+        return np.where(panel.unknowns.unseen[rows], values, panel.frame.to_numpy()[rows])
+
+    def explained(self) -> np.ndarray:
+        """Return the equations' left-hand sides: (M, T), or (n, M, T) if some are unknowns."""
+        if not self.panel.unknowns:
+            return self.panel.observed
+        return self.series(rows=slice(self.panel.lags, None)).mT
+
+    def by_completion(self, function: Callable[[Completion, Any], np.ndarray]) -> np.ndarray:
+        """Apply a function of a whole sample, and of the positions of the draws that it is for.
+
+        If values are not seen, each draw has its own sample, and the results are stacked.
+        """
+        if not self.panel.unknowns:
+            return function(Completion(self.panel, self.panel.shadow), slice(None))
+        samples = (Completion(self.panel, self.series(draw)) for draw in range(self.size))
+        return np.stack([function(sample, draw) for draw, sample in enumerate(samples)])
+
+    def times_lags(self, coefficients: np.ndarray) -> np.ndarray:
+        """Multiply the sample's saturated lags by (n, M, M p) coefficients, to give (n, M, T)."""
+
+        def product(sample: Completion, draw: Any) -> np.ndarray:
+            return coefficients[draw] @ sample.lags.reshape(len(sample.lags), -1).T
+
+        return self.by_completion(product)
 
     def _sum(self, terms: list) -> np.ndarray:
         total = np.zeros(self["h"].shape)

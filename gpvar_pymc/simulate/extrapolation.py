@@ -86,6 +86,8 @@ def origin_note(panel: Panel, nowcast: bool) -> tuple[str, bool]:
     ranges = ordinary_ranges(panel.steady_kept) if panel.ranges is None else panel.ranges
     named, any_far = [], False
     for k, name in enumerate(panel.names):
+        if name in panel.quarters.names or frame[name].diff().isna().all():
+            continue  # Its lags are not seen.
         if panel.levels.mask[k]:
             series, subject = frame[name].diff().dropna(), f"the change in {name}"
             centre, count = panel.drift[k] * panel.sd[k], max(1, panel.lags - 1)

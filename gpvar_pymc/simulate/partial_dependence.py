@@ -31,21 +31,22 @@ def partial_dependence(
     require_memory(size, "The function", "Ask for fewer values.")
     simulator = Simulator.in_sample(draws, 0, None)
 
-    lags = np.repeat(panel.windows[dates, None], len(values), axis=1)  # (dates, values, M, p)
     in_levels = panel.levels.mask
-    if in_levels[variable]:
-        # The later changes stay as they were, so all the later levels shift with this change.
-        levels = lags[:, :, variable]
-        shift = values / panel.sd[variable] - levels[..., lag - 1] + levels[..., lag]
-        levels[..., :lag] += shift[..., None]
-    else:
-        lags[:, :, variable, lag - 1] = (values - panel.mean[variable]) / panel.sd[variable]
-    # Subtracting the previous level turns the mean of a level into that of its change.
-    previous_level = lags[..., 0].mean(axis=0) * in_levels
 
     def under_draw(draw: int) -> np.ndarray:
         paths = simulator.at(np.full(len(dates), draw), dates)
-        paths.lags = lags
+        lags = paths.lags = paths.lags.repeat(len(values), axis=1)  # (dates, values, M, p)
+        if in_levels[variable]:
+            # The later changes stay as they were, so all the later levels shift with this change.
+            levels = lags[:, :, variable]
+            shift = values / panel.sd[variable] - levels[..., lag - 1] + levels[..., lag]
+            levels[..., :lag] += shift[..., None]
+        else:
+            lags[:, :, variable, lag - 1] = (values - panel.mean[variable]) / panel.sd[variable]
+        if paths.depths is not None:  # The lag that is set is the shadow's too.
+            paths.depths[:, :, panel.floors.columns == variable, lag - 1] = 0.0
+        # Subtracting the previous level turns the mean of a level into that of its change.
+        previous_level = lags[..., 0].mean(axis=0) * in_levels
         mean = simulator.means(paths).mean(axis=0)
         if structural:  # Q multiplies the changes too.
             return mean - previous_level + previous_level @ draws["Q"][draw].T

@@ -35,6 +35,10 @@ class Paths:
         mean from which they are measured.
     shift : (n, M)
         In that period, the error law's shift; None if it has none.
+    depths : (n, scenarios, F, p)
+        How far the shadow of each series with a floor lay below it, at each lag.
+    months : (n, scenarios, K, 5)
+        The latest values of each quarterly series, newest first.
     """
 
     lags: np.ndarray
@@ -47,6 +51,8 @@ class Paths:
     scale: np.ndarray | None = None
     centre: np.ndarray | None = None
     shift: np.ndarray | None = None
+    depths: np.ndarray | None = None
+    months: np.ndarray | None = None
 
     @property
     def draw(self) -> np.ndarray:
@@ -81,6 +87,7 @@ class Period(NamedTuple):
     date: np.ndarray  # (n,)
     h: np.ndarray  # (n, M)
     states: dict[str, np.ndarray]
+    depths: np.ndarray | None  # (n, scenarios, F, p), in a model with floors.
 
 
 class TermOnPaths:

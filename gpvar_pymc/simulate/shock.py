@@ -72,12 +72,13 @@ class Shock(NamedTuple):
             if self.label.recursive:
                 return f"size 1 is one sd of the structural shock to {self.variable} at each date"
             return "size 1 is one sd of the shock at each date"
+        moved = self.variable + "'s shadow" * (self.variable in self.panel.floors.names)
         way = {1: "", -1: " down", 0: " up or down"}[self.label.direction]
         if self.scale == "unit":
-            return f"size 1 moves {self.variable}{way} by one unit on impact"
+            return f"size 1 moves {moved}{way} by one unit on impact"
         k = self.label.variable
         kind = "sd of its changes" if self.panel.levels.mask[k] else "sample sd"
-        return f"size 1 moves {self.variable}{way} by one {kind} ({self.panel.sd[k]:.3g}) on impact"
+        return f"size 1 moves {moved}{way} by one {kind} ({self.panel.sd[k]:.3g}) on impact"
 
     def phrase(self, size: float | None = None) -> str:
         """Name the shock for use in a sentence, with its ``size`` if one is given."""

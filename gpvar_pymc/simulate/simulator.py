@@ -9,7 +9,7 @@ In standardised units, each period draws in turn
 
 and sets y_t = (I - Q)^-1 (mu_t + e_t). The conditional mean mu_t is the sum of the model's terms.
 The paper's Gaussian processes enter it at their predictive means, and in a forecast their
-predictive variance is added to that of e_t.
+predictive variance is added to that of e_t. Any series below its floor is then raised to it.
 
 A path keeps one posterior draw from start to end. It can carry several scenarios, which differ in
 their lags but use common random numbers, as the shocked and baseline paths of a response do.
@@ -29,6 +29,7 @@ from gpvar_pymc.numerics.saturation import saturated
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.simulate.loops.transition import update_lags
 from gpvar_pymc.simulate.paths import Paths, Period, Timeline
+from gpvar_pymc.simulate.unseen import UnseenOnPaths
 
 
 class Simulator:
@@ -44,6 +45,7 @@ class Simulator:
         self.panel = draws.panel
         self.function_variance = function_variance
         self.impact = draws.impact()
+        self.unseen = UnseenOnPaths(draws, self.impact)
         self.parts = draws.parts
         self.transition = draws.parts.transition
         self.terms = [term.on_paths(draws, timeline) for term in draws.parts.terms]
@@ -91,8 +93,8 @@ class Simulator:
         draws, panel = self.draws, self.panel
         if after is None:
             after = np.full(len(draw), panel.departures[-1])
-        lags = np.repeat(panel.windows[after + 1, None], scenarios, axis=1)
-        paths = Paths(lags, Values(draws.arrays, draw), after, np.empty(0))
+        paths = Paths(np.empty(0), Values(draws.arrays, draw), after, np.empty(0))
+        self.unseen.place(paths, after + 1, scenarios)
         self.restore_volatility(paths)
         if self.transition.reads_shocks:
             paths.shocks = self.sample_shocks[draw, :, after][:, None]
@@ -106,7 +108,7 @@ class Simulator:
         Each has the lags that its date had in the data, and that date's own volatility and states.
         """
         paths = self.start(None, draw, dates)
-        paths.lags = np.ascontiguousarray(self.panel.windows[dates, None])
+        self.unseen.place(paths, dates, 1)
         return paths
 
     def restore_volatility(self, paths: Paths) -> None:
@@ -116,7 +118,7 @@ class Simulator:
         for name in self.transition.variables.series:
             paths.states[name] = self.transition.by_date(name, draws[name])[draw, date]
         if self.transition.law._has_offset:
-            paths.own_h = paths.h - self.offset(paths, self.panel.windows[date, None])
+            paths.own_h = paths.h - self.offset(paths, self.unseen.lags(draw, date)[:, None])
 
     def offset(self, paths: Paths, lags: np.ndarray) -> np.ndarray:
         """Return the offset of h at these (n, scenarios, M, p) ``lags``, if the law has one."""
@@ -127,11 +129,19 @@ class Simulator:
 
         That is a change of (I - Q) impacts in the errors, which the volatility law may read.
         """
-        paths.lags[..., 0] += impacts
+        self.unseen.displace(paths, impacts)
         if paths.shocks is not None:
             errors = impacts - impacts @ paths.parameters["Q"].mT
             scale = self.sample_scale[paths.draw, :, paths.date][:, None]
             paths.shocks = paths.shocks + errors / scale
+
+    def on_impact(self, draw: int, histories: np.ndarray, impacts: np.ndarray) -> np.ndarray:
+        """Return how far (histories, shocks, M) ``impacts`` move y, which a floor may hold back."""
+        if not self.panel.floors:
+            return impacts
+        paths = self.start(None, np.full(len(histories), draw), histories, 1 + impacts.shape[1])
+        self.displace(paths, np.concatenate([np.zeros_like(impacts[:, :1]), impacts], axis=1))
+        return paths.lags[:, 1:, :, 0] - paths.lags[:, :1, :, 0]
 
     def run(self, rng: np.random.Generator, paths: Paths, periods: int) -> Iterator[np.ndarray]:
         """Move ``paths`` forward in place, and yield each period's y, of shape (n, scenarios, M).
@@ -200,6 +210,7 @@ class Simulator:
         if paths.centre is not None:
             paths.shocks = (means + shocks[:, None] - paths.centre) / scale
         update_lags(paths.lags, paths.draw, means, shocks, self.impact)
+        self.unseen.complete_period(paths)
         return paths.lags[..., 0]
 
     def means(self, paths: Paths) -> np.ndarray:
@@ -211,16 +222,19 @@ class Simulator:
         """Add up the terms. A scenario that has its own h is handed to them as a path by itself."""
         n, scenarios, variables, order = paths.lags.shape
         lags, draw, date, states = paths.lags, paths.draw, paths.date, paths.states
+        depths = paths.depths
+        if depths is not None:
+            depths = np.broadcast_to(depths, (n, scenarios, *depths.shape[2:]))
         if paths.h.shape[1] > 1:
+            depths = None if depths is None else depths.reshape(-1, 1, *depths.shape[2:])
             lags, saturated_lags = (
                 x.reshape(-1, 1, variables, order) for x in (lags, saturated_lags)
             )
             draw, date = draw.repeat(scenarios), date.repeat(scenarios)
             states = {name: x.repeat(scenarios, axis=0) for name, x in states.items()}
         h = paths.h.reshape(-1, variables)
-        period = Period(
-            lags, saturated_lags, self.panel.seen(saturated_lags), draw, date, h, states
-        )
+        inputs = self.panel.seen(saturated_lags)
+        period = Period(lags, saturated_lags, inputs, draw, date, h, states, depths)
         means = np.zeros(lags.shape[:3])
         for term in self.terms:
             term.add_mean(means, period)

@@ -28,7 +28,8 @@ second sweep. That schedule does not depend on the chain's state, so the posteri
 
 The sparse model has no f or g. Its ``SparseMeanStep`` draws all of the mean, in place of steps 1, 3
 to 6 and 8. It integrates any drift of the intercepts out, which ``DriftStep`` therefore draws next.
-Under responsive volatility, ``OffsetStep`` comes just before step 2.
+Under responsive volatility, ``OffsetStep`` comes just before step 2. Values that are not seen are
+drawn by ``LatentStep``, given all else, and every other step then takes them for data.
 """
 
 from collections.abc import Sequence
@@ -47,6 +48,7 @@ from gpvar_pymc.steps.base import Stage, Stats, SweepStep, stage_of
 from gpvar_pymc.steps.chains import ChainStep
 from gpvar_pymc.steps.general.choice import add_general_steps
 from gpvar_pymc.steps.general.user import Step, UserStep
+from gpvar_pymc.steps.latent.step import LatentStep
 from gpvar_pymc.steps.mean.coefficients import CoefficientStep
 from gpvar_pymc.steps.record import COPIED_MODEL, OTHER_DYNAMICS, RecordStep
 from gpvar_pymc.steps.sampler import Sampler
@@ -120,6 +122,9 @@ def assemble(
         sampler.steps.append(
             UserStep(structure, sampler.covariance, step) if is_a_function else step
         )
+
+    if LatentStep.applies(structure):
+        sampler.steps.append(LatentStep(structure))
 
     changed = bool(other_dynamics(structure.model))
     # Where there is a step 2, its own statistics show that the dynamics were as declared.

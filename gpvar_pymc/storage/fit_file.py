@@ -14,6 +14,7 @@ from gpvar_pymc.data.dates import following
 from gpvar_pymc.data.gaps import joined
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.transforms.originals import KEY, Original, Step
+from gpvar_pymc.data.unseen import floors
 from gpvar_pymc.model.compat import Trace, groups, make_trace
 from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.graph import log_densities
@@ -51,7 +52,7 @@ def write_fit(
     found, record = groups(trace), dict(record)
     if record["user_parts"]:
         record["densities"] = densities(model, found["posterior"])
-    record["units"] = {str(name): str(unit) for name, unit in panel.units.items()}
+    record["units"] = {str(name): str(unit) for name, unit in panel.data_units.items()}
     record["dates"] = to_record(panel.frame.index)
     record["date_order"], record["gaps"] = panel.date_order, panel.frame.attrs.get("gaps")
     arrays = {"values": (("row", "column"), panel.frame.to_numpy())}
@@ -96,6 +97,8 @@ def read_fit(path: Path, dates: pd.Index | None = None) -> Saved:
     options = record["options"] | {"lags": record["lags"], "exclude": dates[record["exclude"]]}
     options.setdefault("gp", "paper")  # A linear VAR is recorded as that, with its kernels dropped.
     options["grid"] = options["grid"] and Grid(**options["grid"])
+    if "floor" in options:
+        options["floor"] = floors.from_record(options["floor"], dates)
     if record["exog"]:
         values, explained = own["exog"].values, dates[record["lags"] :]
         rows = explained.append(following(dates, len(values) - len(explained)))

@@ -40,13 +40,22 @@ def log_jacobian(model: pm.Model) -> float:
     y = model["y"]
     if not isinstance(getattr(y.owner, "op", None), RescaledNormalRV):  # pm.do has replaced it.
         return 0.0
-    dates = len(model.coords[model.named_vars_to_dims["y"][1]])
-    return dates * float(np.log(evaluate_constant(parameters(y)[3])).sum())
+    shape = [len(model.coords[dim]) for dim in model.named_vars_to_dims["y"]]
+    return float(np.log(np.broadcast_to(evaluate_constant(parameters(y)[3]), shape)).sum())
+
+
+def as_observed(values: np.ndarray, panel: Panel) -> np.ndarray:
+    """Lay out (..., M, included dates) values as ``y`` is: with unknowns, the seen ones in a row."""
+    if not panel.unknowns:
+        return values
+    return values[..., ~panel.unknowns.unseen[panel.lags :][panel.included].T]
 
 
 def _in_own_units(y: np.ndarray, panel: Panel) -> bool:
     centre, spread = panel.mean[:, None], panel.sd[:, None]
-    expected = centre + spread * panel.observed[:, panel.included]
+    standardised = panel.observed[:, panel.included]
+    expected = as_observed(centre + spread * standardised, panel)
+    spread = as_observed(np.broadcast_to(spread, standardised.shape), panel)
     # The tolerance is in sds, as a large mean would hide other data.
     return y.shape == expected.shape and np.allclose(y, expected, rtol=1e-14, atol=1e-6 * spread)
 

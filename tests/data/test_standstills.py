@@ -5,7 +5,7 @@ import pytest
 
 import gpvar_pymc as gv
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.data.standstills import StandstillWarning, floored
+from gpvar_pymc.data.standstills import StandstillWarning, with_faint_noise
 from tests.helpers.dense import simulated_data
 
 MEASURED = simulated_data(161, 2)
@@ -14,11 +14,11 @@ DATA = MEASURED.assign(B=np.interp(range(161), range(0, 161, 4), MEASURED["B"][:
 
 def test_only_an_interpolated_series_gets_noise_and_only_if_the_lags_explain_it():
     with pytest.warns(StandstillWarning, match="'B' repeats its last change in 120 of 159"):
-        noise = floored(Panel.from_data(DATA, 2)).noise
+        noise = with_faint_noise(Panel.from_data(DATA, 2)).noise
     expected = [0, 0.01 * DATA["B"].diff().std() / DATA["B"].std()]
     np.testing.assert_allclose(noise.std(axis=0), expected, rtol=0.2)
-    assert not floored(Panel.from_data(DATA, 1)).noise.any()
-    assert not floored(Panel.from_data(MEASURED, 2)).noise.any()
+    assert not with_faint_noise(Panel.from_data(DATA, 1)).noise.any()
+    assert not with_faint_noise(Panel.from_data(MEASURED, 2)).noise.any()
 
 
 @pytest.mark.slow

@@ -51,7 +51,7 @@ class EarlierModels(Declaration):
                 f"{', '.join(self._added_by_hand)} to that."
             )
         data, other = panel.published.copy(), copy(self)
-        data.attrs = self.data.attrs | {"units": panel.units, "date_order": panel.date_order}
+        data.attrs = self.data.attrs | {"units": panel.data_units, "date_order": panel.date_order}
         options = {"lags": panel.lags, "levels": False, **self._options, **earlier}
         if "intercept" in self._left_out:
             options["intercept"] = None  # Its default depends on the levels.

@@ -16,13 +16,20 @@ from gpvar_pymc.api.attaching.trace import fixed_variables, names_in
 from gpvar_pymc.model.alterations import latent_series, refuse_other_dynamics
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.graph import USER_MEAN, DrawFunction, data_of, log_densities
-from gpvar_pymc.model.names import REGRESSORS, ROW_NUMBER, SATURATED, USER_ERRORS, USER_VOLATILITY
+from gpvar_pymc.model.names import (
+    KNOWN,
+    REGRESSORS,
+    ROW_NUMBER,
+    SATURATED,
+    USER_ERRORS,
+    USER_VOLATILITY,
+)
 from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.steps.record import KERNEL_CHECKSUM, OTHER_DYNAMICS, kernel_checksum
 from gpvar_pymc.storage.units import log_jacobian
 
 # The model's data that must be the same in the trace.
-_DATA = ("series", "lagged", "exog_values", SATURATED, REGRESSORS, ROW_NUMBER)
+_DATA = ("series", "lagged", "exog_values", SATURATED, REGRESSORS, ROW_NUMBER, KNOWN)
 # The sweep records one of these statistics: the first if it has a volatility step, and the second
 # if it has none or the dynamics were changed.
 _SWEEP_STATISTICS = {"grid_jumps", OTHER_DYNAMICS}

@@ -17,7 +17,15 @@ from gpvar_pymc.model.compat import Trace, group, set_group
 from gpvar_pymc.model.dims import ENDOGENOUS
 from gpvar_pymc.model.graph import USER_MEAN, DrawFunction, data_of
 from gpvar_pymc.model.interface.parts import Parts
-from gpvar_pymc.model.names import MIXTURE_NAMES, PRIOR, PRIOR_SHOCKS, RESERVED, SATURATED
+from gpvar_pymc.model.names import (
+    B_SHADOW,
+    LATENT_NAMES,
+    MIXTURE_NAMES,
+    PRIOR,
+    PRIOR_SHOCKS,
+    RESERVED,
+    SATURATED,
+)
 from gpvar_pymc.model.priors import CURVE_SIZE
 from gpvar_pymc.model.specification import PAPER, Specification
 from gpvar_pymc.model.structure.noise import Noise
@@ -76,7 +84,7 @@ def read_trace(
             "These draws are of the paper's model, and this is the sparse one. Declare it with "
             f"{option('gp', PAPER)}."
         )
-    essential = {*RESERVED, USER_MEAN, *MIXTURE_NAMES} - _OPTIONAL
+    essential = {*RESERVED, USER_MEAN, *MIXTURE_NAMES, *LATENT_NAMES, B_SHADOW} - _OPTIONAL
     if spec.sparse:
         essential.add("B_free")
     needed = [x.name for x in (*model.free_RVs, *model.deterministics) if x.name in essential]

@@ -11,7 +11,7 @@ from gpvar_pymc.api.workflow.arviz_patches import GIVEN_PROCESSES, patch_arviz
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, groups, make_trace
 from gpvar_pymc.model.densities.log_prior import LogPrior
-from gpvar_pymc.model.dims import TIME, VARIABLE
+from gpvar_pymc.model.dims import OBSERVATION, TIME, VARIABLE
 from gpvar_pymc.model.priors import VARIABLE_OF_KEY
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.results.leave_one_out import (
@@ -23,6 +23,7 @@ from gpvar_pymc.simulate.draws import Draws
 from gpvar_pymc.storage.portable import label_trace
 from gpvar_pymc.storage.replicates import store_pair
 from gpvar_pymc.storage.sampler_state import OTHER_MODEL
+from gpvar_pymc.storage.units import as_observed
 from gpvar_pymc.support.arguments import Seed, generator
 from gpvar_pymc.support.notices import notify
 
@@ -78,7 +79,8 @@ class FitArviZ:
     def log_likelihood(self, *, cores: int | None = None, random_seed: Seed = None) -> xr.DataArray:
         """Each observation's log density given the others, in the data's own units.
 
-        The paper's processes and the errors' mixing variables are integrated out. The result also
+        The paper's processes and the errors' mixing variables are integrated out. A model with
+        unseen values has one for each value that was seen, given a draw of the rest. The result also
         becomes the ``log_likelihood`` group of ``idata``, for ``arviz.loo`` and ``arviz.compare``.
         Replicates from the same distributions, which ``random_seed`` makes repeatable, become its
         ``posterior_predictive`` group, for ``arviz.loo_pit`` and ``arviz.loo_metrics``. Any made by
@@ -116,8 +118,13 @@ class FitArviZ:
 
     def _by_date(self, values: np.ndarray) -> xr.Dataset:
         """Label an (n, M, included dates) array as the draws of ``y``."""
-        like = self._posterior["h"]
-        dates = self.model.pymc_model.named_vars_to_dims["y"][1]
+        like, model = self._posterior["h"], self.model.pymc_model
+        if self._panel.unknowns:
+            coords = [(dim, like[dim].values) for dim in like.dims[:2]]
+            coords.append((OBSERVATION, list(model.coords[OBSERVATION])))
+            seen = as_observed(values, self._panel).reshape(*like.shape[:2], -1)
+            return xr.Dataset({"y": xr.DataArray(seen, coords)})
+        dates = model.named_vars_to_dims["y"][1]
         coords = [(dim, like[dim].values) for dim in like.dims[:3]]
         coords.append((dates, like[TIME].values[self._panel.included]))
         y = xr.DataArray(values.reshape(*like.shape[:3], -1), coords)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpvar_pymc.api.attaching.trace import names_in
-from gpvar_pymc.data.dates import coordinate, following
+from gpvar_pymc.data.dates import coordinate, ends_quarter, following
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace
 from gpvar_pymc.model.dims import SAMPLE, TIME, VARIABLE
@@ -44,7 +44,7 @@ class FitSeries:
 
         Each keeps one draw of the parameters, and starts from the data's first rows, which serve as
         its lags. From there on its lags are its own. Excluded and missing dates are simulated like
-        any other. A series that explodes is NaN from then on, and a warning counts those.
+        any other, and a quarterly series has its quarters' last months alone. A series that explodes is NaN from then on, and a warning counts those.
 
         Parameters
         ----------
@@ -70,6 +70,9 @@ class FitSeries:
         dates = panel.frame.index
         if rows > len(dates):
             dates = dates.append(following(dates, rows - len(dates)))
+        if panel.quarters:
+            months = np.flatnonzero(~ends_quarter(dates[:rows]))
+            series[:, months[:, None], panel.quarters.columns] = np.nan
         axes = [np.arange(len(series)), coordinate(dates[:rows]), np.array(panel.names)]
         return xr.DataArray(series, axes, (SAMPLE, TIME, VARIABLE), name="simulated")
 

@@ -98,7 +98,7 @@ def _with_users_volatility(
 def _refuse_what_cannot_be_drawn(model: pm.Model, known: set[str]) -> None:
     """Raise if drawing each variable from its own distribution would not give the model's prior."""
     for potential in model.potentials:
-        if potential.name != names.TRANSITION:
+        if potential.name not in names.DECLARED_DENSITIES:
             raise ValueError(
                 f"The Potential {potential.name!r} reweights the prior, and draws would ignore it. "
                 "Write it as a distribution, such as a pm.Truncated in priors."

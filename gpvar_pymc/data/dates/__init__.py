@@ -6,7 +6,15 @@
 """
 
 from gpvar_pymc.data.dates.aligning import indicator, lined_up, refuse_pair, select
-from gpvar_pymc.data.dates.calendars import coordinate, following, from_to, label, period_name
+from gpvar_pymc.data.dates.calendars import (
+    coordinate,
+    ends_quarter,
+    following,
+    from_to,
+    is_quarterly,
+    label,
+    period_name,
+)
 from gpvar_pymc.data.dates.given import Typed
 from gpvar_pymc.data.dates.index import as_dates, evenly_spaced, keeps_gaps, without_jumps
 
@@ -14,10 +22,12 @@ __all__ = [
     "Typed",
     "as_dates",
     "coordinate",
+    "ends_quarter",
     "evenly_spaced",
     "following",
     "from_to",
     "indicator",
+    "is_quarterly",
     "keeps_gaps",
     "label",
     "lined_up",

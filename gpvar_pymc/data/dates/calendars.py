@@ -12,6 +12,8 @@ FREQUENCIES = {
     "day": "D",
 }
 _PERIOD_OF_MONTHS = {1: "M", 3: "Q", 12: "Y"}
+# A column with fewer values than this is not taken for a quarterly one.
+_FEWEST_QUARTERS = 4
 _PERIOD_NAMES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"}
 
 
@@ -102,6 +104,20 @@ def period_name(index: pd.Index) -> str:
     if isinstance(index, pd.PeriodIndex):
         return _PERIOD_NAMES.get(index.freqstr.partition("-")[0], "period")
     return "period"
+
+
+def ends_quarter(index: pd.Index) -> np.ndarray:
+    """Mark the months that end a quarter."""
+    return np.asarray(index.month % 3 == 0)
+
+
+def is_quarterly(column: pd.Series) -> bool:
+    """Return whether a series of months has values only in the last month of each quarter."""
+    if period_name(column.index) != "month":
+        return False
+    has_value = column.notna().to_numpy()
+    in_other_months = has_value & ~ends_quarter(column.index)
+    return has_value.sum() >= _FEWEST_QUARTERS and not in_other_months.any()
 
 
 def label(when: object) -> str:

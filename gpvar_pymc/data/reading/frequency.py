@@ -47,6 +47,8 @@ def converted(timed: Timed, aggregate: str | Mapping[str, str] | None, job: Job)
     if frame.index.dtype.kind == "i":
         raise Refusal(f"It has no dates, so {option('frequency')} cannot convert it.")
     own = period_of(frame.index)
+    if (own, target) == ("quarter", "month"):
+        return in_last_months(frame, job)
     if PERIODS.index(own) > PERIODS.index(target):
         raise Refusal(
             f"It has one value a {own} of {listed(list(map(quoted, frame)), 3)}, which cannot be "
@@ -61,6 +63,16 @@ def converted(timed: Timed, aggregate: str | Mapping[str, str] | None, job: Job)
     result = coarser(timed, target, how)
     _say_how(timed, result, how, [name for name in frame if not asked.get(name)], job)
     return result
+
+
+def in_last_months(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
+    """Give quarterly series a row for every month, with each value in its quarter's last."""
+    job.say(
+        f"Put each quarter of {listed(list(map(quoted, frame)), 3)} in its last month, as "
+        f"the option {option('quarterly')} takes it. For a table of quarters, pass {option('frequency', 'Q')}."
+    )
+    months = pd.period_range(frame.index[0].asfreq("M", "start"), frame.index[-1].asfreq("M"))
+    return frame.set_axis(frame.index.asfreq("M")).reindex(months).rename_axis(frame.index.name)
 
 
 def coarser(timed: Timed, target: str, how: Mapping[str, str]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates.calendars import calendar
-from gpvar_pymc.data.reading.frequency import by_period, period_of
+from gpvar_pymc.data.reading.frequency import by_period, in_last_months, period_of
 from gpvar_pymc.data.reading.job import LETTERS, PERIODS, Job, Options
 from gpvar_pymc.data.reading.rows import Refusal, Table
 from gpvar_pymc.data.reading.timeline import without_holidays
@@ -34,9 +34,14 @@ def name_apart(tables: list[tuple[Job, Table]]) -> None:
 
 
 def joined(parts: list[tuple[Job, pd.DataFrame]], options: Options) -> pd.DataFrame:
+    if len(parts) == 1:
+        return parts[0][1]
+    if {period_of(frame.index) for _, frame in parts} == {"month", "quarter"}:
+        parts = [
+            (job, in_last_months(frame, job) if period_of(frame.index) == "quarter" else frame)
+            for job, frame in parts
+        ]
     frames = [frame for _, frame in parts]
-    if len(frames) == 1:
-        return frames[0]
     _refuse_mismatch(parts)
     if len({type(frame.index) for frame in frames}) > 1:  # Weekdays beside all days.
         frames = list(map(by_period, frames))

@@ -53,7 +53,8 @@ def read_data(
     Parameters
     ----------
     path, *more
-        A file; or several, in a list or not, which are joined on their dates.
+        A file; or several, in a list or not, which are joined on their dates. Beside monthly files,
+        a quarterly one has each value in its quarter's last month.
     columns
         The series to read, in this order. By default, all.
     missing
@@ -71,7 +72,7 @@ def read_data(
         For a repeated date, keep the row that is ``"first"`` or ``"last"`` in the file.
     frequency
         ``"W"``, ``"M"``, ``"Q"``, ``"H"`` or ``"Y"``: converts every finer series to it. A period
-        that a series does not cover whole is missing.
+        that a series does not cover whole is missing. ``"M"`` puts a quarter in its last month.
     aggregate
         How to convert: ``"mean"`` (the default), ``"sum"`` or ``"last"``; or a dict by series.
     sheet

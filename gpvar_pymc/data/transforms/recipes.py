@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import period_name
+from gpvar_pymc.data.dates import ends_quarter, is_quarterly, period_name
 from gpvar_pymc.support.arguments import suggestion
 from gpvar_pymc.support.wording import either
 
@@ -56,7 +56,10 @@ def transformation(request: object) -> str:
 
 
 def forward(name: str, series: pd.Series) -> pd.Series:
-    """The transformed series; NaN where it is undefined."""
+    """The transformed series; NaN where it is undefined. Among months, a quarterly one stays so."""
+    if is_quarterly(series):
+        quarters = _by_quarter(series)
+        return forward(name, quarters).set_axis(quarters.index.asfreq("M")).reindex(series.index)
     return RECIPES[name].factor * _stages(name, series)[-1]
 
 
@@ -65,6 +68,10 @@ def backward(name: str, paths: np.ndarray, past: pd.Series, dates: pd.Index) -> 
 
     The result is NaN where it rests on a value that the past lacks.
     """
+    if is_quarterly(past):
+        ends, undone = ends_quarter(dates), np.full(paths.shape, np.nan)
+        undone[:, ends] = backward(name, paths[:, ends], _by_quarter(past), dates[ends].asfreq("Q"))
+        return undone
     recipe, step = RECIPES[name], span(name, past.index)
     values = paths / recipe.factor
     for stage in reversed(_stages(name, past)[:-1]):
@@ -75,6 +82,16 @@ def backward(name: str, paths: np.ndarray, past: pd.Series, dates: pd.Index) -> 
         if recipe.base == "relative":
             return past.iloc[-1] * np.cumprod(1 + values, axis=1)
         return np.exp(values) if recipe.base == "log" else values
+
+
+def period_of(series: pd.Series) -> str:
+    """Name the period over which a series changes, which among months may be a quarter."""
+    return "quarter" if is_quarterly(series) else period_name(series.index)
+
+
+def _by_quarter(series: pd.Series) -> pd.Series:
+    values = series[ends_quarter(series.index)]
+    return values.set_axis(values.index.asfreq("Q"))
 
 
 def _stages(name: str, series: pd.Series) -> list[pd.Series]:

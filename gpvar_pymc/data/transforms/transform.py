@@ -5,9 +5,16 @@ from typing import TypeVar
 
 import pandas as pd
 
-from gpvar_pymc.data.dates import as_dates, evenly_spaced, keeps_gaps, label, period_name
+from gpvar_pymc.data.dates import as_dates, evenly_spaced, keeps_gaps, label
 from gpvar_pymc.data.transforms.originals import KEY, Original, Step, recorded, records_of
-from gpvar_pymc.data.transforms.recipes import CODES, RECIPES, forward, span, transformation
+from gpvar_pymc.data.transforms.recipes import (
+    CODES,
+    RECIPES,
+    forward,
+    period_of,
+    span,
+    transformation,
+)
 from gpvar_pymc.data.transforms.units import LABELLED, described, labelled, units_of
 from gpvar_pymc.support.arguments import position
 from gpvar_pymc.support.notices import notify
@@ -20,7 +27,8 @@ def transform(data: Data, how: str | Mapping[str, str]) -> Data:
     """Transform each series. The result is oldest first, and NaN where a lag is lacking.
 
     It keeps the original series in its ``attrs``, so that ``Forecast.levels`` and
-    ``Responses.levels`` can undo it.
+    ``Responses.levels`` can undo it. Among months, a series with values only in each quarter's last
+    month is transformed from quarter to quarter.
 
     Parameters
     ----------
@@ -72,7 +80,7 @@ def transform_within(
             )
             original = original.then(Step(name))
             records[str(column)] = original.packed()
-            units[str(column)] = described(original.steps, period_name(frame.index))
+            units[str(column)] = described(original.steps, period_of(frame[column]))
             codes.pop(column, None)  # A code is for the raw series.
     result = pd.DataFrame(columns, frame.index)
     plain = {name: x for name, x in units.items() if name not in records | earlier}

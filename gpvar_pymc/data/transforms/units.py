@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import period_name
 from gpvar_pymc.data.transforms.originals import (
     Original,
     Step,
@@ -19,7 +18,7 @@ from gpvar_pymc.data.transforms.originals import (
     records_of,
     unpacked,
 )
-from gpvar_pymc.data.transforms.recipes import PERIODS_A_YEAR, RECIPES
+from gpvar_pymc.data.transforms.recipes import PERIODS_A_YEAR, RECIPES, period_of
 
 # Of ``attrs``: the values that each labelled series without a transformation had.
 LABELLED = "labelled"
@@ -34,9 +33,10 @@ def units_of(data: object, frame: pd.DataFrame) -> dict[str, str]:
         if name in columns and units.get(name) == seen.units:
             units[name] = _followed(seen, columns[name])
 
-    records, period = records_of(data) or {}, period_name(frame.index)
+    records = records_of(data) or {}
     written, found = unpacked(records, frame.index), recorded(records, frame)
     for name in (name for name in columns if name in written or name in found):
+        period = period_of(columns[name])
         ours = {recipe.units.format(period=period) for recipe in RECIPES.values()}
         if name in written:
             ours.add(described(written[name].steps, period))

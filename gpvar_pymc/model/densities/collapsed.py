@@ -50,7 +50,7 @@ class CollapsedDensity:
         self.precision = pytensor.shared(np.empty((0, 0, 0)), shape=(None, None, None))
         self.innovations = pytensor.shared(np.zeros((structure.n_series, structure.n_dates)))
         involved = set(variables).union(*(children_of(model, rv) for rv in variables))
-        in_likelihood = {structure.y, *(process.rv for process in structure.processes)}
+        in_likelihood = {*structure.likelihood, *(process.rv for process in structure.processes)}
         self.involves_data = bool(involved & in_likelihood)
         if structure.parts.transition.reads_shocks:  # The law's part in the errors is in the noise.
             in_likelihood.add(model[TRANSITION])

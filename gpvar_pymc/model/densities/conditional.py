@@ -26,7 +26,7 @@ class ConditionalDensity:
         model = structure.model
         self.structure = structure
         involved = set(variables).union(*(children_of(model, rv) for rv in variables))
-        involved -= {structure.y, *(process.rv for process in structure.processes)}
+        involved -= {*structure.likelihood, *(process.rv for process in structure.processes)}
         self._other_terms = [x for x in (*model.basic_RVs, *model.potentials) if x in involved]
         self._whitened = {
             process.rv: pytensor.shared(np.zeros((structure.n_series, structure.n_dates)))

@@ -24,11 +24,11 @@ from pytensor.tensor.math import Dot
 from pytensor.tensor.random.basic import NormalRV
 
 from gpvar_pymc.model.alterations import parents
-from gpvar_pymc.model.dims import COMPONENT, INCLUDED, SLOT, TIME
+from gpvar_pymc.model.dims import COMPONENT, INCLUDED, ROW, SLOT, TIME
 from gpvar_pymc.model.graph import evaluate_constant, parameters
-from gpvar_pymc.model.names import TRANSITION
+from gpvar_pymc.model.names import DECLARED_DENSITIES, LATENT_NAMES
 
-_DATES = {TIME, INCLUDED}
+_DATES = {TIME, INCLUDED, ROW, *(f"{name}_at" for name in LATENT_NAMES)}
 _LATENT_DIMS = {*_DATES, SLOT, COMPONENT}
 
 
@@ -59,7 +59,8 @@ def top_level(
     potentials = [
         potential
         for potential in model.potentials
-        if potential.name != TRANSITION and not_parameters.isdisjoint(parents(model, [potential]))
+        if potential.name not in DECLARED_DENSITIES
+        and not_parameters.isdisjoint(parents(model, [potential]))
     ]
     return [*variables, *potentials]
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pymc as pm
 from pytensor.tensor.random.type import RandomType
 
@@ -54,6 +55,11 @@ class Parts:
     def term_table(self) -> TermTable | None:
         """The table of the candidate curves, if a term has one."""
         return next((x.term_table for x in self.terms if x.term_table is not None), None)
+
+    @property
+    def pilot(self) -> np.ndarray | None:
+        """The (M, M, p) reduced form whose forecast Q's regressors lose, if the prior has one."""
+        return next((x.pilot for x in self.terms if x.pilot is not None), None)
 
     @property
     def of_laws(self) -> tuple[str, ...]:

@@ -12,12 +12,15 @@ from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 class Scale:
     """The scale exp(h / 2)."""
 
-    def declare(self, h: Tensor) -> Tensor:
-        """Return the (M, T) graph of the scale."""
+    def declare(self, h: Tensor, added: Tensor | None) -> Tensor:
+        """Return the (M, T) graph of the scale.
+
+        ``added`` is the variance that saturated lags add, if those are not all known.
+        """
         return pt.exp(h / 2)
 
-    def log_square(self, h: np.ndarray) -> np.ndarray:
-        """Return the log of the squared scale at the sample's (..., M, T) ``h``."""
+    def log_square(self, h: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+        """Return the log of the squared scale at the sample's (..., M, T) ``h`` and ``added``."""
         return h
 
     def along(self, h: np.ndarray, added: np.ndarray) -> np.ndarray:
@@ -35,13 +38,13 @@ class BoundedScale(Scale):
     def __init__(self, ceilings: Ceilings) -> None:
         self.ceilings = ceilings
 
-    def declare(self, h: Tensor) -> Tensor:
-        variance = self.ceilings.variance(h)
+    def declare(self, h: Tensor, added: Tensor | None) -> Tensor:
+        variance = self.ceilings.variance(h, added)
         variance.name = BOUNDED_VARIANCE
         return pt.sqrt(variance)
 
-    def log_square(self, h: np.ndarray) -> np.ndarray:
-        return np.log(self.ceilings.variance(h))
+    def log_square(self, h: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+        return np.log(self.ceilings.variance(h, added))
 
     def along(self, h: np.ndarray, added: np.ndarray) -> np.ndarray:
         if not added.any():

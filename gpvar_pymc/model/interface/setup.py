@@ -10,6 +10,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.dims import LAG, REGRESSOR, TIME
+from gpvar_pymc.model.latent.variables import declare_unknowns
 from gpvar_pymc.model.names import ROW_NUMBER, refuse_reserved
 from gpvar_pymc.model.priors import Priors
 
@@ -37,6 +38,9 @@ class Setup:
         self.priors = priors
         self.sparse = sparse
         self._declare_h = declare_h
+        # The series as graphs of the unknowns, if there are any; and the same if lags are unknown.
+        self.completed = declare_unknowns(panel) if panel.unknowns else None
+        self.moving = self.completed if panel.unknowns.move_the_lags else None
         # What the volatility law has declared, and what a term that reads h has.
         self.of_volatility: list[str] = []
         self.readers_of_h: set[str] = set()
@@ -53,6 +57,11 @@ class Setup:
         """Return the names of the variables that the model has so far."""
         return list(pm.modelcontext(None).named_vars)
 
+    def lags(self) -> Tensor:
+        """Return the graph of the (T, M, p) standardised lags."""
+        known = declare_lags(self.panel)
+        return known if self.moving is None else self.moving.windows
+
     def check_priors(self) -> None:
         """Raise if ``priors`` has a key that no part took, or declared a reserved name."""
         self.priors.refuse_unused()
@@ -60,7 +69,10 @@ class Setup:
 
 
 def declare_lags(panel: Panel) -> Tensor:
-    """Return the (T, M, p) standardised lags, declaring them as the data ``lagged`` only once."""
+    """Return the (T, M, p) standardised lags, declaring them as the data ``lagged`` only once.
+
+    Where a lag is an unknown, this data and all that is made of it hold only its stand-in.
+    """
     model = pm.modelcontext(None)
     if not _has_data(model, "lagged"):
         model.add_coord(LAG, np.arange(1, panel.windows.shape[2] + 1))

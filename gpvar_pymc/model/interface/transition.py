@@ -20,6 +20,7 @@ from gpvar_pymc.model.interface.lags import Lags
 from gpvar_pymc.model.interface.part import Variables
 from gpvar_pymc.model.interface.setup import declare_lags, declare_row_numbers
 from gpvar_pymc.model.interface.volatility import Past, Volatility
+from gpvar_pymc.model.latent.variables import Completed
 
 
 class Inputs(NamedTuple):
@@ -114,14 +115,19 @@ class Transition:
 
         return Past(h, panel.names, series, shocks, as_lags)
 
-    def in_sample(self, model: pm.Model, h: Tensor, shocks: Tensor) -> tuple[Tensor, Tensor]:
+    def in_sample(
+        self, model: pm.Model, h: Tensor, shocks: Tensor, completed: Completed | None = None
+    ) -> tuple[Tensor, Tensor]:
         """Return the distributions of the first date's h, (M,), and of the later ones, (T - 1, M).
 
-        ``h`` and ``shocks`` are (M, T), and ``model`` may be a copy of the declared one.
+        ``h`` and ``shocks`` are (M, T), and ``model`` may be a copy of the declared one. Any lags
+        that are not known are those of ``completed``, or else of the model's own unknowns.
         """
         series = {name: self.by_date(name, model[name]) for name in self.variables.series}
         windows = self.panel.windows[:-1]
         lags = model["lagged"] if self.reads_lags else pt.constant(windows)
+        if self.reads_lags and self.panel.unknowns.move_the_lags:
+            lags = Completed(model, self.panel).windows if completed is None else completed.windows
         inputs = Inputs(
             h.T[:-1],
             shocks.T[:-1],

@@ -16,7 +16,6 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.alterations import parents
-from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.distributions import (
     StationaryAR1RV,
     SymmetricBetaRV,
@@ -33,13 +32,16 @@ from gpvar_pymc.model.graph import (
 from gpvar_pymc.model.interface.parts import parts_of
 from gpvar_pymc.model.names import (
     BOUNDED_VARIANCE,
+    LATENT_DENSITY,
     SCALED_TERM,
     TRANSITION,
+    WHOLE_MEAN,
 )
 from gpvar_pymc.model.structure.coefficients import Coefficients
 from gpvar_pymc.model.structure.noise import Noise
 from gpvar_pymc.model.structure.processes import Process, find_free_grid_points, find_processes
 from gpvar_pymc.model.structure.rules import UpdateRules, checked_model, has_prior
+from gpvar_pymc.model.structure.sample import Sample
 from gpvar_pymc.model.structure.transforms import forward_map
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, RHO
 
@@ -67,6 +69,8 @@ class Structure:
         What the model was declared from.
     y, h : tensor
         The observed series, and the (M, T) log-volatilities.
+    sample, likelihood : Sample, set
+        The regressors at any point; and y with any term for the values that are not seen.
     n_series, n_dates : int
         M and T.
     included : (T,) array
@@ -105,10 +109,10 @@ class Structure:
         self.parts = parts
         self.y = self.model["y"]
         self.h = self.model["h"]
+        self.sample = Sample(self.model, parts)
+        self.likelihood = {self.y, self.model.named_vars.get(LATENT_DENSITY, self.y)}
         self.n_series, self.n_dates = data_of(self.model, "series").shape
-        all_dates = np.array(self.model.coords[TIME])
-        included_dates = np.array(self.model.coords.get(INCLUDED, all_dates))
-        self.included = np.isin(all_dates, included_dates).astype(float)
+        self.included = parts.transition.panel.included.astype(float)
         self.index_ranges: dict[str, int] = {}
         maps = {rv: forward_map(x) for rv, x in self.model.rvs_to_transforms.items()}
         self._forward_maps = {rv: forward for rv, forward in maps.items() if forward is not None}
@@ -157,10 +161,14 @@ class Structure:
         self.noise = Noise(self.model, self.parts.transition, self.included)
         declared = [self.model.named_vars.get(name) for name in ("series", "observed")]
         observed = standardised_value(self.model, self.y)
-        if self.parts.transition.reads_shocks and observed not in declared:
+        has_unknowns = self.sample.completed is not None
+        if (self.parts.transition.reads_shocks or has_unknowns) and observed not in declared:
+            reader = (
+                "The model completes" if has_unknowns else "The volatility law reads the shocks of"
+            )
             raise ValueError(
-                "The volatility law reads the shocks of the data that it was declared with, and "
-                "pm.observe has changed y alone. For other data, declare another GPVAR."
+                f"{reader} the data that it was declared with, and pm.observe has changed y alone. "
+                "For other data, declare another GPVAR."
             )
 
     @cached_property
@@ -211,11 +219,16 @@ class Structure:
     def errors_with(self, replacements: dict[Tensor, Tensor]) -> Tensor:
         """Return the same, with some nodes of the mean replaced."""
         mean, *_ = parameters(self.y)
+        completed = self.sample.completed
+        if completed is not None:
+            mean = named_node(self.model, [mean], WHOLE_MEAN)
         zeros = pt.zeros((self.n_series, self.n_dates))
         if self.noise.offset is not None:
             replacements = {**replacements, self.noise.offset: zeros}
         if replacements:
             mean = graph_replace(mean, replacements)
+        if completed is not None:
+            return (completed[-self.n_dates :].T - mean) * self.included
         errors = standardised_value(self.model, self.y) - mean
         if self.included.all():
             return errors

@@ -21,7 +21,7 @@ from gpvar_pymc.model.alterations import (
 )
 from gpvar_pymc.model.graph import children_of, named_node
 from gpvar_pymc.model.interface.parts import parts_of
-from gpvar_pymc.model.names import SHOCKS, TRANSITION
+from gpvar_pymc.model.names import LATENT_DENSITY, SHOCKS, TRANSITION
 from gpvar_pymc.model.structure.transforms import forward_map
 
 _USAGE = "Call it inside `with model.pymc_model:`, where model = gv.GPVAR(data)."
@@ -139,6 +139,8 @@ class UpdateRules:
         children = (formulas | children_of(self.model, rv)).difference(expected)
         if rv not in self._read_by_transition:
             children.discard(self._transition)
+        if self.model["y"] in expected:  # The steps take the values that are not seen along with y.
+            children.discard(self.model.named_vars.get(LATENT_DENSITY))
         return sorted(child.name for child in children)
 
 

@@ -23,11 +23,10 @@ from gpvar_pymc.model.regressors import (
     has_cross_lags,
     has_levels,
     level_mask,
-    prior_forecast,
-    regressors_name,
 )
 from gpvar_pymc.model.structure.core import Structure
 from gpvar_pymc.numerics.curves.basis import TermTable
+from gpvar_pymc.numerics.curves.paths import basis_columns
 from gpvar_pymc.numerics.curves.regressions import Regressions
 from gpvar_pymc.numerics.shrinkage.scales import HALF_CAUCHY, LOG_NORMAL, Groups
 from gpvar_pymc.numerics.volatility.ceilings import Ceilings
@@ -85,7 +84,7 @@ def row_weights(
     structure: Structure, ceilings: Ceilings, point: Point, h: np.ndarray
 ) -> np.ndarray:
     """Return one over each error's sd given the rest, as (M, T). At an excluded date it is zero."""
-    weight = structure.included / np.sqrt(ceilings.variance(h))
+    weight = structure.included / np.sqrt(structure.sample.ceilings(ceilings, point).variance(h))
     if structure.noise.variance is not None:
         weight /= np.sqrt(structure.noise_variance(point))
     return weight
@@ -106,7 +105,7 @@ class SparseStructure:
     """The variables of the sparse model's mean that the sweep draws, laid out as regressions.
 
     All equations share P linear regressors. In order, they are the lags, any exog and intercept,
-    and the M regressors of Q. Their coefficients form an (M, P) matrix, in which a coefficient that
+    the lags of any shadows, and the M regressors of Q. Their coefficients form an (M, P) matrix, in which a coefficient that
     is not drawn has a prior sd of zero. If the variables of the curves have been altered, or B has
     been fixed, the model is refused.
 
@@ -129,6 +128,7 @@ class SparseStructure:
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
         self.table = term_table(structure.scaled_term)
+        self._columns = self.table.columns.copy() if structure.sample.moves else self.table.columns
         self._find_curves()
         self._find_gamma()
         n_terms, n_grid_points, _ = self.table.sd.shape
@@ -172,17 +172,18 @@ class SparseStructure:
         _, n_series, n_lags = data_of(model, "lagged").shape
         b_free = model["B_free"]
         exog_and_intercept = [rv for rv in structure.coefficients.linear if rv.name != "B_free"]
-        blocks = [data_of(model, regressors_name(model)).reshape(structure.n_dates, -1).T]
         # Every equation has the same design matrix for these, so the first stands for all.
-        blocks += [design(model, rv)[0] for rv in exog_and_intercept]
-        self._predetermined = np.concatenate(blocks)
-        self._prior_forecast = prior_forecast(model)
+        self._fixed_blocks = [design(model, rv)[0] for rv in exog_and_intercept]
+        shadowed = structure.sample.shadowed
+        sizes = [n_series * n_lags, *map(len, self._fixed_blocks), len(shadowed) * n_lags]
 
-        n_regressors = len(self._predetermined) + n_series
+        n_regressors = sum(sizes) + n_series
         positions = np.arange(n_series * n_regressors).reshape(n_series, n_regressors)
-        block_ends = np.cumsum([len(block) for block in blocks])
-        lag_positions, *other_positions, q_positions = np.split(positions, block_ends, axis=1)
-        lag_positions = lag_positions.reshape(n_series, n_series, n_lags)
+        blocks = np.split(positions, np.cumsum(sizes), axis=1)
+        lag_positions, *other_positions, shadow_positions, q_positions = blocks
+        lag_positions = lag_positions.reshape(n_series, n_series, n_lags).copy()
+        for f, k in enumerate(shadowed):
+            lag_positions[k, k] = shadow_positions[k, f * n_lags : (f + 1) * n_lags]
 
         is_own = np.eye(n_series, dtype=bool)
         self.positions: dict[Tensor, np.ndarray] = {}
@@ -314,9 +315,8 @@ class SparseStructure:
             prior_mean.ravel()[positions] = mean
             prior_sd.ravel()[positions] = sd
 
-        q_regressors = data_of(structure.model, "series") - self._prior_forecast
         regressions = Regressions(
-            np.concatenate([self._predetermined, q_regressors]),
+            self._design(point),
             prior_sd,
             self._is_scaled_by_v,
             unscaled_residual,
@@ -324,13 +324,31 @@ class SparseStructure:
             row_weights(structure, table.ceilings, point, h),
             h - table.ceilings.reference[:, None],
             np.array([table.ceilings.inverse_squared_v_ceiling]),
-            table.columns,
+            self._columns,
             table.sd,
             table.unit,
             drift,
         )
         scales = self._read_scales(point, scale_priors)
         return SparseState(regressions, prior_mean, gamma, share, scales)
+
+    def _design(self, point: Point) -> np.ndarray:
+        """Return the (P, T) linear regressors."""
+        sample, n_dates = self.structure.sample, self.structure.n_dates
+        blocks = [sample.lag_regressors(point).reshape(n_dates, -1).T, *self._fixed_blocks]
+        if len(sample.shadowed):
+            blocks.append(sample.shadow_regressors(point).reshape(n_dates, -1).T)
+        return np.ascontiguousarray(np.concatenate([*blocks, sample.q_regressors(point)]))
+
+    def refresh_basis(self, point: Point, terms: np.ndarray) -> None:
+        """Bring the basis functions of these ``terms`` up to date, if their inputs are unknowns.
+
+        The regressions that ``read`` has returned share them.
+        """
+        sample = self.structure.sample
+        if sample.moves:
+            inputs = sample.panel.seen(sample.at(point).lags)
+            basis_columns(self.table.bases, terms, inputs, self._columns)
 
     def _read_scales(self, point: Point, prior_parameters: list[np.ndarray]) -> np.ndarray:
         """Return the (3, n) array of the scales, given a flat list of their priors' parameters."""

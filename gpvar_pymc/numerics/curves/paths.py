@@ -110,3 +110,45 @@ def curve_sums(coefficients: np.ndarray, terms: np.ndarray, basis: np.ndarray) -
                     for t in range(out.shape[1]):
                         out[j, t] += coefficients[j, slot, m] * basis[term, m, t]
     return out
+
+
+@jit
+def basis_columns(bases: Bases, terms: np.ndarray, inputs: np.ndarray, out: np.ndarray) -> None:
+    """Write the basis functions of these ``terms`` at (T, M, p) inputs into the (N, RANK, T) out."""
+    basis = np.empty(RANK)
+    for term in terms:
+        for t in range(len(inputs)):
+            evaluate_basis(bases, term, inputs[t], basis)
+            for m in range(RANK):
+                out[term, m, t] = basis[m]
+
+
+@jit
+def curves_at(
+    coefficients: np.ndarray,
+    terms: np.ndarray,
+    inputs: np.ndarray,
+    variables: np.ndarray,
+    lag_weights: np.ndarray,
+    linear_fit: np.ndarray,
+    inverse_reach: np.ndarray,
+) -> np.ndarray:
+    """Return the same as ``curve_sums``, at any (T, M, p) ``inputs``. The rest is of ``Bases``."""
+    bases = Bases(variables, lag_weights, linear_fit, inverse_reach)
+    out = np.zeros((len(terms), len(inputs)))
+    basis, columns = np.empty(RANK), np.empty((RANK, len(inputs)))
+    for term in range(EMPTY + 1, len(variables)):
+        is_evaluated = False  # Equations share terms, and so the work.
+        for j in range(len(terms)):
+            for slot in range(terms.shape[1]):
+                if terms[j, slot] != term:
+                    continue
+                for t in range(0 if is_evaluated else len(inputs)):
+                    evaluate_basis(bases, term, inputs[t], basis)
+                    for m in range(RANK):
+                        columns[m, t] = basis[m]
+                is_evaluated = True
+                for m in range(RANK):
+                    for t in range(len(inputs)):
+                        out[j, t] += coefficients[j, slot, m] * columns[m, t]
+    return out

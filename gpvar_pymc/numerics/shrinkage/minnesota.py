@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from gpvar_pymc.data.ordinary import robust_sd
 from gpvar_pymc.data.panel import Panel
-from gpvar_pymc.numerics.saturation import saturated_sample_lags
+from gpvar_pymc.numerics.latent.completion import Completion
 
 # A series is persistent if its autocorrelation exceeds the first, and its first own lag then has
 # the second as its prior mean.
@@ -109,7 +109,7 @@ def peak_residual_sd(panel: Panel) -> np.ndarray:
     winsorising. So it takes a run of large residuals to raise it, and not one or two. The result is
     never below the sd of the whole sample.
     """
-    observed = panel.observed[:, panel.included]
+    observed = Completion(panel, panel.shadow).explained[:, panel.included]
     winsorised, lags = _robust_sample(panel)
     residuals, _ = _ar_residuals(winsorised, lags)
     sizes = np.abs(residuals + observed - winsorised)
@@ -151,10 +151,11 @@ def _robust_sample(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """Return the (M, n) series and their (n, M, p) saturated lags, at the dates in the likelihood.
 
     In a bounded model the series are Huber's pseudo-observations: each value is its fit by the
-    series' own autoregression, plus its winsorised residual.
+    series' own autoregression, plus its winsorised residual. A series at its floor is the stand-in
+    for its shadow, since the rest at the floor says nothing of the size of its errors.
     """
-    observed = panel.observed[:, panel.included]
-    lags = saturated_sample_lags(panel)[panel.included]
+    sample = Completion(panel, panel.shadow)
+    observed, lags = sample.explained[:, panel.included], sample.shadow_lags[panel.included]
     if panel.ranges is None:
         return observed, lags
     y = observed

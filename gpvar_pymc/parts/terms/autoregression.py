@@ -83,7 +83,9 @@ class Autoregression(Term):
     def declare(self, setup: Setup) -> list[Tensor]:
         panel, priors = setup.panel, setup.priors
         _, n_series, n_lags = panel.windows.shape
-        lags = _declare_saturated_lags(panel)
+        self.lags = _declare_saturated_lags(panel)
+        if setup.moving is not None:
+            self.lags, _added = setup.moving.saturated
         if "B" in priors:
             coefficients = _with_users_prior(panel, self.kind, priors)
         else:
@@ -92,13 +94,14 @@ class Autoregression(Term):
                 if self.beside_drift
                 else own_lag_prior_mean(panel, setup.sparse)
             )
-            coefficients = _with_minnesota_prior(panel, self.kind, own_mean, priors, setup.sparse)
+            coefficients, self.pilot = _with_minnesota_prior(
+                panel, self.kind, own_mean, priors, setup.sparse
+            )
         b = pm.Deterministic("B", coefficients, dims=_B_DIMS)
-        return [b.reshape((n_series, -1)) @ lags.reshape((-1, n_series * n_lags)).T]
+        return [b.reshape((n_series, -1)) @ self.lags.reshape((-1, n_series * n_lags)).T]
 
     def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
-        lags = saturated_sample_lags(draws.panel)
-        return {LINEAR: _by_equation(draws) @ lags.reshape(len(lags), -1).T}
+        return {LINEAR: draws.times_lags(_by_equation(draws))}
 
     def on_paths(self, draws: Draws, timeline: Timeline) -> TermOnPaths:
         return _OnPaths(_by_equation(draws))
@@ -134,8 +137,8 @@ def _with_users_prior(panel: Panel, kind: str, priors: Priors) -> Tensor:
 
 def _with_minnesota_prior(
     panel: Panel, kind: str, own_mean: np.ndarray, priors: Priors, sparse: bool
-) -> Tensor:
-    """Declare ``B_free`` and its prior's scales, and return the (M, M, p) coefficients B.
+) -> tuple[Tensor, np.ndarray | None]:
+    """Declare ``B_free`` and its prior's scales, and return the (M, M, p) coefficients B, and A.
 
     ``kind`` is "minnesota" for all lags in every equation, or "own" for each series' own lags
     alone. ``own_mean`` is the (M, p) centre of the own lags. Q must be in the model already, since
@@ -167,7 +170,7 @@ def _with_minnesota_prior(
         pm.Data("anchor", np.einsum("jkl,tkl->jt", reduced_form, regressors).copy(), dims=SERIES)
     if panel.levels:  # From the error-correction form back to the lags.
         coefficients = (coefficients[..., None] * panel.levels.basis(n_lags)).sum(axis=2)
-    return coefficients
+    return coefficients, reduced_form
 
 
 def _declare_saturated_lags(panel: Panel) -> Tensor:

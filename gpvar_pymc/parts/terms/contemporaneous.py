@@ -31,6 +31,8 @@ class Contemporaneous(Term):
 
     def declare(self, setup: Setup) -> list[Tensor]:
         series = pm.Data("series", setup.panel.observed, dims=SERIES)
+        if setup.moving is not None:
+            series = setup.moving.actual
         return [declare_q(setup.panel, setup.priors, setup.sparse) @ series]
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
@@ -44,7 +46,7 @@ class Contemporaneous(Term):
         return steps
 
     def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
-        return {CONTEMPORANEOUS: draws["Q"] @ draws.panel.observed}
+        return {CONTEMPORANEOUS: draws.by_completion(lambda x, draw: draws["Q"][draw] @ x.actual)}
 
 
 def declare_q(panel: Panel, priors: Priors, sparse: bool) -> Tensor:

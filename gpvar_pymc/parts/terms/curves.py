@@ -23,14 +23,15 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.dims import ENDOGENOUS, FUNCTION, SERIES, SLOT
 from gpvar_pymc.model.distributions import CurveTerms, GridPoint, borrowed
 from gpvar_pymc.model.interface.setup import Setup
+from gpvar_pymc.model.latent.variables import Completed
 from gpvar_pymc.model.names import SCALED_TERM
 from gpvar_pymc.model.ops.curves import curve_sums
+from gpvar_pymc.model.ops.lags import curves_at
 from gpvar_pymc.model.priors import CURVE_SIZE, Priors, log_weights
-from gpvar_pymc.model.regressors import has_cross_lags, level_mask, regressors_name
+from gpvar_pymc.model.regressors import has_cross_lags, has_levels, level_mask, regressors_name
 from gpvar_pymc.model.structure.sparse import GAMMAS, SparseStructure
 from gpvar_pymc.numerics.curves.basis import RANK, TermTable, build_terms
 from gpvar_pymc.numerics.curves.paths import Curves, add_curves
-from gpvar_pymc.numerics.saturation import saturated_sample_lags
 from gpvar_pymc.parts.terms.grid_priors import curve_sizes, with_curve_sizes
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import LINEAR, Draws
@@ -68,7 +69,7 @@ class SparseCurves(Term):
             pm.Data(CURVE_SIZE, sizes)  # So that a trace shows what its grid points stand for.
         self.term_table = table
         self.users_b = "B" in priors
-        return [declare_nonlinear_term(table, setup.h, self.stochastic, priors)]
+        return [declare_nonlinear_term(table, setup, self.stochastic)]
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
         """Bring the step that draws the whole mean, Q and the linear terms with the curves."""
@@ -81,8 +82,7 @@ class SparseCurves(Term):
         # B holds the coefficients at v = 1, and v multiplies those on other variables' lags.
         cross = _cross_coefficients(draws, self.users_b)
         if cross.size:
-            lags = saturated_sample_lags(draws.panel)
-            values[LINEAR] = (v - 1) * (cross @ lags.reshape(len(lags), -1).T)
+            values[LINEAR] = (v - 1) * draws.times_lags(cross)
         return values
 
     def on_paths(self, draws: Draws, timeline: Timeline) -> TermOnPaths:
@@ -128,32 +128,46 @@ def _cross_coefficients(draws: Draws, users_b: bool) -> np.ndarray:
     return np.ascontiguousarray(cross.reshape(draws.size, variables, -1))
 
 
-def declare_nonlinear_term(table: TermTable, h: Tensor, stochastic: bool, priors: Priors) -> Tensor:
+def declare_nonlinear_term(table: TermTable, setup: Setup, stochastic: bool) -> Tensor:
     """Declare the curves and gamma, and return the (M, T) term v (b' x + s) - b' x.
 
     That is what the sparse model adds to the linear VAR, whose ``B_free`` must be in the model
     already. Unless volatility is ``stochastic`` there is no gamma, and v is 1.
     """
-    model = pm.modelcontext(None)
-    curves = _declare_curves(table, priors)
+    model, priors = pm.modelcontext(None), setup.priors
+    regressors, inputs = model[regressors_name(model)], None
+    if setup.moving is not None:
+        regressors, inputs = _regressors_and_inputs(model, setup.moving)
+    curves = _declare_curves(table, priors, inputs)
     v = pt.constant(np.ones((1, 1)))
     cross_lags = pt.constant(np.zeros((1, 1)))
     if stochastic:
         gamma = _declare_gamma(table, priors)
-        v = table.ceilings.scaling(gamma, h)
+        v = table.ceilings.scaling(gamma, setup.h)
         if has_cross_lags(model["B_free"]):
-            cross_lags = _cross_lag_term(model)
+            cross_lags = _cross_lag_term(model, regressors)
     scaled_term = v * (curves + cross_lags)
     scaled_term.name = SCALED_TERM
     return scaled_term - cross_lags
 
 
-def _declare_curves(table: TermTable, priors: Priors) -> Tensor:
+def _regressors_and_inputs(model: pm.Model, completed: Completed) -> tuple[Tensor, Tensor]:
+    """Return the (T, M, p) regressors of ``B_free`` and inputs of the curves, for unknown lags."""
+    panel, (lags, _added) = completed.panel, completed.saturated
+    if not panel.levels:
+        return lags, lags
+    rearranged = (lags.transpose(1, 0, 2) @ panel.levels.basis(panel.lags).mT).transpose(1, 0, 2)
+    inputs = (rearranged - panel.drift[:, None]) * ~panel.levels.slot(panel.lags)
+    return rearranged if has_levels(model) else lags, inputs
+
+
+def _declare_curves(table: TermTable, priors: Priors, inputs: Tensor | None) -> Tensor:
     """Declare the slots, and return the (M, T) sum s of their curves.
 
     A slot has a term, from the Polya urn; a grid point, which is uniform over the pairs of a length
     scale and a size; and standard normal weights. Its curve is the sum of the term's basis
-    functions, each times its weight and times the prior sd that the grid point gives it.
+    functions, each times its weight and times the prior sd that the grid point gives it. The
+    table has those functions, unless their ``inputs`` depend on unknowns.
     """
     n_terms, n_grid_points, _ = table.sd.shape
     _, _, n_dates = table.columns.shape
@@ -168,18 +182,20 @@ def _declare_curves(table: TermTable, priors: Priors) -> Tensor:
     points = pm.DiscreteUniform("curve_grid", 0, n_grid_points - 1, shape=shape, dims=dims)
     weights = pm.Normal("curve_weights", 0.0, 1.0, shape=(*shape, RANK), dims=(*dims, FUNCTION))
 
-    basis = borrowed(table.columns)
-    basis.tag.terms = table  # So that the steps can find the table in any copy of the model.
     prior_sd = borrowed(table.sd)
+    prior_sd.tag.terms = table  # So that the steps can find the table in any copy of the model.
     # The clipping keeps an index valid. The variables' own densities rule out what it changes.
     terms = pt.clip(terms, 0, n_terms - 1)
     points = pt.clip(points, 0, n_grid_points - 1)
     coefficients = weights * prior_sd[terms, points] * table.unit[:, None, None]
-    curves = pt.specify_shape(curve_sums(coefficients, terms, basis), (n_series, n_dates))
-    return pm.Deterministic("s", curves, dims=SERIES)
+    if inputs is None:
+        curves = curve_sums(coefficients, terms, borrowed(table.columns))
+    else:
+        curves = curves_at(coefficients, terms, inputs, *table.bases)
+    return pm.Deterministic("s", pt.specify_shape(curves, (n_series, n_dates)), dims=SERIES)
 
 
-def _cross_lag_term(model: pm.Model) -> Tensor:
+def _cross_lag_term(model: pm.Model, regressors: Tensor) -> Tensor:
     """Return the (M, T) term b' x, of the other series' lags.
 
     The levels of series in levels are left out: scaled by v they would be trends that come and go.
@@ -187,7 +203,7 @@ def _cross_lag_term(model: pm.Model) -> Tensor:
     n_series = len(model.coords[ENDOGENOUS])
     is_cross_lag = (1 - np.eye(n_series))[:, :, None] * ~level_mask(model)
     slopes = (model["B_free"] * is_cross_lag).reshape((n_series, -1))
-    return slopes @ model[regressors_name(model)].reshape((-1, slopes.shape[1])).T
+    return slopes @ regressors.reshape((-1, slopes.shape[1])).T
 
 
 def _declare_gamma(table: TermTable, priors: Priors) -> Tensor:

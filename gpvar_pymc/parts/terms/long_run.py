@@ -39,7 +39,7 @@ def level_sd(panel: Panel, priors: Priors) -> Tensor:
     Each equation has its own tightness, since one may correct an error while another is a random
     walk. Only the columns of the series in levels are meant to be used.
     """
-    sd_of_levels = np.nanstd(panel.frame.to_numpy()[panel.kept], axis=0) / panel.sd
+    sd_of_levels = np.nanstd(panel.measured[panel.kept], axis=0) / panel.sd
     default = TIGHTNESS_PRIORS[SUM_TIGHTNESS].declare
     tightness = priors.declare(SUM_TIGHTNESS, (ENDOGENOUS,), default)
     return pt.sqrt(tightness)[:, None] * np.outer(ar_residual_sd(panel), 1 / sd_of_levels)

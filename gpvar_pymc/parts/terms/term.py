@@ -27,6 +27,8 @@ class Term(Part):
         steps 1 and 2, and in leave-one-out.
     term_table
         The table of its candidate curves, if it is made of those.
+    pilot
+        The (M, M, p) reduced form A, if the prior mean of its coefficients has the part -Q A.
     """
 
     scaled_by_h = False
@@ -34,6 +36,7 @@ class Term(Part):
     needs: tuple[str, ...] = ()
     tables: tuple[KernelTable, ...] = ()
     term_table: TermTable | None = None
+    pilot: np.ndarray | None = None
 
     def declare(self, setup: Setup) -> list[Tensor]:
         """Declare the term's variables, and return summands that broadcast to (M, T)."""

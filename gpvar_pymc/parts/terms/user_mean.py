@@ -18,8 +18,8 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.dims import SERIES
 from gpvar_pymc.model.graph import USER_MEAN, DrawFunction
 from gpvar_pymc.model.interface.lags import Lags
-from gpvar_pymc.model.interface.setup import Setup, declare_lags, declare_row_numbers
-from gpvar_pymc.model.names import refuse_reserved
+from gpvar_pymc.model.interface.setup import Setup, declare_row_numbers
+from gpvar_pymc.model.names import KNOWN, LATENT_NAMES, refuse_reserved
 from gpvar_pymc.parts.terms.mean_check import USAGE, check_mean
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import Draws
@@ -46,7 +46,7 @@ class UserMean(Term):
 
     def declare(self, setup: Setup) -> list[Tensor]:
         panel, model = setup.panel, pm.modelcontext(None)
-        lagged = declare_lags(panel)
+        lagged = setup.lags() if setup.moving is None else _AnyNumberOfRows()(setup.lags())
         _, n_series, n_lags = panel.windows.shape
         inputs = {"lags": lagged, "time": pt.lvector(), "h": pt.matrix(shape=(None, n_series))}
 
@@ -67,7 +67,7 @@ class UserMean(Term):
         declared = set(setup.declared()) - {*setup.of_volatility}
         refuse_reserved(declared, "mean")
         if setup.of_volatility:
-            setup.readers_of_h = declared
+            setup.readers_of_h = declared - {*LATENT_NAMES, KNOWN}
 
         self.function = DrawFunction(model, [term.T], list(inputs.values()))
         self.needs = tuple(self.function.names)
@@ -105,7 +105,7 @@ class _AnyNumberOfRows(TypeCastingOp):
     __props__ = ()
 
     def make_node(self, x: Tensor) -> Apply:
-        return Apply(self, [x], [x.type.clone(shape=(None, x.type.shape[1]))()])
+        return Apply(self, [x], [x.type.clone(shape=(None, *x.type.shape[1:]))()])
 
     def infer_shape(self, *arguments: Any) -> list[tuple]:
         return arguments[-1]

@@ -65,7 +65,8 @@ class Responsive(Stochastic):
 
     def _declared_offset(self, setup: Setup) -> Tensor:
         model = pm.modelcontext(None)
-        return model[FACTOR] + model[SLOPES] @ self.signals.sample.T
+        signals = self.signals.at(setup.moving.windows) if setup.moving else self.signals.sample
+        return model[FACTOR] + model[SLOPES] @ signals.T
 
     def _offset(self, p: Values, states: Mapping[str, np.ndarray], lags: np.ndarray) -> np.ndarray:
         signals = self.signals.at(lags)
@@ -83,7 +84,7 @@ class Responsive(Stochastic):
         """Bring the step for the offset too, unless h is fixed or is left to NUTS."""
         steps = super().steps(sampler)
         if sampler.structure.updates_h:
-            offset_step = OffsetStep(sampler.engine(), self.signals.sample)
+            offset_step = OffsetStep(sampler.engine(), self.signals)
             if offset_step.vars:
                 steps.insert(0, offset_step)
         return steps

@@ -47,7 +47,8 @@ class PredictiveCheck(Displayed):
 
     def __init__(self, panel: Panel, series: np.ndarray, is_prior: bool, cores: int | None) -> None:
         self._panel, self._kind = panel, "Prior" if is_prior else "Posterior"
-        data = _as_judged(np.where(panel.kept[:, None], panel.frame.to_numpy(), np.nan), panel)
+        data = np.where(panel.kept[:, None], panel.frame.to_numpy(), np.nan)
+        data = _as_judged(data, panel)
         statistics = st.Statistics(np.isfinite(data), panel.lags)
         whole = series[np.isfinite(series[:, -1]).all(axis=1)]
         if not len(whole):
@@ -115,7 +116,15 @@ class PredictiveCheck(Displayed):
 
 
 def _as_judged(sample: np.ndarray, panel: Panel) -> np.ndarray:
-    """Replace each series in levels by its changes, since the moments of a level do not settle."""
+    """Replace each series in levels by its changes, since the moments of a level do not settle.
+
+    A series with a floor is raised to it, and each month of a quarterly one takes its quarter's.
+    """
+    sample = panel.floors.applied(sample)
+    if panel.quarters:
+        quarter_end = np.arange(len(sample)) + -panel.frame.index.month.to_numpy() % 3
+        padded = np.pad(sample[:, panel.quarters.columns], ((0, 2), (0, 0)), constant_values=np.nan)
+        sample[:, panel.quarters.columns] = padded[quarter_end]
     return np.where(panel.levels.mask, np.diff(sample, axis=0, prepend=np.nan), sample)
 
 

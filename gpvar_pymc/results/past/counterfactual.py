@@ -32,7 +32,7 @@ class Counterfactual(Replayed):
 
     def __init__(self, distances: np.ndarray, directions: Directions, during: np.ndarray) -> None:
         super().__init__(directions, during, distances[..., None])
-        panel, data = self._panel, self._data.values
+        panel, data = self._panel, self._of_samples
         self._title = f"The sample without {directions.phrase}{self._when}"
         self.draws = by_date(data + distances, panel, "counterfactual", panel.names)
         self.effect = by_date(data - self.draws.values, panel, "effect", panel.names)

@@ -40,7 +40,7 @@ class History(Replayed):
     def __init__(self, values: np.ndarray, directions: Directions, during: np.ndarray) -> None:
         super().__init__(directions, during, values)
         self._recursive, self._named = directions.labels[0].recursive, len(directions.labels)
-        values[..., -1] += self._data.values
+        values[..., -1] += self._of_samples
         values[:, np.isnan(self._data.values)] = np.nan
         shocks = {SHOCK: directions.with_others("baseline")}
         self.draws = by_date(values, self._panel, "contribution", self._panel.names, **shocks)

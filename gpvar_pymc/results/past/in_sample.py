@@ -41,7 +41,15 @@ class Replayed(Identified):
     def __init__(self, directions: Directions, during: np.ndarray, effects: np.ndarray) -> None:
         panel = self._panel = directions.draws.panel
         self._diagnostics, self._during = directions.diagnostics, during
+        # Each sample has its own values where the data has none. Their median stands for them all.
+        self._of_samples = panel.frame.to_numpy()[None, panel.lags :]
+        if panel.imputes:
+            drawn = directions.draws.in_data_units(directions.draw, slice(panel.lags, None))
+            is_shown = panel.floors.censored(panel.frame)[panel.lags :]
+            drawn = panel.floors.applied(drawn, panel.lags)
+            self._of_samples = np.where(is_shown, self._of_samples, drawn)
         self._data = labelled(panel.frame.iloc[panel.lags :])
+        self._data.values = np.median(self._of_samples, axis=0)
         self.notes = list(directions.diagnostics.cautions)
         unknown = during[~panel.usable[during]]
         if len(unknown):

@@ -4,7 +4,7 @@ The local mean at a date is where the model then expects the series to be in the
 the trend of Beveridge and Nelson (1981). Here that is the forecast of the linear part ten years
 ahead, with the intercepts held where they are, and every other term at its average over the sample.
 A series that returns to its mean sooner than that gets the steady state (I - Q - sum_l B_l)^-1 c_t.
-Unlike that formula, the forecast stays finite in a draw that has a unit root.
+Unlike that formula, the forecast stays finite in a draw that has a unit root. It ignores any floor.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,15 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates import label
-from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.data.panel import windows_of
 from gpvar_pymc.model.dims import SAMPLE, TIME, VARIABLE
 from gpvar_pymc.model.names import DRIFT
-from gpvar_pymc.numerics.saturation import saturated, saturated_sample_lags
+from gpvar_pymc.numerics.latent.completion import Completion
+from gpvar_pymc.numerics.saturation import saturated
+from gpvar_pymc.parts.terms.autoregression import Autoregression
+from gpvar_pymc.parts.terms.contemporaneous import Contemporaneous
+from gpvar_pymc.parts.terms.drift import Drift
+from gpvar_pymc.parts.terms.shadow import ShadowLags
 from gpvar_pymc.results.display import Displayed, significant
 from gpvar_pymc.results.past.in_sample import by_date, dated_summary
 from gpvar_pymc.results.tables import labelled, statistics
@@ -53,7 +58,7 @@ class LocalMeans(Displayed):
         from gpvar_pymc.plots.in_sample import plot_local_means  # pyplot is slow to import
 
         panel, names = self._panel, self._panel.choose(variables)
-        data = panel.levels.as_changes(panel.frame)
+        data = panel.levels.as_changes(panel.monthly)
         units = panel.levels.units_of_changes(panel.units)
         table = statistics(self.draws.sel({VARIABLE: names}))
         return plot_local_means(table, labelled(data[names].iloc[panel.lags :]), units, self._title)
@@ -70,10 +75,12 @@ def long_forecasts(draws: Draws, horizon: int) -> np.ndarray:
     """Return the (draws, T, M) local means in the data's units, as forecasts so far ahead."""
     panel = draws.panel
     n_dates, n_series, n_lags = panel.windows[1:].shape
-    lags = saturated_sample_lags(panel).reshape(n_dates, -1)
     slopes = draws["B"].reshape(draws.size, n_series, -1)
     # The intercept, the curves, exog and any term of the user's.
-    others = draws.parametric_mean() - draws["Q"] @ panel.observed - slopes @ lags.T - draws[DRIFT]
+    others = np.zeros(draws[DRIFT].shape)
+    for term in draws.parts.terms:
+        if not isinstance(term, Contemporaneous | Autoregression | ShadowLags | Drift):
+            others += sum(term.in_sample(draws).values())
     intercepts = draws[DRIFT] + others[:, :, panel.included].mean(axis=2, keepdims=True)
     impact = draws.impact()
     slopes, intercepts = impact @ slopes, impact @ intercepts
@@ -89,12 +96,9 @@ def long_forecasts(draws: Draws, horizon: int) -> np.ndarray:
         recent = np.concatenate([newest[:, :, None], recent[:, :, :-1]], axis=2)
     coefficients = np.where(panel.levels.mask[:, None], of_change, newest)
 
-    start = _latest_values(panel).reshape(n_dates, -1).T
-    means = coefficients[..., :width] @ start + coefficients[..., width:] @ intercepts
+    def of_latest_values(sample: Completion, draw: int | slice) -> np.ndarray:
+        latest, _added = saturated(panel, windows_of(sample.shadow, n_lags)[1:])
+        return coefficients[draw, :, :width] @ latest.reshape(n_dates, -1).T
+
+    means = draws.by_completion(of_latest_values) + coefficients[..., width:] @ intercepts
     return means.mT * panel.sd + panel.mean * ~panel.levels.mask
-
-
-def _latest_values(panel: Panel) -> np.ndarray:
-    """Return each date's own value and those before it, as the next date's linear part has them."""
-    values, _added = saturated(panel, panel.windows[1:])
-    return values

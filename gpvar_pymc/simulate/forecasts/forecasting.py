@@ -41,6 +41,7 @@ class ForecastPaths(NamedTuple):
     """Draws from a predictive distribution, in the data's units."""
 
     values: np.ndarray  # (samples, horizon, M).
+    draw: np.ndarray  # (samples,): the position of each path's draw among all those of the fit.
     scenario: np.ndarray | None = None  # (horizon, M): the conditions, and NaN for a free value.
     effective: float | None = None  # The effective sample size, if the paths were resampled.
 
@@ -69,7 +70,7 @@ def simulate_forecast(
     scenario = fixed_values(panel, given, horizon, nowcast)
     conditions = Conditions(panel, scenario, with_levels=nowcast)
     if not conditions.counts.any():
-        return ForecastPaths(_unconditional(draws, rng, horizon, samples, exog, cores, progressbar))
+        return _unconditional(draws, rng, horizon, samples, exog, cores, progressbar)
 
     if nowcast:
         kind = "nowcast"
@@ -87,10 +88,12 @@ def simulate_forecast(
     warn_of_degeneracy(effective, samples, particles, given=given is not None, nowcast=nowcast)
 
     # The conditions come back exactly, and not merely to within rounding.
-    values = np.where(np.isnan(conditions.values), filtered.values, conditions.values)
+    values = panel.floors.applied(filtered.values, len(panel.frame) - conditions.periods_in_sample)
+    values = np.where(np.isnan(conditions.values), values, conditions.values)
     values = values[:, conditions.periods_in_sample : conditions.periods_in_sample + horizon]
     scenario = scenario[:horizon]
-    return ForecastPaths(values, None if np.isnan(scenario).all() else scenario, effective)
+    draw = draws.positions[filtered.paths.draw]
+    return ForecastPaths(values, draw, None if np.isnan(scenario).all() else scenario, effective)
 
 
 def _unconditional(
@@ -101,7 +104,7 @@ def _unconditional(
     exog: Any,
     cores: int | None,
     progressbar: bool,
-) -> np.ndarray:
+) -> ForecastPaths:
     """Simulate (samples, horizon, M) paths in the data's units, over evenly spaced draws."""
     panel = draws.panel
     values = np.empty((samples, horizon, len(panel.names)))
@@ -112,10 +115,14 @@ def _unconditional(
         for start in starts:
             batch = slice(start, start + _SAMPLES_PER_BATCH)
             paths = simulator.start(rng, chosen[batch])
-            for step, y in enumerate(simulator.run(rng, paths, horizon)):
-                values[batch, step] = panel.mean + panel.sd * y[:, 0]
+            for step, _ in enumerate(simulator.run(rng, paths, horizon)):
+                values[batch, step] = (
+                    panel.mean + panel.sd * simulator.unseen.published(paths)[:, 0]
+                )
                 done()
-    return values
+    if panel.floors:
+        values = panel.floors.applied(values, len(panel.frame))
+    return ForecastPaths(values, draws.positions[chosen])
 
 
 def warn_of_degeneracy(

@@ -14,6 +14,9 @@ that are given and R = A_c S, the particles are resampled with weights
 
 and each survivor draws z from N(0, I) given R z = y_c - A_c mu. Whole paths are resampled, so a
 later condition also informs the earlier periods, the volatilities and the parameters.
+
+A series with a floor that is given at it, or that comes before a given one, first has its shadow
+drawn. It then counts as given, and y is normal again.
 """
 
 from collections.abc import Callable
@@ -21,6 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpvar_pymc.numerics.latent.censoring import Censored, involved, settle
 from gpvar_pymc.numerics.monte_carlo.particles import normal_log_density, resample
 from gpvar_pymc.simulate.forecasts.conditions import Conditions, Target
 from gpvar_pymc.simulate.simulator import Paths, Simulator
@@ -43,6 +47,10 @@ class PendingPeriod(NamedTuple):
         The matrices R that map z to the given values.
     residuals : (n, given, 1)
         The given values less their conditional means.
+    given : (given,)
+        The positions of those series.
+    depths : (n, M)
+        How far the shadows of any of them lie below their floors. That is not in ``means``.
     """
 
     paths: Paths
@@ -51,6 +59,8 @@ class PendingPeriod(NamedTuple):
     sd: np.ndarray
     loadings: np.ndarray
     residuals: np.ndarray
+    given: np.ndarray
+    depths: np.ndarray
 
     def conditioned(self, z: np.ndarray, residual: np.ndarray | float) -> np.ndarray:
         """Turn standard normal columns ``z``, of shape (n, M, k), into draws given R z = residual.
@@ -63,9 +73,13 @@ class PendingPeriod(NamedTuple):
         return z + loadings.mT @ np.linalg.solve(loadings @ loadings.mT, residual - loadings @ z)
 
     def draw_shocks(self, simulator: Simulator, rng: np.random.Generator) -> np.ndarray:
-        """Draw the shocks given the conditions, update the paths, and return their (n, M) y."""
+        """Draw the shocks given the conditions, update the paths, and return their (n, M) y.
+
+        Those values are as they would be published.
+        """
         z = self.conditioned(rng.standard_normal(self.sd.shape)[..., None], self.residuals)[..., 0]
-        return simulator.apply_shocks(self.paths, self.means, self.sd * z)[:, 0].copy()
+        simulator.apply_shocks(self.paths, self.means, self.sd * z)
+        return simulator.unseen.published(self.paths)[:, 0]
 
 
 class FilteredPaths(NamedTuple):
@@ -92,19 +106,24 @@ def resample_period(
     If the target fixes no value, every particle is kept.
     """
     means, sd = simulator.next_moments(rng, paths)
-    given = np.flatnonzero(~np.isnan(target.values[0]))
+    unseen, depths = simulator.unseen, np.zeros(sd.shape)
+    floor = unseen.floor(paths)[0]  # All the particles are at one date.
+    given = involved(np.flatnonzero(~np.isnan(target.values[0])), floor)
+    values = ((target.values - unseen.carried(paths)) / unseen.newest_weight)[:, given]
     impact = simulator.impact[:, given][paths.draw]
-    residuals = target.values[:, given, None] - impact @ means[:, 0, :, None]
-    loadings = impact * sd[:, None]
+    centres, loadings = (impact @ means[:, 0, :, None])[..., 0], impact * sd[:, None]
     if len(given) == 0:
-        return PendingPeriod(paths, np.arange(len(sd)), means, sd, loadings, residuals)
-    log_weights = (
-        normal_log_density(residuals[..., 0], loadings @ loadings.mT) + target.log_jacobian
-    )
-    rows = resample(rng, log_weights, count)
-    return PendingPeriod(
-        paths.take(rows), rows, means[rows], sd[rows], loadings[rows], residuals[rows]
-    )
+        rows = np.arange(len(sd))
+        return PendingPeriod(paths, rows, means, sd, loadings, centres[..., None], given, depths)
+    if np.isfinite(floor[given]).any():
+        censored = Censored(centres, loadings, impact[:, :, given], floor[given])
+        log_weights, values, depths[:, given], *_ = settle(rng, censored, values)
+        centres = centres + (impact @ depths[..., None])[..., 0]
+    else:
+        log_weights = normal_log_density(values - centres, loadings @ loadings.mT)
+    rows = resample(rng, log_weights + target.log_jacobian, count)
+    arrays = (x[rows] for x in (means, sd, loadings, (values - centres)[..., None]))
+    return PendingPeriod(paths.take(rows), rows, *arrays, given, depths[rows])
 
 
 def filter_paths(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.data.dates import following, from_to, label, lined_up
+from gpvar_pymc.data.dates import ends_quarter, following, from_to, label, lined_up
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.support.wording import either, option
 
@@ -28,6 +28,7 @@ def fixed_values(panel: Panel, given: Any, horizon: int, nowcast: bool) -> np.nd
         is_published = np.zeros(scenario.shape, bool)
         is_published[: len(published)] = ~np.isnan(published)
         scenario[:horizon] = read_scenario(given, panel, dates[:horizon], is_published[:horizon])
+        _refuse_below_floors(panel, np.where(is_published, np.nan, scenario), dates)
 
     infinite = np.argwhere(np.isinf(published))
     if len(infinite):
@@ -69,9 +70,33 @@ def read_scenario(
         scenario[: len(values), column] = values
         if is_published is not None and np.ndim(path) == 0:
             scenario[is_published[:, column], column] = np.nan
+        if column in panel.quarters.columns:
+            _keep_quarters(name, scenario[:, column], dates, holds_throughout=np.ndim(path) == 0)
     if np.isnan(scenario).all():
         raise ValueError(f"{option('given')} holds no value. {_usage()}")
     return scenario
+
+
+def _keep_quarters(name: str, path: np.ndarray, dates: pd.Index, holds_throughout: bool) -> None:
+    """Leave a quarterly series' ``path`` only its quarters' last months, or refuse any other."""
+    misplaced = ~np.isnan(path) & ~ends_quarter(dates)
+    if misplaced.any() and not holds_throughout:
+        raise ValueError(
+            f"{name} is quarterly, and is given at {label(dates[misplaced.argmax()])}. Give a "
+            "quarter's value in its last month, and leave the other months free."
+        )
+    path[misplaced] = np.nan
+
+
+def _refuse_below_floors(panel: Panel, scenario: np.ndarray, dates: pd.Index) -> None:
+    floors = panel.floors.at(len(panel.frame) + np.arange(len(dates)))
+    below = np.argwhere(scenario[:, panel.floors.columns] < floors)
+    if len(below):
+        row, f = below[0]
+        raise ValueError(
+            f"{option('given')} puts {panel.floors.names[f]} below its floor at "
+            f"{label(dates[row])}. To hold it at the floor, give {floors[row, f]:g}."
+        )
 
 
 def _as_numbers(name: str, path: Any, periods: int) -> np.ndarray:

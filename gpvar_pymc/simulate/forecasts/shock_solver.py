@@ -12,6 +12,8 @@ If each period up to the last target has k targets, the problem is just identifi
 pass solves it in any model. Otherwise damped Gauss-Newton steps come first, with finite-difference
 Jacobians, and in a nonlinear model the result only approximates the conditional distribution. All
 passes use common random numbers, so that y_c(a) is a deterministic function.
+
+A series with a floor is steered by its shadow. A target at the floor is met by any shadow below it.
 """
 
 from bisect import bisect_left
@@ -28,6 +30,7 @@ _DIFFERENCE_STEP = 0.25
 _CONVERGED = 1e-3
 _ACCEPTED = 1e-2
 _MAX_ITERATIONS = 15
+_CORRECTIONS_AT_FLOORS = 6
 # A singular value of the Jacobian counts as zero below this.
 _RANK_TOLERANCE = 1e-9
 # A derivative below this is rounding error, which a pseudo-inverse must not magnify.
@@ -42,7 +45,7 @@ class Solution(NamedTuple):
     Attributes
     ----------
     values : (n, periods, M)
-        The paths, in standardised units.
+        The paths as they would be published, in standardised units and with shadows for floors.
     shocks : (n, periods, k)
         The driving shocks, in the sds that they have on their path.
     tail_probability : (n,)
@@ -104,6 +107,8 @@ class ShockSolver:
         self.seed = seed
         self.average_sd = simulator.draws.average_sd[start.draw]
         self.target_periods, self.target_variables = np.nonzero(~np.isnan(targets))
+        rows = simulator.panel.lags + start.date[0] + 1 + np.arange(len(targets))
+        self.is_at_floor = targets <= simulator.panel.floor_at(rows)
         # Shocks are adjusted in every period up to that of the last target.
         self.adjusted_periods = int(self.target_periods[-1]) + 1
         k = rotation.shape[2]
@@ -138,7 +143,7 @@ class ShockSolver:
                 projection = np.linalg.pinv(jacobian) @ jacobian
                 constrained = (projection @ final.coordinates[..., None])[..., 0]
             values = final.values[:, 0]
-            errors = np.abs(self._targeted(values) - self._targeted(self.targets)).max(axis=1)
+            errors = np.abs(self._residuals(self._targeted(values))).max(axis=1)
             met = (errors < _ACCEPTED) & np.isfinite(values).all(axis=(1, 2))
             tail = chdtrc(len(self.target_periods), (constrained**2).sum(axis=1))
         return Solution(values, final.shocks, np.where(met, tail, 0.0), met)
@@ -149,6 +154,11 @@ class ShockSolver:
     def _targeted(self, values: np.ndarray) -> np.ndarray:
         """Pick from (..., periods, M) values those that have targets, in the order of time."""
         return values[..., self.target_periods, self.target_variables]
+
+    def _residuals(self, values: np.ndarray) -> np.ndarray:
+        """Return what (n, targets) ``values`` lack of their targets."""
+        residuals = self._targeted(self.targets) - values
+        return np.where(self._targeted(self.is_at_floor), np.minimum(residuals, 0.0), residuals)
 
     def _gauss_newton(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the (n, unknowns) smallest adjustments that meet the targets, and the Jacobians.
@@ -178,7 +188,7 @@ class ShockSolver:
         values = self._targeted(self._forward(adjustments, differences=True).values)
         jacobian = (values[:, 1:] - values[:, :1]).mT / _DIFFERENCE_STEP
         usable = np.isfinite(jacobian) & (np.abs(jacobian) > _ZERO_DERIVATIVE)
-        residuals = np.nan_to_num(self._targeted(self.targets) - values[:, 0], nan=_HUGE_RESIDUAL)
+        residuals = np.nan_to_num(self._residuals(values[:, 0]), nan=_HUGE_RESIDUAL)
         return residuals, np.where(usable, jacobian, 0.0)
 
     def _forward(self, adjustments: np.ndarray, differences: bool) -> _Pass:
@@ -207,9 +217,11 @@ class ShockSolver:
                 if differences:
                     means[:, 1:][:, current] += _DIFFERENCE_STEP * (sd[..., None] * basis).mT
                 else:
-                    z = z + self._impact_correction(period, paths, means[:, 0], sd, z, basis)
+                    for _ in range(_CORRECTIONS_AT_FLOORS if simulator.panel.floors else 1):
+                        z = z + self._impact_correction(period, paths, means[:, 0], sd, z, basis)
                 coordinates.append((basis.mT @ z)[..., 0])
-            values.append(simulator.apply_shocks(paths, means, sd * z[..., 0]).copy())
+            simulator.apply_shocks(paths, means, sd * z[..., 0])
+            values.append(simulator.unseen.published(paths, shadows=True))
             if paths.shift is not None and paths.scale is not None:  # It is a part of the error.
                 z = z + (paths.scale[:, 0] * paths.shift / sd)[..., None]
             # An identified shock is the inner product of z with q relative_sd.
@@ -229,15 +241,20 @@ class ShockSolver:
     ) -> np.ndarray | float:
         """Find the smallest (n, M, 1) change in z along ``basis`` that meets a period's targets.
 
-        Within its own period y is linear in z, so this is a least-squares problem.
+        Within its own period y is linear in z, so this is a least-squares problem. A floor bends
+        it for the series after it, whose correction must then be repeated.
         """
         given = np.flatnonzero(~np.isnan(self.targets[period]))
         if len(given) == 0:
             return 0.0
-        impact = self.simulator.impact[:, given][paths.draw]
-        reached = impact @ (means[..., None] + sd[..., None] * z)
-        residuals = self.targets[period, given, None] - reached
-        jacobian = impact @ (sd[..., None] * basis)
+        unseen, impact = self.simulator.unseen, self.simulator.impact[paths.draw]
+        y = (impact @ (means[..., None] + sd[..., None] * z)).mT
+        depths = unseen.raise_to_floors(paths, y)
+        y[..., unseen.floored] -= depths
+        residuals = self.targets[period] - unseen.newest_weight * y[:, 0] - unseen.carried(paths)
+        residuals = np.where(self.is_at_floor[period], np.minimum(residuals, 0.0), residuals)
+        residuals = residuals[:, given, None]
+        jacobian = (unseen.newest_weight[:, None] * impact)[:, given] @ (sd[..., None] * basis)
         jacobian = np.where(np.abs(jacobian) > _ZERO_DERIVATIVE, jacobian, 0.0)
         return basis @ np.linalg.pinv(jacobian) @ residuals
 

@@ -150,9 +150,11 @@ def _keep_successful_paths(
     rows = successful[np.arange(samples) * len(successful) // samples]
     later = panel.mean + panel.sd * solution.values
     values = np.concatenate([start.values, later], axis=1)[rows, -len(scenario) :]
+    values = panel.floors.applied(values, len(panel.frame))
     # The given values come back exactly, and not merely to within the solver's tolerance.
     values = np.where(np.isnan(scenario), values, scenario)
-    paths = ForecastPaths(values, scenario, effective_paths(start.ancestors[rows]))
+    draw = directions.draws.positions[start.paths.draw[rows]]
+    paths = ForecastPaths(values, draw, scenario, effective_paths(start.ancestors[rows]))
     plausibility = float(solution.tail_probability.mean())
     return StructuralScenario(
         paths, directions, solution.shocks[rows], plausibility, len(successful)

@@ -12,12 +12,14 @@ historical decomposition is a weighted sum of such paths, with the weights of Sh
 """
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
 from gpvar_pymc.numerics.monte_carlo.shapley import Coalitions
 from gpvar_pymc.simulate.directions import Directions
 from gpvar_pymc.simulate.past.replay import VolatilityReplay
+from gpvar_pymc.simulate.paths import Paths
 from gpvar_pymc.simulate.residuals import recursive_shocks
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.support.machine.threads import thread_map
@@ -69,11 +71,12 @@ def simulate_counterfactuals(
         draw, rotation = directions.draw[batch], directions.rotation[batch]
         sd = draws.average_sd[draw, None]
         impact = simulator.impact[draw]
-        lags = np.tile(panel.windows[during[0]], (len(batch), paths_per_sample, 1, 1))
+        first = simulator.at(draw, np.full(len(batch), during[0]))
+        lags, depths = first.lags.repeat(paths_per_sample, axis=1), first.depths
         replay = VolatilityReplay(simulator) if simulator.transition.responds else None
         for date in range(during[0], len(panel.dates)):
             paths = simulator.at(draw, np.full(len(batch), date))
-            paths.lags = lags
+            paths.lags, paths.depths = lags, depths
             # Split e_t into each identified shock's part and the rest: (batch, shocks, M).
             errors = removable[draw, date, None]
             parts = (errors / sd @ rotation).mT * rotation.mT * sd
@@ -87,9 +90,12 @@ def simulate_counterfactuals(
                 means = simulator.means(paths)
                 # The first path keeps every shock, so its mean is that of the data.
                 deviation = (means - means[:, :1] - removed) @ impact.mT
+                y, depths = _displaced(simulator, paths, deviation)
+                if panel.floors:
+                    deviation = y - y[:, :1]
                 sums[batch, date] = (weights @ deviation).mT * panel.sd[:, None]
             lags[..., 1:] = lags[..., :-1]
-            lags[..., 0] = panel.observed[:, date] + deviation
+            lags[..., 0] = y
         done(len(batch))
 
     batch_size = max(1, _PATHS_PER_BATCH // paths_per_sample)
@@ -103,3 +109,21 @@ def simulate_counterfactuals(
             "Bound the terms of your mean, or switch shocks off over fewer dates."
         )
     return sums
+
+
+def _displaced(
+    simulator: Simulator, paths: Paths, deviation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the sample's y at the paths' date plus a ``deviation``, and the paths' next depths.
+
+    At a floor the deviation is the shadow's, and the series itself may not move.
+    """
+    panel = simulator.panel
+    if not (panel.unknowns or panel.floors):
+        return panel.observed[:, paths.date[0]] + deviation, None
+    moved = copy(paths)
+    simulator.unseen.place(moved, paths.date + 1, deviation.shape[1])
+    simulator.unseen.displace(moved, deviation)
+    if moved.depths is not None and paths.depths is not None:
+        moved.depths[..., 1:] = paths.depths[..., :-1]
+    return moved.lags[..., 0], moved.depths

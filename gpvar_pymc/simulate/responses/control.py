@@ -19,7 +19,9 @@ class VolatilityControl:
     The sums have the ``shape`` (k, histories, shocks, M).
     """
 
-    def __init__(self, simulator: Simulator, draw: int, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, simulator: Simulator, draw: int, histories: np.ndarray, shape: tuple[int, ...]
+    ) -> None:
         draws, (_, n_series, n_lags) = simulator.draws, simulator.panel.windows.shape
         self.impact = simulator.impact[draw]
         self.slopes = np.zeros((n_series, n_series * n_lags))
@@ -28,6 +30,11 @@ class VolatilityControl:
         if simulator.panel.ranges is not None:  # Bounded paths cannot explode, so nor may the echo.
             radius = max(draws.spectral_radius(draw), 1.0)
             self.slopes /= radius ** np.arange(1, n_lags + 1).repeat(n_series)
+        # A series that starts at its floor hardly answers later shocks, so it has no echo.
+        rows, panel = histories + simulator.panel.lags, simulator.panel
+        self.answers = (
+            (draws.series(draw, rows) > panel.floor[rows])[:, None] if panel.floors else 1
+        )
         self.shape = shape
         self.lags = np.zeros((*shape[:-1], n_series * n_lags))
 
@@ -43,7 +50,7 @@ class VolatilityControl:
             errors = errors + paths.shift[:, None]
         left_over = (paths.scale[:, 1:] - baseline) * errors
         summed = (weights @ left_over.reshape(weights.shape[1], -1)).reshape(self.shape)
-        echo = _times(self.slopes, self.lags) + _times(self.impact, summed)
+        echo = (_times(self.slopes, self.lags) + _times(self.impact, summed)) * self.answers
         self.lags = np.concatenate([echo, self.lags[..., : -echo.shape[-1]]], axis=-1)
         return echo
 

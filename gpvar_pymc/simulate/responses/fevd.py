@@ -72,7 +72,11 @@ def simulate_fevd(
         ):
             pass  # No horizon needs a check.
         squares = (responses**2).cumsum(axis=0)
-        shares = (squares / squares.sum(axis=2, keepdims=True)).mean(axis=1).mT
+        # A series deep below its floor may not move at all, and that history then has no shares.
+        totals = squares.sum(axis=2, keepdims=True)
+        shares = np.divide(squares, totals, out=np.zeros_like(squares), where=totals > 0)
+        with np.errstate(invalid="ignore"):
+            shares = (shares.sum(axis=1) / (totals > 0).sum(axis=1)).mT
         values[i, ..., :identified] = shares[..., :identified]
         if not directions.complete:
             values[i, ..., identified] = shares[..., identified:].sum(axis=2)

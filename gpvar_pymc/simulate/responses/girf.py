@@ -218,7 +218,7 @@ def accumulate_responses(
     counter
         If given, it counts the shocked paths that leave the range of the data.
     """
-    sums[_MEAN, 0] = impacts
+    sums[_MEAN, 0] = simulator.on_impact(draw, histories, impacts)
     yield 0
     horizon, total_paths = sums.shape[1] - 1, weights.shape[1]
     batch_size = max(1, _VALUES_PER_BATCH // (impacts.size * simulator.panel.windows.shape[2]))
@@ -234,7 +234,7 @@ def accumulate_responses(
             counter.count(0, paths.lags[:, 1:])
         control = None
         if horizon and simulator.transition.responds:
-            control = VolatilityControl(simulator, draw, sums[:, 0].shape)
+            control = VolatilityControl(simulator, draw, histories, sums[:, 0].shape)
         for step in range(1, horizon + 1):
             means, sd = simulator.next_moments(rng, paths)
             shocks = sd * rng.standard_normal(sd.shape)

@@ -92,7 +92,7 @@ def quantile_responses(
     impacts : (histories, shocks, M)
         What each shock adds to y at each history, in standardised units.
     """
-    means[0], out[0, :, 0] = impacts, impacts
+    means[0] = out[0, :, 0] = simulator.on_impact(draw, histories, impacts)
     yield 0
     values_per_history = count * impacts[0].size * simulator.panel.windows.shape[2]
     batch_size = max(1, _VALUES_PER_BATCH // values_per_history)

@@ -43,7 +43,8 @@ def simulate_series(
 
     With ``keep_h`` the volatilities follow their draw's own path, for as long as the sample lasts.
     Any offset of theirs is still that of the simulated lags.
-    A series that explodes is NaN from that date on.
+    A series that explodes is NaN from that date on. A quarterly one has, in every month, the quarter
+    that ends with it.
     """
     panel, start = draws.panel, first_simulated(draws)
     regressors = panel.exogenous
@@ -54,7 +55,7 @@ def simulate_series(
     simulator = Simulator(used, Timeline(regressors, 0, cores), function_variance=False)
 
     series = np.empty((samples, rows, len(panel.names)))
-    series[:, :start] = panel.frame.to_numpy()[:start]
+    series[:, :start] = used.in_data_units(draw, slice(start))
     batches = [slice(i, i + _SAMPLES_PER_BATCH) for i in range(0, samples, _SAMPLES_PER_BATCH)]
     work = len(batches) * (rows - start)
     with single_blas_thread(), progress_bar("Series", work, progressbar) as done:
@@ -63,6 +64,10 @@ def simulate_series(
             for row, y in zip(range(start, rows), periods, strict=False):
                 series[batch, row] = panel.mean + panel.sd * y
                 done()
+    if panel.floors or panel.quarters:
+        series = panel.quarters.aggregated(panel.floors.applied(series))
+        first_rows = panel.frame.to_numpy()[:start]
+        series[:, :start] = np.where(np.isnan(first_rows), series[:, :start], first_rows)
     return series
 
 
@@ -95,5 +100,7 @@ def _periods(
         exploded |= ~(np.abs(y) < EXPLODED).all(axis=1)
         if exploded.any():  # The compiled loops must not be handed what is not a number.
             paths.lags[exploded] = 0.0
+            if paths.depths is not None:
+                paths.depths[exploded] = 0.0
             paths.h = np.where(exploded[:, None, None], 0.0, paths.h)
         yield np.where(exploded[:, None], np.nan, y)

@@ -68,6 +68,7 @@ class MixtureScaleStep(SweepStep):
         """Move every equation by its own s. The step has no statistics."""
         structure = self.structure
         h, labels, sticks, means, variances, *given = self.read(point)
+        self.ceilings = structure.sample.ceilings(self.ceilings, point)
         state, prior = structure.state_and_prior(point)
         own_h = h - structure.offset(point)
         shifts_mean = bool(structure.updates_state[H_MEAN])

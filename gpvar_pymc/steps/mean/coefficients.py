@@ -51,12 +51,10 @@ class CoefficientStep(SweepStep):
         self.draws_q = coefficients.updates_q
         self.scales = coefficients.horseshoe_scales if coefficients.updates_horseshoe else []
         self.linear = LinearPart(structure) if coefficients.linear else None
-        # Q multiplies the series less this known part of them, which may be zero.
-        self.prior_forecast = prior_forecast(structure.model)
         self.below_diagonal = np.tril_indices(structure.n_series, -1)
         self.identities = np.empty(0)
         if self.scales:
-            series = data_of(structure.model, "series") - self.prior_forecast
+            series = data_of(structure.model, "series") - prior_forecast(structure.model)
             self.identities = find_identities(series[:-1, structure.included > 0])
         updates = [coefficients.q_free, *self.scales] if self.draws_q else []
         super().__init__(structure, [*updates, *coefficients.linear, *coefficients.tightness])
@@ -128,13 +126,13 @@ class CoefficientStep(SweepStep):
         """
         structure = self.structure
         residual, h, grid_points = structure.read_collapsed(point)
-        series = data_of(structure.model, "series") - self.prior_forecast
+        series = structure.sample.q_regressors(point)
         inverse_sd = np.exp(-h / 2) * structure.included
         # The response is the residual with the terms that this step draws added back.
         response = residual + series - self._identity_minus(q) @ series
         design = np.empty((len(h), 0, structure.n_dates))
         if self.linear:
-            design = self.linear.design
+            design = self.linear.design_at(point)
             response += self.linear.fitted(point)
 
         size = design.shape[1]

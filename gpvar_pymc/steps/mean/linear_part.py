@@ -4,7 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from gpvar_pymc.model.graph import Point, PointFunction, log_density
-from gpvar_pymc.model.regressors import design
+from gpvar_pymc.model.regressors import design, has_cross_lags
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.model.structure.coefficients import deviation_sd_and_mean
 from gpvar_pymc.numerics.shrinkage.regression import MarginalRegression, marginalise
@@ -27,7 +27,7 @@ class LinearPart:
     Attributes
     ----------
     design : (M, K, T)
-        Each equation's regressors X.
+        Each equation's regressors X. Where they are unknowns, ``design_at`` updates them in place.
     tightness
         The keys in a point of the hyperparameters that set b's prior sd.
     """
@@ -36,7 +36,7 @@ class LinearPart:
 
     def __init__(self, structure: Structure) -> None:
         model = structure.model
-        self.variables = structure.coefficients.linear
+        self.variables, self._sample = structure.coefficients.linear, structure.sample
         designs = [design(model, rv) for rv in self.variables]
         self.design = np.concatenate(designs, axis=1)
         self._splits = np.cumsum([block.shape[1] for block in designs])[:-1]
@@ -58,8 +58,26 @@ class LinearPart:
             self.tightness, INITIAL_STEP_SIZE
         )
 
+    def design_at(self, point: Point) -> np.ndarray:
+        """Return the regressors at this point."""
+        sample, first = self._sample, self.variables[0]
+        if sample.completed is None or first.name != "B_free":
+            return self.design
+        lags = sample.lag_regressors(point).transpose(1, 2, 0)
+        n_series, n_lags, n_dates = lags.shape
+        if has_cross_lags(first):
+            self.design[:, : n_series * n_lags] = lags.reshape(-1, n_dates)
+        else:
+            self.design[:, :n_lags] = lags
+        for k, own in zip(
+            sample.shadowed, sample.shadow_regressors(point).T.swapaxes(0, 1), strict=True
+        ):
+            start = k * n_lags * has_cross_lags(first)
+            self.design[k, start : start + n_lags] = own
+        return self.design
+
     def fitted(self, point: Point) -> np.ndarray:
-        """Return the (M, T) product of X and b's deviation from its prior mean."""
+        """Return the (M, T) product of the latest X and b's deviation from its prior mean."""
         [(deviation, _, _)] = self._read(point)
         return (deviation[:, None] @ self.design)[:, 0]
 

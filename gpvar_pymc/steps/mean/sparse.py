@@ -93,13 +93,16 @@ class SparseMeanStep(SweepStep):
 
         gamma = reading.gamma
         if parts.gamma is not None and rng.random() < GAMMA_UPDATE_PROBABILITY:
+            parts.refresh_basis(point, np.setdiff1d(slots[..., TERM], EMPTY))
             index = self._update_gamma(point[parts.gamma.name], slots, reading.regressions)
             values[parts.gamma] = index
             gamma = GAMMAS[index]
 
         selected = self.term_selector.draw(rng, slots[..., TERM], self.tune)
         selected[EMPTY] = False
-        grams = CandidateGrams(reading.regressions, gamma, np.flatnonzero(selected))
+        candidates = np.flatnonzero(selected)
+        parts.refresh_basis(point, candidates)
+        grams = CandidateGrams(reading.regressions, gamma, candidates)
         slots = self._update_slots(slots, grams, share)
         values[parts.terms] = slots[..., TERM]
         values[parts.grid] = slots[..., GRID_POINT]

@@ -1,6 +1,5 @@
 """The two likelihoods on which step 2 runs: dense, or with independent dates."""
 
-from dataclasses import astuple
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -120,29 +119,29 @@ class IndependentEngine:
         outputs = [residual, shift, structure.h, scaled_mean, gamma, nu_and_prior]
         self._read = PointFunction(structure.model, outputs)
         self.ceilings = ceilings_of(structure)
-        self._constants = astuple(self.ceilings)
 
     def read(self, point: Point) -> Reading:
         """Read the arrays that the likelihood is made of."""
         residual, shift, h, *more = self._read(point)
         offset, points = self.structure.offset(point), self.structure.grid_points(point)
-        return Reading(residual, shift, h - offset, offset, points, tuple(more))
+        ceilings = self.structure.sample.ceilings(self.ceilings, point)
+        return Reading(residual, shift, h - offset, offset, points, (*more, ceilings))
 
     def likelihoods(self, reading: Reading) -> Any:
         """Return each equation's likelihood. The passes update a free nu in place."""
-        scaled_mean, gamma, nu_and_prior = reading.more
+        scaled_mean, gamma, nu_and_prior, ceilings = reading.more
         arrays = (reading.residual, scaled_mean, reading.shift, self.structure.included)
-        constants: tuple = (*self._constants, reading.offset)
+        constants: tuple = (*vars(ceilings).values(), reading.offset)
         return IndependentLikelihoods(*arrays, gamma, nu_and_prior, *constants)
 
     def moved_with_h(self, rng: np.random.Generator, reading: Reading) -> Values:
         """Return the new values of ``variables``, once the passes over h are done."""
         if self.tails is None or not self.variables:
             return {}
-        scaled_mean, gamma, nu_and_prior = reading.more
+        scaled_mean, gamma, nu_and_prior, ceilings = reading.more
         h = reading.h + reading.offset
-        errors = reading.residual - scaled_mean * self.ceilings.scaling(gamma, h)
-        z = errors / np.sqrt(self.ceilings.variance(h))
+        errors = reading.residual - scaled_mean * ceilings.scaling(gamma, h)
+        z = errors / np.sqrt(ceilings.variance(h))
         return self.tails.draw(rng, z, nu_and_prior[NU])
 
 

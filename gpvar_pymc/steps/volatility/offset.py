@@ -8,6 +8,7 @@ from gpvar_pymc.model.distributions import StationaryAR1RV, SymmetricBetaRV
 from gpvar_pymc.model.graph import Point, PointFunction, parameters, stack
 from gpvar_pymc.model.names import FACTOR, SLOPES
 from gpvar_pymc.numerics.volatility.responsive import factor
+from gpvar_pymc.numerics.volatility.responsive.signals import Signals
 from gpvar_pymc.numerics.volatility.responsive.slopes import update_slopes
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, RHO, SIGMA2
 from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
@@ -44,7 +45,7 @@ class OffsetStep(SweepStep):
     stage = Stage.VOLATILITY
     chain_state = ("step_size",)
 
-    def __init__(self, engine: Engine, signals: np.ndarray) -> None:
+    def __init__(self, engine: Engine, signals: Signals) -> None:
         structure = engine.structure
         model, rules, h = structure.model, structure.rules, structure.h
         self.engine, self.covariance, self.signals = engine, engine.covariance, signals
@@ -88,7 +89,10 @@ class OffsetStep(SweepStep):
 
         if self.slopes is not None:
             deviations, precision = self._normal_prior(point)
-            given = (state, self.signals, self.information, deviations, precision)
+            signals = self.signals.sample
+            if structure.sample.moves:
+                signals = self.signals.at(structure.sample.at(point).windows[:-1])
+            given = (state, signals, self.information, deviations, precision)
             change = update_slopes(rng, likelihoods, argument, x, *given)
             values[self.slopes] = point[SLOPES] + change
 

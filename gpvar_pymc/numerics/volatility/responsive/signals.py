@@ -8,6 +8,8 @@ Near the median that is x in robust sds, and no x takes it much beyond -2 or 2. 
 computed in this way, so the constant here is part of the file format.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gpvar_pymc.data.ordinary import robust_sd
@@ -28,10 +30,12 @@ class Signals:
         self.mean = uncentred[panel.included].mean(axis=0)
         self.sample = uncentred - self.mean
 
-    def at(self, lags: np.ndarray) -> np.ndarray:
-        """Return the (..., M) signals at these (..., M, p) standardised ``lags``."""
+    def at(self, lags: Any) -> Any:
+        """Return the (..., M) signals at (..., M, p) standardised ``lags``: an array or a tensor."""
         return self._bounded(lags) - self.mean
 
-    def _bounded(self, lags: np.ndarray) -> np.ndarray:
-        newest = self.panel.seen(lags[..., :2])[..., 0]
+    def _bounded(self, lags: Any) -> Any:
+        newest, panel = lags[..., 0], self.panel
+        if panel.levels:
+            newest = newest - (lags[..., 1] + panel.drift) * panel.levels.mask
         return BOUND * np.tanh((newest - self.median) / (BOUND * self.robust_sd))

@@ -1,0 +1,1 @@
+"""Values that are not seen, as variables of the PyMC model."""

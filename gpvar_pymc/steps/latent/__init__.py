@@ -1,0 +1,1 @@
+"""The step that draws the values which are not seen."""
