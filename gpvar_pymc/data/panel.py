@@ -20,7 +20,7 @@ from gpvar_pymc.data.seasons import FEWEST_LAGS, MAX_LAGGED_VALUES, default_lags
 from gpvar_pymc.data.transforms.originals import Originals, recorded, records_of, stranded
 from gpvar_pymc.data.transforms.units import units_of
 from gpvar_pymc.data.unseen.floors import Floors
-from gpvar_pymc.data.unseen.quarters import Quarters
+from gpvar_pymc.data.unseen.quarters import MONTHS_SCALE, Quarters
 from gpvar_pymc.data.unseen.stand_ins import stand_ins
 from gpvar_pymc.data.unseen.unknowns import Unknowns
 from gpvar_pymc.support.arguments import one_of, position, shared_names
@@ -158,6 +158,16 @@ class Panel:
     def imputes(self) -> bool:
         """Whether the values that ``frame`` lacks are unknowns of the model."""
         return self.missing == "impute" or bool(self.quarters)
+
+    @property
+    def is_quarterly(self) -> np.ndarray:
+        """Say which of the (M,) series are seen only by quarter."""
+        return np.isin(self.names, self.quarters.names)
+
+    @property
+    def regressor_scale(self) -> np.ndarray:
+        """The (M,) factor on the prior sd of each series' effects, which is 1 unless quarterly."""
+        return np.where(self.is_quarterly, MONTHS_SCALE, 1.0)
 
     @cached_property
     def unknowns(self) -> Unknowns:

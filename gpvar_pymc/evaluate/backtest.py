@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import from_to, label, select
-from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling, skips
+from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling, gaps_allowed
 from gpvar_pymc.evaluate.rescoring import Rescoring
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.resuming import open_checkpoint
@@ -89,7 +89,7 @@ def backtest(
         raise TypeError(
             "models must be a dict by name, such as {'sparse': {}, 'BVAR': {'gp': False}}."
         )
-    frame = clean(data, lags=0, skip=any(map(skips, models.values())))
+    frame = clean(data, lags=0, missing=gaps_allowed(models.values()))
     entries = {str(name): Entry.checked(name, x, frame, data) for name, x in models.items()}
     steps = sorted({whole_number("horizons", h) for h in np.atleast_1d(horizons).tolist()})
     if not steps:

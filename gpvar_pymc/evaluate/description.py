@@ -74,6 +74,11 @@ def describe(entry: Entry, design: Design) -> dict[str, Any] | None:
         defaults["lags"] = FEWEST_LAGS
     if gp == PAPER:
         options["grid"] = asdict(as_grid(options.get("grid")))
+    if isinstance(options.get("floor"), Mapping | pd.DataFrame):
+        options["floor"] = {
+            name: x if np.isscalar(x) else digest(pd.DataFrame({"floor": x}))
+            for name, x in options["floor"].items()
+        }
     if "exog" in options:
         options["exog"] = digest(as_frame(options["exog"], "exog", "x"))
 

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -12,12 +12,14 @@ import pandas as pd
 
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.data.checks import as_frame, kept_rows
+from gpvar_pymc.data.dates import lined_up
 from gpvar_pymc.data.exog import ConstantRegressor
 from gpvar_pymc.data.gaps import RowsSkipped, joined, refuse_gaps
 from gpvar_pymc.data.seasons import SeasonWarning
 from gpvar_pymc.data.standstills import StandstillWarning
 from gpvar_pymc.data.transforms import resolved, transform
 from gpvar_pymc.data.trends import TrendWarning
+from gpvar_pymc.data.unseen.floors import FloorWarning
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
 from gpvar_pymc.model.kernels.choice import tied_to_columns
@@ -91,9 +93,28 @@ class Entry:
     def _check(self, data: pd.DataFrame) -> None:
         if len(self.early) == len(self.columns):
             raise ValueError(f"{option('nowcast')} names every series, which leaves none to find.")
-        if not skips(self.options):
-            for name in self.columns:
-                refuse_gaps(data[name])
+        if gaps_allowed([self.options]) == "error":
+            for _, column in data[self.columns].items():
+                # Another model may have kept the incomplete rows at the ends.
+                refuse_gaps(column.loc[column.first_valid_index() : column.last_valid_index()])
+        floored, quarterly = (self._named(key) for key in ("floor", "quarterly"))
+        for name in (self.options.get("transform") or {}).keys() & {*floored, *quarterly}:
+            if self.options["transform"][name] != "level":
+                raise ValueError(
+                    f"{name!r} has a floor or is quarterly, and cannot be scored with its "
+                    "transformation undone. Transform it in the data, for every model."
+                )
+        last_early = max(map(self.columns.index, self.early), default=0)
+        for name in set(floored).intersection(self.columns[:last_early]).difference(self.early):
+            raise ValueError(
+                f"{name!r} has a floor and comes before a {option('nowcast')} series, given which "
+                f"its forecast has no density to score. Put it after them, or among them."
+            )
+
+    def _named(self, key: str) -> list[str]:
+        """Return the series of an option that is given by series. ``GPVAR`` refuses any other."""
+        given = self.options.get(key)
+        return list(map(str, given)) if isinstance(given, Mapping | pd.DataFrame) else []
 
     @property
     def early(self) -> list[str]:
@@ -127,7 +148,7 @@ class Entry:
         with warnings.catch_warnings(record=True) as caught, suppress(TypeError, ValueError):
             warnings.simplefilter("always")
             self._prepare(train)
-        kinds = (TrendWarning, SeasonWarning, RowsSkipped, StandstillWarning)
+        kinds = (TrendWarning, SeasonWarning, RowsSkipped, StandstillWarning, FloorWarning)
         return [(str(x.message), x.category) for x in caught if issubclass(x.category, kinds)]
 
     def for_rows(self, train: pd.DataFrame) -> tuple["Entry", list[str]]:
@@ -181,9 +202,15 @@ class Entry:
         if self.options.get("transform") is not None:
             train = transform(train, self.options["transform"])
         if options.get("exclude") is not None:
-            whole = train.notna().all(axis=1).to_numpy()
+            whole = (train.notna().any if imputes(options) else train.notna().all)(
+                axis=1
+            ).to_numpy()
             inside = np.logical_or.accumulate(whole) & np.logical_or.accumulate(whole[::-1])[::-1]
             options["exclude"] = options["exclude"].intersection(train.index[inside])
+        if self._named("floor"):
+            floors = options["floor"].items()
+            known = {name: _known_by(x, train.index) for name, x in floors}
+            options["floor"] = {name: x for name, x in known.items() if np.size(x)}
         return train, options
 
     def predict(
@@ -205,9 +232,11 @@ class Entry:
             return _user_mixtures(result, horizon, len(self.columns), chosen), {}
         options: dict[str, Any] = {"tune": sampling.tune, "chains": sampling.chains, "cores": 1}
         origin = train.index[-1]
+        known = train
         if self.early:
-            train = joined(train, following[self.early].reindex(columns=train.columns))
-        fit = self.model(train).fit(
+            known = joined(train, following[self.early].reindex(columns=train.columns))
+        # A model that imputes would take an early row into its sample, and have no forecast of it.
+        fit = self.model(train if imputes(self.options) else known).fit(
             sampling.draws, thin=1, random_seed=rng, progressbar=False, **options
         )
         diagnostics = {}
@@ -216,7 +245,11 @@ class Entry:
             diagnostics = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
         behind = int(((train.index > fit._panel.dates[-1]) & (train.index <= origin)).sum())
         undo = self.options.get("transform") is not None
-        return mixtures(fit, horizon, chosen, sampling.samples, rng, behind, undo), diagnostics
+        ragged = None
+        if imputes(self.options) and self.early:
+            ragged = self._arguments(known)[0].iloc[len(train) - behind :]
+        found = mixtures(fit, horizon, chosen, sampling.samples, rng, behind, undo, ragged)
+        return found, diagnostics
 
 
 def _by_column(how: Any, names: list[str], columns: list[str], raw: Any) -> dict[str, str]:
@@ -227,9 +260,26 @@ def _by_column(how: Any, names: list[str], columns: list[str], raw: Any) -> dict
     return {name: resolved(named[name], name, codes) for name in named if name in columns}
 
 
-def skips(options: Any) -> bool:
-    """Whether these options of a model allow gaps."""
-    return isinstance(options, Mapping) and options.get("missing") == "skip"
+def imputes(options: Mapping[str, Any]) -> bool:
+    """Return whether these options of a model make unknowns of its missing values."""
+    return options.get("missing") == "impute" or bool(options.get("quarterly"))
+
+
+def gaps_allowed(models: Iterable[Any]) -> str:
+    """Return the most lenient ``missing`` among some models, by which their data is cleaned."""
+    options = [model for model in models if isinstance(model, Mapping)]
+    if any(map(imputes, options)):
+        return "impute"
+    return "skip" if any(x.get("missing") == "skip" for x in options) else "error"
+
+
+def _known_by(floor: Any, dates: pd.Index) -> Any:
+    """Cut a floor that is given by date at the last of these, since later moves were not known."""
+    if not isinstance(floor, pd.Series | Mapping) or not len(floor):
+        return floor
+    floor = pd.Series(floor).dropna()
+    floor = floor.set_axis(lined_up(floor.index, dates, "The floor")).sort_index()
+    return floor[floor.index <= dates[-1]]
 
 
 def _user_mixtures(result: Any, horizon: int, size: int, focus: np.ndarray) -> Iterator[Mixture]:

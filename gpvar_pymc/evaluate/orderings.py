@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.data.checks import clean
-from gpvar_pymc.evaluate.forecasters import Entry, skips
+from gpvar_pymc.evaluate.forecasters import Entry, gaps_allowed
 from gpvar_pymc.evaluate.reordering import check_functions, reordered
 from gpvar_pymc.identify.choice import one_shock
 from gpvar_pymc.identify.recursive import Recursive
@@ -98,7 +98,7 @@ def ordering_study(
     order and follow their variables. The other arguments are those of ``Fit.girf`` and of
     ``backtest``.
     """
-    frame = clean(data, lags=0, skip=skips(model))
+    frame = clean(data, lags=0, missing=gaps_allowed([model]))
     rng = generator(random_seed)
     entry = Entry.checked("model", dict(model or {}), frame, data)
     with one_off_models():  # A mistake shows now, and not in every fit.

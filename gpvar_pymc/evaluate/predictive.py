@@ -11,15 +11,19 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.data.dates import following
 from gpvar_pymc.data.transforms.recipes import RECIPES
 from gpvar_pymc.evaluate.scores import Mixture
+from gpvar_pymc.numerics.latent import censoring
+from gpvar_pymc.numerics.latent.censoring import Censored
 from gpvar_pymc.numerics.monte_carlo.particles import normal_log_density, resample
 from gpvar_pymc.results.untransform import originals_of
 from gpvar_pymc.simulate.forecasts.conditions import Conditions
+from gpvar_pymc.simulate.forecasts.open_rows import last_rows, leading_rows
 from gpvar_pymc.simulate.forecasts.particle_filter import resample_period
 from gpvar_pymc.simulate.simulator import Paths, Simulator
 
@@ -35,6 +39,15 @@ class _Period(NamedTuple):
     means: np.ndarray  # (n, M)
     root: np.ndarray  # (n, M, M): of the covariance
     features: np.ndarray  # (n, 1 + M p and more): a one, the lags, and any undone values
+    censored: Censored | None  # The same Gaussians, with the floors that cut them off
+
+    def log_densities(
+        self, rng: np.random.Generator, columns: np.ndarray, outcome: np.ndarray
+    ) -> np.ndarray:
+        if self.censored is not None:
+            return censoring.log_densities(rng, self.censored, columns, outcome)
+        root = self.root[:, columns]
+        return normal_log_density(outcome - self.means[:, columns], root @ root.transpose(0, 2, 1))
 
     def sd(self, columns: np.ndarray) -> np.ndarray:
         return np.sqrt((self.root[:, columns] ** 2).sum(axis=2))
@@ -54,10 +67,13 @@ class _Stepper:
     Given its past, a level or its logarithm is linear in the transformed value.
     """
 
-    def __init__(self, simulator: Simulator, periods: int, undo: bool) -> None:
+    def __init__(
+        self, simulator: Simulator, ragged: pd.DataFrame, periods: int, undo: bool
+    ) -> None:
         self.simulator = simulator
         self.panel = simulator.panel
-        ragged = self.panel.ragged.reset_index(drop=True).reindex(range(periods))
+        self.lead = leading_rows(self.panel) if undo else 0
+        ragged = ragged.reset_index(drop=True).reindex(range(periods))
         self.known = Conditions(self.panel, ragged.to_numpy(), with_levels=undo)
         found = originals_of(self.panel) if undo else {}
         self.originals = {self.panel.names.index(name): x for name, x in found.items()}
@@ -68,6 +84,8 @@ class _Stepper:
         values = np.zeros(
             (len(draw), self.known.periods_in_sample, len(self.panel.names))
         )  # None is read.
+        if self.lead:
+            values = last_rows(self.simulator.draws, draw, self.lead)
         paths = self.simulator.start(rng, draw)
         for step in range(self.known.periods_in_sample):
             target = self.known.target(step, lambda: values)
@@ -80,10 +98,13 @@ class _Stepper:
         """Simulate a period, given what the ragged rows know of it. This alters ``state``."""
         simulator, panel = self.simulator, self.panel
         count, done, size = state.values.shape
+        done -= self.lead
         target = self.known.target(done, lambda: state.values)
         period = resample_period(simulator, rng, state.paths, target, count)
-        impact = panel.sd[:, None] * simulator.impact[period.paths.draw]
-        centres = panel.mean + (impact @ period.means[:, 0, :, None])[..., 0]
+        unseen = simulator.unseen
+        impact = (panel.sd * unseen.newest_weight)[:, None] * simulator.impact[period.paths.draw]
+        centres = (impact @ (period.means[:, 0] + period.depths)[..., None])[..., 0]
+        centres += panel.mean + panel.sd * unseen.carried(period.paths)
         root = impact * period.sd[:, None]
         if self.known.counts[done]:
             centres += (root @ period.conditioned(np.zeros((count, size, 1)), period.residuals))[
@@ -101,12 +122,21 @@ class _Stepper:
             slope = (higher - level) / panel.sd[k]
             features.append(level + slope * (drawn[:, k] - centres[:, k]))
             centres[:, k] = level
-            root[:, k] = slope[:, None] * root[:, k]
-        return _Period(centres, root, np.column_stack(features)), _State(period.paths, values)
+            root[:, k], impact[:, k] = slope[:, None] * root[:, k], slope[:, None] * impact[:, k]
+        censored = None
+        if panel.floors:
+            floor = np.full(size, -np.inf)
+            floor[panel.floors.columns] = panel.floors.at(period.paths.date[0] + panel.lags)
+            floor[period.given] = -np.inf  # Those are settled.
+            censored = Censored(centres, root, impact / panel.sd, floor)
+            features.append(np.asarray(period.paths.depths).reshape(count, -1))
+        found = _Period(centres, root, np.column_stack(features), censored)
+        return found, _State(period.paths, values)
 
     def _last_level(self, k: int, values: np.ndarray, last: np.ndarray) -> np.ndarray:
         paths = np.column_stack([values[:, self.known.periods_in_sample : -1, k], last])
-        level = self.originals[k].undo(paths, following(self.panel.dates, paths.shape[1]))[:, -1]
+        past = self.panel.frame.index[: len(self.panel.frame) - self.lead]
+        level = self.originals[k].undo(paths, following(past, paths.shape[1]))[:, -1]
         if np.isnan(level).any():
             raise ValueError(f"The level of {self.panel.names[k]!r} rests on a missing value.")
         return np.log(level) if k in self.logged else level
@@ -120,14 +150,18 @@ def mixtures(
     rng: np.random.Generator,
     behind: int = 0,
     undo: bool = False,
+    ragged: pd.DataFrame | None = None,
 ) -> Iterator[Mixture]:
     """The predictive distribution at each horizon from 1 on, given the ragged rows up to it.
 
-    The origin lies ``behind`` periods after the last complete row.
+    The origin lies ``behind`` periods after the last complete row. The ``ragged`` rows follow that
+    row, and are by default the fit's own.
     """
     draws, chosen = fit._draws.subsample(samples)
     periods = behind + horizon
-    stepper = _Stepper(Simulator.for_forecasts(draws, periods, None, cores=1), periods, undo)
+    ragged = draws.panel.ragged if ragged is None else ragged
+    simulator = Simulator.for_forecasts(draws, periods, None, cores=1)
+    stepper = _Stepper(simulator, ragged, periods, undo)
     state = stepper.start(rng, chosen)
     everything = np.arange(len(draws.panel.names))
     start: Callable[[np.random.Generator], _State] = partial(stepper.start, draw=chosen)
@@ -141,11 +175,22 @@ def mixtures(
             steered = partial(_steered, stepper, rng, start, tuple(past), period.means, sd)
         if step >= behind:
             joint = root @ root.transpose(0, 2, 1)
-            yield Mixture(period.means, sd**2, focus, joint, steered, stepper.logged)
-        if step < len(draws.panel.ragged):  # Steering begins where the known values end.
+            mixture = Mixture(period.means, sd**2, focus, joint, steered, stepper.logged)
+            yield (
+                mixture if period.censored is None else _with_floors(mixture, period.censored, rng)
+            )
+        if step < len(ragged):  # Steering begins where the known values end.
             start = partial(_copy, state.take(np.arange(samples)))
         else:
             past.append((period.features, sd))
+
+
+def _with_floors(mixture: Mixture, censored: Censored, rng: np.random.Generator) -> Mixture:
+    """Return the mixture in which each series is normal given the shadows that come before it."""
+    [rng] = rng.spawn(1)  # So that the paths do not depend on the outcomes.
+    settled = censoring.settle(rng, censored, np.full((1, len(censored.floor)), np.nan))
+    moments = {"means": settled.means, "variances": settled.variances}
+    return mixture._replace(**moments, censored=censored, rng=rng)
 
 
 def _copy(state: _State, _: np.random.Generator) -> _State:
@@ -190,8 +235,5 @@ def _steered(
         state = state.take(kept)
         previous = look_ahead[kept]
     period, state = stepper.advance(rng, state)
-    root = period.root[:, columns]
-    densities = normal_log_density(
-        outcome - period.means[:, columns], root @ root.transpose(0, 2, 1)
-    )
+    densities = period.log_densities(rng, columns, outcome)
     return total + float(logsumexp(densities - previous)) - math.log(count)

@@ -16,7 +16,7 @@ from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import from_record, lacks_calendar
 from gpvar_pymc.support.arguments import one_of, position, shared_names
 from gpvar_pymc.support.notices import notify
-from gpvar_pymc.support.wording import counted, either
+from gpvar_pymc.support.wording import counted, either, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +39,8 @@ class Backtest(Displayed):
         A row per ``model``, ``origin``, ``horizon`` and ``variable``: ``log_score`` (higher is
         better), ``crps`` (lower is better), ``error`` (the outcome less the predictive mean) and
         ``pit``. All are for the data's units. A value that is missing, or was given, has no row.
+        At a model's floor the log score is of a probability, and not of a density. So it compares
+        only with those of models that have the same floor, and any other comparison of it is NaN.
     joint_scores : DataFrame
         A row per ``model``, ``origin`` and ``horizon``: the ``log_score`` of the focus variables.
     diagnostics : DataFrame
@@ -61,6 +63,8 @@ class Backtest(Displayed):
         self._origins = self._dates[settings["origins"]]
         self._every = min(np.diff(settings["origins"]), default=1)
         scores, joint, diagnostics, failures = [], [], [], []
+        # By model, origin and horizon: the series whose outcomes were at a floor, and those floors.
+        self._at_floor: dict[tuple, dict[str, float]] = {}
         for model, (columns, _) in settings["models"].items():
             for at, origin in zip(settings["origins"], self._origins, strict=True):
                 record = records.get((model, at))
@@ -72,6 +76,8 @@ class Backtest(Displayed):
                 for horizon, found in record["horizons"].items():
                     rows = zip(columns, *(found[name] for name in MEASURES), strict=True)
                     scores += [(model, origin, int(horizon), *x) for x in rows if x[1] is not None]
+                    if "at_floor" in found:
+                        self._at_floor[model, origin, int(horizon)] = found["at_floor"]
                     if found["joint"] is not None:
                         joint.append((model, origin, int(horizon), found["joint"]))
         self.scores = pd.DataFrame(scores, columns=[*_KEYS, "variable", *MEASURES])
@@ -97,6 +103,7 @@ class Backtest(Displayed):
     def summary(self, variables: Variables = None, *, dates: Any = None) -> pd.DataFrame:
         """By horizon, variable and model: mean log score and CRPS, RMSE, and bands' coverage."""
         rows = self._comparable(variables, dates)
+        rows = rows.assign(log_score=self._log_scores_like(self._models[0], rows))
         distance = (rows["pit"] - 0.5).abs()
         rows = rows.assign(rmse=rows["error"] ** 2)
         for share in (68, 90):
@@ -116,7 +123,7 @@ class Backtest(Displayed):
         column per horizon and variable, ``joint`` first.
         """
         gains = self._gains(benchmark, "log_score", variables, dates)
-        return gains.groupby(["horizon", "variable"], observed=True).sum().T
+        return gains.groupby(["horizon", "variable"], observed=True).sum(min_count=1).T
 
     def diebold_mariano(
         self,
@@ -130,13 +137,13 @@ class Backtest(Displayed):
 
         A positive ``gain`` and ``statistic`` favour the model. The p-values are two-sided.
         """
-        gains = self._gains(benchmark, loss, variables, dates).drop(columns=benchmark).dropna()
+        gains = self._gains(benchmark, loss, variables, dates).drop(columns=benchmark)
         rows = []
         for (horizon, variable), group in gains.groupby(["horizon", "variable"], observed=True):
             overlap = math.ceil(horizon / self._every)
             rows += [
                 (model, horizon, variable, x.mean(), *diebold_mariano(x.values, overlap), len(x))
-                for model, x in group.items()
+                for model, x in group.dropna(axis=1, how="all").dropna().items()
             ]
         columns = ["model", "horizon", "variable", "gain", "statistic", "p_value", "origins"]
         return pd.DataFrame(rows, columns=columns)
@@ -194,10 +201,41 @@ class Backtest(Displayed):
         kinds = {"model": self._models, "variable": [joint, *chosen]}
         return rows.astype({key: pd.CategoricalDtype(x) for key, x in kinds.items()})
 
+    def _log_scores_like(self, benchmark: str, rows: pd.DataFrame) -> pd.Series:
+        """Return the rows' log scores, with NaN for any set of them that is of another kind.
+
+        A set is one model's, of one variable at one horizon. It is unlike the benchmark's if some
+        outcome was at a floor in one of the two, and not at the same floor in the other.
+        """
+        if not self._at_floor:
+            return rows["log_score"]
+
+        def floors(model: str, origin: Any, horizon: int, variable: str) -> list[float | None]:
+            found = self._at_floor.get((model, origin, horizon), {})
+            is_joint = not any(variable in columns for columns in self._columns)
+            return [found.get(name) for name in (self.focus if is_joint else [variable])]
+
+        keys = rows[[*_KEYS, "variable"]].itertuples(index=False)
+        differs = pd.Series(
+            [floors(*key) != floors(benchmark, *key[1:]) for key in keys], rows.index
+        )
+        sets = [rows[key] for key in ("model", "horizon", "variable")]
+        is_unlike = differs.groupby(sets, observed=True).transform("any")
+        if is_unlike.any():
+            models = listed(list(map(repr, rows["model"][is_unlike].unique())))
+            notify(
+                f"Some log scores of {models} are left out, as they cannot be compared with those "
+                f"of {benchmark!r}: at a floor one is a probability, and the other is not the same "
+                "one. Compare the CRPS, or choose variables or dates away from the floor."
+            )
+        return rows["log_score"].mask(is_unlike)
+
     def _gains(self, benchmark: str, loss: str, variables: Variables, dates: Any) -> pd.DataFrame:
         """How much less each model lost than the benchmark, by horizon, variable and origin."""
         position(benchmark, self._models, "model")
         rows = self._comparable(variables, dates)
+        if loss == "log_score":
+            rows = rows.assign(log_score=self._log_scores_like(benchmark, rows))
         losses = {
             "log_score": -rows["log_score"],
             "crps": rows["crps"],
@@ -217,4 +255,13 @@ class Backtest(Displayed):
             heading += f"; {len(self.failures)} fits have no scores{either(', see .failures', '')}"
         scores = self.joint_scores[~self.joint_scores["origin"].isin(self.failures["origin"])]
         table = scores.pivot_table("log_score", "model", "horizon", "sum", sort=False)
+        floored = [
+            key for key, found in self._at_floor.items() if not found.keys().isdisjoint(self.focus)
+        ]
+        if floored:
+            models = listed(list(dict.fromkeys(repr(model) for model, _, _ in floored)))
+            heading += (
+                f"\nAt its floor, a log score of {models} is of a probability, and compares only "
+                "under the same floor. Any CRPS compares."
+            )
         return f"{heading}\nSummed joint log scores of {', '.join(self.focus)}:", table.round(1)

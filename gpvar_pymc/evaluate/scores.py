@@ -1,12 +1,20 @@
-"""Scores of a predictive distribution that is an equal mixture of Gaussians."""
+"""Scores of a predictive distribution that is an equal mixture of Gaussians.
+
+A series with a floor is such a mixture raised to that floor, and so has a probability mass there.
+An outcome at or below the floor has that probability for its density, and a randomised PIT. The
+CRPS and the error are of the outcome as it was, so they compare with any other model's.
+"""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import log_ndtr, logsumexp, ndtr
 
+from gpvar_pymc.numerics.latent import censoring
+from gpvar_pymc.numerics.latent.censoring import Censored
+from gpvar_pymc.numerics.latent.scores import censored_crps, censored_mean
 from gpvar_pymc.numerics.monte_carlo.particles import effective_sample_size, normal_log_density
 
 MEASURES = ("log_score", "crps", "error", "pit")
@@ -27,6 +35,14 @@ class Mixture(NamedTuple):
     steered: Callable[[np.ndarray, np.ndarray], float] | None = None
     # Positions of the variables of which these are the logarithms' Gaussians.
     logged: tuple[int, ...] = ()
+    # With floors: the distribution that they cut off, and a generator for the shadows it needs.
+    censored: Censored | None = None
+    rng: Any = None
+
+    def floors_met(self, actual: np.ndarray) -> dict[int, float]:
+        """Return, by position, the floors that these outcomes are at or below."""
+        floor = np.full(len(actual), -np.inf) if self.censored is None else self.censored.floor
+        return {k: float(floor[k]) for k in np.flatnonzero(actual <= floor).tolist()}
 
     def scaled(self, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Outcomes on the Gaussians' scale, and the log of that map's derivative."""
@@ -45,17 +61,21 @@ def marginal_scores(mixture: Mixture, actual: np.ndarray) -> dict[str, np.ndarra
     gaps = scaled - mixture.means
     sd = np.sqrt(mixture.variances)
     log_densities = -0.5 * (gaps / sd) ** 2 - np.log(sd * math.sqrt(2 * math.pi))
-    each = zip(log_densities.T, np.arange(len(actual))[:, None], strict=True)
     distance = _mean_distance(mixture, scaled, np.zeros(len(actual)))
     error = gaps.mean(axis=0)
     for k in mixture.logged:
         error[k] = actual[k] - np.exp(mixture.means[:, k] + mixture.variances[:, k] / 2).mean()
-    return {
-        "log_score": jacobian + [_log_score(mixture, x, j, scaled) for x, j in each],
-        "crps": distance - 0.5 * _spread(mixture),
-        "error": error,
-        "pit": ndtr(gaps / sd).mean(axis=0),
-    }
+    crps, pit = distance - 0.5 * _spread(mixture), ndtr(gaps / sd).mean(axis=0)
+    floors = np.empty(0) if mixture.censored is None else mixture.censored.floor
+    for k in np.flatnonzero(np.isfinite(floors)):
+        shadow = (mixture.means[:, k], sd[:, k], floors[k])
+        crps[k], error[k] = censored_crps(*shadow, actual[k]), actual[k] - censored_mean(*shadow)
+    for k, floor in mixture.floors_met(actual).items():
+        log_densities[:, k] = log_ndtr((floor - mixture.means[:, k]) / sd[:, k])
+        pit[k] = mixture.rng.random() * np.exp(log_densities[:, k]).mean()
+    each = zip(log_densities.T, np.arange(len(actual))[:, None], strict=True)
+    log_score = jacobian + [_log_score(mixture, x, j, scaled) for x, j in each]
+    return {"log_score": log_score, "crps": crps, "error": error, "pit": pit}
 
 
 def joint_log_score(mixture: Mixture, actual: np.ndarray) -> float:
@@ -65,8 +85,12 @@ def joint_log_score(mixture: Mixture, actual: np.ndarray) -> float:
     columns = mixture.focus[seen]
     if not len(columns):
         return math.nan
-    covariances = mixture.covariances[:, seen][:, :, seen]
-    log_densities = normal_log_density((scaled - mixture.means)[:, columns], covariances)
+    if mixture.censored is None:
+        covariances = mixture.covariances[:, seen][:, :, seen]
+        log_densities = normal_log_density((scaled - mixture.means)[:, columns], covariances)
+    else:
+        given = (columns, scaled[columns])
+        log_densities = censoring.log_densities(mixture.rng, mixture.censored, *given)
     return _log_score(mixture, log_densities, columns, scaled) + float(jacobian[columns].sum())
 
 

@@ -71,6 +71,9 @@ def _score(
             }
             unseen = np.isnan(values[mixture.focus]).all()
             scores["joint"] = None if unseen else joint_log_score(mixture, values)
+            floors = mixture.floors_met(values)
+            if floors:
+                scores["at_floor"] = {entry.columns[k]: floor for k, floor in floors.items()}
             scored[str(step)] = scores
     record = {"horizons": scored, "diagnostics": {key: float(x) for key, x in diagnostics.items()}}
     return {**record, "left_out": left_out} if left_out else record

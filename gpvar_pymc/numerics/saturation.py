@@ -68,6 +68,26 @@ def added_variance(panel: Panel) -> np.ndarray:
     return added.T.copy()
 
 
+def saturation_pullback(
+    panel: Panel,
+    lags: np.ndarray,
+    columns: np.ndarray,
+    of_lags: np.ndarray,
+    of_added: np.ndarray | float,
+) -> np.ndarray:
+    """Return a function's slopes in the (n, m, p) ``lags`` of some ``columns``.
+
+    It has the slopes ``of_lags`` in their saturated values, and ``of_added`` in the (n, m) variance
+    that those add.
+    """
+    if panel.ranges is None:
+        return of_lags
+    out, ranges = np.array(of_lags, order="C"), Ranges(*(x[columns] for x in panel.ranges))
+    of_added = np.zeros(lags.shape[:2]) + of_added
+    _pull_back(lags, out, of_added, ranges, panel.levels.mask[columns], panel.drift[columns])
+    return out
+
+
 @jit
 def saturated_with_variance(
     lags: np.ndarray, ranges: np.ndarray, in_levels: np.ndarray, drift: np.ndarray
@@ -127,6 +147,66 @@ def _saturate(
                 else:
                     lags[n, k, lag] = result
             added[n, k] = 1 / (1 / squares + (MAX_ADDED_SD * ranges.spread[k]) ** -2)
+
+
+@jit
+def _pull_back(
+    lags: np.ndarray,
+    slopes: np.ndarray,
+    of_added: np.ndarray,
+    ranges: Ranges,
+    in_levels: np.ndarray,
+    drift: np.ndarray,
+) -> None:
+    """Turn ``slopes`` in the result of ``_saturate`` into slopes in its ``lags``, in place."""
+    states, variables, order = lags.shape
+    values, cuts = np.empty(order), np.empty(order)
+    of_value, of_step = np.empty(order), np.ones(order + 1)
+    for n in range(states):
+        for k in range(variables):
+            low, high, max_step = ranges.low[k], ranges.high[k], ranges.step[k]
+            count, width = order - 1 if in_levels[k] else order, VALUE_WIDTH * ranges.spread[k]
+            newer_value = result = squares = 0.0
+            for lag in range(count):
+                values[lag] = lags[n, k, lag]
+                if in_levels[k]:
+                    values[lag] -= lags[n, k, lag + 1] + drift[k]
+                value = _soft_clip(values[lag], low, high, width)
+                of_value[lag] = _slope_of_clip(value, low, high, width)
+                step = value - newer_value
+                if lag > 0:
+                    step = _soft_clip(step, -max_step, max_step, STEP_WIDTH * max_step)
+                    of_step[lag] = _slope_of_clip(step, -max_step, max_step, STEP_WIDTH * max_step)
+                newer_value, result = value, result + step
+                cuts[lag] = (ADDED_SD / (lag + 1)) ** 2 * (values[lag] - result)
+                squares += cuts[lag] * (values[lag] - result)
+            if squares < 1e-20:  # Nothing is cut off but rounding.
+                continue
+
+            of_squares = (
+                of_added[n, k] / (1 + squares / (MAX_ADDED_SD * ranges.spread[k]) ** 2) ** 2
+            )
+            # These are the slopes in all the older results together, and in all the older levels.
+            of_results = of_older_step = of_levels = 0.0
+            for lag in range(count - 1, -1, -1):
+                of_cut = 2 * of_squares * cuts[lag]
+                of_levels += slopes[n, k, lag + 1] if in_levels[k] else 0.0
+                of_results += (-of_levels if in_levels[k] else slopes[n, k, lag]) - of_cut
+                values[lag] = of_cut + of_value[lag] * (of_results * of_step[lag] - of_older_step)
+                of_older_step = of_results * of_step[lag]
+            if in_levels[k]:
+                slopes[n, k, 0] += of_levels + values[0]
+                for lag in range(1, order):
+                    slopes[n, k, lag] = (values[lag] if lag < count else 0.0) - values[lag - 1]
+            else:
+                for lag in range(order):
+                    slopes[n, k, lag] = values[lag]
+
+
+@jit
+def _slope_of_clip(clipped: float, low: float, high: float, width: float) -> float:
+    """Return the derivative of ``_soft_clip``, given its result."""
+    return 1 - ((clipped - min(max(clipped, low), high)) / width) ** 2
 
 
 @jit

@@ -48,7 +48,7 @@ from gpvar_pymc.steps.base import Stage, Stats, SweepStep, stage_of
 from gpvar_pymc.steps.chains import ChainStep
 from gpvar_pymc.steps.general.choice import add_general_steps
 from gpvar_pymc.steps.general.user import Step, UserStep
-from gpvar_pymc.steps.latent.step import LatentStep
+from gpvar_pymc.steps.latent.step import latent_steps
 from gpvar_pymc.steps.mean.coefficients import CoefficientStep
 from gpvar_pymc.steps.record import COPIED_MODEL, OTHER_DYNAMICS, RecordStep
 from gpvar_pymc.steps.sampler import Sampler
@@ -123,8 +123,7 @@ def assemble(
             UserStep(structure, sampler.covariance, step) if is_a_function else step
         )
 
-    if LatentStep.applies(structure):
-        sampler.steps.append(LatentStep(structure))
+    sampler.steps += latent_steps(structure)
 
     changed = bool(other_dynamics(structure.model))
     # Where there is a step 2, its own statistics show that the dynamics were as declared.

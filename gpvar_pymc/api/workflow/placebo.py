@@ -22,6 +22,7 @@ from gpvar_pymc.identify.fixed_impact import FixedImpact
 from gpvar_pymc.identify.recursive import Recursive
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, VARIABLE
+from gpvar_pymc.numerics.latent.completion import Completion
 from gpvar_pymc.results.effects.placebo import Placebo
 from gpvar_pymc.results.effects.responses import Responses
 from gpvar_pymc.simulate.directions import Diagnostics
@@ -35,7 +36,7 @@ from gpvar_pymc.support.wording import option
 
 _LINEAR_DRAWS = 400
 # The options that the linear model shares.
-_LIKE = ("volatility", "intercept", "levels", "missing")
+_LIKE = ("volatility", "intercept", "levels", "missing", "quarterly")
 # Every fit's responses are traced alike, so that all have the same simulation noise.
 _SAMPLES, _MOST_HISTORIES = 150, 60
 
@@ -119,6 +120,11 @@ def _check(model: Declaration, fit: FitShocks) -> None:
             "This model is linear in its lags, so it finds no asymmetry in any sample. Run the "
             "placebo on a nonlinear one, such as the sparse model."
         )
+    if model._panel.floors:
+        raise ValueError(
+            "A floor makes responses asymmetric in any sample, so a linear economy is no placebo "
+            f"for this model. Fit it without {option('floor')}, to test its curves."
+        )
     added = model._added_by_hand
     if added:
         raise ValueError(
@@ -139,18 +145,20 @@ def linear_sample(draws: Draws, draw: int, rng: np.random.Generator) -> pd.DataF
     one = draws.take([draw])
     [slopes], [impact] = one["B"], one.impact()
     sd = np.exp(one["h"][0] / 2)
-    errors = panel.observed - one.parametric_mean()[0]
+    completed = Completion(panel, one.series(0))
+    errors = completed.actual - one.parametric_mean()[0]
     pool = (errors / sd)[:, included]
     pool -= pool.mean(axis=1, keepdims=True)
     shocks = sd * np.take_along_axis(pool, rng.integers(pool.shape[1], size=sd.shape), axis=1)
     # All but the lags' part: exog and the intercept, and at an excluded date the actual error.
-    pushes = panel.observed - one["Q"][0] @ panel.observed + included * (shocks - errors)
-    pushes -= np.einsum("jkl,tkl->jt", slopes, panel.windows[:-1])
-    y = panel.standardised.copy()
+    pushes = completed.actual - one["Q"][0] @ completed.actual + included * (shocks - errors)
+    pushes -= np.einsum("jkl,tkl->jt", slopes, completed.windows[:-1])
+    y = completed.shadow.copy()
     order = panel.lags
     for t, push in enumerate(pushes.T):
         y[t + order] = impact @ (np.einsum("jkl,lk->j", slopes, y[t : t + order][::-1]) + push)
-    sample = pd.DataFrame(panel.mean + panel.sd * y, panel.frame.index, panel.names)
+    published = panel.quarters.aggregated(panel.mean + panel.sd * y)
+    sample = pd.DataFrame(published, panel.frame.index, panel.names).fillna(panel.frame)
     sample = sample.where(panel.frame.notna())
     sample.attrs = panel.frame.attrs
     return sample

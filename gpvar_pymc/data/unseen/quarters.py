@@ -23,6 +23,9 @@ WEIGHTS = {
     "last": np.ones(1),
 }
 SPAN = max(map(len, WEIGHTS.values()))
+# The data says little of what one month does that its neighbours do not. So the prior sd of a
+# quarterly series' effects is multiplied by this, and no curve has such a series for an input.
+MONTHS_SCALE = 0.4
 
 
 @dataclass(frozen=True, eq=False)

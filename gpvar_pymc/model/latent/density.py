@@ -7,6 +7,8 @@ A value that is not seen has no equation in the first p rows, or at an excluded 
 there is the series' own AR(1), or for a series in levels a random walk with drift.
 """
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -44,10 +46,15 @@ class OutsidePrior:
         has_equation = np.r_[np.zeros(panel.lags, bool), panel.included]
         self.weight = (panel.unknowns.unseen & ~has_equation[:, None]) / sd
 
-    def errors(self, series: Tensor) -> Tensor:
-        """Return the (T + p, M) ``series`` less their prior means."""
+    def errors(self, series: Any) -> Any:
+        """Return the (T + p, M) ``series``, an array or a tensor, less their prior means."""
         last = series[np.arange(len(self.slope)) - 1]
         return series - self.intercept - self.slope * last
+
+    def gradient(self, series: np.ndarray) -> np.ndarray:
+        """Return the (T + p, M) slopes of the log density."""
+        pull = self.errors(series) * self.weight**2
+        return np.roll(pull * self.slope, -1, axis=0) - pull
 
     def log_density(self, series: Tensor) -> Tensor:
         """Return the sum of the values' log densities."""

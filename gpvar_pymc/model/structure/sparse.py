@@ -220,12 +220,14 @@ class SparseStructure:
 
         is_own = np.eye(n_series, dtype=bool)
         own_lags, cross_lags = lag_positions[is_own], lag_positions[~is_own]  # A column per lag.
+        has_no_scale = np.diag(self.structure.sample.panel.is_quarterly).ravel()
+        blocks = zip(lag_positions.reshape(-1, n_lags), has_no_scale, strict=True)
         members = {
             "own_tightness": [without_levels(own_lags)],
             "cross_tightness": [without_levels(cross_lags)],
             "own_lag_scale": [without_levels(own_lags[:, lag]) for lag in range(1, n_lags)],
             "cross_lag_scale": [without_levels(cross_lags[:, lag]) for lag in range(1, n_lags)],
-            "block_scale": [without_levels(block) for block in lag_positions.reshape(-1, n_lags)],
+            "block_scale": [without_levels(x[:0] if is_fixed else x) for x, is_fixed in blocks],
             "Q_scale": [q_positions[j, :j] for j in range(1, n_series)],
         }
         if has_levels(model):

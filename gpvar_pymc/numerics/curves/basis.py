@@ -252,16 +252,18 @@ def _list_terms(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """Return the (N, 2) variables of every term, and the (N,) lag of its first input.
 
     The empty term comes first, then each variable's lags and change, and then each pair of first
-    lags. A series in levels enters through its changes, of which there is one lag fewer.
+    lags. A series in levels enters through its changes, of which there is one lag fewer. A quarterly
+    series has no term, since its months are not seen.
     """
-    _, variables, order = panel.windows.shape
+    order = panel.lags
+    inputs = np.flatnonzero(~panel.is_quarterly).tolist()
     rows = [(0, NO_VARIABLE, 1)]
-    for k, in_levels in enumerate(panel.levels.mask):
-        longest = order - 1 if in_levels else order
+    for k in inputs:
+        longest = order - 1 if panel.levels.mask[k] else order
         rows += [(k, NO_VARIABLE, lag) for lag in range(1, longest + 1)]
         if longest > 1:
             rows.append((k, NO_VARIABLE, CHANGE))
-    rows += [(first, second, 1) for first, second in combinations(range(variables), 2)]
+    rows += [(first, second, 1) for first, second in combinations(inputs, 2)]
     table = np.array(rows)
     return table[:, :2].copy(), table[:, 2]
 

@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpvar_pymc.numerics.curves.basis import EMPTY, RANK, Bases, evaluate_basis
+from gpvar_pymc.numerics.curves.basis import EMPTY, NO_VARIABLE, RANK, Bases, evaluate_basis
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.volatility.ceilings import scaling
+
+# The step of a finite difference in a curve's input, which is over its width.
+_STEP = 1e-6
 
 
 class Curves(NamedTuple):
@@ -151,4 +154,50 @@ def curves_at(
                 for m in range(RANK):
                     for t in range(len(inputs)):
                         out[j, t] += coefficients[j, slot, m] * columns[m, t]
+    return out
+
+
+@jit
+def curves_and_slopes(
+    bases: Bases, terms: np.ndarray, coefficients: np.ndarray, inputs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (n, M) sums of the curves at (n, M, p) ``inputs``, and each curve's slopes.
+
+    Those are (M, slots, n, 2), in the term's two inputs. They are finite differences, for which the
+    ``inputs`` are changed and put back.
+    """
+    values, slopes = np.zeros((len(inputs), len(terms))), np.empty((*terms.shape, len(inputs), 2))
+    basis, moved = np.empty(RANK), np.empty(RANK)
+    for j in range(len(terms)):
+        for slot, term in enumerate(terms[j]):
+            lag = np.argmax(bases.lag_weights[term, 0])
+            for t in range(0 if term == EMPTY else len(inputs)):
+                evaluate_basis(bases, term, inputs[t], basis)
+                for m in range(RANK):
+                    values[t, j] += coefficients[j, slot, m] * basis[m]
+                for side in range(1 if bases.variables[term, 1] == NO_VARIABLE else 2):
+                    k = bases.variables[term, side]
+                    before = inputs[t, k, lag]
+                    inputs[t, k, lag] += _STEP / bases.lag_weights[term, side, lag]
+                    evaluate_basis(bases, term, inputs[t], moved)
+                    inputs[t, k, lag], change = before, 0.0
+                    for m in range(RANK):
+                        change += coefficients[j, slot, m] * (moved[m] - basis[m])
+                    slopes[j, slot, t, side] = change / _STEP
+    return values, slopes
+
+
+@jit
+def curve_pullback(
+    bases: Bases, terms: np.ndarray, slopes: np.ndarray, of_values: np.ndarray
+) -> np.ndarray:
+    """Return a function's slopes in the (n, M, p) inputs, given its (n, M) slopes in those sums."""
+    out = np.zeros((*of_values.shape, bases.lag_weights.shape[2]))
+    for j in range(len(terms)):
+        for slot, term in enumerate(terms[j]):
+            for side in range(1 if bases.variables[term, 1] == NO_VARIABLE else 2):
+                for lag, weight in enumerate(bases.lag_weights[term, side]):
+                    for t in range(0 if term == EMPTY or weight == 0 else len(out)):
+                        slope = of_values[t, j] * slopes[j, slot, t, side]
+                        out[t, bases.variables[term, side], lag] += weight * slope
     return out

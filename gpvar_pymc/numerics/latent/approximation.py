@@ -34,6 +34,8 @@ class Layout(NamedTuple):
         No row outside this range has a density that depends on the unknown. Neither ever falls.
     first : (n,)
         The first unknown whose range overlaps with this one's.
+    edges : (clusters + 1,)
+        Where each run of unknowns with overlapping ranges begins, and where the last ends.
     """
 
     rows: np.ndarray
@@ -44,14 +46,7 @@ class Layout(NamedTuple):
     first_row: np.ndarray
     last_row: np.ndarray
     first: np.ndarray
-
-
-class Normal(NamedTuple):
-    """The approximation: its banded precision, and its negative log density's gradient at a point."""
-
-    precision: np.ndarray
-    gradient: np.ndarray
-    reference: np.ndarray
+    edges: np.ndarray
 
 
 def columns_with_unknowns(panel: Panel) -> np.ndarray:
@@ -73,7 +68,8 @@ def lay_out(panel: Panel, memory: int) -> Layout:
     arrays = (unknowns.rows, unknowns.is_depth, unknowns.terms, unknowns.weights)
     place = unknowns.place[:, columns_with_unknowns(panel)]
     first = np.searchsorted(last_row, first_row)
-    return Layout(*map(np.ascontiguousarray, (*arrays, place, first_row, last_row, first)))
+    edges = np.r_[np.flatnonzero(first == np.arange(len(first))), len(first)]
+    return Layout(*map(np.ascontiguousarray, (*arrays, place, first_row, last_row, first, edges)))
 
 
 class Slopes:

@@ -63,6 +63,16 @@ def involved(given: np.ndarray, floor: np.ndarray) -> np.ndarray:
     return np.union1d(given, earlier)
 
 
+def log_densities(
+    rng: np.random.Generator, censored: Censored, series: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """Return the (n,) ``log_weight`` of some ``series`` having these values."""
+    given = np.full((1, len(censored.floor)), np.nan)
+    given[0, series] = values
+    needed = involved(series, censored.floor)
+    return settle(rng, censored.of(needed), given[:, needed]).log_weight
+
+
 def settle(rng: np.random.Generator, censored: Censored, given: np.ndarray) -> Settled:
     """Condition on the (1, k) or (n, k) ``given`` values, which are NaN for a series that is free.
 

@@ -13,32 +13,29 @@ from gpvar_pymc.numerics.jit import jit, jit_in_place
 
 
 @jit
-def factor_of_block(
-    matrix: np.ndarray, first: np.ndarray, start: int, stop: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return L and its own ``first``, for the rows and columns from ``start`` up to ``stop``.
-
-    If that block is not positive definite, L has NaN on its diagonal.
-    """
-    factor, begins = np.zeros((stop - start, matrix.shape[1])), np.empty(stop - start, np.int64)
-    for i in range(stop - start):
-        begins[i] = max(first[start + i] - start, 0)
-        for k in range(begins[i], i + 1):
-            value = matrix[start + i, i - k]
-            for m in range(begins[i], k):
+def cholesky(matrix: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Return L. If A is not positive definite, it has NaN on its diagonal."""
+    factor = np.zeros(matrix.shape)
+    for i in range(len(matrix)):
+        for k in range(first[i], i + 1):
+            value = matrix[i, i - k]
+            for m in range(first[i], k):
                 value -= factor[i, i - m] * factor[k, k - m]
             factor[i, i - k] = value / factor[k, 0] if k < i else math.sqrt(value)
-    return factor, begins
+    return factor
 
 
-@jit_in_place
-def solve_lower(factor: np.ndarray, first: np.ndarray, x: np.ndarray) -> None:
-    """Overwrite x with L^-1 x."""
+@jit
+def solve(factor: np.ndarray, first: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return A^-1 b."""
+    x = np.empty(len(b))
     for i in range(len(x)):
-        value = x[i]
+        value = b[i]
         for k in range(first[i], i):
             value -= factor[i, i - k] * x[k]
         x[i] = value / factor[i, 0]
+    solve_upper(factor, first, x)
+    return x
 
 
 @jit_in_place
@@ -57,16 +54,4 @@ def times_upper(factor: np.ndarray, first: np.ndarray, x: np.ndarray) -> np.ndar
     for i in range(len(x)):
         for k in range(first[i], i + 1):
             out[k] += factor[i, i - k] * x[i]
-    return out
-
-
-@jit
-def times(matrix: np.ndarray, first: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Return A x."""
-    out = np.zeros(len(x))
-    for i in range(len(x)):
-        out[i] += matrix[i, 0] * x[i]
-        for k in range(first[i], i):
-            out[i] += matrix[i, i - k] * x[k]
-            out[k] += matrix[i, i - k] * x[i]
     return out

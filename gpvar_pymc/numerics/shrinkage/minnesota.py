@@ -42,18 +42,16 @@ def own_lag_prior_mean(panel: Panel, fitted: bool = False) -> np.ndarray:
     """Return the (M, p) prior means of the coefficients on each series' own regressors.
 
     Only the first lag has one that is not zero. It is PERSISTENT_PRIOR_MEAN for a persistent
-    series; or, if ``fitted``, any series' first autocorrelation where that is positive. A series in
-    levels is centred on a random walk instead: 1 on its level, which is its last regressor, and 0
-    on its changes.
+    series; or, if ``fitted`` or the series is quarterly, its first autocorrelation where that is
+    positive. A series in levels is centred on a random walk instead: 1 on its level, which is its
+    last regressor, and 0 on its changes.
     """
     y, lags = _robust_sample(panel)
     current, previous = y.T, lags[:, :, 0]
     norms = np.sqrt((current**2).sum(axis=0) * (previous**2).sum(axis=0))
     autocorrelation = (current * previous).sum(axis=0) / norms
-    if fitted:
-        first_lag = np.fmax(autocorrelation, 0.0)
-    else:
-        first_lag = np.where(autocorrelation > PERSISTENT_ABOVE, PERSISTENT_PRIOR_MEAN, 0.0)
+    by_rule = np.where(autocorrelation > PERSISTENT_ABOVE, PERSISTENT_PRIOR_MEAN, 0.0)
+    first_lag = np.where(fitted | panel.is_quarterly, np.fmax(autocorrelation, 0.0), by_rule)
     first_lag[panel.levels.mask] = 0.0
     mean = np.zeros((len(first_lag), panel.lags))
     mean[:, 0] = first_lag
@@ -66,12 +64,13 @@ def own_autoregressions(panel: Panel) -> np.ndarray:
 
     They are ridge estimates, which shrink to the ``fitted`` means of ``own_lag_prior_mean``, and
     are constrained to add up to no more than those. So they follow a series' cycles, but not a
-    slow mean under noise, which is a drift's to explain. A series in levels keeps its random walk.
+    slow mean under noise, which is a drift's to explain. A series in levels keeps its random walk,
+    and a quarterly one its AR(1), since its months are not seen.
     """
     y, lags = _robust_sample(panel)
     coefficients, residual_sd = own_lag_prior_mean(panel, fitted=True), ar_residual_sd(panel)
     prior_sd = OWN_RIDGE_SD / np.arange(1, panel.lags + 1)
-    for j in np.flatnonzero(~panel.levels.mask):
+    for j in np.flatnonzero(~panel.levels.mask & ~panel.is_quarterly):
         x = lags[:, j]
         precision = x.T @ x + np.diag((residual_sd[j] / prior_sd) ** 2)
         change = np.linalg.solve(precision, x.T @ (y[j] - x @ coefficients[j]))

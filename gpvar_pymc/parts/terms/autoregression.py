@@ -198,7 +198,7 @@ def _sd_of_own_lags(panel: Panel, priors: Priors, sparse: bool) -> Tensor:
     _, n_series, n_lags = panel.windows.shape
     first_lag_sd = pt.sqrt(_declare_tightness("own_tightness", panel, priors))
     lag_scales = _declare_lag_scales("own_lag_scale", panel, priors) if sparse else 1.0
-    sd = first_lag_sd * (_harmonic_decay(n_lags) * lag_scales)
+    sd = first_lag_sd * (_harmonic_decay(n_lags) * lag_scales * panel.regressor_scale[:, None])
     if panel.levels:
         own_level_sd = (long_run.level_sd(panel, priors) * np.eye(n_series)).sum(axis=1)
         sd = pt.switch(panel.levels.slot(n_lags), own_level_sd[:, None], sd)
@@ -220,11 +220,15 @@ def _sd_of_all_lags(panel: Panel, priors: Priors, sparse: bool) -> Tensor:
 
     own_sd = pt.sqrt(_declare_tightness("own_tightness", panel, priors))
     cross_sd = pt.sqrt(_declare_tightness("cross_tightness", panel, priors)) * sd_ratios
-    sd = (own_sd * is_own + cross_sd)[:, :, None] * _harmonic_decay(n_lags)
+    sd = (own_sd * is_own + cross_sd)[:, :, None] * np.outer(
+        panel.regressor_scale, _harmonic_decay(n_lags)
+    )
     if sparse:
         blocks = priors.declare("block_scale", (ENDOGENOUS, REGRESSOR), BLOCK_SCALE_PRIOR.declare)
         own_lags = _declare_lag_scales("own_lag_scale", panel, priors)
         cross_lags = _declare_lag_scales("cross_lag_scale", panel, priors)
+        if panel.quarters:  # Quarters cannot tell how large the own lags of their months are.
+            blocks = pt.switch(np.diag(panel.is_quarterly), 1.0, blocks)
         sd *= blocks[:, :, None]
         sd *= pt.switch(is_own[:, :, None], own_lags, cross_lags)
     if panel.levels:

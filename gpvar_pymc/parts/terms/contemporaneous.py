@@ -79,7 +79,7 @@ def declare_q(panel: Panel, priors: Priors, sparse: bool) -> Tensor:
         model.add_coord(EQUATION, names[1:])
         scale = Q_SCALE_PRIOR.declare("Q_scale", shape=len(names) - 1, dims=EQUATION)
         residual_sd = ar_residual_sd(panel)
-        sd_ratios = residual_sd[rows] / residual_sd[columns]
+        sd_ratios = residual_sd[rows] * (panel.regressor_scale / residual_sd)[columns]
         return pm.Normal(name, 0.0, scale[rows - 1] * sd_ratios, **layout)
 
     if len(rows):

@@ -52,7 +52,9 @@ class Responsive(Stochastic):
         priors, n_series = setup.priors, len(setup.names)
 
         other_scale = OTHER_SLOPES_SCALE / math.sqrt(max(n_series - 1, 1))
-        scale = np.where(np.eye(n_series), OWN_SLOPE_SCALE, other_scale)
+        scale = (
+            np.where(np.eye(n_series), OWN_SLOPE_SCALE, other_scale) * setup.panel.regressor_scale
+        )
         default = partial(pm.StudentT, nu=SLOPE_DEGREES_OF_FREEDOM, mu=0.0, sigma=scale)
         priors.declare(SLOPES, (ENDOGENOUS, REGRESSOR), default)
 

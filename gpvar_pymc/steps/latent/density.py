@@ -1,7 +1,7 @@
 """The model's log density, row by row, as a function of the completed series.
 
 It is read from the model's graph, so it holds for any terms and laws. Under responsive volatility h
-has an offset that is a function of the lags. It is h less that offset which is held fixed, so h
+has a part that is a function of the lags. It is h less that part which is held fixed, so h
 follows the series. That change of variables has a Jacobian of one.
 """
 
@@ -16,20 +16,32 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.latent.density import OutsidePrior
 from gpvar_pymc.model.latent.variables import Completed
+from gpvar_pymc.model.names import FACTOR
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.steps.general.partial import PartialFunction
 
 
 class Evaluation(NamedTuple):
-    """The (T + p, M) errors and their inverse sds, and the (T + p,) log density of each row."""
+    """What is known of the errors at some series.
+
+    Attributes
+    ----------
+    errors : (M, T)
+    centred, weight : (T + p, M)
+        Those less their conditional mean, and their inverse sds. Where a value has no equation,
+        they are of its prior, or zero.
+    density : (T + p,)
+        The log density of each row, up to a constant.
+    """
 
     errors: np.ndarray
+    centred: np.ndarray
     weight: np.ndarray
     density: np.ndarray
 
 
 class RowDensity:
-    """A function of the (T + p, M) standardised series, and of the (M, T) h less its offset."""
+    """A function of the (T + p, M) standardised series, and of the (M, T) h less that part."""
 
     def __init__(self, structure: Structure) -> None:
         model, panel, completed = (
@@ -54,14 +66,26 @@ class RowDensity:
         if structure.parts.transition.reads_past:
             density += _transitions(structure, rebuilt)
 
-        offset = pt.zeros(()) if structure.h_offset is None else structure.h_offset
-        graphs = [errors, weight, density, offset, completed, rebuilt.shadow]
+        from_lags = pt.zeros(())
+        if structure.h_offset is not None and structure.sample.moves:
+            from_lags = structure.h_offset - model[FACTOR]
+        graphs = [
+            structure.errors([]),
+            errors,
+            weight,
+            density,
+            from_lags,
+            completed,
+            rebuilt.shadow,
+        ]
         *graphs, completed, again = model.replace_rvs_by_values(graphs)
         series, own_h = pt.tensor(shape=completed.type.shape), pt.tensor(shape=panel.observed.shape)
-        *outputs, offset = graph_replace(graphs, {completed: series, again: series}, strict=False)
+        *outputs, from_lags = graph_replace(
+            graphs, {completed: series, again: series}, strict=False
+        )
         if structure.stochastic:
             h = model.rvs_to_values[structure.h]
-            outputs = graph_replace(outputs, {h: own_h + offset}, strict=False)
+            outputs = graph_replace(outputs, {h: own_h + from_lags}, strict=False)
         self._function = PartialFunction(model, outputs, [series, own_h])
 
     def hold(self, point: Point) -> None:

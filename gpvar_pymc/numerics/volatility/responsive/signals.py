@@ -34,6 +34,10 @@ class Signals:
         """Return the (..., M) signals at (..., M, p) standardised ``lags``: an array or a tensor."""
         return self._bounded(lags) - self.mean
 
+    def slopes(self, lags: np.ndarray) -> np.ndarray:
+        """Return the (..., M) derivatives of the signals in the first lags."""
+        return (1 - (self._bounded(lags) / BOUND) ** 2) / self.robust_sd
+
     def _bounded(self, lags: Any) -> Any:
         newest, panel = lags[..., 0], self.panel
         if panel.levels:
