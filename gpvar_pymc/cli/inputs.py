@@ -101,7 +101,7 @@ def _floor_columns(words: Sequence[str]) -> list[str]:
     for word, (name, _, floor) in zip(words, pairs, strict=True):
         if not (name and floor):
             raise ValueError(
-                f"Cannot read {word!r} in --floor. Join the series by = to a number, or to a column "
+                f"Cannot read {word!r} in --floor. Join the series by = to a number, or a column "
                 "that has its floor by date: --floor FFR=0.25"
             )
     return [floor for _, _, floor in pairs if np.isnan(pd.to_numeric(floor, errors="coerce"))]

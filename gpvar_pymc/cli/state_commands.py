@@ -1,4 +1,4 @@
-"""The commands that show a model's latent series: its uncertainty, local means and unseen values."""
+"""The commands that show what a model infers: its uncertainty, local means and unseen values."""
 
 from argparse import Namespace
 

@@ -139,8 +139,8 @@ def refuse_gaps(column: pd.Series) -> None:
         raise ValueError(
             f"Column {column.name!r} has a gap inside the sample: a missing value at "
             f"{label(column.index[missing.argmax()])}{more}. Fill it in, drop the column, or pass "
-            f"{option('missing', 'impute')} to estimate it, or {option('missing', 'skip')} to leave "
-            "out the dates that need it."
+            f"{option('missing', 'impute')} to estimate it, or {option('missing', 'skip')} to "
+            "leave out the dates that need it."
         )
 
 

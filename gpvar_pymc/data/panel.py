@@ -343,7 +343,7 @@ class Panel:
 
     @cached_property
     def shadow(self) -> np.ndarray:
-        """(T + p, M): the standardised ``stand_ins``, in which a shadow is still below its floor."""
+        """(T + p, M): the standardised ``stand_ins``, in which a shadow is below its floor."""
         return (self.stand_ins - self.mean) / self.sd + self.noise * ~self.unknowns.unseen
 
     def floor_at(self, rows: np.ndarray) -> np.ndarray:

@@ -21,9 +21,9 @@ def compare_fits(
     """ArviZ's ``compare``, for fits of the same series that differ in lags, dates or column order.
 
     ArviZ pairs observations by position. This pairs them by date, and scores only the dates that
-    are in every fit's likelihood, and the values that all of them see. An equation is conditional on the series before it, so if the
-    orders differ, all the series of a date are left out together. Further arguments go to
-    ``arviz.compare``.
+    are in every fit's likelihood, and the values that all of them see. An equation is conditional
+    on the series before it, so if the orders differ, all the series of a date are left out
+    together. Further arguments go to ``arviz.compare``.
     """
     import arviz as az  # PyMC 6 does not import it, and it takes a second.
 
@@ -40,8 +40,8 @@ def compare_fits(
         is_shared = is_shared.mul(is_shared.all(axis=1), axis=0)
     if not is_shared.any(axis=None):
         raise ValueError(
-            "No date has all its values seen in these fits, whose columns differ in order. Fit them "
-            "in one order, or compare them by gv.backtest."
+            "No date has all its values seen in these fits, whose columns differ in order. Fit "
+            "them in one order, or compare them by gv.backtest."
         )
     traces = {}
     for name, fit in fits.items():

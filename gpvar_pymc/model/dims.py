@@ -10,7 +10,7 @@ TIME = "time"
 SERIES = (ENDOGENOUS, TIME)
 # The dates in the likelihood, in a model that excludes some.
 INCLUDED = "included"
-# In a model with unknowns: all the rows of the data, and the values in the likelihood that are seen.
+# In a model with unknowns: all the rows of the data, and the likelihood's values that are seen.
 ROW = "data_row"
 OBSERVATION = "observation"
 # The series that have a floor.

@@ -282,7 +282,7 @@ class Specification:
         return trends.warning(names, self.levels, bool(self.linear)) if names else ""
 
     def floor_warning(self, panel: Panel) -> str:
-        """Return a warning about a series that may have a floor, if this model could give it one."""
+        """Return a warning about a series that may have a floor, if this model can give it one."""
         if self.components or not self.linear:
             return ""
         return resting_note(panel.frame.drop(columns=panel.floors.names + panel.quarters.names))

@@ -83,7 +83,7 @@ class UnseenOnPaths:
             paths.months = _with_newest(y[..., self.quarterly], paths.months[..., 1:])
 
     def published(self, paths: Paths, shadows: bool = False) -> np.ndarray:
-        """Return the newest (n, scenarios, M) values as published; or with ``shadows`` for floors."""
+        """Return the newest (n, scenarios, M) values as published, or else with ``shadows``."""
         values = paths.lags[..., 0].copy()
         if paths.months is not None:
             values[..., self.quarterly] = self._of_months(paths.months, self.weights)

@@ -45,7 +45,7 @@ def log_jacobian(model: pm.Model) -> float:
 
 
 def as_observed(values: np.ndarray, panel: Panel) -> np.ndarray:
-    """Lay out (..., M, included dates) values as ``y`` is: with unknowns, the seen ones in a row."""
+    """Lay out (..., M, included dates) values as ``y`` is: with unknowns, those seen in a row."""
     if not panel.unknowns:
         return values
     return values[..., ~panel.unknowns.unseen[panel.lags :][panel.included].T]

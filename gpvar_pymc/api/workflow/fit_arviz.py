@@ -80,7 +80,7 @@ class FitArviZ:
         """Each observation's log density given the others, in the data's own units.
 
         The paper's processes and the errors' mixing variables are integrated out. A model with
-        unseen values has one for each value that was seen, given a draw of the rest. The result also
+        unseen values has one for each value that was seen, given a draw of the rest. It also
         becomes the ``log_likelihood`` group of ``idata``, for ``arviz.loo`` and ``arviz.compare``.
         Replicates from the same distributions, which ``random_seed`` makes repeatable, become its
         ``posterior_predictive`` group, for ``arviz.loo_pit`` and ``arviz.loo_metrics``. Any made by

@@ -44,7 +44,8 @@ class FitSeries:
 
         Each keeps one draw of the parameters, and starts from the data's first rows, which serve as
         its lags. From there on its lags are its own. Excluded and missing dates are simulated like
-        any other, and a quarterly series has its quarters' last months alone. A series that explodes is NaN from then on, and a warning counts those.
+        any other, and a quarterly series has its quarters' last months alone.
+        A series that explodes is NaN from then on, and a warning counts those.
 
         Parameters
         ----------

@@ -69,7 +69,8 @@ def in_last_months(frame: pd.DataFrame, job: Job) -> pd.DataFrame:
     """Give quarterly series a row for every month, with each value in its quarter's last."""
     job.say(
         f"Put each quarter of {listed(list(map(quoted, frame)), 3)} in its last month, as "
-        f"the option {option('quarterly')} takes it. For a table of quarters, pass {option('frequency', 'Q')}."
+        f"the option {option('quarterly')} takes it. For a table of quarters, pass "
+        f"{option('frequency', 'Q')}."
     )
     months = pd.period_range(frame.index[0].asfreq("M", "start"), frame.index[-1].asfreq("M"))
     return frame.set_axis(frame.index.asfreq("M")).reindex(months).rename_axis(frame.index.name)

@@ -72,7 +72,7 @@ class Unknowns:
         originals: Originals | None,
         imputes: bool,
     ) -> "Unknowns":
-        """Lay out the unknowns of a clean frame. Missing values are among them if it ``imputes``."""
+        """Lay out the unknowns of a clean frame. Its gaps are among them if it ``imputes``."""
         base, censored = floors.applied(frame.to_numpy()), floors.censored(frame)
         ties = _of_quarters(frame, quarters)
         summed = [name for name, kind in quarters.kinds.items() if kind != "last"]

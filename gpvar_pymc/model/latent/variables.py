@@ -1,7 +1,7 @@
 """The unknowns that complete the data, as PyMC variables, and the graphs that follow from them.
 
 ``unseen`` holds the free missing values, and ``shadow_depth`` how far each shadow lies below its
-floor. Both are in standardised units. Each is a lag in the equations of the later ones, so it cannot
+floor. Both are in standardised units. Each is a lag in the equations of later ones, so it cannot
 have an ordinary prior. Both are flat, and their density is a ``pm.Potential`` (see ``density.py``).
 """
 

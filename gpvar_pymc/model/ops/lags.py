@@ -13,7 +13,7 @@ from gpvar_pymc.numerics.saturation import saturated_with_variance
 
 
 class Saturation(CompiledOp):
-    """Saturate (T, M, p) lags. The result has one more entry on its last axis: the added variance."""
+    """Saturate (T, M, p) lags. The result has one more lag, which is the added variance."""
 
     function = staticmethod(saturated_with_variance)
     signature: ClassVar[Signature] = {

@@ -105,9 +105,9 @@ class SparseStructure:
     """The variables of the sparse model's mean that the sweep draws, laid out as regressions.
 
     All equations share P linear regressors. In order, they are the lags, any exog and intercept,
-    the lags of any shadows, and the M regressors of Q. Their coefficients form an (M, P) matrix, in which a coefficient that
-    is not drawn has a prior sd of zero. If the variables of the curves have been altered, or B has
-    been fixed, the model is refused.
+    the lags of any shadows, and the M regressors of Q. Their coefficients form an (M, P) matrix, in
+    which a coefficient that is not drawn has a prior sd of zero. If the variables of the curves
+    have been altered, or B has been fixed, the model is refused.
 
     Attributes
     ----------

@@ -252,8 +252,8 @@ def _list_terms(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """Return the (N, 2) variables of every term, and the (N,) lag of its first input.
 
     The empty term comes first, then each variable's lags and change, and then each pair of first
-    lags. A series in levels enters through its changes, of which there is one lag fewer. A quarterly
-    series has no term, since its months are not seen.
+    lags. A series in levels enters through its changes, of which there is one lag fewer. A
+    quarterly series has no term, since its months are not seen.
     """
     order = panel.lags
     inputs = np.flatnonzero(~panel.is_quarterly).tolist()

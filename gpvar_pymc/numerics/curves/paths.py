@@ -117,7 +117,7 @@ def curve_sums(coefficients: np.ndarray, terms: np.ndarray, basis: np.ndarray) -
 
 @jit
 def basis_columns(bases: Bases, terms: np.ndarray, inputs: np.ndarray, out: np.ndarray) -> None:
-    """Write the basis functions of these ``terms`` at (T, M, p) inputs into the (N, RANK, T) out."""
+    """Write the bases of these ``terms`` at (T, M, p) inputs into the (N, RANK, T) ``out``."""
     basis = np.empty(RANK)
     for term in terms:
         for t in range(len(inputs)):

@@ -1,8 +1,8 @@
 """The gradient of the log density in the m series that have unknowns.
 
 It steers the Hamiltonian dynamics, and does not decide on their outcome. So it covers what is built
-in: the linear part, floors, saturation, the curves and responsive volatility. Anything else, such as
-a term of the user's, is held at its value in a reference sample.
+in: the linear part, floors, saturation, the curves and responsive volatility. Anything else, such
+as a term of the user's, is held at its value in a reference sample.
 
 In the shapes, n is the number of dates at which the density is evaluated.
 """

@@ -1,8 +1,8 @@
 """Symmetric banded matrices, such as the precision of the values that are not seen.
 
 An n x n matrix A is held as an (n, width) array whose entry [i, d] is A[i, i - d]. Row i is zero to
-the left of column ``first[i]``, and ``first`` never falls. Its Cholesky factor L, with A = L L', has
-the same layout. So each function costs O(n) for a given width.
+the left of column ``first[i]``, and ``first`` never falls. Its Cholesky factor L, with A = L L',
+has the same layout. So each function costs O(n) for a given width.
 """
 
 import math

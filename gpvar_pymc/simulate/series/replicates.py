@@ -43,8 +43,8 @@ def simulate_series(
 
     With ``keep_h`` the volatilities follow their draw's own path, for as long as the sample lasts.
     Any offset of theirs is still that of the simulated lags.
-    A series that explodes is NaN from that date on. A quarterly one has, in every month, the quarter
-    that ends with it.
+    A series that explodes is NaN from that date on. A quarterly one has, in every month, the
+    quarter that ends with it.
     """
     panel, start = draws.panel, first_simulated(draws)
     regressors = panel.exogenous

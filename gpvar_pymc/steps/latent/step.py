@@ -16,7 +16,7 @@ from gpvar_pymc.steps.volatility.path import adaptation_rate
 # Tuning gives each cluster the longest leapfrog step that has this acceptance rate.
 TARGET_ACCEPTANCE = 0.8
 INITIAL_STEP_SIZE, MIN_STEP_SIZE = 0.5, 0.01
-# A trajectory lasts a random time in this range, about a quarter turn, and has so many steps at most.
+# A trajectory lasts a random time in this range, about a quarter turn, in at most so many steps.
 TIMES, MOST_STEPS = (1.2, 2.2), 6
 # While tuning, the reference moves to the mean of the draws after every so many sweeps.
 REFERENCE_EVERY = 10
@@ -30,8 +30,8 @@ def latent_steps(structure: Structure) -> list[SweepStep]:
         return []
     if not all(is_free):
         raise ValueError(
-            f"The GP-VAR sweep draws {' and '.join(names)} together. Fix both or give both steps of "
-            "yours, or leave both to the sweep."
+            f"The GP-VAR sweep draws {' and '.join(names)} together. Fix both, or give both steps "
+            "of yours, or leave both to the sweep."
         )
     named = model.named_vars
     children = [named[name] for name in ("y", "h", USER_MEAN, TRANSITION) if name in named]

@@ -31,7 +31,7 @@ class Signals:
         self.sample = uncentred - self.mean
 
     def at(self, lags: Any) -> Any:
-        """Return the (..., M) signals at (..., M, p) standardised ``lags``: an array or a tensor."""
+        """Return the (..., M) signals at (..., M, p) standardised ``lags``, an array or tensor."""
         return self._bounded(lags) - self.mean
 
     def slopes(self, lags: np.ndarray) -> np.ndarray:
