@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import gpvar_pymc as gv
 from gpvar_pymc.data import bundled
 from gpvar_pymc.numerics.monte_carlo.diagnostics import r_hat_and_ess
+from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 
 
 def parser(description: str) -> argparse.ArgumentParser:
@@ -53,3 +55,23 @@ def diagnostics(*blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def our_diagnostics(idata: Any) -> tuple[np.ndarray, np.ndarray]:
     names = ("Q", "kappa", "xi", "h_mean", "rho", "sigma2", "h")
     return diagnostics(*(idata.posterior[name].values for name in names))
+
+
+def results(tasks: dict[Any, Callable[[], Any]], description: str) -> dict[Any, Any]:
+    """Run the tasks on every core, and return their results in the same order."""
+    found = dict(run_tasks(tasks, description, None, None, progressbar=True))
+    for key, result in found.items():
+        if isinstance(result, Failure):
+            raise RuntimeError(f"{key}: {result.error}")
+    return {key: found[key] for key in tasks}
+
+
+def us_monthly(fred_md: str) -> pd.DataFrame:
+    """Seven series of a FRED-MD file, and the bundled GDP in its quarters' last months."""
+    growing = ["INDPRO", "PAYEMS", "DPCERA3M086SBEA", "CLAIMSx", "CPIAUCSL"]
+    columns = [*growing[:4], "UNRATE", "CPIAUCSL", "FEDFUNDS"]
+    series = gv.read_data(fred_md, columns=columns)
+    series = gv.transform(series, dict.fromkeys(growing, "growth")).dropna()
+    gdp = 100 * np.log(us_levels()["RGDP"]).diff()
+    series.insert(5, "GDP", gdp.set_axis(gdp.index.asfreq("M", "end")))
+    return series

@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 
 import gpvar_pymc as gv
-from benchmarks.common import us_growth
-from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
+from benchmarks.common import results, us_growth
 
 MODELS = {"BVAR": {"gp": False}, "default": {}, "no bounds": {"bounded": False}}
 FOCUS = ["RGDP", "CPI", "FFR"]
@@ -69,10 +68,8 @@ def main() -> None:
         for when, origin in origins.items()
         for name, options in MODELS.items()
     }
-    found = dict(run_tasks(tasks, "Floor", None, None, progressbar=True))
+    found = results(tasks, "Floor")
     for key, result in found.items():
-        if isinstance(result, Failure):
-            raise RuntimeError(f"{key}: {result.error}")
         if result.isna().any(axis=None):  # The means would skip it.
             raise RuntimeError(f"{key}: a score is NaN.")
     scores = pd.concat(found, names=["model", "origin", "sample"]).unstack("model")

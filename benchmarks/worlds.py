@@ -31,6 +31,7 @@ class World:
     loadings: tuple[float, float] = (1.0, 0.4)
     responsive: bool = False
     drift: float = 0.0  # The sd of each step of the random walk that is added to each series.
+    floor: float | None = None  # The last series is then a shadow, which only its equation sees.
 
     @cached_property
     def _var(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -62,6 +63,8 @@ class World:
             drawn = shocks[rng.integers(len(shocks), size=h.shape), np.arange(len(impact))]
             y = lags.reshape(*lags.shape[:-2], -1) @ slopes
             y = y + (drawn * np.exp(log_variance / 2 - 0.08)) @ impact.T
+            if self.floor is not None:
+                y[..., :-1] += (self.floor - lags[..., -1, :]).clip(min=0) @ slopes[-2:, :-1]
             if self.effect:
                 y[..., 1:3] += self.effect(lags)[..., None] * self.loadings
             lags = np.stack([y, lags[..., 0]], axis=-1)

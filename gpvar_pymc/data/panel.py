@@ -325,6 +325,11 @@ class Panel:
         return spread
 
     @cached_property
+    def sd_of_values(self) -> np.ndarray:
+        """(M,): the sd of the standardised values, which is 1 unless a series is in levels."""
+        return np.nanstd(self.measured[self.kept], axis=0, ddof=1) / self.sd
+
+    @cached_property
     def drift(self) -> np.ndarray:
         """(M,): the mean standardised change of a series in levels, and 0 for any other."""
         drift = np.zeros(len(self.names))

@@ -73,7 +73,7 @@ def saturation_pullback(
     lags: np.ndarray,
     columns: np.ndarray,
     of_lags: np.ndarray,
-    of_added: np.ndarray | float,
+    of_added: np.ndarray,
 ) -> np.ndarray:
     """Return a function's slopes in the (n, m, p) ``lags`` of some ``columns``.
 
@@ -83,7 +83,7 @@ def saturation_pullback(
     if panel.ranges is None:
         return of_lags
     out, ranges = np.array(of_lags, order="C"), Ranges(*(x[columns] for x in panel.ranges))
-    of_added = np.zeros(lags.shape[:2]) + of_added
+    lags, of_added = np.ascontiguousarray(lags), np.ascontiguousarray(of_added)
     _pull_back(lags, out, of_added, ranges, panel.levels.mask[columns], panel.drift[columns])
     return out
 

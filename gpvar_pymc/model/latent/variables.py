@@ -22,6 +22,7 @@ from gpvar_pymc.model.distributions.base import PerEquationRV
 from gpvar_pymc.model.names import COMPLETED, KNOWN, SHADOW_DEPTH, UNSEEN
 from gpvar_pymc.model.ops.lags import saturation
 from gpvar_pymc.numerics.latent.completion import known_part, starting_values
+from gpvar_pymc.numerics.latent.depths import felt
 
 
 class LatentRV(PerEquationRV):
@@ -141,13 +142,14 @@ class Completed:
     @cached_property
     def saturated(self) -> tuple[Tensor, Tensor | None]:
         """Those lags as the mean takes them, and the (M, T) variance that this adds, if any."""
-        return saturation(self.panel, self.windows, np.arange(len(self.panel.names)))
+        return saturation(self.panel, self.windows)
 
     @cached_property
-    def shadow_lags(self) -> Tensor:
-        """The (T, F, p) lags of the shadows of the series with a floor, as the mean takes them."""
+    def felt_depths(self) -> Tensor:
+        """What is felt of the (T, F, p) depths of the lags of the series with a floor."""
         columns = self.panel.floors.columns
-        return saturation(self.panel, self._lags_of(self.shadow[:, columns]), columns)[0]
+        depths = (self._actual_rows - self.shadow)[:, columns]
+        return felt(self.panel, self._lags_of(depths), columns)
 
     def _lags_of(self, series: Tensor) -> Tensor:
         n_rows, n_lags = len(self.panel.frame), self.panel.lags

@@ -61,14 +61,13 @@ class CurvesAt(CompiledOp):
 curves_at = CurvesAt()
 
 
-def saturation(panel: Panel, lags: Tensor, columns: np.ndarray) -> tuple[Tensor, Tensor | None]:
-    """Return the saturated (T, k, p) lags of the series in ``columns``, and their (k, T) variance.
+def saturation(panel: Panel, lags: Tensor) -> tuple[Tensor, Tensor | None]:
+    """Return the saturated (T, M, p) lags, and the (M, T) variance that they add.
 
     A model without bounds gets its lags back as they are, and None.
     """
     if panel.ranges is None:
         return lags, None
-    constants = (np.array(panel.ranges), panel.levels.mask, panel.drift)
-    packed = Saturation()(lags, *(x[..., columns] for x in constants))
-    packed = pt.specify_shape(packed, (len(panel.dates), len(columns), panel.lags + 1))
+    packed = Saturation()(lags, np.array(panel.ranges), panel.levels.mask, panel.drift)
+    packed = pt.specify_shape(packed, (len(panel.dates), len(panel.names), panel.lags + 1))
     return packed[..., :-1], packed[..., -1].T

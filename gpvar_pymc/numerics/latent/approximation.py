@@ -15,6 +15,7 @@ import numpy as np
 
 from gpvar_pymc.data.panel import Panel, windows_of
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.latent.depths import slope_of_felt
 from gpvar_pymc.numerics.saturation import saturated
 
 # The step of a finite difference, in sds of the series.
@@ -84,7 +85,8 @@ class Slopes:
         self.is_above = (shadow > panel.floor)[:, self.columns]
         lag_is_above = windows_of(self.is_above, panel.lags)[:-1].swapaxes(0, 1)
         self.of_actual = self._of_saturation(panel.actual(shadow)) * lag_is_above[:, None]
-        self.of_shadow = self._of_saturation(shadow)
+        depths = windows_of((panel.actual(shadow) - shadow)[:, self.columns], panel.lags)[:-1]
+        self.of_shadow = slope_of_felt(panel, depths, self.columns)
         self.without_equation = np.flatnonzero(~np.r_[np.zeros(panel.lags, bool), panel.included])
         self.outside = outside[self.without_equation]
 
@@ -103,11 +105,8 @@ class Slopes:
         n_lags, (n_rows, n_series) = self.panel.lags, self.panel.frame.shape
         out = np.zeros((len(self.columns), n_series, n_rows, n_lags + 1))
         for c, k in enumerate(self.columns):
-            of_actual, of_shadow = (
-                x[c].reshape(n_lags, -1) for x in (self.of_actual, self.of_shadow)
-            )
-            of_mean = b[:, k] @ of_actual
-            of_mean[k] += b_shadow[k] @ (of_shadow - of_actual)
+            of_mean = b[:, k] @ self.of_actual[c].reshape(n_lags, -1)
+            of_mean[k] += (b_shadow[k] * self.of_shadow[:, c]).ravel()
             out[c, :, n_lags:, 1:] = -of_mean.reshape(n_series, -1, n_lags)
             out[c, :, :, 0] = -q[:, k, None] * self.is_above[:, c]
             out[c][:, self.without_equation] = 0.0

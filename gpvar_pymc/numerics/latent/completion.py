@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel, windows_of
+from gpvar_pymc.numerics.latent.depths import felt
 from gpvar_pymc.numerics.saturation import saturated
 
 
@@ -64,7 +65,15 @@ class Completion:
 
     @cached_property
     def shadow_lags(self) -> np.ndarray:
-        """The same as ``lags``, but of the shadows."""
+        """The same as ``lags``, less what is felt of each shadow's depth."""
         if not self.panel.floors:
             return self.lags
-        return saturated(self.panel, windows_of(self.shadow, self.panel.lags)[:-1])[0]
+        lags, columns = self.lags.copy(), self.panel.floors.columns
+        lags[:, columns] -= felt(self.panel, self.depths, columns)
+        return lags
+
+    @property
+    def depths(self) -> np.ndarray:
+        """The (T, F, p) depths of the lags of the series with a floor."""
+        depths = (self.panel.actual(self.shadow) - self.shadow)[:, self.panel.floors.columns]
+        return windows_of(depths, self.panel.lags)[:-1]

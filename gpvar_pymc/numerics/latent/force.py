@@ -16,6 +16,7 @@ from gpvar_pymc.numerics.curves.basis import Bases
 from gpvar_pymc.numerics.curves.paths import curve_pullback, curves_and_slopes
 from gpvar_pymc.numerics.latent.approximation import columns_with_unknowns
 from gpvar_pymc.numerics.latent.completion import Completion
+from gpvar_pymc.numerics.latent.depths import felt, slope_of_felt
 from gpvar_pymc.numerics.saturation import saturated, saturation_pullback
 from gpvar_pymc.numerics.volatility.responsive.signals import Signals
 
@@ -28,7 +29,7 @@ class Equations(NamedTuple):
     b : (M, M, p)
     q, h_slopes : (M, M)
     of_shadow : (M, p)
-        ``B_shadow`` less the series' own coefficients in B.
+        ``B_shadow``, with zeros for a series that has no floor.
     own_h : (M, T)
         The part of h that does not move with the unknowns.
     shift, variance : (M, T)
@@ -82,7 +83,7 @@ class Force:
         by_date = (equations.own_h, equations.shift, equations.variance)
         self.own_h, self.shift, self.variance = (x.T[self.dates] for x in by_date)
         self.b = equations.b[:, columns].reshape(len(equations.b), -1)
-        self.own = equations.b[floored, floored] + equations.of_shadow[floored]
+        self.own = equations.of_shadow[floored]
         if self.bases is not None:
             is_moved = np.isin(self.bases.variables, columns).any(axis=1)
             self.terms = equations.terms * is_moved[equations.terms]
@@ -102,17 +103,21 @@ class Force:
         # These are the slopes in each mean, and in each squared scale.
         of_mean, of_variance = pull * inverse_sd, (pull * z - 1) * inverse_sd**2 / 2
 
-        gradient, of_excess = np.zeros(series.shape), np.zeros(self.places.shape)
+        gradient = np.zeros(series.shape)
         gradient[self.rows] = -of_mean[:, columns]
         if len(self.floored):
-            of_excess[:, self.floored] = of_mean[:, columns[self.floored], None] * self.own
-            gradient += self._to_series(self._pulled_back(series, of_excess, 0.0), series)
+            of_lags = np.zeros(self.places.shape)
+            slopes = self.own * slope_of_felt(self.panel, self.depths, columns[self.floored])
+            of_lags[:, self.floored] = of_mean[:, columns[self.floored], None] * slopes
+            gradient += self._to_series(of_lags, series)
         if self.moves:
-            of_lags = (of_mean @ self.b).reshape(of_excess.shape) - of_excess
+            of_lags = (of_mean @ self.b).reshape(self.places.shape)
             if self.bases is not None:
                 of_lags += self._through_curves(of_mean)
             of_added = of_variance[:, columns] * (self.inverse_ceiling[columns] > 0)
-            of_lags = self._pulled_back(self.actual, of_lags, of_added)
+            of_lags = saturation_pullback(
+                self.panel, self.raw_lags[:, columns], columns, of_lags, of_added
+            )
             if self.signals is not None:
                 of_signals = (of_variance * capped**2 * decay) @ equations.h_slopes
                 slopes = self.signals.slopes(self.raw_lags) * of_signals
@@ -129,18 +134,17 @@ class Force:
         panel, columns, equations = self.panel, self.columns, self.equations
         errors = np.zeros(self.own_h.shape)
         errors[:, columns] = series[self.rows]
+        actual, floored = np.maximum(series, self.floor), columns[self.floored]
         if self.moves:
-            self.actual = np.maximum(series, self.floor)
-            self.raw_lags[:, columns] = raw_lags = self.actual.take(self.places)
+            self.raw_lags[:, columns] = raw_lags = actual.take(self.places)
             lags, added = saturated(panel, raw_lags, columns)
             self.lags[:, columns] = lags
             self.added[:, columns] = added * (self.inverse_ceiling[columns] > 0)
             errors -= lags.reshape(len(lags), -1) @ self.b.T
-            errors -= self.actual[self.rows] @ equations.q[:, columns].T
+            errors -= actual[self.rows] @ equations.q[:, columns].T
         if len(self.floored):
-            floored = columns[self.floored]
-            shadow, _ = saturated(panel, series.take(self.places[:, self.floored]), floored)
-            errors[:, floored] -= ((shadow - self.lags[:, floored]) * self.own).sum(axis=2)
+            self.depths = (actual - series).take(self.places[:, self.floored])
+            errors[:, floored] += (felt(panel, self.depths, floored) * self.own).sum(axis=2)
         if self.bases is not None:
             given = (self.bases, self.terms, equations.coefficients, panel.seen(self.lags))
             curves, self.curve_slopes = curves_and_slopes(*given)
@@ -155,13 +159,6 @@ class Force:
         return levels.on_lags(of_inputs * ~levels.slot(n_lags) if levels else of_inputs)[
             :, self.columns
         ]
-
-    def _pulled_back(
-        self, series: np.ndarray, of_lags: np.ndarray, of_added: np.ndarray | float
-    ) -> np.ndarray:
-        """Turn slopes in the saturated lags of these series into slopes in the lags themselves."""
-        lags = series.take(self.places)
-        return saturation_pullback(self.panel, lags, self.columns, of_lags, of_added)
 
     def _to_series(self, of_lags: np.ndarray, series: np.ndarray) -> np.ndarray:
         """Add up the slopes in each value, over the dates that have it as a lag."""

@@ -7,7 +7,8 @@ lags of such a series and x* those of its shadow, its own equation gains
 
 as in Carriero, Clark, Marcellino and Mertens (2025). ``B_shadow`` is the series' own lag
 coefficients, so they now multiply x* in place of x. The prior mean of B has a part -Q A, which only
-turns the other series into news. That part is left out, and so keeps the actual lags.
+turns the other series into news. That part is left out, and so keeps the actual lags. A bounded
+model puts a soft limit on x - x*: see ``numerics.latent.depths``.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ from gpvar_pymc.model.dims import FLOORED, LAG
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import B_SHADOW
 from gpvar_pymc.numerics.latent.completion import Completion
-from gpvar_pymc.numerics.saturation import saturated
+from gpvar_pymc.numerics.latent.depths import felt
 from gpvar_pymc.parts.terms.autoregression import Autoregression
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import LINEAR, Draws
@@ -45,14 +46,14 @@ class ShadowLags(Term):
         own = pm.Deterministic(B_SHADOW, own, dims=(FLOORED, LAG))
         if setup.completed is None:  # No value of the sample is at its floor.
             return []
-        excess = setup.completed.shadow_lags - self.autoregression.lags[:, columns]
+        excess = -setup.completed.felt_depths
         return [pt.zeros(panel.observed.shape)[columns].set((excess * own).sum(axis=2).T)]
 
     def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
         columns, values = draws.panel.floors.columns, np.zeros(draws["h"].shape)
 
         def term(sample: Completion, draw: int | slice) -> np.ndarray:
-            excess = (sample.shadow_lags - sample.lags)[:, columns]
+            excess = -felt(draws.panel, sample.depths, columns)
             return np.einsum("...fl,tfl->...ft", draws[B_SHADOW][draw], excess)
 
         values[:, columns] = draws.by_completion(term)
@@ -71,8 +72,7 @@ class _OnPaths(TermOnPaths):
         assert period.depths is not None
         columns, depths = self.panel.floors.columns, period.depths
         rows = np.flatnonzero(depths.any(axis=(1, 2, 3)))  # Most paths are away from the floor.
-        lags, _ = saturated(self.panel, period.lags[rows][:, :, columns] - depths[rows], columns)
-        excess = lags - period.saturated_lags[rows][:, :, columns]
+        excess = -felt(self.panel, depths[rows], columns)
         term = np.einsum("nfl,nsfl->fns", self.coefficients[period.draw[rows]], excess)
         for k, values in zip(columns, term, strict=True):
             means[rows, :, k] += values

@@ -34,11 +34,9 @@ class Target:
         self.force = Force(panel, self._dates_reached(), self.signals, bases, inverse_ceiling)
         self._slopes: tuple[np.ndarray, Slopes] | None = None
 
-        diagonal = np.arange(structure.n_series)
         of_shadow = pt.zeros((structure.n_series, panel.lags))
         if panel.floors:
             of_shadow = of_shadow[panel.floors.columns].set(model[B_SHADOW])
-        of_shadow -= model["B"][diagonal, diagonal]
         h_slopes = pt.zeros_like(model["Q"]) if self.signals is None else model[SLOPES]
         noise = stack(structure.noise.of_the_law(), *panel.observed.shape)
         outputs = [Completed(model, panel).values, model[KNOWN], structure.h, noise]
@@ -84,8 +82,7 @@ class Target:
         self.force.hold(equations, series[:, self.force.columns], errors)
         if self._slopes is None or not np.array_equal(self._slopes[0], series):
             self._slopes = series, Slopes(self.panel, series, self.density.outside.slope)
-        of_shadow = equations.of_shadow + np.diagonal(equations.b).T
-        slopes = self._slopes[1](equations.q, equations.b, of_shadow)
+        slopes = self._slopes[1](equations.q, equations.b, equations.of_shadow)
         precision, gradient = normal_equations(self.layout, slopes, centred, weight)
         return Ellipse(self.layout, precision, gradient, reference)
 

@@ -1,0 +1,31 @@
+"""How far a shadow is below its floor, as its own equation feels it.
+
+A bounded model feels the depth d as w tanh(d / w), where w is a multiple of the series' sd. That is
+close to d at the depths that a shadow rate reaches. Without it, a spell that lasts to the end of
+the sample would favour explosive own lags, since those keep a shadow under its floor for certain.
+Saved fits are computed in this way, so the constant here is part of the file format.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+from pytensor.tensor import TensorVariable as Tensor
+
+from gpvar_pymc.data.panel import Panel
+
+WIDTH = 2.0
+Depths = TypeVar("Depths", np.ndarray, Tensor)
+
+
+def felt(panel: Panel, depths: Depths, columns: np.ndarray) -> Depths:
+    """Return what is felt of the (..., F, p) standardised depths of the series in ``columns``."""
+    if panel.ranges is None:
+        return depths
+    width = WIDTH * panel.sd_of_values[columns, None]
+    return width * np.tanh(depths / width)
+
+
+def slope_of_felt(panel: Panel, depths: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the derivative of that, or zero where a series is above its floor."""
+    width = np.inf if panel.ranges is None else WIDTH * panel.sd_of_values[columns, None]
+    return (depths > 0) * (1 - np.tanh(depths / width) ** 2)
