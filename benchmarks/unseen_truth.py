@@ -1,7 +1,7 @@
 """Hide values of simulated nonlinear economies, and count how often the 90% bands cover them.
 
 The economies are those of ``worlds``, fitted to five US series before 2008. A sample's nonlinear
-effect is a threshold, a state or a kink, in turn. The model is the default, with five lags.
+effect is a threshold, a state or a smooth step, in turn. The model is the default, with five lags.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import pandas as pd
 
 import gpvar_pymc as gv
 from benchmarks.common import results, us_growth
-from benchmarks.worlds import World, kink, state, threshold
+from benchmarks.worlds import World, smooth, state, threshold
 from gpvar_pymc.data.unseen.quarters import WEIGHTS
 
 NAMES = ["UNC", "RGDP", "UNRATE", "CPI", "FFR"]
@@ -22,7 +22,7 @@ FLOOR, SHARES = -0.8, (0.1, 1 / 3)
 
 
 def economy(seed: int, rows: int, floor: float | None = None) -> pd.DataFrame:
-    effect = (threshold, state, kink)[seed % 3]
+    effect = (threshold, state, smooth)[seed % 3]
     world = World(us_growth().loc[:"2007", NAMES], effect, 25, rows, floor=floor)
     return pd.DataFrame(world.sample(seed)[0], columns=NAMES)
 
@@ -59,7 +59,7 @@ CASES = {
 def coverage(case: str, seed: int) -> float:
     truth, data, options = CASES[case](seed)
     fit = gv.GPVAR(data, 5, **options).fit(
-        500, tune=200, chains=1, random_seed=seed, progressbar=False
+        300, tune=100, chains=1, random_seed=seed, progressbar=False
     )
     latent = fit.latent()
     low, high = np.quantile(latent.draws, [0.05, 0.95], axis=0)
@@ -71,8 +71,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--samples", type=int, default=12)
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
+    parser.add_argument("--seed", type=int, default=100, help="the priors were chosen from 0")
     given = parser.parse_args()
-    keys = [(case, seed) for case in given.cases for seed in range(given.samples)]
+    keys = [(case, given.seed + n) for case in given.cases for n in range(given.samples)]
     found = pd.Series(results({key: partial(coverage, *key) for key in keys}, "Coverage"))
     print(found.groupby(level=0, sort=False).agg(["mean", "sem", "min", "max"]).round(3))
 

@@ -23,6 +23,8 @@ _COEFFICIENTS = np.linspace(0, 0.99, 100)
 _WINSOR_LIMIT = 4.0
 # A shadow starts at least this many sds of the AR(1)'s errors below its floor.
 _LEAST_DEPTH = 0.1
+# With fewer quarters than this for each slope, no regression on monthly series is used.
+_QUARTERS_PER_SLOPE = 3
 
 
 class Autoregression(NamedTuple):
@@ -54,6 +56,22 @@ def stand_ins(
         depth = np.abs(drawn) + _LEAST_DEPTH * law.error_sd
         values[own], slopes[k] = np.where(unknowns.is_depth[own], depth, drawn), law.coefficient
     return values, slopes
+
+
+def own_persistence(published: np.ndarray, indicators: np.ndarray, kind: str) -> float:
+    """Return the monthly AR(1) coefficient of what monthly series leave of a quarterly one.
+
+    Its ``published`` values, with NaN in other rows, are regressed on the same sums of the
+    (rows, n) ``indicators``, as by Chow and Lin (1971). Its own lags need not carry what those do.
+    """
+    weights = WEIGHTS[kind]
+    months = pd.DataFrame(np.column_stack([np.ones(len(published)), indicators]))
+    sums = np.sum([weight * months.shift(lag) for lag, weight in enumerate(weights)], axis=0)
+    is_used = ~np.isnan(published + sums.sum(axis=1))
+    slopes = np.linalg.lstsq(sums[is_used], published[is_used])[0]
+    has_enough = is_used.sum() >= _QUARTERS_PER_SLOPE * len(slopes)
+    rest = published - sums @ slopes if has_enough else published
+    return _fitted(rest, weights, in_levels=False).coefficient
 
 
 def _fitted(column: np.ndarray, weights: np.ndarray, in_levels: bool) -> Autoregression:

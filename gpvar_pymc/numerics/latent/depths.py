@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.panel import Panel
 
-WIDTH = 2.0
+WIDTH = 4.0
 Depths = TypeVar("Depths", np.ndarray, Tensor)
 
 

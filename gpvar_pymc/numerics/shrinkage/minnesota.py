@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from gpvar_pymc.data.ordinary import robust_sd
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.data.unseen.stand_ins import own_persistence
 from gpvar_pymc.numerics.latent.completion import Completion
 
 # A series is persistent if its autocorrelation exceeds the first, and its first own lag then has
@@ -42,16 +43,25 @@ def own_lag_prior_mean(panel: Panel, fitted: bool = False) -> np.ndarray:
     """Return the (M, p) prior means of the coefficients on each series' own regressors.
 
     Only the first lag has one that is not zero. It is PERSISTENT_PRIOR_MEAN for a persistent
-    series; or, if ``fitted`` or the series is quarterly, its first autocorrelation where that is
-    positive. A series in levels is centred on a random walk instead: 1 on its level, which is its
-    last regressor, and 0 on its changes.
+    series; or, if ``fitted``, any series' first autocorrelation where that is positive. A quarterly
+    series has that of its part which the monthly ones leave, if that is persistent. A series in
+    levels is centred on a random walk instead: 1 on its level, which is its last regressor, and 0
+    on its changes.
     """
     y, lags = _robust_sample(panel)
     current, previous = y.T, lags[:, :, 0]
     norms = np.sqrt((current**2).sum(axis=0) * (previous**2).sum(axis=0))
     autocorrelation = (current * previous).sum(axis=0) / norms
-    by_rule = np.where(autocorrelation > PERSISTENT_ABOVE, PERSISTENT_PRIOR_MEAN, 0.0)
-    first_lag = np.where(fitted | panel.is_quarterly, np.fmax(autocorrelation, 0.0), by_rule)
+    if fitted:
+        first_lag = np.fmax(autocorrelation, 0.0)
+    else:
+        first_lag = np.where(autocorrelation > PERSISTENT_ABOVE, PERSISTENT_PRIOR_MEAN, 0.0)
+    for k, (name, kind) in zip(panel.quarters.columns, panel.quarters.kinds.items(), strict=True):
+        published = panel.frame[name].where(panel.kept).to_numpy()
+        own = own_persistence(published, panel.steady[:, ~panel.is_quarterly], kind)
+        # Quarters look alike whether their months are a mild AR(1) or noise about a slow mean. The
+        # first is much the smoother, so to assume it would make the months' bands too narrow.
+        first_lag[k] = own if own > PERSISTENT_ABOVE else 0.0
     first_lag[panel.levels.mask] = 0.0
     mean = np.zeros((len(first_lag), panel.lags))
     mean[:, 0] = first_lag
