@@ -117,7 +117,8 @@ class GPVAR(EarlierModels):
         is centred on the series' autoregression. In the paper's it adds a random walk, as a further
         Gaussian process.
     intercept
-        Adds a constant to each equation. By default only the sparse model has one, held near zero.
+        Adds a constant to each equation. By default the sparse model has one, held near zero, and
+        so has a model with a floor or imputed values.
     bounded
         The sparse model's lags saturate beyond their ordinary range, its pairs fade away from the
         data, and its volatility has a ceiling. ``False`` gives the model of fits that were saved

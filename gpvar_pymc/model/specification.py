@@ -188,7 +188,8 @@ class Specification:
             conflicts.check_responsive(panel)
         conflicts.check_bounded(bounded, sparse)
         if intercept is None:
-            intercept = sparse and not panel.levels  # Series in levels bring their own.
+            # The mean of the values that are seen is not that of all. Levels bring their own.
+            intercept = bool(sparse or panel.floors or panel.imputes) and not panel.levels
         if errors is None:
             errors = "student" if sparse else "normal"
         has_exog_kernel = any(component.role == EXOG for component in components)
