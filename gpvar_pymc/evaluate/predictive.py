@@ -189,8 +189,9 @@ def _with_floors(mixture: Mixture, censored: Censored, rng: np.random.Generator)
     """Return the mixture in which each series is normal given the shadows that come before it."""
     [rng] = rng.spawn(1)  # So that the paths do not depend on the outcomes.
     settled = censoring.settle(rng, censored, np.full((1, len(censored.floor)), np.nan))
-    moments = {"means": settled.means, "variances": settled.variances}
-    return mixture._replace(**moments, censored=censored, rng=rng)
+    return mixture._replace(
+        means=settled.means, variances=settled.variances, censored=censored, rng=rng
+    )
 
 
 def _copy(state: _State, _: np.random.Generator) -> _State:

@@ -67,7 +67,7 @@ def marginal_scores(mixture: Mixture, actual: np.ndarray) -> dict[str, np.ndarra
         error[k] = actual[k] - np.exp(mixture.means[:, k] + mixture.variances[:, k] / 2).mean()
     crps, pit = distance - 0.5 * _spread(mixture), ndtr(gaps / sd).mean(axis=0)
     floors = np.empty(0) if mixture.censored is None else mixture.censored.floor
-    for k in np.flatnonzero(np.isfinite(floors)):
+    for k in np.flatnonzero(np.isfinite(floors)).tolist():
         shadow = (mixture.means[:, k], sd[:, k], floors[k])
         crps[k], error[k] = censored_crps(*shadow, actual[k]), actual[k] - censored_mean(*shadow)
     for k, floor in mixture.floors_met(actual).items():

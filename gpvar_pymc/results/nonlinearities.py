@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.model.dims import SAMPLE, VALUE
+from gpvar_pymc.numerics.completion import Completion
 from gpvar_pymc.numerics.curves.basis import CHANGE, basis_functions
-from gpvar_pymc.numerics.latent.completion import Completion
 from gpvar_pymc.results.tables import statistics
 from gpvar_pymc.simulate.draws import Draws
 

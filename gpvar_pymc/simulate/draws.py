@@ -21,8 +21,8 @@ from gpvar_pymc.model.graph import DrawFunction
 from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.model.latent.variables import kinds
+from gpvar_pymc.numerics.completion import Completion, known_part
 from gpvar_pymc.numerics.curves.basis import TermTable
-from gpvar_pymc.numerics.latent.completion import Completion, known_part
 from gpvar_pymc.numerics.processes.tables import KernelTable
 
 # The names of two components of the mean: Q y, and the sum of the other linear terms.

@@ -81,8 +81,9 @@ def test_a_cut_at_the_floor_moves_nothing_on_impact(tobit):
         cut = tobit.girf("R", size=-0.3, horizon=1, histories=[history], **QUIET)
         return cut.summary().query("horizon == 0")["mean"].to_numpy()
 
-    assert tobit.model.data["R"][88] == 0 and tobit.model.data["R"][60] > 1
-    assert (np.abs(impact(88)) < 1e-12).all() and (impact(60) < -0.05).all()
+    assert tobit.model.data["R"][88] == 0 < tobit.model.data["R"][60] - 1
+    assert (np.abs(impact(88)) < 1e-12).all()
+    assert (impact(60) < -0.05).all()
 
 
 def test_shocks_of_any_kind_and_the_report(mixed, tmp_path):
@@ -127,7 +128,8 @@ def test_a_backtest_compares_log_scores_only_under_the_same_floor(tobit, tmp_pat
     assert scores["crps"].mean()["floor"] < scores["crps"].mean()["none"] / 2
     with pytest.warns(UserWarning, match="floor"):
         factors = result.bayes_factors("floor", "R")
-    assert factors.loc["none"].isna().all() and factors.loc["twin"].notna().all()
+    assert factors.loc["none"].isna().all()
+    assert factors.loc["twin"].notna().all()
 
 
 def test_the_commands_join_two_files_and_show_the_latent_values(tmp_path, monkeypatch):

@@ -121,7 +121,7 @@ class FitArviZ:
         like, model = self._posterior["h"], self.model.pymc_model
         if self._panel.unknowns:
             coords = [(dim, like[dim].values) for dim in like.dims[:2]]
-            coords.append((OBSERVATION, list(model.coords[OBSERVATION])))
+            coords.append((OBSERVATION, np.array(model.coords[OBSERVATION])))
             seen = as_observed(values, self._panel).reshape(*like.shape[:2], -1)
             return xr.Dataset({"y": xr.DataArray(seen, coords)})
         dates = model.named_vars_to_dims["y"][1]

@@ -22,7 +22,7 @@ from gpvar_pymc.identify.fixed_impact import FixedImpact
 from gpvar_pymc.identify.recursive import Recursive
 from gpvar_pymc.identify.scheme import Scheme
 from gpvar_pymc.model.dims import HORIZON, SAMPLE, VARIABLE
-from gpvar_pymc.numerics.latent.completion import Completion
+from gpvar_pymc.numerics.completion import Completion
 from gpvar_pymc.results.effects.placebo import Placebo
 from gpvar_pymc.results.effects.responses import Responses
 from gpvar_pymc.simulate.directions import Diagnostics

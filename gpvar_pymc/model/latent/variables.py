@@ -21,8 +21,8 @@ from gpvar_pymc.model.dims import ENDOGENOUS, ROW
 from gpvar_pymc.model.distributions.base import PerEquationRV
 from gpvar_pymc.model.names import COMPLETED, KNOWN, SHADOW_DEPTH, UNSEEN
 from gpvar_pymc.model.ops.lags import saturation
-from gpvar_pymc.numerics.latent.completion import known_part, starting_values
-from gpvar_pymc.numerics.latent.depths import felt
+from gpvar_pymc.numerics.completion import known_part, starting_values
+from gpvar_pymc.numerics.depths import felt
 
 
 class LatentRV(PerEquationRV):
@@ -114,7 +114,7 @@ def declare_unknowns(panel: Panel) -> "Completed":
 
 
 class Completed:
-    """The graphs of what ``numerics.latent.completion`` computes, in a model or a copy of it."""
+    """The graphs of what ``numerics.completion`` computes, in a model or a copy of it."""
 
     def __init__(self, model: pm.Model, panel: Panel) -> None:
         self.panel = panel

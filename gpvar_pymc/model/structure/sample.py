@@ -13,7 +13,7 @@ from gpvar_pymc.model.graph import Point, PointFunction, data_of, named_node
 from gpvar_pymc.model.interface.parts import Parts
 from gpvar_pymc.model.names import COMPLETED, LATENT_DENSITY
 from gpvar_pymc.model.regressors import has_levels, prior_forecast, regressors_name
-from gpvar_pymc.numerics.latent.completion import Completion
+from gpvar_pymc.numerics.completion import Completion
 from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 
 

@@ -1,1 +1,1 @@
-"""The arithmetic of values that are not seen: the series that they complete, and their update."""
+"""The arithmetic of values that are not seen: their update, and densities under a floor."""

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel, windows_of
+from gpvar_pymc.numerics.depths import slope_of_felt
 from gpvar_pymc.numerics.jit import jit
-from gpvar_pymc.numerics.latent.depths import slope_of_felt
 from gpvar_pymc.numerics.saturation import saturated
 
 # The step of a finite difference, in sds of the series.

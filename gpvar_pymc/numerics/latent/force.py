@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.numerics.completion import Completion
 from gpvar_pymc.numerics.curves.basis import Bases
 from gpvar_pymc.numerics.curves.paths import curve_pullback, curves_and_slopes
+from gpvar_pymc.numerics.depths import felt, slope_of_felt
 from gpvar_pymc.numerics.latent.approximation import columns_with_unknowns
-from gpvar_pymc.numerics.latent.completion import Completion
-from gpvar_pymc.numerics.latent.depths import felt, slope_of_felt
 from gpvar_pymc.numerics.saturation import saturated, saturation_pullback
 from gpvar_pymc.numerics.volatility.responsive.signals import Signals
 

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from gpvar_pymc.data.ordinary import robust_sd
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.unseen.stand_ins import own_persistence
-from gpvar_pymc.numerics.latent.completion import Completion
+from gpvar_pymc.numerics.completion import Completion
 
 # A series is persistent if its autocorrelation exceeds the first, and its first own lag then has
 # the second as its prior mean.

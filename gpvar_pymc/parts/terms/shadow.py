@@ -8,7 +8,7 @@ lags of such a series and x* those of its shadow, its own equation gains
 as in Carriero, Clark, Marcellino and Mertens (2025). ``B_shadow`` is the series' own lag
 coefficients, so they now multiply x* in place of x. The prior mean of B has a part -Q A, which only
 turns the other series into news. That part is left out, and so keeps the actual lags. A bounded
-model puts a soft limit on x - x*: see ``numerics.latent.depths``.
+model puts a soft limit on x - x*: see ``numerics.depths``.
 """
 
 import numpy as np
@@ -19,8 +19,8 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.model.dims import FLOORED, LAG
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import B_SHADOW
-from gpvar_pymc.numerics.latent.completion import Completion
-from gpvar_pymc.numerics.latent.depths import felt
+from gpvar_pymc.numerics.completion import Completion
+from gpvar_pymc.numerics.depths import felt
 from gpvar_pymc.parts.terms.autoregression import Autoregression
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import LINEAR, Draws

@@ -17,7 +17,7 @@ from gpvar_pymc.data.dates import label
 from gpvar_pymc.data.panel import windows_of
 from gpvar_pymc.model.dims import SAMPLE, TIME, VARIABLE
 from gpvar_pymc.model.names import DRIFT
-from gpvar_pymc.numerics.latent.completion import Completion
+from gpvar_pymc.numerics.completion import Completion
 from gpvar_pymc.numerics.saturation import saturated
 from gpvar_pymc.parts.terms.autoregression import Autoregression
 from gpvar_pymc.parts.terms.contemporaneous import Contemporaneous

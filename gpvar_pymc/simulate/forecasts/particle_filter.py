@@ -122,7 +122,7 @@ def resample_period(
     else:
         log_weights = normal_log_density(values - centres, loadings @ loadings.mT)
     rows = resample(rng, log_weights + target.log_jacobian, count)
-    arrays = (x[rows] for x in (means, sd, loadings, (values - centres)[..., None]))
+    arrays = (means[rows], sd[rows], loadings[rows], (values - centres)[rows, :, None])
     return PendingPeriod(paths.take(rows), rows, *arrays, given, depths[rows])
 
 

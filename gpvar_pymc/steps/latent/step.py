@@ -8,7 +8,7 @@ from gpvar_pymc.model.graph import USER_MEAN, Point
 from gpvar_pymc.model.latent.variables import DepthRV, LatentRV, kinds
 from gpvar_pymc.model.names import SHADOW_DEPTH, TRANSITION
 from gpvar_pymc.model.structure import Structure
-from gpvar_pymc.numerics.latent.completion import starting_values
+from gpvar_pymc.numerics.completion import starting_values
 from gpvar_pymc.steps.base import Stage, SweepStep, Update
 from gpvar_pymc.steps.latent.target import Target
 from gpvar_pymc.steps.volatility.path import adaptation_rate

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from gpvar_pymc.data.panel import Panel, windows_of
-from gpvar_pymc.numerics.latent.depths import felt
+from gpvar_pymc.numerics.depths import felt
 from gpvar_pymc.numerics.saturation import saturated
 
 

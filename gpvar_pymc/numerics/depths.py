@@ -6,19 +6,17 @@ the sample would favour explosive own lags, since those keep a shadow under its 
 Saved fits are computed in this way, so the constant here is part of the file format.
 """
 
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
-from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.data.panel import Panel
 
 WIDTH = 4.0
-Depths = TypeVar("Depths", np.ndarray, Tensor)
 
 
-def felt(panel: Panel, depths: Depths, columns: np.ndarray) -> Depths:
-    """Return what is felt of the (..., F, p) standardised depths of the series in ``columns``."""
+def felt(panel: Panel, depths: Any, columns: np.ndarray) -> Any:
+    """Return what is felt of the (..., F, p) standardised depths of ``columns``, array or tensor."""
     if panel.ranges is None:
         return depths
     width = WIDTH * panel.sd_of_values[columns, None]
