@@ -16,7 +16,7 @@ WIDTH = 4.0
 
 
 def felt(panel: Panel, depths: Any, columns: np.ndarray) -> Any:
-    """Return what is felt of the (..., F, p) standardised depths of ``columns``, array or tensor."""
+    """Return what is felt of the (..., F, p) depths of ``columns``, an array or a tensor."""
     if panel.ranges is None:
         return depths
     width = WIDTH * panel.sd_of_values[columns, None]

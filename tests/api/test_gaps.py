@@ -58,7 +58,7 @@ def test_the_cost_is_said_and_the_cure_is_named():
     pd.testing.assert_frame_equal(model.data, data[5:])
     with pytest.raises(ValueError, match=r"leave 0 of .*'B' costs the most"):
         skipping(without((slice(1, None, 2), 1)))
-    with pytest.raises(ValueError, match="missing must be 'error' or 'skip'"):
+    with pytest.raises(ValueError, match="missing must be 'error', 'skip' or 'impute'"):
         gv.GPVAR(data, gp="paper", missing="drop")
 
 

@@ -21,6 +21,7 @@ LINES = {
     "risk": "fit.nc --shock A --samples 4",
     "uncertainty": "fit.nc",
     "local-means": "fit.nc",
+    "latent": "fit.nc",
     "fevd": "fit.nc --samples 4",
     "shocks": "fit.nc --samples 4",
     "history": "fit.nc --samples 4",

@@ -25,7 +25,7 @@ def test_the_demo_writes_plots_and_tables_and_prints_a_summary(tmp_path, capsys)
     assert len(pd.read_csv(folder / "forecast.csv")) == 7 * 8
     assert len(pd.read_csv(folder / "convergence.csv")) == 7
     assert pd.read_csv(folder / "parameters.csv")["parameter"][0] == "Q[RGDP, UNC]"
-    for name in ("forecast.png", "responses.png", "comparison.png"):
+    for name in ("forecast.png", "responses.png", "comparison.png", "shadow_rate.png"):
         assert plt.imread(folder / name).std() > 0.05
     findings = pd.read_csv(folder / "findings.csv")
     assert list(findings)[2:] == ["the sparse model", "the paper's model", "holds_under"]

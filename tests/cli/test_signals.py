@@ -97,7 +97,7 @@ def test_a_backtest_writes_the_scores_that_it_has_beside_an_earlier_runs(press):
 
 
 def test_the_demo_does_not_go_on_with_a_fit_that_was_cut_short(press, monkeypatch):
-    monkeypatch.setattr(gv.datasets, "us_macro", lambda end: DATA)
+    monkeypatch.setattr(gv.datasets, "us_macro", lambda end: DATA.rename(columns={"C": "FFR"}))
     press(sampling._DrawsOnly, "record", call=15)
     assert status(["demo", "--draws", "10", "--cores", "1"]) == 130
     assert not os.listdir("demo-output")

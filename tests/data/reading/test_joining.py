@@ -63,8 +63,8 @@ def test_series_of_one_name_are_called_after_their_files(save, noted):
 def test_each_series_has_its_method(save, noted):
     months = save("m", "2001-01", "M", a=range(7), b=range(7), c=range(7))
     quarters = save("q", "2001Q1", "Q", d=[8, 9])
-    with pytest.raises(ValueError, match=r"m.csv has a row a month.*frequency='Q'"):
-        gv.read_data([months, quarters])
+    with pytest.raises(ValueError, match=r"m.csv has a row a month.*frequency='Y'"):
+        gv.read_data([months, save("y", "2001", "Y", d=[8, 9, 7])])
     with noted("Converted 'c' to quarters by the mean", "Incomplete quarters.*2001Q3"):
         data = gv.read_data([months, quarters], frequency="Q", aggregate={"a": "sum", "b": "last"})
     np.testing.assert_array_equal(data, [[3, 2, 1, 8], [12, 5, 4, 9], [NAN] * 4])
@@ -155,7 +155,7 @@ def test_mistakes(save, tmp_path):
         ([one, undated], {}, "undated.csv .* has no dates"),
         ([one, one], {}, "named twice"),
         ([], {}, "empty"),
-        (one, {"frequency": "M"}, "cannot be split into months"),
+        (save("y", "2001", "Y", a=[8, 9, 7]), {"frequency": "M"}, "cannot be split into months"),
         (undated, {"frequency": "Y"}, "no dates"),
         (one, {"frequency": "X"}, "frequency must be"),
         (one, {"aggregate": "sum"}, "Add a frequency"),
