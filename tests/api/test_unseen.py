@@ -97,6 +97,8 @@ def test_the_likelihood_has_the_values_that_were_seen(mixed):
     assert mixed.log_likelihood().shape[-1] == mixed.latent().seen.values[2:].sum()
 
 
+@pytest.mark.pymc5
+@pytest.mark.lowest
 def test_a_saved_fit_keeps_its_floor_by_date_and_goes_on(short_fit, tmp_path):
     floor = pd.Series([FLOOR, 40.0], ["1990-01", "1995-04"])
     fit = short_fit(gv.GPVAR(DATA, **OPTIONS | {"floor": {"C": floor}, "gp": False}), 4, tune=2)

@@ -41,7 +41,7 @@ class ShadowLags(Term):
         own = model["B"][columns, columns]
         if pilot is not None:
             on_lags = panel.levels.on_lags(pilot)[:, columns].swapaxes(0, 1)
-            own += (model["Q"][columns][:, :, None] * on_lags).sum(axis=1)
+            own += pt.stack([model["Q"][k] @ x for k, x in zip(columns, on_lags, strict=True)])
         model.add_coord(FLOORED, panel.floors.names)
         own = pm.Deterministic(B_SHADOW, own, dims=(FLOORED, LAG))
         if setup.completed is None:  # No value of the sample is at its floor.
