@@ -20,9 +20,12 @@ def scores(data: pd.DataFrame, every: int, checkpoint: str | None) -> None:
     means = crps.groupby(["variable", "horizon"], observed=True).mean()
     print(f"CRPS with the floor over that without, with {len(result.failures)} failed fits:")
     print((means["floor"] / means["none"]).unstack().round(2).to_string())
+    # No path is below the floor, so an outcome's distance below it adds to the CRPS in full.
     rate = crps.loc["FFR"].reset_index()
-    rate["at the floor"] = data["FFR"].reindex(rate["origin"]).to_numpy() <= FLOOR["floor"]["FFR"]
-    print(rate.groupby(["at the floor", "horizon"])[list(models)].mean().round(3).to_string())
+    outcomes = data["FFR"].reindex(rate["origin"] + rate["horizon"]).to_numpy()
+    rate["distance"] = (FLOOR["floor"]["FFR"] - outcomes).clip(min=0)
+    parts = rate.groupby("horizon")[["distance", "none"]].mean()
+    print("Of the rate's, from that distance:", (parts["distance"] / parts["none"]).round(2).values)
 
 
 def picture(data: pd.DataFrame, wu_xia: str, path: str) -> None:

@@ -72,8 +72,8 @@ def test_arviz_opens_the_file(saved):
 @pytest.mark.parametrize(
     "name",
     [
-        f"fit-{x}"
-        for x in ("1-pymc5", "1-pymc6", "2-sparse", "2-student", 3, 4, 5, 6, 7, "7-moving")
+        *(f"fit-{x}" for x in ("1-pymc5", "1-pymc6", "2-sparse", "2-student", 3, 4, 5, 6, 7)),
+        *("fit-7-moving", "fit-7-latent"),
     ],
 )
 @pytest.mark.pymc5
@@ -87,7 +87,9 @@ def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
         np.testing.assert_allclose(found / sd, expected[key] / sd, rtol=0, atol=5e-3)
 
 
-@pytest.mark.parametrize("name", ["fit-2-sparse", "fit-5", "fit-6", "fit-7", "fit-7-moving"])
+@pytest.mark.parametrize(
+    "name", ["fit-2-sparse", "fit-5", "fit-6", "fit-7", "fit-7-moving", "fit-7-latent"]
+)
 def test_sparse_draws_of_any_format_mean_the_same_in_todays_graph(name):
     fit = gv.load(KEPT / f"{name}.nc")
     posterior, model = groups(fit.idata)["posterior"], fit.model.pymc_model
