@@ -39,6 +39,8 @@ def main() -> None:
     for copies in (1, 2, 4):
         long = pd.concat([monthly] * copies)
         long.index = pd.period_range(monthly.index[0], periods=len(long))
+        # Exact copies of the rate's years at its floor could be fitted without error.
+        long += np.random.default_rng(0).normal(0, 0.05, long.shape)
         print(f"{len(long)} months: {1000 * step_time(long):.1f} ms a step")
     floor = {"floor": {"FFR": 0.25}}
     gv.GPVAR(us_growth(), **floor).fit(10, tune=10, progressbar=False)  # This compiles.
