@@ -24,7 +24,8 @@ from gpvar_pymc.model.names import LATENT_DENSITY, WHOLE_MEAN
 
 def seen_cells(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """Return the series and the date of each value that y holds, series by series."""
-    return np.nonzero(~panel.unknowns.unseen[panel.lags :].T & panel.included)
+    series, dates = np.nonzero(~panel.unknowns.unseen[panel.lags :].T & panel.included)
+    return series, dates
 
 
 class OutsidePrior:

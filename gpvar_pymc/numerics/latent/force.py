@@ -85,8 +85,8 @@ class Force:
         self.b = equations.b[:, columns].reshape(len(equations.b), -1)
         self.own = equations.of_shadow[floored]
         if self.bases is not None:
-            is_moved = np.isin(self.bases.variables, columns).any(axis=1)
-            self.terms = equations.terms * is_moved[equations.terms]
+            inputs = self.bases.variables[equations.terms]
+            self.terms = equations.terms * np.isin(inputs, columns).any(axis=-1)
         self.rest = errors.T[self.dates] - self._moving_errors(series)
 
     def __call__(self, series: np.ndarray) -> np.ndarray:
