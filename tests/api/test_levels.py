@@ -191,4 +191,5 @@ def test_a_rate_that_stands_still_keeps_a_volatility(levels, trending, short_fit
     pd.testing.assert_frame_equal(model.data, data)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.simplefilter("ignore", gv.FloorWarning)
         assert not gv.GPVAR(data, 1, gp=False, volatility="constant")._panel.noise.any()

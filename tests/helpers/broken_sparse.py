@@ -1,6 +1,6 @@
 """Deliberate faults in the steps of the sparse model and of Student-t errors, as in ``broken``."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,7 +83,6 @@ def h_as_if_gamma_were_zero(sweep, patch):
 def _change_ceilings(sweep, patch, **changes):
     engine = step_2(sweep).engine
     patch.setattr(engine, "ceilings", replace(engine.ceilings, **changes))
-    patch.setattr(engine, "_constants", astuple(engine.ceilings))
 
 
 def h_without_its_ceiling(sweep, patch):

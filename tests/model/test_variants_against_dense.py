@@ -103,7 +103,7 @@ def test_step_1_regresses_on_what_the_coefficients_multiply(rng):
         return step._grams(to_pymc(model, x), x["Q_free"], np.arange(variant.M))
 
     np.testing.assert_allclose(grams(point), grams(other), atol=1e-8)
-    step.structure.sample._prior_forecast = 0.0
+    step.structure.sample.prior_forecast = 0.0
     assert not np.allclose(grams(point), grams(other))
 
 

@@ -51,7 +51,7 @@ def test_fixing_a_matrix_takes_its_free_elements_out_of_the_regression(data, nam
         step = gv.sweep().methods[0]
     drawn = {value.name for value in step.vars} & {"Q_free", "B_free"}
     assert drawn == ({"B_free"} if name == "Q" else {"Q_free"})
-    assert isinstance(step.prior_forecast, np.ndarray) == anchored
+    assert isinstance(step.structure.sample.prior_forecast, np.ndarray) == anchored
 
 
 def with_mean(data, **options):

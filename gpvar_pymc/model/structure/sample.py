@@ -33,7 +33,7 @@ class Sample:
     def __init__(self, model: pm.Model, parts: Parts) -> None:
         self.model, self.panel, self._pilot = model, parts.transition.panel, parts.pilot
         self.completed, self.moves, self.shadowed = None, False, np.empty(0, int)
-        self._prior_forecast = prior_forecast(model)
+        self.prior_forecast = prior_forecast(model)
         self._latest: Completion | None = None
         if LATENT_DENSITY in model.named_vars:
             self.completed = named_node(model, [model[LATENT_DENSITY]], COMPLETED)
@@ -60,8 +60,8 @@ class Sample:
     def q_regressors(self, point: Point) -> np.ndarray:
         """Return the (M, T) regressors of Q: the series, less any prior forecast of them."""
         if not self.moves:
-            return data_of(self.model, "series") - self._prior_forecast
-        if self._pilot is None or np.ndim(self._prior_forecast) == 0:
+            return data_of(self.model, "series") - self.prior_forecast
+        if self._pilot is None or np.ndim(self.prior_forecast) == 0:
             return self.at(point).actual
         regressors = self.lag_regressors(point).reshape(len(self.panel.dates), -1)
         return self.at(point).actual - self._pilot.reshape(len(self._pilot), -1) @ regressors.T
