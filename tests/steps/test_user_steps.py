@@ -145,6 +145,6 @@ def test_a_density_with_the_jacobian_of_pymcs_transform_would_drift():
     def on_the_log_scale(logp):
         return lambda x: logp(x) + np.log(np.abs(x)).sum()
 
-    drift, statistic = drift_with_walks("sparse", {"sigma2": 0.04}, 900, on_the_log_scale)
+    drift, statistic = drift_with_walks("sparse", {"sigma2": 0.04}, 1200, on_the_log_scale)
     assert drift > LIMIT + 1
     assert statistic == "sigma2"
