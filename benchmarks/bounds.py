@@ -12,9 +12,8 @@ import pandas as pd
 import pymc as pm
 
 import gpvar_pymc as gv
-from benchmarks.common import parser, us_growth, us_levels
+from benchmarks.common import parser, results, us_growth, us_levels
 from gpvar_pymc.model.compat import group, make_trace
-from gpvar_pymc.support.parallel.tasks import Failure, run_tasks
 
 QUIET = {"random_seed": 1, "progressbar": False, "cores": 1}
 DRAWS, TUNE, PATHS = 400, 100, 8000
@@ -94,10 +93,7 @@ def main() -> None:
     }
     models = {"default": True, "no bounds": False}
     tasks = {(m, name): partial(case, x) for name, case in cases.items() for m, x in models.items()}
-    found = dict(run_tasks(tasks, "Bounds", None, None, progressbar=True))
-    for key, result in found.items():
-        if isinstance(result, Failure):
-            raise RuntimeError(f"{key}: {result.error}")
+    found = results(tasks, "Bounds")
     table = {m: pd.concat({x: pd.Series(found[m, x]) for x in cases}) for m in models}
     print(pd.DataFrame(table).to_string(float_format="{:.3g}".format))
 

@@ -66,20 +66,11 @@ class DepthRV(LatentRV):
     _print_name = ("Depth", "\\operatorname{Depth}")
 
 
-class Depth(PositiveContinuous):
+class Depth(Latent, PositiveContinuous):
     """The same as ``Latent``, on the positive numbers."""
 
     rv_type = DepthRV
     rv_op = DepthRV.rv_op
-
-    @classmethod
-    def dist(cls, stand_ins: Any, **kwargs: Any) -> Tensor:
-        """Create a variable in the shape of its stand-ins."""
-        return super().dist([stand_ins], **kwargs)
-
-    def support_point(rv: Any, size: Any, stand_ins: Tensor) -> Tensor:
-        """Start at the stand-ins."""
-        return stand_ins
 
     def logp(value: Any, stand_ins: Tensor) -> Tensor:
         """Return zeros, and minus infinity for a negative value."""

@@ -83,9 +83,9 @@ class Autoregression(Term):
     def declare(self, setup: Setup) -> list[Tensor]:
         panel, priors = setup.panel, setup.priors
         _, n_series, n_lags = panel.windows.shape
-        self.lags = _declare_saturated_lags(panel)
+        lags = _declare_saturated_lags(panel)
         if setup.moving is not None:
-            self.lags, _added = setup.moving.saturated
+            lags, _added = setup.moving.saturated
         if "B" in priors:
             coefficients = _with_users_prior(panel, self.kind, priors)
         else:
@@ -98,7 +98,7 @@ class Autoregression(Term):
                 panel, self.kind, own_mean, priors, setup.sparse
             )
         b = pm.Deterministic("B", coefficients, dims=_B_DIMS)
-        return [b.reshape((n_series, -1)) @ self.lags.reshape((-1, n_series * n_lags)).T]
+        return [b.reshape((n_series, -1)) @ lags.reshape((-1, n_series * n_lags)).T]
 
     def in_sample(self, draws: Draws) -> dict[str, np.ndarray]:
         return {LINEAR: draws.times_lags(_by_equation(draws))}
