@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from importlib import import_module
 from operator import itemgetter, methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.scalar as ps
@@ -29,42 +29,38 @@ from pytensor.tensor.shape import Reshape, Shape, SpecifyShape
 _SMALL_CONSTANT = 100
 
 
-class NumPyFunction:
-    """A stand-in for ``pytensor.function(inputs, outputs)`` that compiles nothing.
+class Instruction(NamedTuple):
+    """A function, a getter of its arguments from the registers, and the register for its result."""
 
-    Each variable of the graph gets a *register*, which is a position in a list of values. Each node
-    becomes an *instruction*: a function, a getter of its arguments from that list, and the register
-    for its result. A node that depends on constants alone is computed here, once, and a node that
-    repeats another shares its register. Shared variables are read afresh at every call.
+    function: Callable
+    get_arguments: Callable
+    register: int
+
+
+class Program:
+    """Graphs of some ``inputs``, translated into a list of NumPy calls.
+
+    Each variable of a graph gets a *register*, which is a position in a list of values, and each
+    node becomes an ``Instruction``. A node that depends on constants alone is computed here, once,
+    and a node that repeats another shares its register.
     """
 
-    def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
+    def __init__(self, inputs: Sequence[Variable]) -> None:
         self.inputs = list(inputs)
-        self.outputs = list(outputs)
         self._registers = {variable: i for i, variable in enumerate(inputs)}
         # The value in each register before a call: a constant, or else None.
         self._values: list[Any] = [None] * len(inputs)
         self._constant_registers: set[int] = set()
-        self._instructions: list[tuple[Callable, Callable, int]] = []
+        self._instructions: list[Instruction] = []
         # The register of each node and each small constant met so far, by its contents.
         self._known: dict[Any, int] = {}
+
+    def _add_outputs(self, outputs: Sequence[Variable]) -> list[tuple[int, str]]:
+        """Translate the graph of some outputs, and return the register and the dtype of each."""
         with np.errstate(all="ignore"):
-            for node in toposort(outputs, inputs):
+            for node in toposort(outputs, self.inputs):
                 self._add_node(node)
-        self._results = [(self._register_of(output), output.dtype) for output in outputs]
-
-    def __reduce__(self) -> tuple:
-        """Pickle the graph alone, since the instructions hold local functions."""
-        return type(self), (self.inputs, self.outputs)
-
-    def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
-        """Return a new array for each output. The inputs' types are not checked or converted."""
-        values = [*inputs, *self._values[len(self.inputs) :]]
-        with np.errstate(all="ignore"):
-            for function, get_arguments, register in self._instructions:
-                values[register] = function(*get_arguments(values))
-        # Copies, since a caller may write to what is only a view of an input.
-        return [np.array(values[register], dtype, order="C") for register, dtype in self._results]
+        return [(self._register_of(output), output.dtype) for output in outputs]
 
     def _add_node(self, node: Apply) -> None:
         """Give the node's outputs their registers, with an instruction only if one is needed."""
@@ -90,13 +86,16 @@ class NumPyFunction:
         """Return a variable's register. A constant or a shared variable gets one when first met."""
         if variable not in self._registers:
             if isinstance(variable, SharedVariable):
-                read = partial(variable.get_value, borrow=True)
-                self._registers[variable] = self._add_instruction(read, [])
+                self._registers[variable] = self._add_shared(variable)
             elif isinstance(variable, Constant):
                 self._registers[variable] = self._add_constant(variable.data)
             else:
                 raise ValueError(f"The graph needs {variable}, which is not among its inputs.")
         return self._registers[variable]
+
+    def _add_shared(self, variable: SharedVariable) -> int:
+        """Return the register of a shared variable, which is read afresh at every call."""
+        return self._add_instruction(partial(variable.get_value, borrow=True), [])
 
     def _apply(self, function: Callable, arguments: list[int]) -> int:
         """Return the register of a function's result, computed now if its arguments are known."""
@@ -106,7 +105,7 @@ class NumPyFunction:
 
     def _add_instruction(self, function: Callable, arguments: list[int]) -> int:
         register = len(self._values)
-        self._instructions.append((function, _sequence_getter(arguments), register))
+        self._instructions.append(Instruction(function, _sequence_getter(arguments), register))
         self._values.append(None)
         return register
 
@@ -120,6 +119,28 @@ class NumPyFunction:
         self._constant_registers.add(register)
         self._values.append(value)
         return register
+
+
+class NumPyFunction(Program):
+    """A stand-in for ``pytensor.function(inputs, outputs)`` that compiles nothing."""
+
+    def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
+        super().__init__(inputs)
+        self.outputs = list(outputs)
+        self._results = self._add_outputs(outputs)
+
+    def __reduce__(self) -> tuple:
+        """Pickle the graph alone, since the instructions hold local functions."""
+        return type(self), (self.inputs, self.outputs)
+
+    def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
+        """Return a new array for each output. The inputs' types are not checked or converted."""
+        values = [*inputs, *self._values[len(self.inputs) :]]
+        with np.errstate(all="ignore"):
+            for function, get_arguments, register in self._instructions:
+                values[register] = function(*get_arguments(values))
+        # Copies, since a caller may write to what is only a view of an input.
+        return [np.array(values[register], dtype, order="C") for register, dtype in self._results]
 
 
 def can_evaluate(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> bool:

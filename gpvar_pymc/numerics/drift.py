@@ -16,6 +16,8 @@ import numpy as np
 from gpvar_pymc.numerics.jit import jit
 
 RHO, SIGMA2 = 0, 1
+# One log serves a product of many variances, until that exceeds this.
+_MAX_PRODUCT = 1e100
 
 
 @jit
@@ -52,20 +54,20 @@ def filter_rows(
 
 
 @jit
-def log_determinants(weight: np.ndarray, laws: np.ndarray) -> np.ndarray:
-    """Return the (M,) sums of the logs of the variances by which ``filter_rows`` standardises.
+def log_determinant(weight: np.ndarray, law: np.ndarray) -> float:
+    """Return the sum of the logs of the variances by which ``filter_rows`` standardises.
 
-    Minus half of each is what the likelihood of an equation's law has beside the filtered rows.
-    ``weight`` is (M, T), and ``laws`` (M, 2).
+    Minus half of it is what the likelihood of a law has beside the filtered rows.
     """
-    out = np.zeros(len(laws))
-    for j in range(len(laws)):
-        variance = stationary_variance(laws[j])
-        for t in range(weight.shape[1]):
-            error_variance = 1 + weight[j, t] ** 2 * variance
-            out[j] += math.log(error_variance)
-            variance = laws[j, RHO] ** 2 * variance / error_variance + laws[j, SIGMA2]
-    return out
+    variance = stationary_variance(law)
+    total, product = 0.0, 1.0
+    for w in weight:
+        error_variance = 1 + w * w * variance
+        variance = law[RHO] ** 2 * variance / error_variance + law[SIGMA2]
+        product *= error_variance
+        if product > _MAX_PRODUCT:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @jit

@@ -28,8 +28,9 @@ second sweep. That schedule does not depend on the chain's state, so the posteri
 
 The sparse model has no f or g. Its ``SparseMeanStep`` draws all of the mean, in place of steps 1, 3
 to 6 and 8. It integrates any drift of the intercepts out, which ``DriftStep`` therefore draws next.
-Under responsive volatility, ``OffsetStep`` comes just before step 2. Values that are not seen are
-drawn by ``LatentStep``, given all else, and every other step then takes them for data.
+Under responsive volatility, ``OffsetStep`` comes just before step 2. ``SlowEquationStep`` repeats
+most of this for an equation that mixes slowly. Values that are not seen are drawn by
+``LatentStep``, given all else, and every other step then takes them for data.
 """
 
 from collections.abc import Sequence
@@ -52,6 +53,7 @@ from gpvar_pymc.steps.latent.step import latent_steps
 from gpvar_pymc.steps.mean.coefficients import CoefficientStep
 from gpvar_pymc.steps.record import COPIED_MODEL, OTHER_DYNAMICS, RecordStep
 from gpvar_pymc.steps.sampler import Sampler
+from gpvar_pymc.steps.slow_equations import slow_equation_steps
 from gpvar_pymc.steps.volatility.path import VolatilityStep
 from gpvar_pymc.support.arguments import switch, whole_number
 from gpvar_pymc.support.machine.threads import single_blas_thread
@@ -123,6 +125,7 @@ def assemble(
             UserStep(structure, sampler.covariance, step) if is_a_function else step
         )
 
+    sampler.steps += slow_equation_steps(sampler)
     sampler.steps += latent_steps(structure)
 
     changed = bool(other_dynamics(structure.model))

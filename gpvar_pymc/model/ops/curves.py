@@ -13,8 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.ops.base import CompiledOp, Signature
 from gpvar_pymc.numerics import drift
-from gpvar_pymc.numerics.curves import choices, inclusion, paths
-from gpvar_pymc.numerics.shrinkage import gram
+from gpvar_pymc.numerics.curves import choices, inclusion, paths, regressions
 
 # The fields of ``Regressions``: the sparse model's equations given h, with P linear regressors.
 _REGRESSIONS: Signature = {
@@ -98,16 +97,26 @@ class RegressionDraw(CompiledOp):
 
         b ~ N(V X'y, V),    V^-1 = X'X + diag(sd^-2).
 
-    ``grams`` is the (M, K + 1, K + 1) cross product of (X, y). The standard normal ``noise``, the
-    prior sd and the draw are (M, K).
+    The standard normal ``noise`` is (M, K). The result is (M, K + 1): each b / sd, and then the log
+    of the equation's marginal likelihood, which comes from the same factorisation.
     """
 
-    function = staticmethod(gram.regression_draw)
+    function = staticmethod(regressions.regression_draw)
     signature: ClassVar[Signature] = {
         "noise": pt.dmatrix,
-        "prior_sd": pt.dmatrix,
-        "grams": pt.dtensor3,
+        "slots": pt.ltensor3,  # (M, slots, 2)
+        "gamma": pt.dvector,  # (M,)
+        **_REGRESSIONS,
     }
+
+    def output_like(self, first: Tensor) -> Tensor:
+        """Return a matrix of any shape."""
+        return pt.dmatrix()
+
+    def infer_shape(self, *arguments: Any) -> list[tuple]:
+        """Add a column to the shape of the noise."""
+        (equations, coefficients), *_ = arguments[-1]
+        return [(equations, coefficients + 1)]
 
 
 class DriftDraw(CompiledOp):

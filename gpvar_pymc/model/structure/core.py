@@ -4,7 +4,7 @@ The steps know the model only in this way. So they see the priors and the fixed 
 has put in, whether through ``GPVAR``'s options or afterwards with ``pm.do``.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,12 +21,16 @@ from gpvar_pymc.model.distributions import (
     SymmetricBetaRV,
     standardised_value,
 )
+from gpvar_pymc.model.evaluation import can_evaluate
 from gpvar_pymc.model.graph import (
+    USER_MEAN,
     Point,
     PointFunction,
     data_of,
+    is_random,
     named_node,
     parameters,
+    stabilised,
     stack,
 )
 from gpvar_pymc.model.interface.parts import parts_of
@@ -37,6 +41,7 @@ from gpvar_pymc.model.names import (
     TRANSITION,
     WHOLE_MEAN,
 )
+from gpvar_pymc.model.reader import Reader
 from gpvar_pymc.model.structure.coefficients import Coefficients
 from gpvar_pymc.model.structure.noise import Noise
 from gpvar_pymc.model.structure.processes import Process, find_free_grid_points, find_processes
@@ -44,6 +49,8 @@ from gpvar_pymc.model.structure.rules import UpdateRules, checked_model, has_pri
 from gpvar_pymc.model.structure.sample import Sample
 from gpvar_pymc.model.structure.transforms import forward_map
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, RHO
+
+Read = Callable[[Point], list[np.ndarray]]
 
 # The priors of h_mean, rho and sigma2 for which the steps are derived. Each has two parameters.
 _STATE_PRIORS = (pm.Normal, SymmetricBetaRV, pm.InverseGamma)
@@ -107,6 +114,7 @@ class Structure:
         parts = parts_of(self.model)
         assert parts is not None
         self.parts = parts
+        self._reader = Reader(self.model.value_vars)
         self.y = self.model["y"]
         self.h = self.model["h"]
         self.sample = Sample(self.model, parts)
@@ -175,6 +183,17 @@ class Structure:
     def in_noise(self) -> set[Tensor]:
         """The random variables on which the errors' conditional shift and variance depend."""
         return parents(self.model, self.noise.given_h())
+
+    def reader(self, outputs: Sequence[Tensor]) -> Read:
+        """Return a function of a point that evaluates these graphs, as a ``PointFunction`` does.
+
+        All such functions share their work, so it is for the points that the chain itself visits.
+        """
+        graphs = self.model.replace_rvs_by_values(list(outputs))
+        if is_random(graphs) or not can_evaluate(self.model.value_vars, graphs):
+            return PointFunction(self.model, graphs, in_values=True)
+        has_users_formulas = USER_MEAN in self.model.named_vars
+        return self._reader.function(stabilised(graphs) if has_users_formulas else graphs)
 
     def may_update(self, rv: Tensor | None, *children: Tensor) -> bool:
         """Return whether ``rv`` is free, has no step of the user's, and has no other children."""
@@ -252,14 +271,14 @@ class Structure:
         return pt.stack([process.points for process in self.processes], axis=1)
 
     @cached_property
-    def read_collapsed(self) -> PointFunction:
+    def read_collapsed(self) -> Read:
         """A function of a point that gives what a step needs with the processes integrated out.
 
         It returns the (M, T) residual with no process in the mean, the (M, T) log-volatilities,
         and the (M, processes) grid points.
         """
         outputs = [self.residual(self.processes), self.h, self.stacked_points]
-        return PointFunction(self.model, outputs)
+        return self.reader(outputs)
 
     def grid_points(self, point: Point) -> np.ndarray:
         """Return the (M, processes) grid points at this point of the chain."""
@@ -281,12 +300,12 @@ class Structure:
         return rows[:n_state].T.copy(), rows[n_state:].T.copy().reshape(-1, n_state, 2)
 
     @cached_property
-    def _read_state(self) -> PointFunction:
+    def _read_state(self) -> Read:
         """A function that gives (9, M) rows: the three values, then each prior's parameters."""
         rows = list(self.state)
         for rv, is_updated in zip(self.state, self.updates_state, strict=True):
             rows += parameters(rv) if is_updated else [1.0, 1.0]
-        return PointFunction(self.model, [stack(rows, self.n_series)])
+        return self.reader([stack(rows, self.n_series)])
 
     def offset(self, point: Point) -> np.ndarray:
         """Return the (M, T) offset of h, less which it is an AR(1). In most models that is zero."""
@@ -295,12 +314,12 @@ class Structure:
         return self._read_offset(point)[0]
 
     @cached_property
-    def _read_offset(self) -> PointFunction:
-        return PointFunction(self.model, [self.h_offset])
+    def _read_offset(self) -> Read:
+        return self.reader([self.h_offset])
 
     @cached_property
-    def _read_variance(self) -> PointFunction:
-        return PointFunction(self.model, [self.noise.variance])
+    def _read_variance(self) -> Read:
+        return self.reader([self.noise.variance])
 
     def noise_variance(self, point: Point) -> np.ndarray:
         """Return the noise's (M, T) variances, in a model where they are not all 1."""

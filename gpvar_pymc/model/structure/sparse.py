@@ -16,7 +16,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.distributions import CurveTermsRV, GridPointRV
-from gpvar_pymc.model.graph import Point, PointFunction, children_of, data_of, parameters, stack
+from gpvar_pymc.model.graph import Point, children_of, data_of, parameters, stack
 from gpvar_pymc.model.names import DRIFT, START_TIGHTNESS, SUM_TIGHTNESS
 from gpvar_pymc.model.regressors import (
     design,
@@ -48,6 +48,7 @@ class SparseState(NamedTuple):
 
     regressions: Regressions
     prior_mean: np.ndarray  # (M, P): of the linear coefficients
+    deviations: np.ndarray  # (M, P): those coefficients less that mean
     gamma: np.ndarray  # (M,)
     share: np.ndarray  # (3,): curve_share, and the two shapes of its Beta prior
     scales: np.ndarray  # (3, n): the n scales' logs, and their priors' log medians and log sds
@@ -113,7 +114,8 @@ class SparseStructure:
     ----------
     table : TermTable
     terms, grid, weights : tensor
-        Each slot's term, grid point, and weights on its basis functions.
+        Each slot's term, grid point, and weights on its basis functions. Together they are
+        the ``slot_variables``.
     gamma, share : tensor or None
         The grid point of gamma, and ``curve_share``; each only if the sweep draws it.
     positions : dict
@@ -136,7 +138,7 @@ class SparseStructure:
         structure.index_ranges[self.grid.name] = n_grid_points
         lag_positions, q_positions = self._lay_out_regressors()
         self._find_scales(self._coefficients_by_scale(lag_positions, q_positions))
-        self._read = PointFunction(structure.model, self._graphs())
+        self._read = structure.reader(self._graphs())
 
     def _find_curves(self) -> None:
         """Find the variables of the slots, which must be as declared, and ``curve_share``."""
@@ -144,6 +146,7 @@ class SparseStructure:
         self.terms = model["curve_term"]
         self.grid = model["curve_grid"]
         self.weights = model["curve_weights"]
+        self.slot_variables = (self.terms, self.grid, self.weights)
         rules.require(self.terms, CurveTermsRV, y)
         rules.require(self.grid, pm.DiscreteUniform, y)
         rules.require(self.weights, pm.Normal, y)
@@ -312,10 +315,13 @@ class SparseStructure:
             priors[: len(self.positions)],
             priors[len(self.positions) :],
         )
-        prior_mean, prior_sd = np.zeros((2, *self._is_scaled_by_v.shape))
-        for positions, (mean, sd) in zip(self.positions.values(), coefficient_priors, strict=True):
+        prior_mean, prior_sd, deviations = np.zeros((3, *self._is_scaled_by_v.shape))
+        for (rv, positions), (mean, sd) in zip(
+            self.positions.items(), coefficient_priors, strict=True
+        ):
             prior_mean.ravel()[positions] = mean
             prior_sd.ravel()[positions] = sd
+            deviations.ravel()[positions] = point[rv.name] - mean
 
         regressions = Regressions(
             self._design(point),
@@ -332,7 +338,7 @@ class SparseStructure:
             drift,
         )
         scales = self._read_scales(point, scale_priors)
-        return SparseState(regressions, prior_mean, gamma, share, scales)
+        return SparseState(regressions, prior_mean, deviations, gamma, share, scales)
 
     def _design(self, point: Point) -> np.ndarray:
         """Return the (P, T) linear regressors."""

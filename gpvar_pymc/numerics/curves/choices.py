@@ -16,10 +16,10 @@ import numpy as np
 
 from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, RANK, TERM
 from gpvar_pymc.numerics.curves.bayes_factors import NOT_CACHED, candidate_grams, log_bayes_factor
-from gpvar_pymc.numerics.curves.regressions import Regressions, active_columns, weighted_gram
+from gpvar_pymc.numerics.curves.regressions import Regressions, included_terms, weighted_gram
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.monte_carlo.discrete import draw_categorical, shifted_update
-from gpvar_pymc.numerics.shrinkage.gram import log_marginal_likelihood
+from gpvar_pymc.numerics.shrinkage.gram import integrate_out, log_likelihood_of_factor
 
 
 @jit
@@ -57,23 +57,8 @@ def gamma_draw(
     regressions = Regressions(*arrays)
     out = np.empty(len(slots), np.int64)
     log_mass = np.empty(len(values))
-    terms = np.empty(slots.shape[1], np.int64)
-    sd = np.empty(len(regressions.design) + len(terms) * RANK)
     for j in range(len(slots)):
-        # Gather the equation's terms, and the prior sd of its ``size`` coefficients.
-        filled = size = 0
-        for k in active_columns(regressions.prior_sd[j]):
-            sd[size] = regressions.prior_sd[j, k]
-            size += 1
-        for slot in range(len(terms)):
-            term, point = slots[j, slot, TERM], slots[j, slot, GRID_POINT]
-            if term != EMPTY:
-                terms[filled] = term
-                filled += 1
-                for m in range(RANK):
-                    sd[size] = regressions.basis_sd[term, point, m]
-                    size += 1
-
+        terms, sd, _positions = included_terms(regressions, j, slots[j])
         candidate_count = 0
         for k in range(len(values)):
             log_mass[k] = log_prior[j, k]
@@ -81,8 +66,9 @@ def gamma_draw(
                 candidate_count += 1
         for k, gamma in enumerate(values):
             if candidate_count > 1 and log_mass[k] > -np.inf:
-                gram = weighted_gram(regressions, j, gamma, terms[:filled])
-                log_mass[k] += log_marginal_likelihood(gram, np.arange(size + 1), sd[:size])
+                gram = weighted_gram(regressions, j, gamma, terms)
+                matrix, start = integrate_out(gram, np.arange(len(sd) + 1), sd)
+                log_mass[k] += log_likelihood_of_factor(matrix, start, len(sd))
         out[j] = shifted_update(log_mass, current[j], uniform[j])
     return out
 
@@ -121,7 +107,7 @@ def curve_draw(
     urn : (N,)
         The urn's initial weight on each term.
     marginal_grams : (M, n RANK + 1, n RANK + 1)
-        The Gram matrices of ``CandidateGrams.marginal``.
+        The Gram matrices of ``regressions.marginal_grams``.
     basis_sd : (N, G, RANK)
         The prior sd of the basis coefficients, by term and grid point.
     """

@@ -62,7 +62,7 @@ def inclusion_draw(
     urn : (N,)
         The urn's initial weight on each term.
     marginal_grams : (M, candidates RANK + 1, candidates RANK + 1)
-        The Gram matrices of ``CandidateGrams.marginal``.
+        The Gram matrices of ``regressions.marginal_grams``.
     basis_sd : (N, G, RANK)
         The prior sd of the basis coefficients, by term and grid point.
     share : (1,)

@@ -12,8 +12,8 @@ zero, since any prior mean has been moved to the left-hand side.
 
 An intercept that drifts is a further term, which a Kalman filter integrates out (see ``drift.py``).
 
-Every update of the mean needs the data only through the Gram matrix of the weighted regressors and
-left-hand side. So a sweep forms one such matrix for each equation, for all its candidate terms.
+An update with the coefficients integrated out needs the data only through the Gram matrix of the
+weighted regressors and left-hand side.
 """
 
 from typing import NamedTuple
@@ -21,16 +21,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, RANK, TERM
-from gpvar_pymc.numerics.drift import filter_rows, stationary_variance
+from gpvar_pymc.numerics.drift import filter_rows, log_determinant, stationary_variance
 from gpvar_pymc.numerics.exponential import exponentials
-from gpvar_pymc.numerics.jit import ZERO, jit
-from gpvar_pymc.numerics.linalg.cholesky import padded
+from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.linalg.cholesky import padded, symmetric_copy
 from gpvar_pymc.numerics.linalg.tile import COLUMNS, ROWS, subtract_tile
-from gpvar_pymc.numerics.shrinkage.gram import integrate_out, log_marginal_likelihood
+from gpvar_pymc.numerics.shrinkage.gram import back_substitute, integrate_out, log_likelihood_of_factor
 from gpvar_pymc.numerics.volatility.ceilings import scaling
 
 # Gram matrices are summed over blocks of this many dates, which stay in the processor's cache.
 _DATES_PER_BLOCK = 128
+# The fields of ``Regressions`` that have no axis of equations.
+_SHARED = ("design", "inverse_squared_v_ceiling", "basis", "basis_sd")
 
 
 class Regressions(NamedTuple):
@@ -78,6 +80,21 @@ class Regressions(NamedTuple):
     unit: np.ndarray
     drift: np.ndarray
 
+    def of_equations(self, equations: np.ndarray) -> "Regressions":
+        """Return the regressions of the equations at these positions."""
+        own = [name for name in self._fields if name not in _SHARED]
+        return self._replace(**{name: getattr(self, name)[equations] for name in own})
+
+    def holding(self, is_held: np.ndarray, coefficients: np.ndarray) -> "Regressions":
+        """Return the regressions given some of the (M, P) linear ``coefficients``."""
+        held = coefficients * is_held
+        scaled = held * self.is_scaled
+        return self._replace(
+            prior_sd=self.prior_sd * ~is_held,
+            response=self.response - (held - scaled) @ self.design,
+            offset=self.offset + scaled @ self.design,
+        )
+
 
 @jit
 def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndarray) -> np.ndarray:
@@ -85,7 +102,6 @@ def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndar
 
     Its columns are the active linear regressors, the RANK basis functions of each term, and the
     left-hand side. It is padded with zeros to whole tiles, and only its upper triangle is valid.
-    This is the only part of the mean's update whose cost grows with the number of dates.
     """
     design, basis = regressions.design, regressions.basis
     response, offset = regressions.response, regressions.offset
@@ -96,7 +112,7 @@ def weighted_gram(regressions: Regressions, j: int, gamma: float, terms: np.ndar
     gram = np.zeros((size, size))
     rows = np.zeros((min(dates, _DATES_PER_BLOCK), size))
     drift = regressions.drift[j]
-    filter_means = np.zeros(last + 1)
+    filter_means = np.zeros(size)
     filter_variance = stationary_variance(drift) if len(drift) else 0.0
     for start in range(0, dates, _DATES_PER_BLOCK):
         stop = min(start + _DATES_PER_BLOCK, dates)
@@ -145,120 +161,82 @@ def _fill_column(
         rows[t, np.uintp(column)] = factor * values[t] * weight[t]
 
 
-class CandidateGrams:
-    """Each equation's Gram matrix with all n candidate ``terms``, given its (M,) ``gamma``.
+@jit
+def marginal_grams(regressions: Regressions, gamma: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Return the Gram matrices of n candidate terms' bases and the response, with b integrated out.
 
-    The matrices are formed once. ``marginal`` derives from them what the updates of the slots need,
-    and ``included`` what the draw of the coefficients needs once the slots are settled.
+    With X the weighted linear regressors, D their prior sds and Z those other columns, each is
+    Z' (I + X D^2 X')^-1 Z. ``gamma`` is (M,), and the shape is (M, n RANK + 1, n RANK + 1).
     """
-
-    def __init__(self, regressions: Regressions, gamma: np.ndarray, terms: np.ndarray) -> None:
-        self.regressions = regressions
-        self.terms = terms
-        self._grams = [weighted_gram(regressions, j, gamma[j], terms) for j in range(len(gamma))]
-
-    def marginal(self) -> np.ndarray:
-        """Return the Gram matrices of the candidates' bases and response, with b integrated out.
-
-        With X the weighted linear regressors, D their prior sds and Z those other columns, each is
-        Z' (I + X D^2 X')^-1 Z. The shape is (M, n RANK + 1, n RANK + 1).
-        """
-        size = len(self.terms) * RANK + 1
-        out = np.empty((len(self._grams), size, size))
-        for j, gram in enumerate(self._grams):
-            _integrate_out_linear(gram, self.regressions.prior_sd[j], out[j])
-        return out
-
-    def included(self, slots: np.ndarray) -> np.ndarray:
-        """Return the Gram matrices of the regressions that the (M, slots, 2) ``slots`` define.
-
-        The columns are the P linear regressors, each slot's basis, and the response, so the shape
-        is (M, K + 1, K + 1) with K = P + slots RANK. A basis is multiplied by its prior sds, which
-        makes its coefficients the model's standard normal ``curve_weights``. The columns of an
-        inactive regressor and of an empty slot are zero.
-        """
-        return _included(self.regressions, self._grams, [self.terms] * len(slots), slots)
-
-
-def included_grams(regressions: Regressions, gamma: np.ndarray, slots: np.ndarray) -> np.ndarray:
-    """Return the matrices of ``CandidateGrams.included``, without forming any for other terms."""
-    terms = [np.array(sorted(set(row) - {EMPTY}), np.int64) for row in slots[..., TERM].tolist()]
-    grams = [weighted_gram(regressions, j, gamma[j], terms[j]) for j in range(len(slots))]
-    return _included(regressions, grams, terms, slots)
-
-
-def _included(
-    regressions: Regressions, grams: list[np.ndarray], terms: list[np.ndarray], slots: np.ndarray
-) -> np.ndarray:
-    """Gather those matrices from each equation's Gram matrix on its list of ``terms``."""
-    prior_sd, basis_sd = regressions.prior_sd, regressions.basis_sd
-    size = prior_sd.shape[1] + slots.shape[1] * RANK + 1
-    out = np.zeros((len(slots), size, size))
-    for j, gram in enumerate(grams):
-        _gather_included(gram, prior_sd[j], terms[j], slots[j], basis_sd, out[j])
+    size = len(terms) * RANK + 1
+    out = np.empty((len(gamma), size, size))
+    for j in range(len(gamma)):
+        linear = active_columns(regressions.prior_sd[j])
+        sd = np.empty(len(linear))
+        for i, k in enumerate(linear):
+            sd[i] = regressions.prior_sd[j, k]
+        gram = weighted_gram(regressions, j, gamma[j], terms)
+        matrix, start = integrate_out(gram, np.arange(len(linear) + size), sd)
+        symmetric_copy(matrix, start, 1.0, out[j])
     return out
 
 
 @jit
-def log_marginal_likelihoods(grams: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """Return the (M,) log marginal likelihoods of such matrices, under the (M, K) prior ``sd``."""
-    out = np.empty(len(grams))
-    response = sd.shape[1]
-    for j in range(len(grams)):
-        columns, active_sd, size = np.empty(response + 1, np.int64), np.empty(response), ZERO
-        for k in range(response):
-            if sd[j, k] * grams[j, k, k] > 0:
-                columns[size], active_sd[size] = k, sd[j, k]
-                size += 1
-        columns[size] = response
-        out[j] = log_marginal_likelihood(grams[j], columns[: size + 1], active_sd[:size])
-    return out
+def included_terms(
+    regressions: Regressions, j: int, slots: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Describe the regression that equation j's (slots, 2) ``slots`` define.
 
-
-@jit
-def _integrate_out_linear(gram: np.ndarray, prior_sd: np.ndarray, out: np.ndarray) -> None:
-    """Write one equation's matrix of ``CandidateGrams.marginal`` into ``out``."""
-    linear = active_columns(prior_sd)
-    active_sd = np.empty(len(linear))
-    for i, k in enumerate(linear):
-        active_sd[i] = prior_sd[k]
-    matrix, start = integrate_out(gram, np.arange(len(linear) + len(out)), active_sd)
-    for i in range(len(out)):
-        for k in range(i, len(out)):
-            out[i, k] = out[k, i] = matrix[start + i, start + k]
-
-
-@jit
-def _gather_included(
-    gram: np.ndarray,
-    prior_sd: np.ndarray,
-    candidates: np.ndarray,
-    slots: np.ndarray,
-    basis_sd: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Write one equation's matrix of ``CandidateGrams.included`` into ``out``, which is zero."""
-    # Column source[i] of ``gram``, times scale[i], becomes column destination[i] of ``out``.
-    source = np.empty(len(out), np.uintp)
-    destination = np.empty(len(out), np.uintp)
-    scale = np.ones(len(out))
-    linear = active_columns(prior_sd)
-    for i, k in enumerate(linear):
-        source[i], destination[i] = i, k
-    size = len(linear)
+    Returns the terms of the filled slots; the prior sds of the coefficients, in the order of
+    ``weighted_gram``; and their positions among the P linear ones followed by every slot's weights.
+    """
+    n_linear = len(regressions.design)
+    terms, sd = np.empty(len(slots), np.int64), np.empty(n_linear + len(slots) * RANK)
+    positions = np.empty(len(sd), np.int64)
+    filled = size = 0
+    for k in active_columns(regressions.prior_sd[j]):
+        sd[size], positions[size] = regressions.prior_sd[j, k], k
+        size += 1
     for slot in range(len(slots)):
-        for i, term in enumerate(candidates):
-            if term != slots[slot, TERM]:
-                continue
-            for m in range(RANK):
-                source[size] = len(linear) + i * RANK + m
-                destination[size] = len(prior_sd) + slot * RANK + m
-                scale[size] = basis_sd[term, slots[slot, GRID_POINT], m]
-                size += 1
-    # The response is last in both.
-    source[size] = len(linear) + len(candidates) * RANK
-    destination[size] = len(out) - 1
-    for i in range(size + 1):
-        for k in range(size + 1):
-            value = gram[min(source[i], source[k]), max(source[i], source[k])]
-            out[destination[i], destination[k]] = value * scale[i] * scale[k]
+        term, point = slots[slot, TERM], slots[slot, GRID_POINT]
+        if term == EMPTY:
+            continue
+        terms[filled] = term
+        filled += 1
+        for m in range(RANK):
+            sd[size] = regressions.basis_sd[term, point, m]
+            positions[size] = n_linear + slot * RANK + m
+            size += 1
+    return terms[:filled], sd[:size], positions[:size]
+
+
+@jit
+def regression_draw(
+    noise: np.ndarray, slots: np.ndarray, gamma: np.ndarray, *arrays: np.ndarray
+) -> np.ndarray:
+    """Draw each equation's coefficients jointly, and find its log marginal likelihood on the way.
+
+    This is the body of a PyTensor Op. The standard normal ``noise`` is (M, K), for the P linear
+    coefficients and then every slot's weights, and ``arrays`` are the fields of a ``Regressions``.
+    The result is (M, K + 1): the coefficients over their prior sds, and then the log likelihood, up
+    to terms that depend on the rows' weights alone. The weights of an empty slot, and a coefficient
+    whose prior sd is zero, keep their noise.
+    """
+    regressions = Regressions(*arrays)
+    out = np.empty((len(noise), noise.shape[1] + 1))
+    for j in range(len(noise)):
+        terms, sd, positions = included_terms(regressions, j, slots[j])
+        gram = weighted_gram(regressions, j, gamma[j], terms)
+        matrix, start = integrate_out(gram, np.arange(len(sd) + 1), sd)
+        drawn = np.empty(len(sd))
+        for i, k in enumerate(positions):
+            drawn[i] = matrix[i, start] + noise[j, k]
+        back_substitute(matrix, drawn)
+        for k in range(noise.shape[1]):
+            out[j, k] = noise[j, k]
+        for i, k in enumerate(positions):
+            out[j, k] = drawn[i]
+        out[j, -1] = log_likelihood_of_factor(matrix, start, len(sd))
+        if regressions.drift.shape[1]:
+            out[j, -1] -= 0.5 * log_determinant(regressions.row_weight[j], regressions.drift[j])
+    return out

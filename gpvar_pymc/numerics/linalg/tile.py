@@ -41,19 +41,36 @@ def subtract_tile(_, out, a, b, i, j, start, stop):  # type: ignore[no-untyped-d
             address = cgutils.get_item_pointer(context, builder, _MATRIX, matrix, [row, column])
             return builder.bitcast(address, kind.as_pointer())
 
-        # Each row of the tile is one vector of running sums.
-        targets = [pointer(out, row, j, _VECTOR) for row in rows]
-        sums = [cgutils.alloca_once_value(builder, builder.load(x, align=8)) for x in targets]
         first_lane = ir.Constant(ir.VectorType(_INT, COLUMNS), None)
-        with cgutils.for_range(builder, stop, start=start) as loop:
-            right = builder.load(pointer(b, loop.index, j, _VECTOR), align=8)
+
+        def subtract_row(k, sums):  # type: ignore[no-untyped-def]
+            """Subtract the outer product of row k of a and row k of b from the running sums."""
+            right = builder.load(pointer(b, k, j, _VECTOR), align=8)
             for row, total in zip(rows, sums, strict=True):
                 # Broadcast one entry of a to all eight lanes, and then multiply and subtract.
-                scalar = builder.load(pointer(a, loop.index, row, _DOUBLE))
+                scalar = builder.load(pointer(a, k, row, _DOUBLE))
                 left = builder.insert_element(ir.Constant(_VECTOR, None), scalar, _INT(0))
                 left = builder.shuffle_vector(left, left, first_lane)
                 product = builder.fmul(left, right, flags=["contract"])
                 builder.store(builder.fsub(builder.load(total), product, flags=["contract"]), total)
+
+        # Each row of the tile is one vector of running sums.
+        targets = [pointer(out, row, j, _VECTOR) for row in rows]
+        sums = [cgutils.alloca_once_value(builder, builder.load(x, align=8)) for x in targets]
+        # With AVX-512 they fill only four registers, and each instruction would wait for the last.
+        # So the second half of the rows has sums of its own.
+        _triple, _cpu, features = context.codegen().magic_tuple()
+        if "+avx512f" in features:
+            half = builder.sdiv(builder.sub(stop, start), stop.type(2))
+            second = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in rows]
+            with cgutils.for_range(builder, builder.add(start, half), start=start) as loop:
+                subtract_row(loop.index, sums)
+                subtract_row(builder.add(loop.index, half), second)
+            for total, other in zip(sums, second, strict=True):
+                builder.store(builder.fadd(builder.load(total), builder.load(other)), total)
+            start = builder.add(start, builder.add(half, half))
+        with cgutils.for_range(builder, stop, start=start) as loop:
+            subtract_row(loop.index, sums)
         for target, total in zip(targets, sums, strict=True):
             builder.store(builder.load(total), target, align=8)
 

@@ -44,12 +44,33 @@ def shifted_update(log_mass: np.ndarray, current: int, uniform: float) -> int:
     A Gibbs draw can repeat any value. This update repeats one only if its probability is over 1/2,
     and then as seldom as invariance allows. The vector ``log_mass`` is overwritten.
     """
-    draw_categorical(log_mass, 0.0)  # Only for the cumulative masses that it leaves.
-    cumulative = log_mass
-    total = cumulative[-1]
-    arc_start = cumulative[current - 1] if current > 0 else 0.0
-    opposite = (arc_start + uniform * (cumulative[current] - arc_start) + 0.5 * total) % total
+    position = _position_on_arc(log_mass, current, uniform)
+    return _arc_at(log_mass, (position + 0.5 * log_mass[-1]) % log_mass[-1], current)
+
+
+@jit
+def reflected_update(log_mass: np.ndarray, current: int, uniform: float) -> int:
+    """Move from the ``current`` index to the one at the opposite quantile of the distribution.
+
+    This is ``shifted_update`` with a reflection of the circle in place of the half turn. For
+    ordered values it is over-relaxation (Neal, 1998). The vector ``log_mass`` is overwritten.
+    """
+    position = _position_on_arc(log_mass, current, uniform)
+    return _arc_at(log_mass, log_mass[-1] - position, current)
+
+
+@jit
+def _position_on_arc(log_mass: np.ndarray, current: int, uniform: float) -> float:
+    """Overwrite ``log_mass`` with the cumulative masses, and return a point on the current arc."""
+    draw_categorical(log_mass, 0.0)
+    arc_start = log_mass[current - 1] if current > 0 else 0.0
+    return arc_start + uniform * (log_mass[current] - arc_start)
+
+
+@jit
+def _arc_at(cumulative: np.ndarray, position: float, current: int) -> int:
+    """Return the index whose arc holds the position; ``current`` if rounding puts it on none."""
     for i in range(len(cumulative)):
-        if cumulative[i] > opposite:
+        if cumulative[i] > position:
             return i
     return current

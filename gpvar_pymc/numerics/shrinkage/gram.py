@@ -110,14 +110,13 @@ def integrate_out(gram: np.ndarray, columns: np.ndarray, sd: np.ndarray) -> tupl
 
 
 @jit
-def log_marginal_likelihood(gram: np.ndarray, columns: np.ndarray, sd: np.ndarray) -> float:
+def log_likelihood_of_factor(matrix: np.ndarray, start: int, count: int) -> float:
     """Return log p(y), without its constant of -log(2 pi) / 2 for each observation.
 
-    ``columns`` selects the K regressors and then the response, and ``sd`` holds the K prior sds.
+    ``matrix`` and ``start`` are what ``integrate_out`` gave for ``count`` regressors and y.
     """
-    matrix, start = integrate_out(gram, columns, sd)
     total = -0.5 * matrix[start, start]
-    for i in range(len(sd)):
+    for i in range(count):
         total -= math.log(matrix[i, i])
     return total
 
@@ -155,16 +154,3 @@ def draw_coefficients(noise: np.ndarray, sd: np.ndarray, gram: np.ndarray, out: 
     back_substitute(matrix, standardised[:size])
     for i in range(size):
         out[columns[i]] = standardised[i] * active_sd[i]
-
-
-@jit
-def regression_draw(noise: np.ndarray, sd: np.ndarray, grams: np.ndarray) -> np.ndarray:
-    """Draw the (M, K) coefficients of M independent regressions from their Gaussian posteriors.
-
-    The standard normal ``noise`` and the prior ``sd`` are (M, K), and ``grams`` is
-    (M, K + 1, K + 1). This is the body of a PyTensor Op.
-    """
-    out = np.empty(noise.shape)
-    for j in range(len(noise)):
-        draw_coefficients(noise[j], sd[j], grams[j], out[j])
-    return out

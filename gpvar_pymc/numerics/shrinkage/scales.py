@@ -1,21 +1,19 @@
-"""Interweaved updates of the scales in a hierarchical normal prior.
+"""Partly non-centred updates of the scales in a hierarchical normal prior.
 
 Each regression coefficient is N(0, sd^2), and its sd is a product of several scales. Each scale
-governs a group of coefficients. An update multiplies the sds of that group by exp(d), and draws d
-twice, in the ancillarity-sufficiency interweaving strategy of Yu and Meng (2011).
+governs a group of coefficients. An update multiplies the sds of that group by f = exp(d).
 
-The centred draw holds the group's n coefficients b fixed. It mixes well where the data pins them
-down. Its log density is
+A coefficient b that the data pins down is *centred*: it stays as it is. One of which the data says
+little is *non-centred*: b / sd stays as it is, so that b too is multiplied by f. Treated the other
+way, either kind would hold the scale nearly still, and most groups have both (Papaspiliopoulos,
+Roberts and Sköld, 2007). With n centred members, and half the residual sum of squares a quadratic
+in f, the log density of d is
 
-    log prior(d) - n d - exp(-2 d) sum((b / sd)^2) / 2.
+    log prior(d) - n d - exp(-2 d) sum((b / sd)^2) / 2 - slope (f - 1) - curvature (f - 1)^2 / 2.
 
-The non-centred draw holds b / sd fixed, so that b too is multiplied by f = exp(d). It mixes well
-where the data says little. Half the residual sum of squares is quadratic in f, which gives
-
-    log prior(d) - slope (f - 1) - curvature (f - 1)^2 / 2.
-
-Each is a conditional of the same posterior in its own parameterisation, so each leaves it
-invariant. Neither has a standard form, and both are drawn by slice sampling (Neal, 2003).
+That is a conditional of the posterior in those coordinates, as long as the choice of coordinates
+does not depend on this scale or on the coefficients. It is drawn by slice sampling (Neal, 2003).
+In later rounds it is reflected to the far side of that conditional, which moves it twice as far.
 """
 
 import math
@@ -23,15 +21,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import jit, jit_in_place
+from gpvar_pymc.numerics.monte_carlo.discrete import reflected_update
+from gpvar_pymc.numerics.shrinkage.single_site import Residuals, add_regressor, scan
 
 # The families of a scale's prior.
 HALF_CAUCHY, LOG_NORMAL = 0, 1
 # The rows of the array of scales.
 LOG_SCALE, PRIOR_LOCATION, PRIOR_SPREAD = 0, 1, 2
+# A centred coefficient has the information 2 about d, and a non-centred one the data's precision
+# over its prior's. It is centred if that exceeds this, times a random factor that varies the choice.
+_CENTRED_INFORMATION = 3.0
+_LOG_FACTOR_SD = 1.0
+# After so many rounds only the scales that equations share are updated. They are few, and slow.
+_ROUNDS_OF_ALL = 2
 # The slice sampler's initial interval for d has this width, and grows to at most so many widths.
 _SLICE_WIDTH = 2.0
 _MAX_WIDTHS = 20
+# A reflection's lattice has so many points. For n members they are about this over sqrt(n) apart.
+_LATTICE_POINTS = 48
+_LATTICE_SPACING = 0.5
 
 
 class Groups(NamedTuple):
@@ -42,7 +51,7 @@ class Groups(NamedTuple):
     edges : (n + 1,)
         The members of group i are those from ``edges[i]`` up to ``edges[i + 1]``.
     equation, column : (members,)
-        Each member's position among the (M, K) coefficients. Within a group, the members of one
+        Each member's position among the (M, P) coefficients. Within a group, the members of one
         equation are adjacent.
     power : (n,)
         The members' sd is proportional to this power of the scale: 1/2 if the scale is a variance.
@@ -57,6 +66,14 @@ class Groups(NamedTuple):
     family: np.ndarray
 
 
+class _Group(NamedTuple):
+    """The members of one of the ``Groups``, and whether each is centred."""
+
+    equation: np.ndarray
+    column: np.ndarray
+    is_centred: np.ndarray
+
+
 class _Prior(NamedTuple):
     """The prior of d. Under it, (deviation + d / power) / spread has the family's standard form."""
 
@@ -67,88 +84,101 @@ class _Prior(NamedTuple):
 
 
 class _Likelihood(NamedTuple):
-    """The other terms of d's log density. Each draw sets those of the other draw to zero."""
+    """The other terms of d's log density."""
 
-    size: float  # The centred draw's n.
-    squares: float  # The centred draw's sum((b / sd)^2).
+    size: float  # The number of centred members.
+    squares: float  # Their sum((b / sd)^2).
     slope: float
     curvature: float
 
 
 @jit
-def update_scales(
+def update_coefficients_and_scales(
     rng: np.random.Generator,
+    residuals: Residuals,
     groups: Groups,
     scales: np.ndarray,
-    coefficients: np.ndarray,
-    sd: np.ndarray,
-    grams: np.ndarray,
+    typical: np.ndarray,
+    rounds: int,
 ) -> None:
-    """Give each scale in turn its centred and its non-centred draw.
-
-    ``scales``, ``coefficients`` and ``sd`` are all updated in place.
+    """Scan the coefficients and then update each scale, for some ``rounds``. All change in place.
 
     Parameters
     ----------
     scales : (3, n)
         The log of each scale, and the location and spread of that log's prior. For a log-normal
         these are its mean and sd, and for a half-Cauchy the log of its scale and 1.
-    coefficients, sd : (M, K)
-        The coefficients of M regressions with standard normal errors, and their prior sds.
-    grams : (M, K + 1, K + 1)
-        The Gram matrices of those regressions, with the response last.
+    typical : (n,)
+        A typical value of each log scale less its prior's location, at which its members are sorted
+        into centred and non-centred. It affects only the mixing.
     """
-    edges, equation, column, power, family = groups
-    for i in range(len(power)):
-        start, stop = edges[i], edges[i + 1]
-        squares = 0.0
-        for m in range(start, stop):
-            squares += (coefficients[equation[m], column[m]] / sd[equation[m], column[m]]) ** 2
-        deviation = scales[LOG_SCALE, i] - scales[PRIOR_LOCATION, i]
-        prior = _Prior(family[i], deviation, scales[PRIOR_SPREAD, i], power[i])
-        centred = _slice_sample(rng, prior, _Likelihood(float(stop - start), squares, 0.0, 0.0))
+    fitted = np.empty(residuals.values.shape)
+    is_centred = np.empty(len(groups.column), np.bool_)
+    for done in range(rounds):
+        scan(rng, residuals)
+        for i in range(len(typical)):
+            equations = groups.equation[groups.edges[i] : groups.edges[i + 1]]
+            if done >= _ROUNDS_OF_ALL and (len(equations) == 0 or equations[0] == equations[-1]):
+                continue
+            deviation = scales[LOG_SCALE, i] - scales[PRIOR_LOCATION, i]
+            prior = _Prior(groups.family[i], deviation, scales[PRIOR_SPREAD, i], groups.power[i])
+            members = slice(groups.edges[i], groups.edges[i + 1])
+            group = _Group(equations, groups.column[members], is_centred[members])
+            # This undoes the scale's own part in the members' prior variances.
+            log_factor = 2 * prior.power * (deviation - typical[i])
+            log_factor += _LOG_FACTOR_SD * rng.standard_normal()
+            threshold = _CENTRED_INFORMATION * math.exp(log_factor)
+            likelihood = _likelihood(residuals, group, threshold, fitted)
+            if done < _ROUNDS_OF_ALL:
+                d = _slice_sample(rng, prior, likelihood)
+            else:
+                d = _reflect(rng, prior, likelihood, len(equations))
+            scales[LOG_SCALE, i] += d / prior.power
+            _rescale(residuals, group, math.exp(d), fitted)
 
-        slope, curvature = _slope_and_curvature(
-            equation[start:stop], column[start:stop], coefficients, grams
-        )
-        deviation += centred / power[i]
-        prior = _Prior(family[i], deviation, scales[PRIOR_SPREAD, i], power[i])
-        non_centred = _slice_sample(rng, prior, _Likelihood(0.0, 0.0, slope, curvature))
 
-        scales[LOG_SCALE, i] += (centred + non_centred) / power[i]
-        sd_factor = math.exp(centred + non_centred)
-        coefficient_factor = math.exp(non_centred)
-        for m in range(start, stop):
-            sd[equation[m], column[m]] *= sd_factor
-            coefficients[equation[m], column[m]] *= coefficient_factor
+@jit_in_place
+def _likelihood(
+    residuals: Residuals, group: _Group, threshold: float, fitted: np.ndarray
+) -> _Likelihood:
+    """Sort a group's members into centred and non-centred, and return the likelihood of d.
 
-
-@jit
-def _slope_and_curvature(
-    equation: np.ndarray, column: np.ndarray, coefficients: np.ndarray, grams: np.ndarray
-) -> tuple[float, float]:
-    """Differentiate half the residual sum of squares twice in a factor f on one group, at f = 1.
-
-    Let b be an equation's coefficients, and g the same with zeros outside the group. The
-    derivatives are g' (X'X b - X'y) and g' X'X g, each summed over the equations.
+    The part of each equation's fit that comes from the non-centred ones is left in the (M, T)
+    ``fitted``. With g that part and r the residuals, the slope is -g'r and the curvature g'g.
     """
-    response = coefficients.shape[1]
-    slope = curvature = 0.0
-    first = 0  # The group's first member in the present equation.
-    for m in range(len(column)):
-        j, k = equation[m], column[m]
-        if equation[first] != j:
-            first = m
-        total = -grams[j, k, response]
-        for other in range(response):
-            total += grams[j, k, other] * coefficients[j, other]
-        slope += coefficients[j, k] * total
-        # X'X is symmetric, so half its diagonal and one triangle count twice.
-        total = 0.5 * grams[j, k, k] * coefficients[j, k]
-        for earlier in range(first, m):
-            total += grams[j, k, column[earlier]] * coefficients[j, column[earlier]]
-        curvature += 2 * coefficients[j, k] * total
-    return slope, curvature
+    design, weights, weighted_by, coefficients, sd, values, information = residuals
+    size = squares = slope = curvature = 0.0
+    for m in range(len(group.column)):
+        j, k = group.equation[m], group.column[m]
+        part, r = fitted[j], values[j]
+        if m == 0 or group.equation[m - 1] != j:
+            for t in range(len(part)):
+                part[t] = 0.0
+        group.is_centred[m] = information[j, k] * sd[j, k] ** 2 > threshold
+        if group.is_centred[m]:
+            size += 1
+            squares += (coefficients[j, k] / sd[j, k]) ** 2
+        else:
+            add_regressor(part, coefficients[j, k], design[k], weights[j, weighted_by[j, k]])
+        if m == len(group.column) - 1 or group.equation[m + 1] != j:
+            for t in range(len(part)):
+                slope -= part[t] * r[t]
+                curvature += part[t] * part[t]
+    return _Likelihood(size, squares, slope, curvature)
+
+
+@jit_in_place
+def _rescale(residuals: Residuals, group: _Group, factor: float, fitted: np.ndarray) -> None:
+    """Multiply a group's sds by a ``factor``, and its non-centred members with them."""
+    for m in range(len(group.column)):
+        j, k = group.equation[m], group.column[m]
+        residuals.sd[j, k] *= factor
+        if not group.is_centred[m]:
+            residuals.coefficients[j, k] *= factor
+        if m == 0 or group.equation[m - 1] != j:
+            part, r = fitted[j], residuals.values[j]
+            for t in range(len(part)):
+                r[t] -= (factor - 1) * part[t]
 
 
 @jit
@@ -162,6 +192,22 @@ def _log_density(d: float, prior: _Prior, likelihood: _Likelihood) -> float:
     log_density = -math.log(math.cosh(x)) if family == HALF_CAUCHY else -0.5 * x * x
     log_density -= size * d + 0.5 * squares / (factor * factor)
     return log_density - (factor - 1) * (slope + 0.5 * curvature * (factor - 1))
+
+
+@jit
+def _reflect(rng: np.random.Generator, prior: _Prior, likelihood: _Likelihood, size: int) -> float:
+    """Move d from 0 to about the opposite quantile of its conditional, in a group of this ``size``.
+
+    The move is among the points of a lattice, on which 0 has a random place. Given the lattice, the
+    conditional is then proportional to the density at each.
+    """
+    spacing = _LATTICE_SPACING / math.sqrt(size + 16) * (0.5 + rng.random())
+    current, log_mass = int(_LATTICE_POINTS * rng.random()), np.empty(_LATTICE_POINTS)
+    for k in range(_LATTICE_POINTS):
+        log_mass[k] = _log_density((k - current) * spacing, prior, likelihood)
+    if not math.isfinite(log_mass[current]):
+        return 0.0
+    return (reflected_update(log_mass, current, rng.random()) - current) * spacing
 
 
 @jit

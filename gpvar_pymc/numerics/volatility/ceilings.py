@@ -17,7 +17,7 @@ with them, so the constants here are part of the file format.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,11 @@ class Ceilings:
         """Say whether the model has ceilings at all."""
         return bool(self.inverse_squared_v_ceiling)
 
+    def of_equations(self, equations: np.ndarray) -> "Ceilings":
+        """Return the constants of the equations at these positions."""
+        own = ("inverse_variance_ceiling", "reference", "added")
+        return replace(self, **{name: getattr(self, name)[equations] for name in own})
+
     def variance(self, h: Any, added: Any = None) -> Any:
         """Return the errors' squared scale at (..., M, n) ``h``, which is an array or a tensor.
 
@@ -87,6 +92,8 @@ class Ceilings:
 
     def scaling(self, gamma: Any, h: Any) -> Any:
         """Return v at (..., M) ``gamma`` and (..., M, n) ``h``, which are arrays or tensors."""
+        if isinstance(h, np.ndarray) and isinstance(gamma, np.ndarray) and not gamma.any():
+            return np.ones(np.broadcast(gamma[..., None], h).shape)
         decay = np.exp(-gamma[..., None] * (h - self.reference[:, None]))
         return 1 / np.sqrt(
             self.inverse_squared_v_ceiling + (1 - self.inverse_squared_v_ceiling) * decay

@@ -16,6 +16,7 @@ import numpy as np
 
 from gpvar_pymc.numerics.jit import ZERO, jit, jit_in_place
 from gpvar_pymc.numerics.linalg import tridiagonal
+from gpvar_pymc.numerics.monte_carlo.walks import walk_step
 from gpvar_pymc.numerics.volatility import interface
 from gpvar_pymc.numerics.volatility.independent_density import (
     IndependentLikelihood,
@@ -23,7 +24,7 @@ from gpvar_pymc.numerics.volatility.independent_density import (
 )
 from gpvar_pymc.numerics.volatility.interface import BlockPrior
 from gpvar_pymc.numerics.volatility.noncentred import move_rho_and_sigma2
-from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, RHO, SIGMA2, log_prior_of_shift
+from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, log_prior_of_shift
 
 # The position of nu in the step sizes and the acceptance counts, after h_mean, rho and sigma2.
 _NU_MOVE = 3
@@ -68,6 +69,12 @@ class IndependentLikelihoods(NamedTuple):
     reference: np.ndarray
     added: np.ndarray
     offset: np.ndarray
+
+    def of_equations(self, equations: np.ndarray) -> "IndependentLikelihoods":
+        """Return copies of the likelihoods of the equations at these positions."""
+        others = ("included", "nu_and_prior", "inverse_squared_v_ceiling")
+        rows = {name: getattr(self, name)[equations] for name in self._fields if name not in others}
+        return self._replace(nu_and_prior=self.nu_and_prior.take(equations, axis=1), **rows)
 
 
 class IndependentBlock(NamedTuple):
@@ -192,7 +199,7 @@ def move_path(
     The first move is a random walk, which adds a constant to all of h, and to h_mean if that is
     free. If it is not, the acceptance ratio has the AR(1) density of h in place of h_mean's prior.
     """
-    step = step_sizes[H_MEAN] * rng.standard_normal()
+    step = step_sizes[H_MEAN] * walk_step(rng)
     proposed_h = np.empty(len(h))
     for t in range(len(h)):
         proposed_h[t] = h[t] + step
@@ -206,17 +213,11 @@ def move_path(
         for t in range(len(h)):
             h[t] = proposed_h[t]
 
-    # A parameter that is not free still uses up its step's draw. Seeded results depend on that.
-    if not free[RHO]:
-        rng.standard_normal()
     current = move_rho_and_sigma2(
         rng, h, likelihood, current, state, prior, free, step_sizes, accepted
     )
-    if not free[SIGMA2]:
-        rng.standard_normal()
-
     if len(likelihood.nu_and_prior) > 1:
-        step = step_sizes[_NU_MOVE] * rng.standard_normal()
+        step = step_sizes[_NU_MOVE] * walk_step(rng)
         if move_nu(rng, h, likelihood, current[0], state, prior, free[H_MEAN], step):
             accepted[_NU_MOVE] += 1
 

@@ -60,9 +60,9 @@ def log_likelihood_and_derivatives(
         stop = min(first + width, len(h))
         part = slice(first, stop)
         run = (start + first, h[part], gradient[part], curvature[part])
-        if len(likelihood.shift):
+        if len(likelihood.shift) or likelihood.gamma != 0:
             value = _log_likelihood(likelihood, nu, likelihood.shift[start + first :], *run)
-        else:  # For None, numba compiles a second loop that has no shift in it.
+        else:  # For None, numba compiles a second loop that has neither a shift nor v in it.
             value = _log_likelihood(likelihood, nu, None, *run)
         if not math.isfinite(value) and stop - first > 1:
             width = (stop - first) // 2  # A product may have overflowed, so try fewer dates.
@@ -85,8 +85,10 @@ def _log_likelihood(
     """Compute the log likelihood and its derivatives for a run of dates, by the chain rule.
 
     A logarithm would stop the loop from vectorising, so it multiplies up the terms whose logs are
-    to be added. A name that starts with d or d2 is a first or second derivative: with respect to z
-    for psi, and with respect to h for the rest. The ``shift``, like ``h``, begins at ``start``.
+    to be added. So would a condition on one of those products, so they are weighted in its place.
+    A name that starts with d or d2 is a first or second derivative: with respect to z for psi, and
+    with respect to h for the rest. The ``shift``, like ``h``, begins at ``start``. It is empty if
+    the errors have none, and None if gamma is zero as well.
     """
     residual, scaled_mean = likelihood.residual[start:], likelihood.scaled_mean[start:]
     included, added = likelihood.included[start:], likelihood.added[start:]
@@ -94,20 +96,22 @@ def _log_likelihood(
     half_gamma = 0.5 * likelihood.gamma
     total = 0.0
     t_product, ceiling_product, added_product = 1.0, 1.0, 1.0
-    student = math.isfinite(nu)
+    inverse_nu = 1 / nu
+    is_normal = 1.0 if inverse_nu == 0 else 0.0
     for i in range(len(h)):
         whole_h = h[i] + offset[i]
         # The variance is exp(h) times added_factor over ceiling_factor.
         exp_h = exp(whole_h)
         ceiling_factor = 1 + likelihood.inverse_variance_ceiling * exp_h
-        added_factor = 1 + added[i] * ceiling_factor / exp_h
+        inverse_bounded = ceiling_factor / exp_h
+        added_factor = 1 + added[i] * inverse_bounded
         d_log_variance = 1 / (ceiling_factor * added_factor)
         d2_log_variance = d_log_variance * (2 * d_log_variance * added_factor - 1 - d_log_variance)
-        inverse_sd = math.sqrt(ceiling_factor / (added_factor * exp_h))
+        inverse_sd = math.sqrt(inverse_bounded * ceiling_factor * d_log_variance)
 
         # These are v and its two derivatives, each times scaled_mean over the error's scale.
         v_term, dv_term, d2v_term = scaled_mean[i] * inverse_sd, 0.0, 0.0
-        if half_gamma != 0:
+        if shift is not None:
             v = scaling(
                 exp(likelihood.gamma * (likelihood.reference - whole_h)),
                 likelihood.inverse_squared_v_ceiling,
@@ -120,18 +124,19 @@ def _log_likelihood(
         u = residual[i] * inverse_sd - v_term
         dz = -dv_term - 0.5 * u * d_log_variance
         d2z = -d2v_term + 0.5 * ((dv_term - dz) * d_log_variance - u * d2_log_variance)
-        z = u if shift is None else u - shift[i]
+        z = u
+        if shift is not None:
+            z -= shift[i] if len(shift) else 0.0
 
-        d_psi, d2_psi = z, 1.0
-        if student:
-            inverse = 1 / (nu + z * z)
-            d_psi = (nu + 1) * inverse * z
-            d2_psi = (nu + 1) * (nu - z * z) * inverse * inverse
-        t_product *= 1 + z * z / nu if student else 1.0
-        ceiling_product *= ceiling_factor if included[i] else 1.0
-        added_product *= added_factor if included[i] else 1.0
-        total -= 0.5 * (included[i] * whole_h + (0.0 if student else z * z))
+        t_factor = 1 + inverse_nu * z * z
+        inverse = 1 / t_factor
+        d_psi = (1 + inverse_nu) * inverse * z
+        d2_psi = (1 + inverse_nu) * inverse * (2 * inverse - 1)
+        t_product *= t_factor
+        ceiling_product *= 1 + included[i] * (ceiling_factor - 1)
+        added_product *= 1 + included[i] * (added_factor - 1)
+        total -= 0.5 * (included[i] * whole_h + is_normal * z * z)
         gradient[i] = -0.5 * included[i] * d_log_variance - d_psi * dz
         curvature[i] = 0.5 * included[i] * d2_log_variance + d2_psi * dz * dz + d_psi * d2z
     total += 0.5 * math.log(ceiling_product / added_product)
-    return total - 0.5 * (nu + 1) * math.log(t_product) if student else total
+    return total if is_normal else total - 0.5 * (nu + 1) * math.log(t_product)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.monte_carlo.walks import walk_step
 from gpvar_pymc.numerics.volatility.interface import evaluate
 from gpvar_pymc.numerics.volatility.state_equation import (
     H_MEAN,
@@ -48,7 +49,7 @@ def move_rho_and_sigma2(
     for parameter in range(RHO, SIGMA2 + 1):
         if not free[parameter]:
             continue
-        step = step_sizes[parameter] * rng.standard_normal()
+        step = step_sizes[parameter] * walk_step(rng)
         rho, sigma2, log_ratio = propose_noncentred(h, state, prior, parameter, step, proposed_h)
         proposed = evaluate(likelihood, proposed_h)
         if math.log(rng.random()) < log_ratio + proposed[0] - current[0]:

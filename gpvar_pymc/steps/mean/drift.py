@@ -1,5 +1,7 @@
 """The updates of the sparse model's drifting intercepts: how far they drift, and their paths."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -10,24 +12,19 @@ from gpvar_pymc.model.names import DRIFT, DRIFT_SCALE
 from gpvar_pymc.model.ops.curves import drift_draw
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.model.structure.sparse import drift_law, row_weights
-from gpvar_pymc.numerics.curves.regressions import (
-    Regressions,
-    included_grams,
-    log_marginal_likelihoods,
-)
-from gpvar_pymc.numerics.drift import log_determinants
-from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
+from gpvar_pymc.numerics.monte_carlo.walks import walk_steps
+from gpvar_pymc.steps.base import Stage, SweepStep, Update
 from gpvar_pymc.steps.volatility.engines import ceilings_of
 
 # The sd of the random walk. In macroeconomic data a log scale has a posterior sd of 0.7 to 1.1.
-STEP_SIZE = 1.5
+STEP_SIZE = 1.6
 
 
 class DriftScaleMove:
     """A random-walk Metropolis update of ``drift_scale``, which is a part of step 1.
 
     A mean that drifts and a lag that persists explain the same slow swings. So the scale is weighed
-    by each equation's marginal likelihood, with both the drift and all the coefficients integrated
+    by each equation's marginal likelihood, with both the drift and the coefficients integrated
     out. It moves on the unconstrained scale on which PyMC keeps it. Its prior is read from the
     model, so any will do that treats the equations independently.
     """
@@ -55,32 +52,26 @@ class DriftScaleMove:
         self,
         rng: np.random.Generator,
         point: Point,
-        regressions: Regressions,
-        gamma: np.ndarray,
-        slots: np.ndarray,
-        sd: np.ndarray,
-        grams: np.ndarray,
-    ) -> Values:
-        """Return the new scale, and change the equations' ``grams`` to match it, in place.
+        equations: np.ndarray,
+        draw: Callable[[np.ndarray], np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Move some equations' scales. Return their new laws of the drift, and ``draw`` of those.
 
-        ``grams`` are as ``CandidateGrams.included`` gives them, and ``sd`` has the (M, K) prior sds
-        of their coefficients.
+        That function gives a draw of their coefficients, with the log marginal likelihood in a last
+        column. The new scales replace the old in the ``point``.
         """
-
-        def log_likelihood(laws: np.ndarray, grams: np.ndarray) -> np.ndarray:
-            of_filter = -0.5 * log_determinants(regressions.row_weight, laws)
-            return of_filter + log_marginal_likelihoods(grams, sd)
-
-        current = point[self.key]
-        proposed = current + STEP_SIZE * rng.standard_normal(current.shape)
+        proposed = point[self.key].copy()
+        proposed[equations] += STEP_SIZE * walk_steps(rng, len(equations))
         laws, log_prior = self.read(point)
         new_laws, new_log_prior = self.read({**point, self.key: proposed})
-        new_grams = included_grams(regressions._replace(drift=new_laws), gamma, slots)
-        log_ratio = new_log_prior + log_likelihood(new_laws, new_grams)
-        log_ratio -= log_prior + log_likelihood(laws, grams)
-        accept = -rng.standard_exponential(current.shape) < log_ratio
-        grams[accept] = new_grams[accept]
-        return {self.key: np.where(accept, proposed, current)}
+        laws, new_laws = laws[equations], new_laws[equations]
+        drawn, new_drawn = draw(laws), draw(new_laws)
+        log_ratio = (new_log_prior - log_prior)[equations] + new_drawn[:, -1] - drawn[:, -1]
+        accept = -rng.standard_exponential(len(equations)) < log_ratio
+        rejected = equations[~accept]
+        proposed[rejected] = point[self.key][rejected]
+        point[self.key] = proposed
+        return np.where(accept[:, None], new_laws, laws), np.where(accept[:, None], new_drawn, drawn)
 
 
 class DriftStep(SweepStep):
@@ -97,7 +88,7 @@ class DriftStep(SweepStep):
         structure.rules.require(self.drift, StationaryAR1RV, structure.y)
         errors = structure.errors_with({self.drift: pt.zeros(self.drift.type.shape)})
         outputs = [structure.centred(errors), structure.h, drift_law(structure)]
-        self.read = PointFunction(structure.model, outputs)
+        self.read = structure.reader(outputs)
         self.ceilings = ceilings_of(structure)
         self.draw_drift = drift_draw.as_function()
         super().__init__(structure, [self.drift])

@@ -44,36 +44,53 @@ class Effort:
     def __init__(self, variables: int, components: int) -> None:
         self.jumps = np.ones((variables, components))
         self.rounds = np.ones(variables)
-        self._sweeps = 0
-        self._current_batch: list[np.ndarray] = []
-        self._means: deque[np.ndarray] = deque(maxlen=_MAX_BATCHES)
-        self._variances: deque[np.ndarray] = deque(maxlen=_MAX_BATCHES)
+        self._batches = BatchMeans()
 
     def record(self, grid_indices: np.ndarray, h: np.ndarray) -> None:
         """Record a tuning sweep's (M, components, 2) indices of kappa and xi, and its (M, T) h."""
-        self._sweeps += 1
-        if self._sweeps > _BURN_IN:
-            self._current_batch.append(np.hstack([grid_indices.reshape(len(h), -1), h]))
-        if len(self._current_batch) == BATCH_SIZE:
-            self._means.append(np.mean(self._current_batch, axis=0))
-            self._variances.append(np.var(self._current_batch, axis=0))
-            self._current_batch = []
+        self._batches.record(np.hstack([grid_indices.reshape(len(h), -1), h]))
 
     def finish_tuning(self) -> None:
         """Set the frequencies for the rest of the chain, if tuning was long enough to judge."""
-        if len(self._means) >= _MIN_BATCHES:
-            means, variances = np.stack(self._means), np.stack(self._variances)
+        if self._batches.suffice:
             variables, components = self.jumps.shape
             # A grid point is as slow as the slower of its two indices, which are the first columns.
-            index_times = autocorrelation_times(means, variances, merged=1)[:, : 2 * components]
+            index_times = self._batches.times(merged=1)[:, : 2 * components]
             grid_times = index_times.reshape(variables, components, 2).max(axis=2)
             # A grid point that never moved has a time of zero, which says nothing of its mixing.
             factors = np.where(grid_times > 0, grid_times / TARGET_JUMP_TIME, 1.0)
             self.jumps = factors.clip(*JUMP_FACTOR_BOUNDS)
-            longest_times = autocorrelation_times(means, variances, merged=2).max(axis=1)
-            self.rounds = _allocate_rounds(longest_times)
-        self._means.clear()
-        self._variances.clear()
+            self.rounds = _allocate_rounds(self._batches.times(merged=2).max(axis=1))
+        self._batches = BatchMeans()
+
+
+class BatchMeans:
+    """The means and variances of some quantities in consecutive batches of tuning sweeps."""
+
+    def __init__(self) -> None:
+        self._sweeps = 0
+        self._current: list[np.ndarray] = []
+        self._means: deque[np.ndarray] = deque(maxlen=_MAX_BATCHES)
+        self._variances: deque[np.ndarray] = deque(maxlen=_MAX_BATCHES)
+
+    def record(self, values: np.ndarray) -> None:
+        """Record one sweep's values."""
+        self._sweeps += 1
+        if self._sweeps > _BURN_IN:
+            self._current.append(values)
+        if len(self._current) == BATCH_SIZE:
+            self._means.append(np.mean(self._current, axis=0))
+            self._variances.append(np.var(self._current, axis=0))
+            self._current = []
+
+    @property
+    def suffice(self) -> bool:
+        """Whether there are enough batches to judge by."""
+        return len(self._means) >= _MIN_BATCHES
+
+    def times(self, merged: int) -> np.ndarray:
+        """Return the ``autocorrelation_times`` of the quantities."""
+        return autocorrelation_times(np.stack(self._means), np.stack(self._variances), merged)
 
 
 def _allocate_rounds(times: np.ndarray) -> np.ndarray:

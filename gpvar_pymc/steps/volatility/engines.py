@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from gpvar_pymc.model.graph import Point, PointFunction, stack
+from gpvar_pymc.model.graph import Point, stack
 from gpvar_pymc.model.structure import Structure
 from gpvar_pymc.model.structure.sparse import split_residual, term_table
 from gpvar_pymc.numerics.processes.covariance import Covariance
@@ -65,7 +65,7 @@ class DenseEngine:
         self.variables: list[Tensor] = []
         errors = structure.errors(without=structure.processes)
         outputs = [errors, _shift(structure), structure.h, structure.stacked_points]
-        self._read = PointFunction(structure.model, outputs)
+        self._read = structure.reader(outputs)
 
     def read(self, point: Point) -> Reading:
         """Read the arrays that the likelihood is made of."""
@@ -117,7 +117,7 @@ class IndependentEngine:
         # Normal errors are t errors with infinite degrees of freedom.
         nu_and_prior = stack([np.inf] if tails is None else tails.nu_and_prior, structure.n_series)
         outputs = [residual, shift, structure.h, scaled_mean, gamma, nu_and_prior]
-        self._read = PointFunction(structure.model, outputs)
+        self._read = structure.reader(outputs)
         self.ceilings = ceilings_of(structure)
 
     def read(self, point: Point) -> Reading:

@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from gpvar_pymc.model.distributions import StationaryAR1RV, SymmetricBetaRV
-from gpvar_pymc.model.graph import Point, PointFunction, parameters, stack
+from gpvar_pymc.model.graph import Point, parameters, stack
 from gpvar_pymc.model.names import FACTOR, SLOPES
 from gpvar_pymc.numerics.volatility.responsive import factor
 from gpvar_pymc.numerics.volatility.responsive.signals import Signals
@@ -57,7 +57,7 @@ class OffsetStep(SweepStep):
         if self.slopes is not None:
             *nu, mean, scale = parameters(slopes)
             rows = stack([slopes - mean, scale, *nu], structure.n_series, structure.n_series)
-            self.read_slopes = PointFunction(model, [rows])
+            self.read_slopes = structure.reader([rows])
         if self.factor is not None:
             *law, _offset = parameters(g)
             self.updated_law = {
@@ -68,7 +68,7 @@ class OffsetStep(SweepStep):
                 parameters(rv) if updated else [1.0, 1.0]
                 for rv, updated in zip(law, self.updates_law, strict=True)
             ]
-            self.read_law = PointFunction(model, [stack(law), pt.stack(list(map(stack, priors)))])
+            self.read_law = structure.reader([stack(law), pt.stack(list(map(stack, priors)))])
         updates = [rv for rv in (self.slopes, self.factor) if rv is not None]
         super().__init__(structure, [*updates, *self.updated_law.values()])
 

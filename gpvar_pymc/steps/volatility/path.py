@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpvar_pymc.model.graph import Point
+from gpvar_pymc.numerics.monte_carlo.walks import BEST_ACCEPTANCE
 from gpvar_pymc.numerics.volatility.blocks import ACCEPTED, BLOCKS, ITERATIONS
 from gpvar_pymc.numerics.volatility.passes import run_passes
 from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
@@ -12,7 +13,7 @@ from gpvar_pymc.steps.volatility.effort import Effort
 from gpvar_pymc.steps.volatility.engines import Engine
 from gpvar_pymc.steps.volatility.jumps import GridJumps
 
-# Tuning aims at these acceptance rates, for the blocks of h and for the random walks.
+# Tuning aims at these acceptance rates, for the blocks of h and for normal random walks.
 TARGET_BLOCK_ACCEPTANCE = 0.8
 TARGET_WALK_ACCEPTANCE = 0.4
 INITIAL_BLOCK_LENGTH, MIN_BLOCK_LENGTH, MAX_BLOCK_LENGTH = 16, 2, 48
@@ -116,7 +117,7 @@ class VolatilityStep(SweepStep):
     def update(self, point: Point) -> Update:
         """Update every equation, and report the statistics in ``stat_names``, each as (M,)."""
         state, prior = self.structure.state_and_prior(point)
-        lengths, passes = self._lengths_and_passes()
+        lengths, passes = self.lengths_and_passes()
         result = self.transition(point, state, prior, lengths, passes)
         counts = result.block_counts
         acceptance = counts[:, ACCEPTED] / counts[:, BLOCKS]
@@ -133,7 +134,7 @@ class VolatilityStep(SweepStep):
     def update_equations(self, point: Point, equations: np.ndarray) -> Values:
         """Give a further update to the slowly mixing ``equations``, an array of their indices."""
         state, prior = self.structure.state_and_prior(point)
-        lengths, passes = self._lengths_and_passes()
+        lengths, passes = self.lengths_and_passes()
         passes = np.where(np.isin(np.arange(len(passes)), equations), passes, 0)
         return self._new_values(self.transition(point, state, prior, lengths, passes), state)
 
@@ -166,7 +167,7 @@ class VolatilityStep(SweepStep):
         counts = (block_counts, accepted_moves, accepted_jumps)
         return Transition(h + offset, points, other_values, *counts)
 
-    def _lengths_and_passes(self) -> tuple[np.ndarray, np.ndarray]:
+    def lengths_and_passes(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each equation's block length and its number of passes, as (M,) integers."""
         lengths = np.rint(self.block_length).astype(np.int64)
         if self.whole_path:
@@ -193,7 +194,7 @@ class VolatilityStep(SweepStep):
             self.block_length *= np.exp(2 * rate * (block_acceptance - TARGET_BLOCK_ACCEPTANCE))
             self.block_length = self.block_length.clip(MIN_BLOCK_LENGTH, MAX_BLOCK_LENGTH)
         walk_acceptance = result.accepted_moves / passes[:, None]
-        self.step_sizes *= np.exp(rate * (walk_acceptance - TARGET_WALK_ACCEPTANCE))
+        self.step_sizes *= np.exp(rate * (walk_acceptance - BEST_ACCEPTANCE))
         self.step_sizes = self.step_sizes.clip(max=MAX_STEP_SIZE)
 
         self.jumps.learn(result.points)

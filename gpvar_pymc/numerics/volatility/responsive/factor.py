@@ -16,6 +16,7 @@ import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.linalg import tridiagonal
+from gpvar_pymc.numerics.monte_carlo.walks import walk_step
 from gpvar_pymc.numerics.volatility import interface
 from gpvar_pymc.numerics.volatility.noncentred import propose_parameter
 from gpvar_pymc.numerics.volatility.state_equation import (
@@ -28,12 +29,21 @@ from gpvar_pymc.numerics.volatility.state_equation import (
     add_precision_times,
 )
 
-# The sds of the random walks of atanh(rho) and log(sigma2), given every h and given every x.
-_STEP_GIVEN_H = 0.3
-_STEP_GIVEN_X = 0.45
-_ROUNDS = 2
+# The sd of the random walk of log(sigma2), given every h and given every x, and the multiple of
+# that for atanh(rho).
+_STEP_GIVEN_H = 0.45
+_STEP_GIVEN_X = 0.8
+_RHO_STEP = 0.6
+_ROUNDS = 5
+# The normal approximation of g's likelihood is made after so many steps of Fisher scoring under
+# this law. No date's own step is upwards by more than this.
+_SCORING_STEPS = 1
+_SMOOTHING_LAW = (0.0, 0.7, 0.07)
+_MAX_SCORING_STEP = 4.0
 # A trajectory of this length takes a normal target nearly a quarter of the way round its orbit.
 _TRAJECTORY = 1.4
+# One log serves a product of many pivots, until that exceeds this.
+_MAX_PRODUCT = 1e100
 
 
 class FactorLikelihood(NamedTuple):
@@ -131,36 +141,93 @@ def update_law_given_x(
     prior: np.ndarray,
     free: np.ndarray,
 ) -> None:
-    """Move the ``law`` together with ``g``, by the surrogate data of Murray and Adams (2010).
+    """Move the ``law`` together with ``g``, nearly as if g were integrated out.
 
-    The surrogates are s ~ N(g, 1 / information), which say about as much of g as the data does.
-    Given them g is normal, and the move holds its standardised deviation from that mean fixed. So g
-    follows its law only where the data leaves it free. The acceptance ratio has the likelihood of
-    the data at g, and that of s with g integrated out.
+    The likelihood of g is approximated by a normal one, which depends on neither g nor its law.
+    Under that, the law has a marginal posterior, and g a normal conditional. A few Metropolis steps
+    under that marginal propose a new law, and g keeps its standardised deviation from that
+    conditional's mean. The acceptance ratio is then the change in the approximation's error
+    (Liu, 2001, section 9.4; Knorr-Held and Rue, 2002).
     """
     dates = len(g)
-    bands, b = np.zeros((2, dates)), np.empty(dates)
-    for t in range(dates):
-        bands[0, t] = information[t]
-        b[t] = information[t] * g[t] + math.sqrt(information[t]) * rng.standard_normal()
-    factors, mean, unused = np.empty((2, dates)), np.empty(dates), np.empty(dates)
-    log_p = _conditional(law, bands, b, factors, mean) + differentiate(likelihood, g, unused)
-    noise = np.empty(dates)
+    bands, b = _normal_approximation(likelihood, information)
+    factors, mean, noise = np.empty((2, dates)), np.empty(dates), np.empty(dates)
+    error = _approximation_error(likelihood, information, b, g)
+    _conditional(law, bands, b, factors, mean)
     tridiagonal.standardise(factors[0], factors[1], mean, g, noise)
     for _ in range(_ROUNDS):
-        for parameter in range(RHO, SIGMA2 + 1):
-            if not free[parameter]:
-                continue
-            proposed, step = law.copy(), _STEP_GIVEN_X * rng.standard_normal()
-            rho, sigma2, log_ratio = propose_parameter(law, prior, parameter, step)
-            proposed[RHO], proposed[SIGMA2] = rho, sigma2
-            new_g, new_log_p = noise.copy(), _conditional(proposed, bands, b, factors, mean)
-            tridiagonal.draw_normal(factors[0], factors[1], mean, new_g)
-            new_log_p += differentiate(likelihood, new_g, unused)
-            if math.log(rng.random()) < log_ratio + new_log_p - log_p:
-                law[RHO], law[SIGMA2], log_p = rho, sigma2, new_log_p
-                for t in range(dates):
-                    g[t] = new_g[t]
+        proposed, new_g = law.copy(), noise.copy()
+        _walk(rng, proposed, prior, free, _STEP_GIVEN_X, bands, b, factors, mean)
+        tridiagonal.draw_normal(factors[0], factors[1], mean, new_g)
+        new_error = _approximation_error(likelihood, information, b, new_g)
+        if math.log(rng.random()) < new_error - error:
+            law[RHO], law[SIGMA2], error = proposed[RHO], proposed[SIGMA2], new_error
+            for t in range(dates):
+                g[t] = new_g[t]
+
+
+@jit
+def _normal_approximation(
+    likelihood: FactorLikelihood, information: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Approximate g's log likelihood by b'g - g'Wg / 2, and return W's (2, T) bands, and b.
+
+    W is the expected information. The two have the same gradient at a smooth estimate of g, which
+    Fisher scoring finds from zero under a fixed law.
+    """
+    dates = len(information)
+    bands, b, estimate = np.zeros((2, dates)), np.empty(dates), np.zeros(dates)
+    factors = np.empty((2, dates))
+    for iteration in range(_SCORING_STEPS + 1):
+        if iteration:
+            _conditional(np.array(_SMOOTHING_LAW), bands, b, factors, estimate)
+        differentiate(likelihood, estimate, b)
+        for t in range(dates):
+            bands[0, t] = information[t]
+            # An outlier among normal errors would send the next estimate far too high.
+            b[t] = information[t] * estimate[t] + min(b[t], _MAX_SCORING_STEP * information[t])
+    return bands, b
+
+
+@jit
+def _approximation_error(
+    likelihood: FactorLikelihood, information: np.ndarray, b: np.ndarray, g: np.ndarray
+) -> float:
+    """Return the log likelihood at ``g``, less its normal approximation."""
+    error = differentiate(likelihood, g, np.empty(len(g)))
+    for t in range(len(g)):
+        error -= g[t] * (b[t] - 0.5 * information[t] * g[t])
+    return error
+
+
+@jit
+def _walk(
+    rng: np.random.Generator,
+    law: np.ndarray,
+    prior: np.ndarray,
+    free: np.ndarray,
+    step_size: float,
+    bands: np.ndarray,
+    b: np.ndarray,
+    factors: np.ndarray,
+    mean: np.ndarray,
+) -> None:
+    """Take Metropolis steps of the ``law`` under ``_conditional``, and leave g's under the last.
+
+    The parameters take turns in an order that reads the same backwards, so the walk is reversible.
+    """
+    log_likelihood = _conditional(law, bands, b, factors, mean)
+    proposed = law.copy()
+    for parameter in (SIGMA2, RHO, SIGMA2):
+        if not free[parameter]:
+            continue
+        step = step_size * walk_step(rng) * (_RHO_STEP if parameter == RHO else 1.0)
+        rho, sigma2, log_ratio = propose_parameter(law, prior, parameter, step)
+        proposed[RHO], proposed[SIGMA2] = rho, sigma2
+        new_log_likelihood = _conditional(proposed, bands, b, factors, mean)
+        if math.log(rng.random()) < log_ratio + new_log_likelihood - log_likelihood:
+            law[RHO], law[SIGMA2], log_likelihood = rho, sigma2, new_log_likelihood
+    _conditional(law, bands, b, factors, mean)
 
 
 @jit
@@ -187,19 +254,7 @@ def update_given_h(
         add_precision(states[j], bands[0], bands[1])
         add_precision_times(states[j], sums[j], b)
     factors, mean = np.empty((2, dates)), np.empty(dates)
-    log_likelihood = _conditional(law, bands, b, factors, mean)
-    for _ in range(_ROUNDS):
-        for parameter in range(RHO, SIGMA2 + 1):
-            if not free[parameter]:
-                continue
-            proposed, step = law.copy(), _STEP_GIVEN_H * rng.standard_normal()
-            rho, sigma2, log_ratio = propose_parameter(law, prior, parameter, step)
-            proposed[RHO], proposed[SIGMA2] = rho, sigma2
-            new_log_likelihood = _conditional(proposed, bands, b, factors, mean)
-            if math.log(rng.random()) < log_ratio + new_log_likelihood - log_likelihood:
-                law[RHO], law[SIGMA2], log_likelihood = rho, sigma2, new_log_likelihood
-
-    _conditional(law, bands, b, factors, mean)
+    _walk(rng, law, prior, free, _STEP_GIVEN_H, bands, b, factors, mean)
     for t in range(dates):
         g[t] = rng.standard_normal()
     tridiagonal.draw_normal(factors[0], factors[1], mean, g)
@@ -216,10 +271,13 @@ def _conditional(
     add_precision(law, pivots, multipliers)
     tridiagonal.factorise(pivots, multipliers)
     tridiagonal.solve(pivots, multipliers, b, mean)
-    total = math.log1p(-(law[RHO] ** 2))
+    total, product = math.log1p(-(law[RHO] ** 2)), 1.0
     for t in range(len(b)):
-        total += b[t] * mean[t] - math.log(pivots[t] * law[SIGMA2])
-    return 0.5 * total
+        total += b[t] * mean[t]
+        product *= pivots[t] * law[SIGMA2]
+        if product > _MAX_PRODUCT:
+            total, product = total - math.log(product), 1.0
+    return 0.5 * (total - math.log(product))
 
 
 @jit
