@@ -9,7 +9,7 @@ tenth of a sweep, as long as the model's graph is not read again for it.
 import numpy as np
 
 from gpvar_pymc.model.graph import Point
-from gpvar_pymc.model.names import DRIFT
+from gpvar_pymc.model.names import DRIFT, SLOPES
 from gpvar_pymc.model.ops.curves import drift_draw
 from gpvar_pymc.numerics.curves.basis import GRID_POINT, TERM
 from gpvar_pymc.numerics.curves.paths import curve_sums
@@ -22,13 +22,14 @@ from gpvar_pymc.steps.mean.sparse import SparseMeanStep
 from gpvar_pymc.steps.sampler import Sampler
 from gpvar_pymc.steps.volatility.effort import BatchMeans
 from gpvar_pymc.steps.volatility.engines import IndependentEngine
+from gpvar_pymc.steps.volatility.offset import OffsetStep
 from gpvar_pymc.steps.volatility.path import VolatilityStep
 
 # An equation is as slow as this quantile of the autocorrelation times of its h and its residuals.
 QUANTILE = 0.97
 # It gets a round for each so many sweeps of that time, of which the first is the sweep's own.
-TIME_PER_ROUND = 2.5
-MAX_ROUNDS = 6
+TIME_PER_ROUND = 2.0
+MAX_ROUNDS = 4
 # Beside the slowest equation, so many may be chosen for each of the M. Each must be at least this
 # share as slow.
 SHARE_OF_EQUATIONS = 0.15
@@ -44,7 +45,9 @@ def slow_equation_steps(sampler: Sampler) -> list[SweepStep]:
     is_normal = structure.noise.variance is None
     is_student = bool(engine.variables) and not structure.parts.transition.reads_shocks
     if structure.noise.shift is None and (is_normal or is_student):
-        return [SlowEquationStep(found[SparseMeanStep], found[VolatilityStep])]
+        return [
+            SlowEquationStep(found[SparseMeanStep], found[VolatilityStep], found.get(OffsetStep))
+        ]
     return []
 
 
@@ -59,12 +62,15 @@ class SlowEquationStep(SweepStep):
     stage = Stage.CONDITIONAL
     chain_state = ("equations", "rounds")
 
-    def __init__(self, step_1: SparseMeanStep, step_2: VolatilityStep) -> None:
+    def __init__(
+        self, step_1: SparseMeanStep, step_2: VolatilityStep, offset_step: OffsetStep | None
+    ) -> None:
         assert isinstance(step_2.engine, IndependentEngine)
         self.moves, self.step_2, self.engine = step_1.moves, step_2, step_2.engine
+        self.offset_step = offset_step if offset_step and offset_step.slopes is not None else None
         self.draw_drift = drift_draw.as_function()
         self.drift = step_1.structure.model.named_vars.get(DRIFT)
-        self.read_errors = step_1.scales_move.read_errors
+        self.read_errors = step_1.structure.reader([step_1.structure.errors(without=[])])
         super().__init__(step_1.structure, [])
 
     def start_chain(self) -> None:
@@ -100,6 +106,8 @@ class SlowEquationStep(SweepStep):
         lengths, _passes = self.step_2.lengths_and_passes()
         tuning = (lengths[rows], self.step_2.step_sizes[rows], np.ones(len(rows), np.int64))
         h, omega, drift = x + likelihoods.offset, np.ones(x.shape), np.zeros(x.shape)
+        if self.offset_step:
+            move_slopes, slopes = self.offset_step.slopes_move(point, rows), point[SLOPES].copy()
 
         for _ in range(self.rounds):
             self.moves.update(rng, means, tune=False)
@@ -110,6 +118,10 @@ class SlowEquationStep(SweepStep):
                 [drift] = self.draw_drift(rng.standard_normal(x.shape), *given)
             likelihoods.residual[:] = (residual - drift) * structure.included
             likelihoods.scaled_mean[:] = scaled_mean * structure.included
+            if self.offset_step:
+                argument = x.copy()
+                slopes[rows] += move_slopes(rng, likelihoods, argument, x, state)
+                likelihoods.offset[:] += argument - x
             run_passes(rng, x, likelihoods, state, prior[rows], structure.updates_state, *tuning)
 
             h = x + likelihoods.offset
@@ -131,6 +143,8 @@ class SlowEquationStep(SweepStep):
         values[structure.h] = placed(point[structure.h.name], h)
         all_states[rows] = state
         values |= {rv: all_states[:, i] for i, rv in structure.updated_state.items()}
+        if self.offset_step:
+            values[SLOPES] = slopes
         if self.drift is not None:
             values[self.drift] = placed(point[self.drift.name], drift)
         if self.engine.tails is not None:

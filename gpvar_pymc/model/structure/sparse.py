@@ -121,6 +121,8 @@ class SparseStructure:
     positions : dict
         For each linear coefficient that the sweep draws, an array in its shape that holds each
         element's position in the flattened (M, P) matrix.
+    is_drawn : (M, P) array
+        Whether each position is among those.
     scales : dict
         The scales of those coefficients' priors that the sweep draws, each with its prior's family.
     groups : Groups
@@ -199,6 +201,9 @@ class SparseStructure:
         if structure.coefficients.updates_q:
             q_free = structure.coefficients.q_free
             self.positions[q_free] = q_positions[np.tril_indices(n_series, -1)]
+        self.is_drawn = np.zeros(positions.shape, bool)
+        for drawn in self.positions.values():
+            self.is_drawn.ravel()[drawn] = True
         # v multiplies the lags of the other series, but not their levels.
         scaled_by_v = lag_positions[~is_own[:, :, None] & ~level_mask(model)]
         self._is_scaled_by_v = np.isin(positions, scaled_by_v).astype(float)

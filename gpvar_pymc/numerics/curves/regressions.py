@@ -23,10 +23,14 @@ import numpy as np
 from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, RANK, TERM
 from gpvar_pymc.numerics.drift import filter_rows, log_determinant, stationary_variance
 from gpvar_pymc.numerics.exponential import exponentials
-from gpvar_pymc.numerics.jit import jit
+from gpvar_pymc.numerics.jit import ZERO, jit
 from gpvar_pymc.numerics.linalg.cholesky import padded, symmetric_copy
 from gpvar_pymc.numerics.linalg.tile import COLUMNS, ROWS, subtract_tile
-from gpvar_pymc.numerics.shrinkage.gram import back_substitute, integrate_out, log_likelihood_of_factor
+from gpvar_pymc.numerics.shrinkage.gram import (
+    back_substitute,
+    integrate_out,
+    log_likelihood_of_factor,
+)
 from gpvar_pymc.numerics.volatility.ceilings import scaling
 
 # Gram matrices are summed over blocks of this many dates, which stay in the processor's cache.
@@ -162,6 +166,23 @@ def _fill_column(
 
 
 @jit
+def linear_grams(regressions: Regressions, gamma: np.ndarray, size: int) -> np.ndarray:
+    """Return the (M, size + 1, size + 1) Gram matrices of the linear regressors and the response.
+
+    An equation's active regressors come first, then zeros, and last the response.
+    """
+    out = np.zeros((len(gamma), size + 1, size + 1))
+    for j in range(len(gamma)):
+        count = len(active_columns(regressions.prior_sd[j]))
+        gram = weighted_gram(regressions, j, gamma[j], np.empty(0, np.int64))
+        symmetric_copy(gram, ZERO, count, 1.0, out[j])
+        for k in range(count):
+            out[j, k, size] = out[j, size, k] = gram[k, count]
+        out[j, size, size] = gram[count, count]
+    return out
+
+
+@jit
 def marginal_grams(regressions: Regressions, gamma: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Return the Gram matrices of n candidate terms' bases and the response, with b integrated out.
 
@@ -177,7 +198,7 @@ def marginal_grams(regressions: Regressions, gamma: np.ndarray, terms: np.ndarra
             sd[i] = regressions.prior_sd[j, k]
         gram = weighted_gram(regressions, j, gamma[j], terms)
         matrix, start = integrate_out(gram, np.arange(len(linear) + size), sd)
-        symmetric_copy(matrix, start, 1.0, out[j])
+        symmetric_copy(matrix, start, size, 1.0, out[j])
     return out
 
 

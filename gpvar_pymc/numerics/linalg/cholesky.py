@@ -60,11 +60,11 @@ def invert(factor: np.ndarray, scratch: tuple[np.ndarray, np.ndarray], out: np.n
     first, second = scratch
     if len(factor) <= LARGEST_TILED:
         _negative_inverse(factor, first, second)
-        symmetric_copy(second, 0, -1.0, out)
+        symmetric_copy(second, 0, len(out), -1.0, out)
     else:
         np.copyto(first, factor)
         lapack.dpotri(first.T, lower=True, overwrite_c=True)
-        symmetric_copy(first, 0, 1.0, out)
+        symmetric_copy(first, 0, len(out), 1.0, out)
 
 
 @jit
@@ -181,12 +181,12 @@ def _forward_substitute(factor: np.ndarray, out: np.ndarray, i: int, first: int,
 
 
 @jit
-def symmetric_copy(upper: np.ndarray, start: int, sign: float, out: np.ndarray) -> None:
-    """Fill all of ``out`` with ``sign`` times the upper triangle of ``upper[start:, start:]``."""
-    for i in range(len(out)):
+def symmetric_copy(upper: np.ndarray, start: int, size: int, sign: float, out: np.ndarray) -> None:
+    """Fill ``out[:size, :size]`` with ``sign`` times the upper triangle from row ``start`` on."""
+    for i in range(size):
         column, row = np.uintp(start + i), out[i]
         for k in range(i):
             row[k] = sign * upper[np.uintp(start + k), column]
-        source, row = upper[start + i, start + i :], out[i, i:]
+        source, row = upper[start + i, start + i :], out[i, i:size]
         for k in range(len(row)):
             row[k] = sign * source[k]

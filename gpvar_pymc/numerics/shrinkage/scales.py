@@ -13,7 +13,10 @@ in f, the log density of d is
 
 That is a conditional of the posterior in those coordinates, as long as the choice of coordinates
 does not depend on this scale or on the coefficients. It is drawn by slice sampling (Neal, 2003).
-In later rounds it is reflected to the far side of that conditional, which moves it twice as far.
+
+The scales that equations share are few and slow, so they are updated in every round, and the others
+only in the first and after a joint draw. From the second round on, a shared scale is reflected to
+the far side of its conditional, which moves it twice as far.
 """
 
 import math
@@ -23,7 +26,13 @@ import numpy as np
 
 from gpvar_pymc.numerics.jit import jit, jit_in_place
 from gpvar_pymc.numerics.monte_carlo.discrete import reflected_update
-from gpvar_pymc.numerics.shrinkage.single_site import Residuals, add_regressor, scan
+from gpvar_pymc.numerics.shrinkage.single_site import (
+    Fits,
+    add_to_coefficient,
+    draw_jointly,
+    find_scores,
+    scan,
+)
 
 # The families of a scale's prior.
 HALF_CAUCHY, LOG_NORMAL = 0, 1
@@ -33,8 +42,6 @@ LOG_SCALE, PRIOR_LOCATION, PRIOR_SPREAD = 0, 1, 2
 # over its prior's. It is centred if that exceeds this, times a random factor that varies the choice.
 _CENTRED_INFORMATION = 3.0
 _LOG_FACTOR_SD = 1.0
-# After so many rounds only the scales that equations share are updated. They are few, and slow.
-_ROUNDS_OF_ALL = 2
 # The slice sampler's initial interval for d has this width, and grows to at most so many widths.
 _SLICE_WIDTH = 2.0
 _MAX_WIDTHS = 20
@@ -51,7 +58,7 @@ class Groups(NamedTuple):
     edges : (n + 1,)
         The members of group i are those from ``edges[i]`` up to ``edges[i + 1]``.
     equation, column : (members,)
-        Each member's position among the (M, P) coefficients. Within a group, the members of one
+        Each member's position among the (M, K) coefficients. Within a group, the members of one
         equation are adjacent.
     power : (n,)
         The members' sd is proportional to this power of the scale: 1/2 if the scale is a variance.
@@ -95,90 +102,93 @@ class _Likelihood(NamedTuple):
 @jit
 def update_coefficients_and_scales(
     rng: np.random.Generator,
-    residuals: Residuals,
+    fits: Fits,
     groups: Groups,
     scales: np.ndarray,
     typical: np.ndarray,
-    rounds: int,
+    rounds: np.ndarray,
 ) -> None:
-    """Scan the coefficients and then update each scale, for some ``rounds``. All change in place.
+    """Draw the coefficients and then update each scale, for some rounds. All change in place.
 
     Parameters
     ----------
+    fits
+        The regressions. Their ``scores`` need not have been found.
     scales : (3, n)
         The log of each scale, and the location and spread of that log's prior. For a log-normal
         these are its mean and sd, and for a half-Cauchy the log of its scale and 1.
     typical : (n,)
         A typical value of each log scale less its prior's location, at which its members are sorted
         into centred and non-centred. It affects only the mixing.
+    rounds
+        Whether each round draws the coefficients jointly, or else one at a time.
     """
-    fitted = np.empty(residuals.values.shape)
     is_centred = np.empty(len(groups.column), np.bool_)
-    for done in range(rounds):
-        scan(rng, residuals)
+    find_scores(fits)
+    for done, is_joint in enumerate(rounds):
+        if is_joint:
+            draw_jointly(rng, fits)
+        else:
+            scan(rng, fits)
         for i in range(len(typical)):
-            equations = groups.equation[groups.edges[i] : groups.edges[i + 1]]
-            if done >= _ROUNDS_OF_ALL and (len(equations) == 0 or equations[0] == equations[-1]):
+            members = slice(groups.edges[i], groups.edges[i + 1])
+            group = _Group(groups.equation[members], groups.column[members], is_centred[members])
+            is_shared = len(group.equation) > 0 and group.equation[0] != group.equation[-1]
+            if not (is_shared or is_joint or done == 0):
                 continue
             deviation = scales[LOG_SCALE, i] - scales[PRIOR_LOCATION, i]
             prior = _Prior(groups.family[i], deviation, scales[PRIOR_SPREAD, i], groups.power[i])
-            members = slice(groups.edges[i], groups.edges[i + 1])
-            group = _Group(equations, groups.column[members], is_centred[members])
             # This undoes the scale's own part in the members' prior variances.
             log_factor = 2 * prior.power * (deviation - typical[i])
             log_factor += _LOG_FACTOR_SD * rng.standard_normal()
-            threshold = _CENTRED_INFORMATION * math.exp(log_factor)
-            likelihood = _likelihood(residuals, group, threshold, fitted)
-            if done < _ROUNDS_OF_ALL:
-                d = _slice_sample(rng, prior, likelihood)
+            likelihood = _likelihood(fits, group, _CENTRED_INFORMATION * math.exp(log_factor))
+            if is_shared and done > 0:
+                d = _reflect(rng, prior, likelihood, len(group.column))
             else:
-                d = _reflect(rng, prior, likelihood, len(equations))
+                d = _slice_sample(rng, prior, likelihood)
             scales[LOG_SCALE, i] += d / prior.power
-            _rescale(residuals, group, math.exp(d), fitted)
+            _rescale(fits, group, math.exp(d))
 
 
 @jit_in_place
-def _likelihood(
-    residuals: Residuals, group: _Group, threshold: float, fitted: np.ndarray
-) -> _Likelihood:
+def _likelihood(fits: Fits, group: _Group, threshold: float) -> _Likelihood:
     """Sort a group's members into centred and non-centred, and return the likelihood of d.
 
-    The part of each equation's fit that comes from the non-centred ones is left in the (M, T)
-    ``fitted``. With g that part and r the residuals, the slope is -g'r and the curvature g'g.
+    Let g be an equation's coefficients with zeros for all but the non-centred members. The slope is
+    -g' scores and the curvature g' X'X g, each summed over the equations.
     """
-    design, weights, weighted_by, coefficients, sd, values, information = residuals
+    grams, coefficients, sd, scores = fits
+    equation, column, is_centred = group
     size = squares = slope = curvature = 0.0
-    for m in range(len(group.column)):
-        j, k = group.equation[m], group.column[m]
-        part, r = fitted[j], values[j]
-        if m == 0 or group.equation[m - 1] != j:
-            for t in range(len(part)):
-                part[t] = 0.0
-        group.is_centred[m] = information[j, k] * sd[j, k] ** 2 > threshold
-        if group.is_centred[m]:
+    first = 0  # The group's first member in the present equation.
+    for m in range(len(column)):
+        j, k = equation[m], column[m]
+        if equation[first] != j:
+            first = m
+        row, b = grams[j, k], coefficients[j]
+        is_centred[m] = row[k] * sd[j, k] ** 2 > threshold
+        if is_centred[m]:
             size += 1
-            squares += (coefficients[j, k] / sd[j, k]) ** 2
-        else:
-            add_regressor(part, coefficients[j, k], design[k], weights[j, weighted_by[j, k]])
-        if m == len(group.column) - 1 or group.equation[m + 1] != j:
-            for t in range(len(part)):
-                slope -= part[t] * r[t]
-                curvature += part[t] * part[t]
+            squares += (b[k] / sd[j, k]) ** 2
+            continue
+        slope -= b[k] * scores[j, k]
+        # X'X is symmetric, so half its diagonal and one triangle count twice.
+        total = 0.5 * row[k] * b[k]
+        for earlier in range(first, m):
+            other = np.uintp(column[np.uintp(earlier)])
+            total += 0.0 if is_centred[np.uintp(earlier)] else row[other] * b[other]
+        curvature += 2 * b[k] * total
     return _Likelihood(size, squares, slope, curvature)
 
 
 @jit_in_place
-def _rescale(residuals: Residuals, group: _Group, factor: float, fitted: np.ndarray) -> None:
+def _rescale(fits: Fits, group: _Group, factor: float) -> None:
     """Multiply a group's sds by a ``factor``, and its non-centred members with them."""
     for m in range(len(group.column)):
         j, k = group.equation[m], group.column[m]
-        residuals.sd[j, k] *= factor
+        fits.sd[j, k] *= factor
         if not group.is_centred[m]:
-            residuals.coefficients[j, k] *= factor
-        if m == 0 or group.equation[m - 1] != j:
-            part, r = fitted[j], residuals.values[j]
-            for t in range(len(part)):
-                r[t] -= (factor - 1) * part[t]
+            add_to_coefficient(fits, j, k, (factor - 1) * fits.coefficients[j, k])
 
 
 @jit

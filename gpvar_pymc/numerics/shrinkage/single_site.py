@@ -1,7 +1,7 @@
-"""Gibbs draws of regression coefficients one at a time, computed from the residuals.
+"""Gibbs draws of regression coefficients one at a time, computed from the Gram matrix.
 
-A joint draw of P coefficients takes a Gram matrix, which costs T P^2 / 2 operations. A scan through
-them costs 2 T P. It mixes as well for those that the prior holds tighter than the data does, since
+A joint draw of K coefficients takes a factorisation, which costs K^3 / 6 operations. A scan through
+them costs K^2. It mixes as well for those that the prior holds tighter than the data does, since
 they are nearly independent in the posterior however correlated their regressors are. In a VAR under
 a shrinkage prior, that is most of them.
 """
@@ -11,65 +11,70 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpvar_pymc.numerics.jit import jit_in_place
+from gpvar_pymc.numerics.jit import jit, jit_in_place
+from gpvar_pymc.numerics.linalg.products import dot
+from gpvar_pymc.numerics.shrinkage.gram import draw_coefficients
 
 
-class Residuals(NamedTuple):
-    """M regressions with standard normal errors, at some values of their P coefficients each.
+class Fits(NamedTuple):
+    """M regressions y = X b + N(0, I), at some values of their K coefficients each.
 
     Attributes
     ----------
-    design : (P, T)
-        The regressors that all equations share, before they are weighted.
-    weights : (M, 2, T)
-        Two sets of weights on each equation's dates.
-    weighted_by : (M, P)
-        The position of the set that multiplies each regressor.
-    coefficients, sd : (M, P)
-        The coefficients, and the sds of their priors, which are normal with mean zero.
-    values : (M, T)
-        The residuals. Whatever changes a coefficient changes these to match.
-    information : (M, P)
-        Each weighted regressor's sum of squares, as ``scan`` leaves it.
+    grams : (M, K + 1, K + 1)
+        The Gram matrices of X and y.
+    coefficients, sd : (M, K)
+        b, and the sds of its priors, which are normal with mean zero.
+    scores : (M, K)
+        X'(y - X b). Whatever changes a coefficient changes these to match.
     """
 
-    design: np.ndarray
-    weights: np.ndarray
-    weighted_by: np.ndarray
+    grams: np.ndarray
     coefficients: np.ndarray
     sd: np.ndarray
-    values: np.ndarray
-    information: np.ndarray
+    scores: np.ndarray
 
 
 @jit_in_place
-def scan(rng: np.random.Generator, residuals: Residuals) -> None:
+def find_scores(fits: Fits) -> None:
+    """Compute the ``scores`` afresh from the coefficients."""
+    grams, coefficients, _sd, scores = fits
+    for j in range(len(grams)):
+        for k in range(scores.shape[1]):
+            scores[j, k] = grams[j, k, -1] - dot(coefficients[j], grams[j, k])
+
+
+@jit_in_place
+def add_to_coefficient(fits: Fits, j: int, k: int, change: float) -> None:
+    """Add ``change`` to coefficient k of equation j."""
+    fits.coefficients[j, k] += change
+    scores, row = fits.scores[j], fits.grams[j, k]
+    for other in range(len(scores)):
+        scores[other] -= change * row[other]
+
+
+@jit_in_place
+def scan(rng: np.random.Generator, fits: Fits) -> None:
     """Draw each coefficient in turn from its normal conditional given all the others, in place.
 
-    With x its weighted regressor and r the residuals, a coefficient b has the conditional precision
-    1 / sd^2 + x'x, and the mean x'(r + x b) over that. One whose sd is zero is left as it is.
+    With x its regressor, a coefficient b has the conditional precision 1 / sd^2 + x'x, and the mean
+    (score + x'x b) over that.
     """
-    design, weights, weighted_by, coefficients, sd, values, information = residuals
-    for j in range(len(values)):
-        r = values[j]
-        for k in range(len(design)):
-            if sd[j, k] == 0:
-                continue
-            column, weight = design[k], weights[j, weighted_by[j, k]]
-            squares = product = 0.0
-            for t in range(len(r)):
-                x = column[t] * weight[t]
-                squares += x * x
-                product += x * r[t]
-            information[j, k] = squares
+    grams, coefficients, sd, scores = fits
+    for j in range(len(grams)):
+        for k in range(scores.shape[1]):
+            old, squares = coefficients[j, k], grams[j, k, k]
             spread = sd[j, k] / math.sqrt(1 + sd[j, k] ** 2 * squares)
-            new = spread * (spread * (product + squares * coefficients[j, k]) + rng.standard_normal())
-            add_regressor(r, coefficients[j, k] - new, column, weight)
-            coefficients[j, k] = new
+            new = spread * (spread * (scores[j, k] + squares * old) + rng.standard_normal())
+            add_to_coefficient(fits, j, k, new - old)
 
 
-@jit_in_place
-def add_regressor(out: np.ndarray, factor: float, column: np.ndarray, weight: np.ndarray) -> None:
-    """Add a multiple of a weighted regressor to the (T,) ``out``."""
-    for t in range(len(out)):
-        out[t] += factor * column[t] * weight[t]
+@jit
+def draw_jointly(rng: np.random.Generator, fits: Fits) -> None:
+    """Draw all of each equation's coefficients at once, in place."""
+    noise = np.empty(fits.sd.shape[1])
+    for j in range(len(fits.grams)):
+        for k in range(len(noise)):
+            noise[k] = rng.standard_normal()
+        draw_coefficients(noise, fits.sd[j], fits.grams[j], fits.coefficients[j])
+    find_scores(fits)

@@ -28,6 +28,8 @@ from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, log_prior_of_s
 
 # The position of nu in the step sizes and the acceptance counts, after h_mean, rho and sigma2.
 _NU_MOVE = 3
+# The number of moves of rho and sigma2 in a pass.
+_TRIES = 2
 # The rows of ``nu_and_prior``. Under the prior, nu less its minimum is Gamma(shape, rate).
 NU, _SHAPE, _RATE, _MINIMUM = 0, 1, 2, 3
 
@@ -213,9 +215,14 @@ def move_path(
         for t in range(len(h)):
             h[t] = proposed_h[t]
 
-    current = move_rho_and_sigma2(
-        rng, h, likelihood, current, state, prior, free, step_sizes, accepted
-    )
+    # These two mix most slowly, and a try costs far less than a pass over the blocks.
+    successes = np.zeros(len(accepted))
+    for _ in range(_TRIES):
+        current = move_rho_and_sigma2(
+            rng, h, likelihood, current, state, prior, free, step_sizes, successes
+        )
+    for i in range(len(accepted)):
+        accepted[i] += successes[i] / _TRIES
     if len(likelihood.nu_and_prior) > 1:
         step = step_sizes[_NU_MOVE] * walk_step(rng)
         if move_nu(rng, h, likelihood, current[0], state, prior, free[H_MEAN], step):

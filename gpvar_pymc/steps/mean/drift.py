@@ -16,8 +16,9 @@ from gpvar_pymc.numerics.monte_carlo.walks import walk_steps
 from gpvar_pymc.steps.base import Stage, SweepStep, Update
 from gpvar_pymc.steps.volatility.engines import ceilings_of
 
-# The sd of the random walk. In macroeconomic data a log scale has a posterior sd of 0.7 to 1.1.
-STEP_SIZE = 1.6
+# The sds of the random walk, of which each move picks one. In macroeconomic data a log scale has a
+# posterior sd of 0.7 to 1.1. But where the drift outweighs the errors, its conditional's is 0.2.
+STEP_SIZES = np.array([1.6, 1.6, 0.5])
 
 
 class DriftScaleMove:
@@ -61,7 +62,8 @@ class DriftScaleMove:
         column. The new scales replace the old in the ``point``.
         """
         proposed = point[self.key].copy()
-        proposed[equations] += STEP_SIZE * walk_steps(rng, len(equations))
+        sizes = STEP_SIZES[rng.integers(len(STEP_SIZES), size=len(equations))]
+        proposed[equations] += sizes * walk_steps(rng, len(equations))
         laws, log_prior = self.read(point)
         new_laws, new_log_prior = self.read({**point, self.key: proposed})
         laws, new_laws = laws[equations], new_laws[equations]
@@ -71,7 +73,9 @@ class DriftScaleMove:
         rejected = equations[~accept]
         proposed[rejected] = point[self.key][rejected]
         point[self.key] = proposed
-        return np.where(accept[:, None], new_laws, laws), np.where(accept[:, None], new_drawn, drawn)
+        return np.where(accept[:, None], new_laws, laws), np.where(
+            accept[:, None], new_drawn, drawn
+        )
 
 
 class DriftStep(SweepStep):

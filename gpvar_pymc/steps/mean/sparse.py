@@ -33,7 +33,7 @@ class SparseMeanStep(SweepStep):
     The discrete variables are weighed by that marginal likelihood, since a curve could never leave
     its term given its coefficients. In order, the step updates
 
-    1. the linear coefficients one at a time, in turn with the scales of their priors;
+    1. the linear coefficients given the curves, in turn with the scales of their priors;
     2. gamma, if it is on its grid, by the shifted update of Suwa (2024);
     3. each candidate term's inclusion indicators, in all equations at once;
     4. each filled slot's term, and every slot's grid point, by Gibbs sampling;
@@ -43,7 +43,7 @@ class SparseMeanStep(SweepStep):
 
     Updates 2 to 4 weigh only a random set of candidates. They and update 5 leave the coefficients
     out of date, so update 6 draws those before anything conditions on them. Any drift of the
-    intercepts is integrated out from update 2 on, and ``DriftStep`` draws it next. Update 1 is in
+    intercepts is integrated out of them all, and ``DriftStep`` draws it next. Update 1 is in
     ``scales.py``, and updates 3 to 6 are in ``collapsed.py``.
     """
 

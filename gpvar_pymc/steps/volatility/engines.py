@@ -55,7 +55,8 @@ class DenseEngine:
     S ties the dates together, which rules out the usual mixture sampler for stochastic volatility.
     """
 
-    min_passes = 2
+    # A block costs the square of its length.
+    longest_block = 48
     # The whole path moves with each of h_mean, rho and sigma2.
     n_path_moves = 3
 
@@ -98,7 +99,7 @@ class IndependentEngine:
     conditions on them: here, if nu moves with the level of h, and otherwise in the next step.
     """
 
-    min_passes = 3
+    longest_block = 96
     # The whole path moves with each of h_mean, rho, sigma2 and nu.
     n_path_moves = 4
 

@@ -1,5 +1,8 @@
 """The step of responsive volatility: the slopes on the lags, and the common factor."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -88,12 +91,7 @@ class OffsetStep(SweepStep):
         values: Values = {}
 
         if self.slopes is not None:
-            deviations, precision = self._normal_prior(point)
-            signals = self.signals.sample
-            if structure.sample.moves:
-                signals = self.signals.at(structure.sample.at(point).windows[:-1])
-            given = (state, signals, self.information, deviations, precision)
-            change = update_slopes(rng, likelihoods, argument, x, *given)
+            change = self.slopes_move(point, slice(None))(rng, likelihoods, argument, x, state)
             values[self.slopes] = point[SLOPES] + change
 
         if self.factor is not None:
@@ -117,15 +115,26 @@ class OffsetStep(SweepStep):
         values[structure.h] = argument + reading.offset
         return values, {}
 
-    def _normal_prior(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Return the (M, M) slopes less their prior mean, and the precision of a normal prior.
+    def slopes_move(self, point: Point, equations: np.ndarray | slice) -> Callable[..., np.ndarray]:
+        """Return update 1 of some equations, as a function that may be called again and again.
 
-        A Student-t slope is normal given its precision, whose conditional is a Gamma distribution.
+        It takes the first five arguments of ``update_slopes``, and returns the slopes' change. A
+        Student-t slope is normal given its precision, whose conditional is a Gamma distribution.
         """
-        [[deviations, scale, *nu]] = self.read_slopes(point)
-        if not nu:
-            return deviations, scale**-2
-        return deviations, self.rng.chisquare(nu[0] + 1) / (nu[0] * scale**2 + deviations**2)
+        [rows], sample = self.read_slopes(point), self.structure.sample
+        deviations, scale, *nu = map(np.ascontiguousarray, rows[:, equations])
+        z = self.signals.at(sample.at(point).windows[:-1]) if sample.moves else self.signals.sample
+        signals = z.T.copy()
+
+        def move(rng: np.random.Generator, *given: Any) -> np.ndarray:
+            sd = scale
+            if nu:
+                sd = np.sqrt((nu[0] * scale**2 + deviations**2) / rng.chisquare(nu[0] + 1))
+            change = update_slopes(rng, *given, signals, self.information, deviations, sd)
+            deviations[:] += change
+            return change
+
+        return move
 
     def _adapt(self, accepted: bool) -> None:
         self.tuning_steps += 1

@@ -16,12 +16,12 @@ from gpvar_pymc.steps.volatility.jumps import GridJumps
 # Tuning aims at these acceptance rates, for the blocks of h and for normal random walks.
 TARGET_BLOCK_ACCEPTANCE = 0.8
 TARGET_WALK_ACCEPTANCE = 0.4
-INITIAL_BLOCK_LENGTH, MIN_BLOCK_LENGTH, MAX_BLOCK_LENGTH = 16, 2, 48
+INITIAL_BLOCK_LENGTH, MIN_BLOCK_LENGTH = 16, 2
 INITIAL_STEP_SIZE, MAX_STEP_SIZE = 0.3, 3
 # One factorisation of S serves several passes over h. Short blocks are the sign of a path that
 # mixes slowly, so an equation gets this number over its block length of passes, up to the maximum.
 PASSES_TIMES_LENGTH = 80
-MAX_PASSES = 5
+MIN_PASSES, MAX_PASSES = 2, 5
 WHOLE_PATH_PASSES = 8
 
 
@@ -172,7 +172,7 @@ class VolatilityStep(SweepStep):
         lengths = np.rint(self.block_length).astype(np.int64)
         if self.whole_path:
             return lengths, np.full(len(lengths), WHOLE_PATH_PASSES)
-        passes = np.ceil(PASSES_TIMES_LENGTH / lengths).clip(self.engine.min_passes, MAX_PASSES)
+        passes = np.ceil(PASSES_TIMES_LENGTH / lengths).clip(MIN_PASSES, MAX_PASSES)
         return lengths, passes.astype(np.int64)
 
     def _new_values(self, result: Transition, state: np.ndarray) -> Values:
@@ -192,7 +192,7 @@ class VolatilityStep(SweepStep):
         rate = adaptation_rate(self.tuning_steps)
         if not self.whole_path:
             self.block_length *= np.exp(2 * rate * (block_acceptance - TARGET_BLOCK_ACCEPTANCE))
-            self.block_length = self.block_length.clip(MIN_BLOCK_LENGTH, MAX_BLOCK_LENGTH)
+            self.block_length = self.block_length.clip(MIN_BLOCK_LENGTH, self.engine.longest_block)
         walk_acceptance = result.accepted_moves / passes[:, None]
         self.step_sizes *= np.exp(rate * (walk_acceptance - BEST_ACCEPTANCE))
         self.step_sizes = self.step_sizes.clip(max=MAX_STEP_SIZE)

@@ -32,14 +32,16 @@ from gpvar_pymc.numerics.volatility.state_equation import (
 # The sd of the random walk of log(sigma2), given every h and given every x, and the multiple of
 # that for atanh(rho).
 _STEP_GIVEN_H = 0.45
-_STEP_GIVEN_X = 0.8
+_STEP_GIVEN_X = 0.9
 _RHO_STEP = 0.6
-_ROUNDS = 5
-# The normal approximation of g's likelihood is made after so many steps of Fisher scoring under
-# this law. No date's own step is upwards by more than this.
-_SCORING_STEPS = 1
+_ROUNDS_GIVEN_H, _ROUNDS_GIVEN_X = 2, 4
+# This share of the steps is shorter by this factor, for data that says much about the law.
+_SHORT_SHARE, _SHORT_STEP = 0.3, 0.3
+# The normal approximation of g's likelihood is made around an estimate under this law, which no
+# date's own score raises by more than the second. It is fitted this far to either side.
 _SMOOTHING_LAW = (0.0, 0.7, 0.07)
 _MAX_SCORING_STEP = 4.0
+_HALF_WIDTH = 0.3
 # A trajectory of this length takes a normal target nearly a quarter of the way round its orbit.
 _TRAJECTORY = 1.4
 # One log serves a product of many pivots, until that exceeds this.
@@ -152,14 +154,14 @@ def update_law_given_x(
     dates = len(g)
     bands, b = _normal_approximation(likelihood, information)
     factors, mean, noise = np.empty((2, dates)), np.empty(dates), np.empty(dates)
-    error = _approximation_error(likelihood, information, b, g)
+    error = _approximation_error(likelihood, bands[0], b, g)
     _conditional(law, bands, b, factors, mean)
     tridiagonal.standardise(factors[0], factors[1], mean, g, noise)
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS_GIVEN_X):
         proposed, new_g = law.copy(), noise.copy()
         _walk(rng, proposed, prior, free, _STEP_GIVEN_X, bands, b, factors, mean)
         tridiagonal.draw_normal(factors[0], factors[1], mean, new_g)
-        new_error = _approximation_error(likelihood, information, b, new_g)
+        new_error = _approximation_error(likelihood, bands[0], b, new_g)
         if math.log(rng.random()) < new_error - error:
             law[RHO], law[SIGMA2], error = proposed[RHO], proposed[SIGMA2], new_error
             for t in range(dates):
@@ -172,20 +174,25 @@ def _normal_approximation(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Approximate g's log likelihood by b'g - g'Wg / 2, and return W's (2, T) bands, and b.
 
-    W is the expected information. The two have the same gradient at a smooth estimate of g, which
-    Fisher scoring finds from zero under a fixed law.
+    One step of Fisher scoring from zero, under a fixed law, gives a smooth estimate of g. The two
+    likelihoods then have the same gradients on either side of that, unless W would be negative.
     """
     dates = len(information)
     bands, b, estimate = np.zeros((2, dates)), np.empty(dates), np.zeros(dates)
-    factors = np.empty((2, dates))
-    for iteration in range(_SCORING_STEPS + 1):
-        if iteration:
-            _conditional(np.array(_SMOOTHING_LAW), bands, b, factors, estimate)
-        differentiate(likelihood, estimate, b)
+    differentiate(likelihood, estimate, b)
+    for t in range(dates):
+        bands[0, t] = information[t]
+        # An outlier among normal errors would send the estimate far too high.
+        b[t] = min(b[t], _MAX_SCORING_STEP * information[t])
+    _conditional(np.array(_SMOOTHING_LAW), bands, b, np.empty((2, dates)), estimate)
+    gradients, side = np.empty((2, dates)), np.empty(dates)
+    for i in range(2):
         for t in range(dates):
-            bands[0, t] = information[t]
-            # An outlier among normal errors would send the next estimate far too high.
-            b[t] = information[t] * estimate[t] + min(b[t], _MAX_SCORING_STEP * information[t])
+            side[t] = estimate[t] + (2 * i - 1) * _HALF_WIDTH
+        differentiate(likelihood, side, gradients[i])
+    for t in range(dates):
+        bands[0, t] = max(gradients[0, t] - gradients[1, t], 0.0) / (2 * _HALF_WIDTH)
+        b[t] = bands[0, t] * estimate[t] + 0.5 * (gradients[0, t] + gradients[1, t])
     return bands, b
 
 
@@ -222,6 +229,7 @@ def _walk(
         if not free[parameter]:
             continue
         step = step_size * walk_step(rng) * (_RHO_STEP if parameter == RHO else 1.0)
+        step *= _SHORT_STEP if rng.random() < _SHORT_SHARE else 1.0
         rho, sigma2, log_ratio = propose_parameter(law, prior, parameter, step)
         proposed[RHO], proposed[SIGMA2] = rho, sigma2
         new_log_likelihood = _conditional(proposed, bands, b, factors, mean)
@@ -254,7 +262,8 @@ def update_given_h(
         add_precision(states[j], bands[0], bands[1])
         add_precision_times(states[j], sums[j], b)
     factors, mean = np.empty((2, dates)), np.empty(dates)
-    _walk(rng, law, prior, free, _STEP_GIVEN_H, bands, b, factors, mean)
+    for _ in range(_ROUNDS_GIVEN_H):
+        _walk(rng, law, prior, free, _STEP_GIVEN_H, bands, b, factors, mean)
     for t in range(dates):
         g[t] = rng.standard_normal()
     tridiagonal.draw_normal(factors[0], factors[1], mean, g)

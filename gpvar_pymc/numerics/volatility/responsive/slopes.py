@@ -16,16 +16,32 @@ The proposal is one step of Fisher scoring along those directions (Gamerman, 199
 where G is the gradient of the log posterior in d. The acceptance ratio has the exact likelihood.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpvar_pymc.numerics.jit import jit
 from gpvar_pymc.numerics.linalg import tridiagonal
+from gpvar_pymc.numerics.linalg.products import dot
+from gpvar_pymc.numerics.shrinkage.gram import factorise
 from gpvar_pymc.numerics.volatility.interface import differentiate, equation
 from gpvar_pymc.numerics.volatility.state_equation import H_MEAN, add_precision
 
 
+class _Directions(NamedTuple):
+    """One equation's move, in units of its slopes' prior sds.
+
+    ``smooth`` and ``rough`` are the (K, T) transposes of E and D, and the lower triangle of
+    ``root`` is the Cholesky factor L of H.
+    """
+
+    smooth: np.ndarray
+    rough: np.ndarray
+    root: np.ndarray
+
+
+@jit
 def update_slopes(
     rng: np.random.Generator,
     likelihoods: Any,
@@ -35,7 +51,7 @@ def update_slopes(
     signals: np.ndarray,
     information: np.ndarray,
     deviations: np.ndarray,
-    precision: np.ndarray,
+    sd: np.ndarray,
 ) -> np.ndarray:
     """Return each equation's change in its slopes, which is zero if the proposal is rejected.
 
@@ -45,72 +61,96 @@ def update_slopes(
         The argument of the ``likelihoods``, and each equation's own AR(1). Both change in place.
     state : (M, 3)
         That AR(1)'s h_mean, rho and sigma2.
-    signals, information : (T, K), (T,)
-        z, and the diagonal of W.
-    deviations, precision : (M, K)
-        The slopes less the mean of their normal prior, and its precision.
+    signals, information : (K, T), (T,)
+        The transpose of z, and the diagonal of W.
+    deviations, sd : (M, K)
+        The slopes less the mean of their normal prior, and its sd.
     """
-    weighted = signals * information[:, None]
-    smooth = smoothed(state, information, weighted)  # E, as (M, T, K)
-    rough = signals - smooth  # D
-    hessian = weighted.T @ rough + precision[:, None] * np.eye(signals.shape[1])
-    root = np.linalg.cholesky(hessian)
-    inverse_root = np.linalg.inv(root)
-    centred = x - state[:, H_MEAN, None]
-
-    def evaluate(d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the (M,) log posteriors at d, and their gradients times the inverse root of H."""
-        rise, fall = _times(rough, d), _times(smooth, d)
-        log_p, gradient = log_likelihoods_and_gradients(likelihoods, h + rise)
-        # The AR(1) density needs no P, since P E = W D.
-        log_p += (rise * (centred - fall / 2)) @ information
-        log_p -= 0.5 * (precision * (deviations + d) ** 2).sum(axis=1)
-        gradient = _times(rough.mT, gradient + information * (centred - fall))
-        return log_p, _times(inverse_root, gradient - precision * (deviations + d))
-
-    with np.errstate(all="ignore"):  # A proposal that overflows is rejected.
-        log_p, gradient = evaluate(np.zeros(deviations.shape))
-        noise = rng.standard_normal(deviations.shape)
-        d = _times(inverse_root.mT, gradient + noise)
-        new_log_p, new_gradient = evaluate(d)
-        noise_of_the_way_back = gradient + noise + new_gradient
-        log_ratio = new_log_p - log_p + 0.5 * (noise**2 - noise_of_the_way_back**2).sum(axis=1)
-    d = np.where(-rng.standard_exponential((len(d), 1)) < log_ratio[:, None], d, 0.0)
-    h += _times(rough, d)
-    x -= _times(smooth, d)
-    return d
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (matrices @ vectors[..., None])[..., 0]
-
-
-@jit
-def log_likelihoods_and_gradients(likelihoods: Any, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (M,) log likelihoods at the (M, T) ``h``, and their (M, T) gradients."""
-    values, gradients = np.empty(len(h)), np.empty(h.shape)
+    count, dates = signals.shape
+    change = np.zeros(deviations.shape)
+    new_h, new_x, step = np.empty(dates), np.empty(dates), np.empty(count)
     for j in range(len(h)):
-        values[j] = differentiate(equation(likelihoods, j), h[j], gradients[j])
-    return values, gradients
+        likelihood, d = equation(likelihoods, j), np.zeros(count)
+        directions = _directions(state[j], signals, information, sd[j])
+        given = (likelihood, directions, information, deviations[j], sd[j], state[j, H_MEAN])
+        log_p, gradient = _evaluate(*given, d, h[j], x[j], new_h, new_x)
+        log_ratio = -log_p
+        for k in range(count):
+            noise = rng.standard_normal()
+            step[k] = gradient[k] + noise
+            log_ratio += 0.5 * noise * noise
+        for k in range(count - 1, -1, -1):  # This solves L' d = step.
+            total = step[k]
+            for later in range(k + 1, count):
+                total -= directions.root[later, k] * d[later]
+            d[k] = total / directions.root[k, k]
+
+        log_p, gradient = _evaluate(*given, d, h[j], x[j], new_h, new_x)
+        log_ratio += log_p
+        for k in range(count):  # The noise of the way back is minus this sum.
+            log_ratio -= 0.5 * (step[k] + gradient[k]) ** 2
+        if math.log(rng.random()) < log_ratio:
+            for k in range(count):
+                change[j, k] = d[k] * sd[j, k]
+            for t in range(dates):
+                h[j, t], x[j, t] = new_h[t], new_x[t]
+    return change
 
 
 @jit
-def smoothed(state: np.ndarray, information: np.ndarray, weighted: np.ndarray) -> np.ndarray:
-    """Return each equation's (P + W)^-1 times the (T, K) ``weighted``, as (M, T, K).
-
-    This is ``tridiagonal.solve`` for all K columns at once.
-    """
-    dates, columns = weighted.shape
-    out = np.empty((len(state), dates, columns))
-    for j in range(len(state)):
-        pivots, multipliers = information.copy(), np.zeros(dates)
-        add_precision(state[j], pivots, multipliers)
-        tridiagonal.factorise(pivots, multipliers)
+def _directions(
+    state: np.ndarray, signals: np.ndarray, information: np.ndarray, sd: np.ndarray
+) -> _Directions:
+    count, dates = signals.shape
+    pivots, multipliers, weighted = information.copy(), np.zeros(dates), np.empty(dates)
+    add_precision(state, pivots, multipliers)
+    tridiagonal.factorise(pivots, multipliers)
+    smooth, rough = np.empty(signals.shape), np.empty(signals.shape)
+    root = np.zeros((count + 1, count + 1))  # ``factorise`` expects a last row for a response.
+    for k in range(count):
         for t in range(dates):
-            for k in range(columns):
-                out[j, t, k] = weighted[t, k] - (multipliers[t - 1] * out[j, t - 1, k] if t else 0)
-        for t in range(dates - 1, -1, -1):
-            for k in range(columns):
-                later = multipliers[t] * out[j, t + 1, k] if t < dates - 1 else 0.0
-                out[j, t, k] = out[j, t, k] / pivots[t] - later
-    return out
+            weighted[t] = information[t] * signals[k, t] * sd[k]
+        tridiagonal.solve(pivots, multipliers, weighted, smooth[k])
+        for t in range(dates):
+            rough[k, t] = signals[k, t] * sd[k] - smooth[k, t]
+        for earlier in range(k + 1):
+            root[k, earlier] = dot(weighted, rough[earlier])
+    factorise(root)  # It adds the prior's precision, which in these units is the identity.
+    return _Directions(smooth, rough, root)
+
+
+@jit
+def _evaluate(
+    likelihood: Any,
+    directions: _Directions,
+    information: np.ndarray,
+    deviations: np.ndarray,
+    sd: np.ndarray,
+    h_mean: float,
+    d: np.ndarray,
+    h: np.ndarray,
+    x: np.ndarray,
+    new_h: np.ndarray,
+    new_x: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    """Write h and x after the move ``d``. Return the log posterior there, and L^-1 its gradient."""
+    smooth, rough, root = directions
+    for t in range(len(h)):
+        new_h[t], new_x[t] = h[t], x[t]
+    for k in range(len(d)):
+        for t in range(len(h)):
+            new_h[t] += d[k] * rough[k, t]
+            new_x[t] -= d[k] * smooth[k, t]
+    by_date, gradient = np.empty(len(h)), np.empty(len(d))
+    log_p = differentiate(likelihood, new_h, by_date)
+    for t in range(len(h)):  # The AR(1) density needs no P, since P E = W D.
+        log_p += information[t] * (new_h[t] - h[t]) * (0.5 * (x[t] + new_x[t]) - h_mean)
+        by_date[t] += information[t] * (new_x[t] - h_mean)
+    for k in range(len(d)):
+        standardised = deviations[k] / sd[k] + d[k]
+        log_p -= 0.5 * standardised**2
+        total = dot(rough[k], by_date) - standardised
+        for earlier in range(k):
+            total -= root[k, earlier] * gradient[earlier]
+        gradient[k] = total / root[k, k]
+    return log_p, gradient
