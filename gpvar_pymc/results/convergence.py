@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -68,6 +67,8 @@ _PHRASES = {
     KERNEL: "of the {} kernel",
 }
 _COLUMNS = ["converged", "r_hat", "r_hat_of", "ess_bulk", "ess_bulk_of"]
+_SHARED = -1
+_VALUES_AT_ONCE = 2**17
 
 
 class ConvergenceWarning(UserWarning):
@@ -79,44 +80,72 @@ class TooFewDraws(ValueError):
 
 
 def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> pd.DataFrame:
+    """Return each equation's worst R-hat and bulk ESS, and the quantities they belong to."""
     if posterior.sizes["draw"] < MIN_DRAWS:
         raise TooFewDraws(
             f"Convergence cannot be judged from {posterior.sizes['draw']} draws per chain. "
             f"Fit again with the default {option('draws')}."
         )
-    judged = [posterior[name] for name in parameter_names(posterior, with_lags=True)]
-    judged += [posterior[name] for name in ("s", DRIFT, FACTOR) if name in posterior]
+    unknowns = kinds(panel)
+    names = [*unknowns, *parameter_names(posterior, with_lags=True)]
+    names += [name for name in ("s", DRIFT, FACTOR) if name in posterior]
     if h_is_free:
-        judged.append(posterior["h"])
-    dates = [label(date) for date in panel.dates]
+        names.append("h")
+    judged = [posterior[name] for name in names]
+    r_hat, ess = _diagnostics(judged)
+    starts = np.cumsum([0, *(math.prod(x.shape[2:]) for x in judged)])
+    equations = np.concatenate(
+        [panel.unknowns.series[positions] for positions in unknowns.values()]
+        + [_equations(x) for x in judged[len(unknowns) :]]
+    )
+    if h_is_free:
+        # A parameter may be fixed or rest on a grid point, but a date whose h never moves is stuck.
+        stuck = starts[-2] + np.flatnonzero(np.isnan(r_hat[starts[-2] :]))
+        r_hat[stuck], ess[stuck] = np.inf, 0.0
+
+    def name_of(quantity: int) -> str:
+        block = np.searchsorted(starts, quantity, side="right") - 1
+        return _label(judged[block], quantity - starts[block], panel.dates)
 
     def judge(j: int) -> dict[str, object]:
         # A parameter that belongs to no one equation counts against them all.
-        blocks = [x.isel({ENDOGENOUS: j}, missing_dims="ignore") for x in judged]
-        blocks[:0] = [
-            posterior[name][:, :, panel.unknowns.series[positions] == j]
-            for name, positions in kinds(panel).items()
-        ]
-        names = [name for block in blocks for name in _labels(block, dates)]
-        flat = [block.values.reshape(*block.shape[:2], -1) for block in blocks if block.size]
-        draws = np.ascontiguousarray(np.concatenate(flat, axis=2).transpose(2, 0, 1), float)
-        r_hat, ess = r_hat_and_ess(draws)
-        # A parameter may be fixed or rest on a grid point, but a date whose h never moves is stuck.
-        stuck = np.isnan(r_hat) & (np.arange(len(names)) >= len(names) - len(dates) * h_is_free)
-        r_hat[stuck], ess[stuck] = np.inf, 0.0
-        if np.isnan(r_hat).all():
+        own = np.flatnonzero(np.isin(equations, (j, _SHARED)) & ~np.isnan(r_hat))
+        if not len(own):
             return {"converged": True}
-        worst, fewest = np.nanargmax(r_hat), np.nanargmin(ess)
+        worst, fewest = own[r_hat[own].argmax()], own[ess[own].argmin()]
         return {
             "converged": r_hat[worst] <= MAX_R_HAT and ess[fewest] >= MIN_ESS,
             "r_hat": r_hat[worst],
-            "r_hat_of": names[worst],
+            "r_hat_of": name_of(worst),
             "ess_bulk": ess[fewest],
-            "ess_bulk_of": names[fewest],
+            "ess_bulk_of": name_of(fewest),
         }
 
-    rows = thread_map(judge, range(len(panel.names)))
+    rows = list(map(judge, range(len(panel.names))))
     return pd.DataFrame(rows, pd.Index(panel.names, name=VARIABLE), _COLUMNS)
+
+
+def _diagnostics(variables: Sequence[xr.DataArray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return R-hat and the ESS of every element of these variables, end to end.
+
+    The draws are copied a few elements at a time, which keeps the work in the processor's cache.
+    """
+    pieces = []
+    for variable in variables:
+        chains, draws, *shape = variable.shape
+        flat = variable.values.reshape(chains, draws, math.prod(shape)).transpose(2, 0, 1)
+        step = max(1, _VALUES_AT_ONCE // (chains * draws))
+        pieces += [flat[start : start + step] for start in range(0, len(flat), step)]
+    r_hat, ess = np.hstack([np.empty((2, 0)), *thread_map(r_hat_and_ess, pieces)])
+    return r_hat, ess
+
+
+def _equations(variable: xr.DataArray) -> np.ndarray:
+    """Return the equation to which each element of a variable belongs, or else ``_SHARED``."""
+    shape, dims = variable.shape[2:], variable.dims[2:]
+    if ENDOGENOUS not in dims:
+        return np.full(math.prod(shape), _SHARED)
+    return np.indices(shape)[dims.index(ENDOGENOUS)].ravel()
 
 
 def parameter_names(posterior: xr.Dataset, with_lags: bool) -> list[str]:
@@ -128,16 +157,15 @@ def parameter_names(posterior: xr.Dataset, with_lags: bool) -> list[str]:
     return [x for x in found if with_lags or x not in _OF_LAGS]
 
 
-def _labels(block: xr.DataArray, dates: Sequence[str]) -> list[str]:
-    """A name in words for each element of one equation's parameter."""
-    axes = [
-        [
-            _PHRASES.get(dim, "at {}").format(x)
-            for x in (dates if dim == TIME else block[dim].values)
-        ]
-        for dim in map(str, block.dims[2:])
+def _label(variable: xr.DataArray, element: int, dates: pd.Index) -> str:
+    """Name one element of a variable in words, without its equation."""
+    position = np.unravel_index(element, variable.shape[2:])
+    words = [
+        _PHRASES.get(dim, "at {}").format(label(dates[i]) if dim == TIME else variable[dim].values[i])
+        for dim, i in zip(map(str, variable.dims[2:]), position, strict=True)
+        if dim != ENDOGENOUS
     ]
-    return [" ".join([str(block.name), *words]) for words in product(*axes)]
+    return " ".join([str(variable.name), *words])
 
 
 def complaint(
@@ -171,7 +199,7 @@ def complaint(
     cure = f"Run longer chains: {run}."
     # An infinite R-hat is of a chain that is stuck, and would stay so.
     if draws is not None and np.isfinite(failed["r_hat"]).all():
-        more = 1000 * math.ceil((longer - 1) * draws / 1000)
+        more = 100 * math.ceil((longer - 1) * draws / 100)
         extend = either(f"fit = fit.extend({more})", f"`gpvar-pymc extend FILE --draws {more}`")
         cure = f"Run the chains on: {extend}. Or start again, with more tuning: {run}."
     lines.append(
