@@ -1,6 +1,7 @@
 """A model before it is fitted: its data, its options and its PyMC model."""
 
 import json
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,7 +15,6 @@ from gpvar_pymc.data.transforms.originals import KEY
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.data.unseen.floors import FloorWarning
 from gpvar_pymc.model.alterations import mark_declared
-from gpvar_pymc.model.dims import TIME
 from gpvar_pymc.model.specification import Specification, chosen_family, moving_parts
 from gpvar_pymc.parts.choice import declare_model
 from gpvar_pymc.steps.assignment import assign_sweep
@@ -116,24 +116,12 @@ class Declaration(Cloudpickled):
         return json.loads(json.dumps(record))  # Tuples become lists, as they will in the file.
 
     @property
-    def _default_thin(self) -> int:
-        # nu, h and a curve trade an outlier between them slowly, and these sweeps are cheap.
-        spec = self._specification
-        if spec.errors == "dirichlet":  # Its scale mixes slowly against h with the processes too.
-            return 2
-        if spec.volatility == "responsive":  # So does the common factor, against the slopes.
-            return 2
-        return 2 if spec.sparse or (spec.errors != "normal" and not spec.components) else 1
-
-    @property
     def _bytes_per_draw(self) -> float:
-        variables, dates = self._panel.observed.shape
-        spec = self._specification
+        """About what one draw takes in a trace. A dimension without labels counts for one."""
         model = self.pymc_model
         stored = (model.named_vars_to_dims.get(x.name, ()) for x in model.unobserved_RVs)
-        series = sum(TIME in dims for dims in stored)
-        coefficients = 2 * variables * self.lags if spec.linear else 0
-        return 8.0 * (variables * (series * dates + coefficients) + len(self._panel.unknowns))
+        sizes = {dim: len(labels) for dim, labels in model.coords.items() if labels is not None}
+        return 8.0 * sum(math.prod(sizes.get(dim, 1) for dim in dims) for dims in stored)
 
     @property
     def _description(self) -> str:

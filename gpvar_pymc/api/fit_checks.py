@@ -7,12 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from gpvar_pymc.api.paper_only import only_in_the_papers
-from gpvar_pymc.api.workflow.continuing import obstacle
+from gpvar_pymc.api.sampling.stopping import default_thin
+from gpvar_pymc.api.workflow.continuing import draw_spacing, obstacle
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.model.compat import Trace, group
 from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.results import convergence, grid_edges
 from gpvar_pymc.simulate.draws import Draws
+from gpvar_pymc.storage.sampler_state import read_settings
 from gpvar_pymc.support.notices import notify
 
 
@@ -52,10 +54,14 @@ class FitChecks:
         h_is_free = self._specification.stochastic and not any("h" in names for names in fixed)
         return convergence.convergence_table(self._posterior, self._panel, h_is_free)
 
-    def _trouble(self, sweeps: int, tune: int) -> str:
+    def _trouble(self) -> str:
         """In plain words, what is wrong with the chains; empty if nothing is."""
-        chains = self._posterior.sizes["chain"]
-        draws = None if obstacle(self.idata, self.model) else self._posterior.sizes["draw"]
+        chains, length = self._posterior.sizes["chain"], self._posterior.sizes["draw"]
+        draws = None if obstacle(self.idata, self.model) else length
+        settings = read_settings(self.idata)
+        thin = settings.thin if settings else default_thin(self._specification)
+        sweeps = length * thin * draw_spacing(self._posterior)
+        tune = settings.tune if settings else 0
         try:
             messages = [convergence.complaint(self._convergence, sweeps, tune, chains, draws)]
         except convergence.TooFewDraws as error:
@@ -64,9 +70,9 @@ class FitChecks:
         messages += [convergence.divergences(statistics), convergence.idle_steps(statistics)]
         return "\n".join(filter(None, messages))
 
-    def _warn_of_trouble(self, sweeps: int, tune: int) -> None:
+    def _warn_of_trouble(self) -> None:
         try:
-            message = self._trouble(sweeps, tune)
+            message = self._trouble()
             piles = grid_edges.piles(self._draws)
             piles = grid_edges.on_chosen_ranges(piles, self._specification.grid)
             note = grid_edges.note(piles) if len(piles) else ""

@@ -109,7 +109,7 @@ class FitReport(FitChecks, FitForecasts, FitShocks, FitPlots, FitSeries, FitStat
             spec=spec,
             draws=self._draws,
             chains=chains,
-            trouble=self._trouble(draws * self.model._default_thin, 0),
+            trouble=self._trouble(),
             convergence=self._convergence if draws >= convergence.MIN_DRAWS else None,
             volatility=partial(self.plot_volatility, names),
             errors=partial(self.plot_errors, names),

@@ -6,13 +6,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from gpvar_pymc.api.attaching.earlier import EarlierModels
 from gpvar_pymc.api.attaching.provenance import check_provenance
 from gpvar_pymc.api.attaching.trace import is_of_bounded_model, label_statistics
 from gpvar_pymc.api.declaration import Declaration
 from gpvar_pymc.api.fit import Fit
-from gpvar_pymc.api.sampling import TUNE, sample
+from gpvar_pymc.api.sampling import stopping
+from gpvar_pymc.api.sampling.chains import Chains
+from gpvar_pymc.api.sampling.stages import run_until_converged
 from gpvar_pymc.api.workflow.continuing import fingerprint
 from gpvar_pymc.api.workflow.prior import draw_prior
 from gpvar_pymc.data.panel import Panel
@@ -26,6 +29,7 @@ from gpvar_pymc.model.names import LONG_RUN_NAMES, refuse_reserved
 from gpvar_pymc.model.specification import Specification, chooses_levels
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.kernels import Kernel
+from gpvar_pymc.results import convergence
 from gpvar_pymc.steps.sweep import AnyStep, stepped, sweep
 from gpvar_pymc.storage.netcdf import OWN
 from gpvar_pymc.storage.sampler_state import OTHER_MODEL, Settings, with_state
@@ -213,9 +217,9 @@ class GPVAR(EarlierModels):
 
     def fit(
         self,
-        draws: int = 1000,
+        draws: int | None = None,
         *,
-        tune: int = TUNE,
+        tune: int | None = None,
         chains: int = 4,
         thin: int | None = None,
         whole_path: bool = False,
@@ -225,7 +229,7 @@ class GPVAR(EarlierModels):
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> "Fit[GPVAR]":
-        """Sample the posterior, and warn of any equation that has not converged.
+        """Sample the posterior until the chains converge, and warn of any equation that does not.
 
         After Ctrl-C it returns the draws made so far, if tuning was over. An error raised after
         the last draw, such as a warning that you have made into one, has the result as ``.fit``.
@@ -233,15 +237,19 @@ class GPVAR(EarlierModels):
         Parameters
         ----------
         draws
-            Draws to keep from each chain. ``Fit.extend`` adds more afterwards.
+            Draws to keep from each chain. By default the chains run until no R-hat of
+            ``Fit.convergence`` exceeds 1.02 and no ESS is below 400, and keep at least 500 draws.
+            Chains that mix slowly settle for 1.05 and 100, or stop at a cap and warn. A large
+            model settles sooner, and keeps fewer draws. ``Fit.extend`` adds more afterwards.
         tune
-            Sweeps of each chain that adapt the proposals and are then discarded.
+            Sweeps of each chain that adapt the proposals and are then discarded; by default 400.
         chains
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin
             Sweeps per kept draw: by default 1, or 2 in the sparse model, in a linear one whose
-            errors are not normal, and with ``errors="dirichlet"`` or responsive volatility. Raise
-            it to run longer without using more memory.
+            errors are not normal, and with ``errors="dirichlet"`` or responsive volatility. If
+            ``draws`` is left out too, it rises as needed to keep the draws within 0.8 GB. Raise it
+            to run longer without using more memory.
         whole_path, steps, target_accept
             As in ``sweep``.
         cores
@@ -254,42 +262,60 @@ class GPVAR(EarlierModels):
         """
         self._refuse_copied_exog()
         refuse_reserved(self._added_by_hand, "pymc_model")
-        draws, chains = whole_number("draws", draws), whole_number("chains", chains)
-        tune = whole_number("tune", tune, minimum=0)
+        spec, panel = self._specification, self._panel
+        chains = whole_number("chains", chains)
+        tune = stopping.default_tune(spec) if tune is None else whole_number("tune", tune, 0)
         cores = min(core_count(cores), chains)
-        thin = self._default_thin if thin is None else thin
+        may_thin = thin is None
+        thin = stopping.default_thin(spec) if thin is None else whole_number("thin", thin)
+        variables, dates = panel.observed.shape
+        size = self._bytes_per_draw
+        rule = stopping.StoppingRule.of(variables, dates, size, chains, thin, may_thin)
+        length = (
+            rule.first if draws is None else stopping.Length(whole_number("draws", draws), thin)
+        )
+        self._require_room(chains * length.draws)
+        options: dict[str, Any] = {"whole_path": whole_path, "steps": steps}
+        step = sweep(self.pymc_model, thin=length.thin, target_accept=target_accept, **options)
+        refuse_other_dynamics(self.pymc_model)
+        if draws is None and not step.can_run_in_stages(self.pymc_model):
+            draws, step.thin = stopping.FIXED_DRAWS, thin
+            self._require_room(chains * draws)
+        names, identity = stepped(steps, "steps"), fingerprint(self)
+        rng = generator(random_seed)
+        run = Chains(self.pymc_model, step, chains=chains, tune=tune, cores=cores, rng=rng)
+        with listening():
+            table = None
+            if draws is None:
+                table = run_until_converged(run, rule, self._convergence_of, progressbar)
+            else:
+                run.run(int(draws), progressbar)
+            trace = run.trace()
+            with keeping("idata", trace):
+                settings = Settings(
+                    tune, step.thin, bool(whole_path), target_accept, names, identity
+                )
+                fit = self._attached(with_state(trace, settings, run.states, self.pymc_model))
+                fit._steps = tuple(steps)
+                if table is not None:
+                    fit._convergence = table
+            with keeping("fit", fit), forgiving_output():
+                if run.shortfall:
+                    notify(run.shortfall)
+                fit._warn_of_trouble()
+        return fit
+
+    def _require_room(self, draws: int) -> None:
+        """Refuse to keep so many draws, of all the chains together, if they would not fit."""
         require_memory(
-            2 * self._bytes_per_draw * chains * draws,  # PyMC copies the draws once.
+            self._bytes_per_draw * draws,
             "The draws",
             f"Keep fewer {option('draws')} or {option('chains')}, and raise {option('thin')} to "
             "run just as long.",
         )
-        options: dict[str, Any] = {"whole_path": whole_path, "steps": steps}
-        step = sweep(self.pymc_model, thin=thin, target_accept=target_accept, **options)
-        refuse_other_dynamics(self.pymc_model)
-        names = stepped(steps, "steps")
-        settings = Settings(
-            tune, step.thin, bool(whole_path), target_accept, names, fingerprint(self)
-        )
-        with listening():
-            trace, states, shortfall, _ = sample(
-                self.pymc_model,
-                step,
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                cores=cores,
-                random_seed=generator(random_seed),
-                progressbar=progressbar,
-            )
-            with keeping("idata", trace):
-                fit = self._attached(with_state(trace, settings, states, self.pymc_model))
-                fit._steps = tuple(steps)
-            with keeping("fit", fit), forgiving_output():
-                if shortfall:
-                    notify(shortfall)
-                fit._warn_of_trouble(fit._posterior.sizes["draw"] * thin, tune)
-        return fit
+
+    def _convergence_of(self, posterior: xr.Dataset) -> pd.DataFrame:
+        return convergence.convergence_table(posterior, self._panel, self._specification.stochastic)
 
     def prior(
         self,

@@ -25,6 +25,7 @@ from gpvar_pymc.support.machine.threads import default_cores, single_blas_thread
 from gpvar_pymc.support.notices import notify
 
 _STRONGEST = 15
+_PRIOR_DRAWS = 1000
 
 
 def run(arguments: Namespace) -> int:
@@ -57,7 +58,7 @@ def _fit(arguments: Namespace) -> int:
     model = gv.GPVAR(data, **options)
     print(model, flush=True)
     if arguments.prior:
-        prior = partial(model.prior, arguments.draws, random_seed=arguments.seed)
+        prior = partial(model.prior, arguments.draws or _PRIOR_DRAWS, random_seed=arguments.seed)
         return _sample_and_save(prior, arguments.out)
     options = chosen_options(arguments, "draws", "tune", "chains", "thin")
     return _sample_and_save(partial(model.fit, **options), arguments.out)
@@ -91,8 +92,7 @@ def _summary(arguments: Namespace) -> None:
     if arguments.out:
         write_table(table.rename_axis("parameter").reset_index(), arguments.out)
     print(fit, table, sep="\n\n")
-    sweeps = fit._posterior.sizes["draw"] * fit.model._default_thin
-    print(f"\n{fit._trouble(sweeps, 0) or 'Every equation has converged.'}")
+    print(f"\n{fit._trouble() or 'Every equation has converged.'}")
 
 
 def _check(arguments: Namespace) -> None:

@@ -204,10 +204,13 @@ def _fit(command: argparse.ArgumentParser) -> None:
         "Without --gp, each of these implies --gp paper. Only --linear also goes with "
         "the other two models.",
     )
-    text = "sweeps per kept draw (default: 2 in the sparse model, 1 in the paper's)"
-    sampling = _sampling(command, 1000, 400, 4)
-    count(sampling, "--thin", None, text)
-    text = "save --draws independent draws of the prior, in place of the posterior"
+    running(command)
+    sampling = command.add_argument_group("sampling")
+    count(sampling, "--draws", None, "draws to keep from each chain (default: until they converge)")
+    count(sampling, "--tune", None, "sweeps to discard first (default: by the model)", minimum=0)
+    count(sampling, "--chains", 4, "number of chains")
+    count(sampling, "--thin", None, "sweeps per kept draw (default: by the model and its size)")
+    text = "save --draws (default: 1000) independent draws of the prior, in place of the posterior"
     sampling.add_argument("--prior", action="store_true", help=text)
 
 

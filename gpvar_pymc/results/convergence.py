@@ -161,7 +161,9 @@ def _label(variable: xr.DataArray, element: int, dates: pd.Index) -> str:
     """Name one element of a variable in words, without its equation."""
     position = np.unravel_index(element, variable.shape[2:])
     words = [
-        _PHRASES.get(dim, "at {}").format(label(dates[i]) if dim == TIME else variable[dim].values[i])
+        _PHRASES.get(dim, "at {}").format(
+            label(dates[i]) if dim == TIME else variable[dim].values[i]
+        )
         for dim, i in zip(map(str, variable.dims[2:]), position, strict=True)
         if dim != ENDOGENOUS
     ]

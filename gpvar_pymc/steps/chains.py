@@ -12,8 +12,10 @@ from typing import Any
 import cloudpickle
 import joblib
 import numpy as np
+import pymc as pm
 import pytensor
 from joblib.externals.loky.backend import resource_tracker
+from pymc.step_methods.arraystep import PopulationArrayStepShared
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 
 from gpvar_pymc.model.graph import Point
@@ -78,6 +80,16 @@ class ChainStep(CompoundStep):
         given no tuning, and a generator that has spawned no other.
         """
         self._length, self._states = length, states
+
+    def can_run_in_stages(self, model: pm.Model) -> bool:
+        """Return whether a chain's final state will hold all that it needs to go on exactly.
+
+        It does not if PyMC adds steps of its own beside this one, or runs the chains as one
+        population.
+        """
+        is_whole = set(self.vars) >= set(model.value_vars)
+        interact = any(isinstance(x, PopulationArrayStepShared) for x in self.methods)
+        return is_whole and not interact and self._state() is not None
 
     def can_resume(self, state: Any) -> bool:
         """Return whether a chain's final state is one of these steps, by restoring it."""

@@ -150,7 +150,7 @@ def test_the_default_grids_piles_are_reported_quietly(us_fit):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", gv.ConvergenceWarning)
-        us_fit._warn_of_trouble(100, 100)
+        us_fit._warn_of_trouble()
 
 
 def test_a_pile_on_the_users_own_range_is_a_warning(short_fit):

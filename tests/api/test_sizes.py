@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpvar_pymc as gv
-from gpvar_pymc.api import gpvar
+from gpvar_pymc.api.sampling.chains import Chains
 from tests.helpers import scripts
 from tests.helpers.linear import DATA
 
@@ -48,7 +48,7 @@ SIZES = {
     ("call", "name"), [(call, name) for call, names in SIZES.items() for name in names.split()]
 )
 def test_a_huge_size_is_refused_by_name_before_any_sampling(kinked, monkeypatch, call, name):
-    monkeypatch.setattr(gpvar, "sample", lambda *_, **__: pytest.fail("It began to sample."))
+    monkeypatch.setattr(Chains, "run", lambda *_, **__: pytest.fail("It began to sample."))
     with pytest.raises((ValueError, MemoryError), match=rf"\b{name}\b"):
         CALLS[call](kinked, **{name: HUGE})
 
@@ -76,7 +76,6 @@ def test_under_ulimit_the_sizes_that_the_machine_could_hold_are_refused_too(tmp_
         resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**9, -1))
         one_date = {"histories": "2000Q1", "horizon": 1, "samples": 10**6}
         for call in [
-            lambda: model.fit(5, tune=10**6, chains=1),
             lambda: model.fit(10**5),
             lambda: fit.girf("FFR", **one_date),
             lambda: fit.fevd(**one_date),
@@ -87,5 +86,5 @@ def test_under_ulimit_the_sizes_that_the_machine_could_hold_are_refused_too(tmp_
                 print(error)
     """
     lines = scripts.run(script, tmp_path).stdout.splitlines()
-    cures = ["Lower tune", "fewer draws", "fewer samples", "fewer samples"]
+    cures = ["fewer draws", "fewer samples", "fewer samples"]
     assert all(cure in line for cure, line in zip(cures, lines, strict=True)), lines

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gpvar_pymc as gv
-from gpvar_pymc.api import sampling
+from gpvar_pymc.api.sampling import chains
 from gpvar_pymc.cli import main
 from gpvar_pymc.evaluate import backtest, scoring
 from gpvar_pymc.storage import fit_file
@@ -72,7 +72,7 @@ def test_after_the_last_draw_the_whole_fit_is_saved(press, number):
 
 @either_signal
 def test_during_sampling_and_again_later_the_draws_so_far_are_saved(press, number):
-    press(sampling._DrawsOnly, "record", number, call=7, times=2)
+    press(chains._Recorder, "record", number, call=7, times=2)
     press(gv.Fit, "__init__", number)
     press(Path, "write_bytes", number)
     assert status(FIT) == 130
@@ -98,7 +98,7 @@ def test_a_backtest_writes_the_scores_that_it_has_beside_an_earlier_runs(press):
 
 def test_the_demo_does_not_go_on_with_a_fit_that_was_cut_short(press, monkeypatch):
     monkeypatch.setattr(gv.datasets, "us_macro", lambda end: DATA.rename(columns={"C": "FFR"}))
-    press(sampling._DrawsOnly, "record", call=15)
+    press(chains._Recorder, "record", call=15)
     assert status(["demo", "--draws", "10", "--cores", "1"]) == 130
     assert not os.listdir("demo-output")
 

@@ -198,7 +198,7 @@ def _with_fixed_values(
         # With Q fixed, the sampler's draws of Q_free are of its prior alone.
         values["Q_free"] = values["Q"][np.tril_indices(len(values["Q"]), -1)]
     for name, value in values.items():
-        dims = _dims_of(model, name, value.ndim)
+        dims = dims_of(model, name, value.ndim)
         sizes = dict(zip(dims, value.shape, strict=True))
         coords = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
         if any(len(labels) != sizes[dim] for dim, labels in coords.items()):
@@ -210,7 +210,7 @@ def _with_fixed_values(
     return labelled(posterior)
 
 
-def _dims_of(model: pm.Model, name: str, ndim: int) -> list[str]:
+def dims_of(model: pm.Model, name: str, ndim: int) -> list[str]:
     """Return a variable's dimensions, with those that have no name numbered as ArviZ does."""
     declared = model.named_vars_to_dims.get(name)
     if not declared:

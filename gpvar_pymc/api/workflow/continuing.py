@@ -78,14 +78,14 @@ def draw_spacing(posterior: xr.Dataset) -> int:
     return int(gaps[0]) if len(gaps) == 1 and gaps[0] > 0 else 1
 
 
-def joined(old: Trace, new: Trace, chains: list[int] | None) -> Trace:
+def joined(old: Trace, new: Trace, chains: list[int]) -> Trace:
     """Return a trace of the ``old`` draws and then the ``new``, with no state of the sampler.
 
     Whatever was computed from the old draws alone is left out, be it a group or a variable.
-    ``chains`` has the positions of the old chains that went on, if not all did.
+    ``chains`` has the positions of the old chains that went on.
     """
     before, after = groups(old), groups(new)
-    if chains is not None:
+    if len(chains) < before["posterior"].sizes["chain"]:
         for name in {"posterior", "sample_stats"}.intersection(before):
             before[name] = before[name].isel(chain=chains)
     posterior, added = before["posterior"], after["posterior"]

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from gpvar_pymc.api.attaching.trace import label_statistics
-from gpvar_pymc.api.sampling import TUNE, sample
+from gpvar_pymc.api.sampling.chains import Chains
+from gpvar_pymc.api.sampling.stopping import TUNE, default_thin
 from gpvar_pymc.api.workflow import continuing
 from gpvar_pymc.model.alterations import refuse_other_dynamics
 from gpvar_pymc.model.compat import Trace, groups
@@ -89,30 +90,30 @@ class FitChains:
                 "The sampler's state at these chains' last draws is not stored. They go on from "
                 f"those draws, after {tune:,} sweeps that tune it again and are discarded."
             )
+        run = Chains(
+            pymc_model,
+            step,
+            chains=chains,
+            tune=tune,
+            cores=cores,
+            rng=continuing.generator_from(starts),
+            starts=starts,
+            states=states,
+            earlier=length,
+        )
         with listening():
-            run = sample(
-                pymc_model,
-                step,
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                cores=cores,
-                random_seed=continuing.generator_from(starts),
-                progressbar=progressbar,
-                starts=starts,
-                states=states,
-                earlier=length,
-            )
-            with keeping("idata", run.trace):
-                label_trace(run.trace)
-                label_statistics(run.trace, model._panel.names)
-                trace = continuing.joined(self.idata, run.trace, run.kept)
+            run.run(draws, progressbar)
+            added = run.trace()
+            with keeping("idata", added):
+                label_trace(added)
+                label_statistics(added, model._panel.names)
+                trace = continuing.joined(self.idata, added, run.kept)
                 fit = model._attached(with_state(trace, settings, run.states, pymc_model))
                 fit._steps = steps
             with keeping("fit", fit), forgiving_output():
                 if run.shortfall:
                     notify(run.shortfall)
-                fit._warn_of_trouble(fit._posterior.sizes["draw"] * thin, settings.tune)
+                fit._warn_of_trouble()
         return fit
 
     def _settings(self, steps: Sequence[AnyStep]) -> Settings:
@@ -120,7 +121,7 @@ class FitChains:
         model, names = self.model, stepped(steps, "steps")
         settings = read_settings(self.idata)
         if settings is None:
-            thin = model._default_thin
+            thin = default_thin(model._specification)
             return Settings(TUNE, thin, False, None, names, continuing.fingerprint(model))
         if names == settings.stepped:
             return settings

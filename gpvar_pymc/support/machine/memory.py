@@ -9,18 +9,28 @@ import psutil
 
 _OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), "/sys/fs/cgroup"
 _WORTH_COLLECTING = 5e7  # In bytes.
+# The bytes that were asked for since the last collection, and so may have been dropped since.
+_granted = 0.0
 
 
 def require_memory(size: float, what: str, cure: str) -> None:
     """Raise if ``size`` bytes would take most of the memory that this process can have."""
-    room = 0.75 * memory_limit()
+    global _granted
+    room = memory_room()
     if size > room:
         raise MemoryError(
             f"{what} would take {size / 1e9:,.1f} GB, and there is room for "
             f"{room / 1e9:,.1f} GB. {cure}"
         )
-    if size > _WORTH_COLLECTING:
+    if min(size, _granted) > _WORTH_COLLECTING:
         gc.collect()  # A model that was dropped is still held by the cycles in its graph.
+        _granted = 0.0
+    _granted += size
+
+
+def memory_room() -> float:
+    """Return the bytes that one result may take."""
+    return 0.75 * memory_limit()
 
 
 def memory_limit() -> float:

@@ -1,0 +1,1 @@
+"""How a fit runs its chains, where it keeps their draws, and when it stops."""
