@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pymc as pm
-import xarray as xr
 
 from gpvar_pymc.api.attaching.earlier import EarlierModels
 from gpvar_pymc.api.attaching.provenance import check_provenance
@@ -29,7 +28,6 @@ from gpvar_pymc.model.names import LONG_RUN_NAMES, refuse_reserved
 from gpvar_pymc.model.specification import Specification, chooses_levels
 from gpvar_pymc.numerics.processes.grid import Grid
 from gpvar_pymc.numerics.processes.kernels import Kernel
-from gpvar_pymc.results import convergence
 from gpvar_pymc.steps.sweep import AnyStep, stepped, sweep
 from gpvar_pymc.storage.netcdf import OWN
 from gpvar_pymc.storage.sampler_state import OTHER_MODEL, Settings, with_state
@@ -271,15 +269,13 @@ class GPVAR(EarlierModels):
         variables, dates = panel.observed.shape
         size = self._bytes_per_draw
         rule = stopping.StoppingRule.of(variables, dates, size, chains, thin, may_thin)
-        length = (
-            rule.first if draws is None else stopping.Length(whole_number("draws", draws), thin)
-        )
-        self._require_room(chains * length.draws)
+        draws = None if draws is None else whole_number("draws", draws)
+        self._require_room(chains * (draws or rule.first.draws))
         options: dict[str, Any] = {"whole_path": whole_path, "steps": steps}
-        step = sweep(self.pymc_model, thin=length.thin, target_accept=target_accept, **options)
+        step = sweep(self.pymc_model, thin=thin, target_accept=target_accept, **options)
         refuse_other_dynamics(self.pymc_model)
         if draws is None and not step.can_run_in_stages(self.pymc_model):
-            draws, step.thin = stopping.FIXED_DRAWS, thin
+            draws = stopping.FIXED_DRAWS
             self._require_room(chains * draws)
         names, identity = stepped(steps, "steps"), fingerprint(self)
         rng = generator(random_seed)
@@ -287,9 +283,9 @@ class GPVAR(EarlierModels):
         with listening():
             table = None
             if draws is None:
-                table = run_until_converged(run, rule, self._convergence_of, progressbar)
+                table = run_until_converged(run, rule, panel, spec.stochastic, progressbar)
             else:
-                run.run(int(draws), progressbar)
+                run.run(draws, progressbar)
             trace = run.trace()
             with keeping("idata", trace):
                 settings = Settings(
@@ -313,9 +309,6 @@ class GPVAR(EarlierModels):
             f"Keep fewer {option('draws')} or {option('chains')}, and raise {option('thin')} to "
             "run just as long.",
         )
-
-    def _convergence_of(self, posterior: xr.Dataset) -> pd.DataFrame:
-        return convergence.convergence_table(posterior, self._panel, self._specification.stochastic)
 
     def prior(
         self,

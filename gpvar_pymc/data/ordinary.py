@@ -39,8 +39,10 @@ def ordinary_ranges(values: np.ndarray) -> Ranges:
 def robust_sd(deviations: np.ndarray) -> float:
     """Estimate an sd from the 90% quantile of the absolute deviations from a centre."""
     sizes = np.abs(deviations)
-    moves = sizes[sizes >= _AT_REST * np.sqrt(np.mean(sizes**2))]
-    return float(np.quantile(moves, 0.9) / ndtri(0.95))
+    moves = np.sort(sizes[sizes >= _AT_REST * np.sqrt(np.mean(sizes**2))])
+    # This is np.quantile, whose checks would take a fifth of the time of declaring a model.
+    quantile = np.interp(0.9 * (len(moves) - 1), np.arange(len(moves)), moves)
+    return float(quantile / ndtri(0.95))
 
 
 def _of_one_series(series: np.ndarray) -> tuple[float, float, float, float]:

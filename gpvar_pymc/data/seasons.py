@@ -137,17 +137,25 @@ def _test(windows: np.ndarray, exog: np.ndarray, seasons: np.ndarray) -> tuple[f
     Each row of ``windows`` has a date's lags, oldest first, and then its value.
     """
     scaled = (windows - windows.mean()) / (windows.std() or 1.0)
-    table = pd.DataFrame(np.column_stack([exog, scaled]))
+    table = np.column_stack([exog, scaled])
     # Taking off each season's means is the same as regressing on its dummy.
-    errors, rank = _regression((table - table.mean()).to_numpy())
-    left, rank_within = _regression((table - table.groupby(seasons).transform("mean")).to_numpy())
+    errors, rank = _regression(table - table.mean(axis=0))
+    left, rank_within = _regression(table - _seasonal_means(table, seasons))
     used = len(np.unique(seasons)) + rank_within
     added, spare = used - 1 - rank, len(table) - used
     if min(added, spare) < 1 or errors.var() < _ROUNDING:
         return 1.0, 0.0
     ratio = max(errors.var() / (left.var() + _ROUNDING) - 1, 0.0) * spare / added
-    means = pd.Series(errors).groupby(seasons).transform("mean").to_numpy()
+    means = _seasonal_means(errors[:, None], seasons)
     return float(fdtrc(added, spare, ratio)), float(means.var() / errors.var())
+
+
+def _seasonal_means(table: np.ndarray, seasons: np.ndarray) -> np.ndarray:
+    """Return the table with each row replaced by the mean of the rows of its season."""
+    _, season, counts = np.unique(seasons, return_inverse=True, return_counts=True)
+    sums = np.zeros((len(counts), table.shape[1]))
+    np.add.at(sums, season, table)
+    return (sums / counts[:, None])[season]
 
 
 def _regression(table: np.ndarray) -> tuple[np.ndarray, int]:

@@ -1,7 +1,7 @@
 """Has each equation converged? They share little or nothing, so each has its own answer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -69,6 +69,8 @@ _PHRASES = {
 _COLUMNS = ["converged", "r_hat", "r_hat_of", "ess_bulk", "ess_bulk_of"]
 _SHARED = -1
 _VALUES_AT_ONCE = 2**17
+# The screen for slow quantities cuts each chain into batches, and keeps a few of each variable.
+_BATCHES, _FEWEST_SUSPECTS, _SUSPECT_SHARE = 10, 8, 0.02
 
 
 class ConvergenceWarning(UserWarning):
@@ -86,13 +88,8 @@ def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> p
             f"Convergence cannot be judged from {posterior.sizes['draw']} draws per chain. "
             f"Fit again with the default {option('draws')}."
         )
-    unknowns = kinds(panel)
-    names = [*unknowns, *parameter_names(posterior, with_lags=True)]
-    names += [name for name in ("s", DRIFT, FACTOR) if name in posterior]
-    if h_is_free:
-        names.append("h")
-    judged = [posterior[name] for name in names]
-    r_hat, ess = _diagnostics(judged)
+    unknowns, judged = kinds(panel), _judged(posterior, panel, h_is_free)
+    r_hat, ess = _diagnostics(map(_by_element, judged))
     starts = np.cumsum([0, *(math.prod(x.shape[2:]) for x in judged)])
     equations = np.concatenate(
         [panel.unknowns.series[positions] for positions in unknowns.values()]
@@ -125,17 +122,56 @@ def convergence_table(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> p
     return pd.DataFrame(rows, pd.Index(panel.names, name=VARIABLE), _COLUMNS)
 
 
-def _diagnostics(variables: Sequence[xr.DataArray]) -> tuple[np.ndarray, np.ndarray]:
-    """Return R-hat and the ESS of every element of these variables, end to end.
+def worst_of_suspects(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> tuple[float, float]:
+    """Return the worst R-hat and bulk ESS of the quantities that seem to mix most slowly.
+
+    It takes a fraction of the table's time. The table's worst figures are often these very ones,
+    and are never better. So it can show that the chains are too short, but not that they are not.
+    """
+    variables = [_by_element(x) for x in _judged(posterior, panel, h_is_free)]
+    suspects = thread_map(_suspects, variables)
+    r_hat, ess = _diagnostics(suspects)
+    return np.fmax.reduce(r_hat, initial=np.nan), np.fmin.reduce(ess, initial=np.nan)
+
+
+def _suspects(draws: np.ndarray) -> np.ndarray:
+    """Keep the few of (chains, draws, elements) whose batch means hold most of their variance."""
+    chains, length, elements = draws.shape
+    count = _FEWEST_SUSPECTS + int(_SUSPECT_SHARE * elements)
+    if elements <= count or length < _BATCHES:
+        return draws
+    batches = draws[:, : length - length % _BATCHES].reshape(chains, _BATCHES, -1, elements)
+    means = batches.mean(axis=2)
+    squares = np.einsum("cbde,cbde->e", batches, batches, dtype=float) / batches[..., 0].size
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = means.var(axis=(0, 1)) / (squares - means.mean(axis=(0, 1)) ** 2)
+    return draws[:, :, np.argsort(-share)[:count]]
+
+
+def _judged(posterior: xr.Dataset, panel: Panel, h_is_free: bool) -> list[xr.DataArray]:
+    """Return the variables that must converge. The unseen values come first, and any h last."""
+    names = [*kinds(panel), *parameter_names(posterior, with_lags=True)]
+    names += [name for name in ("s", DRIFT, FACTOR) if name in posterior]
+    if h_is_free:
+        names.append("h")
+    return [posterior[name] for name in names]
+
+
+def _by_element(variable: xr.DataArray) -> np.ndarray:
+    chains, draws, *shape = variable.shape
+    return variable.values.reshape(chains, draws, math.prod(shape))
+
+
+def _diagnostics(variables: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return R-hat and the ESS of each element of these (chains, draws, elements), end to end.
 
     The draws are copied a few elements at a time, which keeps the work in the processor's cache.
     """
     pieces = []
     for variable in variables:
-        chains, draws, *shape = variable.shape
-        flat = variable.values.reshape(chains, draws, math.prod(shape)).transpose(2, 0, 1)
+        chains, draws, elements = variable.shape
         step = max(1, _VALUES_AT_ONCE // (chains * draws))
-        pieces += [flat[start : start + step] for start in range(0, len(flat), step)]
+        pieces += [variable[:, :, i : i + step].transpose(2, 0, 1) for i in range(0, elements, step)]
     r_hat, ess = np.hstack([np.empty((2, 0)), *thread_map(r_hat_and_ess, pieces)])
     return r_hat, ess
 

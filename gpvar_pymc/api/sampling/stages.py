@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -10,6 +11,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from gpvar_pymc.api.sampling.chains import INTERRUPTED, Chains
 from gpvar_pymc.api.sampling.stopping import Length, StoppingRule
+from gpvar_pymc.data.panel import Panel
+from gpvar_pymc.results import convergence
 from gpvar_pymc.storage.portable import labelled
 from gpvar_pymc.support.interrupts import listening
 from gpvar_pymc.support.keeping import keeping
@@ -20,38 +23,54 @@ _REDRAW_EVERY = 0.25  # In seconds.
 
 
 def run_until_converged(
-    chains: Chains,
-    rule: StoppingRule,
-    judge: Callable[[xr.Dataset], pd.DataFrame],
-    progressbar: bool,
+    chains: Chains, rule: StoppingRule, panel: Panel, h_is_free: bool, progressbar: bool
 ) -> pd.DataFrame | None:
-    """Run new chains, and ``judge`` their posterior after each stage.
+    """Run new chains, and judge them after each stage.
 
-    Returns the convergence table of the draws at which they stopped, or None if those were not
-    judged. Each stage goes on from the chains' states, so the draws are those of one longer run.
+    Returns the convergence table of the draws at which they stopped, or None if it was not needed.
+    Each stage goes on from the chains' states, so the draws are those of one longer run.
     """
     with listening() as interrupt, _bar(progressbar, len(chains.kept)) as bar:
         length = rule.first
-        bar.show("Tuning and sampling", chains.tune + length.sweeps)
+        chains.step.thin = length.thin
+        bar.show("Sampling", chains.tune + length.sweeps)
         chains.run(length.draws, False, bar.advance)
-        while not chains.shortfall:
+        while chains.states and not chains.shortfall:
             try:
-                table = judge(labelled(chains.arrays.as_dataset()))
+                verdict = judge(labelled(chains.arrays.as_dataset()), length, rule, panel, h_is_free)
             except (Exception, KeyboardInterrupt):  # The fit tries again, and warns if it fails.
-                return None
-            r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
-            figures = f"R-hat {r_hat:.3f}, ESS {ess:,.0f}"
-            following = rule.following(length, r_hat, ess) if chains.states else None
-            if following is None:
-                bar.show(figures, chains.tune + length.sweeps)
-                return table
+                break
+            length = verdict.following or length
+            bar.show(f"R-hat {verdict.r_hat:.3f}, ESS {verdict.ess:,.0f}", chains.tune + length.sweeps)
+            if verdict.following is None:
+                return verdict.table
             if interrupt.pressed:
                 chains.end(INTERRUPTED)
-                return table
-            length = following
-            bar.show(f"{figures}: going on", chains.tune + length.sweeps)
-            _go_on(chains, length, bar.advance)
+            else:
+                _go_on(chains, length, bar.advance)
     return None
+
+
+class Verdict(NamedTuple):
+    """The worst figures that were found, and the next length; or None, and the whole table."""
+
+    r_hat: float
+    ess: float
+    following: Length | None
+    table: pd.DataFrame | None = None
+
+
+def judge(
+    posterior: xr.Dataset, length: Length, rule: StoppingRule, panel: Panel, h_is_free: bool
+) -> Verdict:
+    """Apply the rule. A few slow quantities can make the chains go on; only all can stop them."""
+    r_hat, ess = convergence.worst_of_suspects(posterior, panel, h_is_free)
+    following = rule.following(length, r_hat, ess)
+    if following is not None:
+        return Verdict(r_hat, ess, following)
+    table = convergence.convergence_table(posterior, panel, h_is_free)
+    r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
+    return Verdict(r_hat, ess, rule.following(length, r_hat, ess), table)
 
 
 def _go_on(chains: Chains, length: Length, tick: Callable[[int], None]) -> None:
