@@ -4,9 +4,12 @@ Each replication draws the unknowns from the prior and the left-hand sides from 
 tests' dense implementation; the lags stay fixed. It then tunes and runs a chain from the model's
 usual starting point, and ranks the truth among the draws. An exact sampler gives uniform ranks.
 ``--variant`` takes one of the tests' sparse or Student-t models in place of the paper's.
+``--default-length`` runs four chains that stop as those of ``fit()`` do, and ranks the truth among
+evenly spaced draws of theirs.
 """
 
 import argparse
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 
@@ -17,6 +20,9 @@ from rich.progress import track
 from scipy import stats
 
 import gpvar_pymc as gv
+from gpvar_pymc.api.sampling import stopping
+from gpvar_pymc.api.sampling.chains import Chains
+from gpvar_pymc.api.sampling.stages import run_until_converged
 from tests.helpers import broken, broken_sparse, dense_sparse
 from tests.helpers.dense import KERNELS, Dense, from_pymc, simulated_data
 from tests.helpers.dense_variants import ROLES
@@ -29,14 +35,14 @@ TUNE, DRAWS, THIN, BINS = 200, 39, 12, 20
 def problem(variant: str | None, fault: str | None):
     if variant:
         dense = dense_sparse.variant(variant)
-        model = dense.model().pymc_model
+        declared = dense.model()
     else:
         data = simulated_data(DATES + LAGS, VARIABLES)
-        dense, model = Dense(data, LAGS, gv.Grid()), gv.GPVAR(data, LAGS, gp="paper").pymc_model
-    sweep = gv.sweep(model, thin=THIN)
+        dense, declared = Dense(data, LAGS, gv.Grid()), gv.GPVAR(data, LAGS, gp="paper")
+    sweep = gv.sweep(declared.pymc_model, thin=THIN)
     if fault:
         getattr(broken_sparse if variant else broken, fault)(sweep, pytest.MonkeyPatch())
-    return dense, model, sweep, model.initial_point()
+    return dense, declared, sweep
 
 
 def of_variant(dense: dense_sparse.Variant, point: dict, y: np.ndarray) -> dict[str, np.ndarray]:
@@ -73,8 +79,40 @@ def quantities(dense: Dense, point: dict, y: np.ndarray) -> dict[str, np.ndarray
     }
 
 
-def ranks(variant: str | None, fault: str | None, seed: int) -> dict[str, np.ndarray]:
-    dense, model, sweep, point = problem(variant, fault)
+def fixed_length(declared: gv.GPVAR, sweep, rng: np.random.Generator) -> list[dict]:
+    """Return the draws of one tuned and thinned chain."""
+    point, draws = sweep.first_point, []
+    for step in sweep.methods:
+        step.set_rng(rng)
+    for _ in range(TUNE):
+        point, _ = sweep.step(point)
+    sweep.stop_tuning()
+    for _ in range(DRAWS):
+        point, _ = sweep.step(point)
+        draws.append(from_pymc(declared.pymc_model, {key: x.copy() for key, x in point.items()}))
+    return draws
+
+
+def default_length(declared: gv.GPVAR, sweep, rng: np.random.Generator) -> list[dict]:
+    """Return evenly spaced draws of chains that were tuned, thinned and stopped as by default."""
+    model, spec, panel = declared.pymc_model, declared._specification, declared._panel
+    size, thin = declared._bytes_per_draw, stopping.default_thin(spec)
+    rule = stopping.StoppingRule.of(*panel.observed.shape, size, 4, thin, may_thin=True)
+    chains = Chains(model, sweep, chains=4, tune=stopping.default_tune(spec), cores=1, rng=rng)
+    run_until_converged(chains, rule, panel, spec.stochastic, progressbar=False)
+    posterior = chains.arrays.as_dataset()
+    positions = np.linspace(0, 4 * chains.length - 1, DRAWS).astype(int)
+    return [
+        {rv.name: posterior[rv.name].values[divmod(i, chains.length)] for rv in model.free_RVs}
+        for i in positions
+    ]
+
+
+def ranks(
+    variant: str | None, fault: str | None, run: Callable, seed: int
+) -> dict[str, np.ndarray]:
+    dense, declared, sweep = problem(variant, fault)
+    model = declared.pymc_model
     measure = of_variant if variant else quantities
     rng = np.random.default_rng(seed)
     truth = dense.prior_draw(rng)
@@ -82,16 +120,7 @@ def ranks(variant: str | None, fault: str | None, seed: int) -> dict[str, np.nda
     model["series"].set_value(y)
     if variant:
         model["observed"].set_value(y[:, dense.used])
-    for step in sweep.methods:
-        step.set_rng(rng)
-    for _ in range(TUNE):
-        point, _ = sweep.step(point)
-    sweep.stop_tuning()
-    draws = []
-    for _ in range(DRAWS):
-        point, _ = sweep.step(point)
-        draws.append(measure(dense, from_pymc(model, point), y))
-
+    draws = [measure(dense, draw, y) for draw in run(declared, sweep, rng)]
     return {
         name: rank(true, np.array([draw[name] for draw in draws]), rng)
         for name, true in measure(dense, truth, y).items()
@@ -105,10 +134,12 @@ def rank(true: np.ndarray, draws: np.ndarray, rng: np.random.Generator) -> np.nd
     return (draws < true).sum(axis=0) + rng.integers((draws == true).sum(axis=0) + 1)
 
 
-def attempt(variant: str | None, fault: str | None, seed: int) -> dict[str, np.ndarray] | str:
+def attempt(
+    variant: str | None, fault: str | None, run: Callable, seed: int
+) -> dict[str, np.ndarray] | str:
     """Return the ranks, or else the error, so that one replication cannot cost all the others."""
     try:
-        return ranks(variant, fault, seed)
+        return ranks(variant, fault, run, seed)
     except (ArithmeticError, ValueError) as error:
         return f"Seed {seed}: {error!r}"
 
@@ -141,12 +172,14 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--variant", choices=[*dense_sparse.SPARSE, *dense_sparse.STUDENT])
     parser.add_argument("--fault", help="a function of tests/helpers/broken*.py")
+    parser.add_argument("--default-length", action="store_true", help="stop as fit() does")
     parser.add_argument("--cores", type=int, help="default: all")
     parser.add_argument("--plot", default="calibration.png")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.replications)
+    run = default_length if options.default_length else fixed_length
     with ProcessPoolExecutor(options.cores) as pool:
-        running = pool.map(partial(attempt, options.variant, options.fault), seeds)
+        running = pool.map(partial(attempt, options.variant, options.fault, run), seeds)
         outcomes = list(track(running, "Replications", len(seeds)))
     results = [outcome for outcome in outcomes if isinstance(outcome, dict)]
     errors = [outcome for outcome in outcomes if isinstance(outcome, str)]

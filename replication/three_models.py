@@ -30,7 +30,7 @@ def fits(data: pd.DataFrame, lags: int, levels: bool) -> Iterator[tuple[str, gv.
         "sparse": {"gp": "sparse"},
     }
     for name, options in models.items():
-        yield name, gv.GPVAR(data, lags, levels=levels, **options).fit(chains=2, **QUIET)
+        yield name, gv.GPVAR(data, lags, levels=levels, **options).fit(1000, chains=2, **QUIET)
 
 
 def responses(fit: gv.Fit, shock: Any, size: float, **options: Any) -> gv.Responses:

@@ -171,7 +171,9 @@ def _diagnostics(variables: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarra
     for variable in variables:
         chains, draws, elements = variable.shape
         step = max(1, _VALUES_AT_ONCE // (chains * draws))
-        pieces += [variable[:, :, i : i + step].transpose(2, 0, 1) for i in range(0, elements, step)]
+        pieces += [
+            variable[:, :, i : i + step].transpose(2, 0, 1) for i in range(0, elements, step)
+        ]
     r_hat, ess = np.hstack([np.empty((2, 0)), *thread_map(r_hat_and_ess, pieces)])
     return r_hat, ess
 

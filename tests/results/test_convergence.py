@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpvar_pymc as gv
-from gpvar_pymc.results.convergence import complaint
+from gpvar_pymc.results.convergence import complaint, convergence_table, worst_of_suspects
 
 
 def altered(fit, change):
@@ -33,6 +33,23 @@ def test_the_complaint_names_the_equation_the_date_and_the_cure(fit):
     message = complaint(table, sweeps=2000, tune=300, chains=1, draws=None)
     assert "the chain's two halves disagree" in message
     assert "extend" not in message
+
+
+def test_the_screen_finds_a_slow_quantity_and_never_overstates_one(fit, rng):
+    posterior = fit._posterior.isel(draw=slice(300)).copy(deep=True)
+
+    def figures():
+        table = convergence_table(posterior, fit._panel, True)
+        exact = table["r_hat"].max(), table["ess_bulk"].min()
+        return worst_of_suspects(posterior, fit._panel, True), exact
+
+    screened, exact = figures()
+    assert screened[0] <= exact[0]
+    assert screened[1] >= exact[1]
+    posterior["h"].values[:, :, 2, 7] = 50 + 0.01 * rng.standard_normal((4, 300)).cumsum(axis=1)
+    screened, exact = figures()
+    assert screened == pytest.approx(exact)
+    assert exact[1] < 20
 
 
 def test_a_volatility_that_never_moves_is_not_converged(fit):

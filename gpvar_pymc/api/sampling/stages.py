@@ -37,11 +37,15 @@ def run_until_converged(
         chains.run(length.draws, False, bar.advance)
         while chains.states and not chains.shortfall:
             try:
-                verdict = judge(labelled(chains.arrays.as_dataset()), length, rule, panel, h_is_free)
+                verdict = judge(
+                    labelled(chains.arrays.as_dataset()), length, rule, panel, h_is_free
+                )
             except (Exception, KeyboardInterrupt):  # The fit tries again, and warns if it fails.
                 break
             length = verdict.following or length
-            bar.show(f"R-hat {verdict.r_hat:.3f}, ESS {verdict.ess:,.0f}", chains.tune + length.sweeps)
+            bar.show(
+                f"R-hat {verdict.r_hat:.3f}, ESS {verdict.ess:,.0f}", chains.tune + length.sweeps
+            )
             if verdict.following is None:
                 return verdict.table
             if interrupt.pressed:

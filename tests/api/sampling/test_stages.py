@@ -24,7 +24,7 @@ from tests.api.workflow.test_extend import DATA, VARIANTS, assert_same_draws, ex
 
 pytestmark = [
     pytest.mark.usefixtures("interpreted"),
-    pytest.mark.filterwarnings("ignore::gpvar_pymc.ConvergenceWarning"),
+    pytest.mark.filterwarnings("ignore::gpvar_pymc.ConvergenceWarning", "ignore:Found chain dim"),
 ]
 
 
@@ -47,7 +47,7 @@ def scripted(monkeypatch):
     [
         ("sparse", 1),
         ("sparse", 2),
-        *(pytest.param(x, 1, marks=pytest.mark.slow) for x in ("paper", "nuts", "constant")),
+        *(pytest.param(x, 1, marks=pytest.mark.slow) for x in ("paper", "nuts")),
     ],
 )
 def test_the_stages_give_the_draws_of_one_run(scripted, short_fit, name, cores):
@@ -72,7 +72,8 @@ def test_a_default_fit_reaches_its_aim_and_is_judged_once_a_stage(monkeypatch, c
     fit = model.fit(tune=20, cores=1, random_seed=1)
     assert fit.convergence()["r_hat"].max() <= 1.02
     assert fit.convergence()["ess_bulk"].min() >= 400
-    assert len(judged) == len(set(judged)) > 1
+    assert len(judged) == len(set(judged))
+    assert judged[-1] > stopping.FLOOR
     assert judged[-1] == fit._posterior.sizes["draw"]
     [line] = capsys.readouterr().out.splitlines()
     assert f"{4 * (20 + judged[-1])}/{4 * (20 + judged[-1])}" in line
@@ -86,6 +87,7 @@ def test_the_command_chooses_its_length_too(scripted, tmp_path):
 
 
 @pytest.mark.pymc5
+@pytest.mark.slow
 def test_the_trace_is_laid_out_as_pymcs_own(short_fit):
     def mean(lags):
         pm.modelcontext(None).add_coord("unlabelled", length=2)

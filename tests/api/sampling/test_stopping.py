@@ -1,5 +1,7 @@
 """The rule by which a fit stops, on chains whose target and speed of mixing are known."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -76,7 +78,7 @@ def test_every_run_ends_within_its_memory(variables, dates, chains, thin, may_th
     rule = StoppingRule.of(variables, dates, size, chains, thin, may_thin)
     found = lengths(rule, mixing_in(time, chains))
     assert len(found) < 12
-    for before, after in zip(found, found[1:], strict=False):
+    for before, after in pairwise(found):
         assert after.sweeps > before.sweeps
         assert after.thin in (before.thin, 2 * before.thin)
         assert before.draws % 2 == 0

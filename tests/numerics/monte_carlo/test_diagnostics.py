@@ -14,7 +14,7 @@ pytestmark = pytest.mark.compiled
 @given(
     seed=st.integers(0, 1000),
     chains=st.integers(2, 4),
-    length=st.sampled_from([200, 301]),
+    length=st.sampled_from([200, 301, 60]),
     rho=st.sampled_from([-0.3, 0.0, 0.6, 0.95]),
     offset=st.sampled_from([0.0, 1.0]),
     ties=st.booleans(),
