@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from pymc.initial_point import make_initial_point_fn
-from pytensor.ifelse import ifelse
+from pytensor import ifelse
 
 import gpvar_pymc as gv
 from gpvar_pymc.model.stored import InitialPoint, Model

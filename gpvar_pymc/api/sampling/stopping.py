@@ -30,6 +30,8 @@ LARGE = 90_000
 CAP_MULTIPLE, LEAST_CAP = 3, 2000
 # After this share of the cap they stop if, at their rate so far, they would not pass by the cap.
 FAIR_TRIAL = 0.25
+# They stop at once at such an R-hat. It is of ranks, so only chains that hardly move reach it.
+STUCK_R_HAT = 20
 # Those lengths are for so many chains. Fewer chains may each run longer, in proportion.
 CHAINS = 4
 # A stage aims this far beyond the length that seems needed, and multiplies the length by so much.
@@ -112,7 +114,7 @@ class StoppingRule:
         same thinning or twice as much.
         """
         sweeps = length.sweeps
-        if not math.isfinite(r_hat) or sweeps >= self.cap:  # An infinite R-hat is of a stuck chain.
+        if math.isnan(r_hat) or r_hat > STUCK_R_HAT or sweeps >= self.cap:
             return None
         to_aim = sweeps * _shortfall(r_hat, ess, AIM_R_HAT, AIM_ESS)
         to_pass = sweeps * _shortfall(r_hat, ess, MAX_R_HAT, MIN_ESS)
