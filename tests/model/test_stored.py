@@ -33,5 +33,5 @@ def test_the_first_point_is_pymcs(data, gp):
 
 def test_a_graph_that_numpy_cannot_evaluate_is_left_to_pymc():
     with Model() as model:
-        pm.Normal("x", ifelse(pm.Normal("z") < 1, pt.full(3, 2.0), pt.zeros(3)))
+        pm.Normal("x", ifelse(pm.Normal("z") < 1, pt.zeros(3) + 2, pt.zeros(3)))
     np.testing.assert_array_equal(model.initial_point()["x"], [2, 2, 2])

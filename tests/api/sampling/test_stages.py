@@ -116,7 +116,9 @@ def test_chains_without_a_state_run_once(bvar, scripted, short_fit, monkeypatch)
     assert short_fit(bvar, None, steps=[step])._posterior.sizes["draw"] == 13
 
 
-def test_ctrl_c_between_stages_or_in_a_later_one_keeps_the_draws_so_far(bvar, scripted, short_fit, ctrl_c):
+def test_ctrl_c_between_stages_or_in_a_later_one_keeps_the_draws_so_far(
+    bvar, scripted, short_fit, ctrl_c
+):
     options = {"chains": 2, "cores": 1, "tune": 2}
     whole = short_fit(bvar, 22, steps=ctrl_c_at(-5), **options)._posterior["h"].values
     # The chains run in turn: for 12 sweeps each, then 6, and then 6 more.
