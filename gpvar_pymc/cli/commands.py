@@ -187,6 +187,7 @@ def _backtest(arguments: Namespace) -> int:
             focus=names(arguments.focus, list(data)),
             executor=executor,
             every=arguments.every,
+            run_length=arguments.run_length,
             trust_checkpoint=arguments.trust_checkpoint,
             **chosen_options(arguments, "window", "checkpoint", "draws", "tune", "chains"),
         )

@@ -1,9 +1,12 @@
 """The demo: the default model and the paper's on US data to 2026, to plots, tables and a report."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gpvar_pymc as gv
+from gpvar_pymc.cli.alongside import alongside
 from gpvar_pymc.cli.outputs import write_figure, write_table
 from gpvar_pymc.support.interrupts import listening, uninterrupted
 
@@ -11,33 +14,36 @@ SPARSE, PAPER = "the sparse model", "the paper's model"
 
 # The funds rate's target range has never been lower than 0 to 0.25%.
 OPTIONS: dict[str, dict[str, Any]] = {SPARSE: {"floor": {"FFR": 0.25}}, PAPER: {"gp": "paper"}}
+# The number of draws from which the responses are simulated, unless the chains' length is given.
+SAMPLES = 333
 
 
-def run_demo(folder: Path, draws: int, seed: int) -> None:
+def run_demo(folder: Path, draws: int | None, seed: int) -> None:
     from gpvar_pymc.report.findings import in_words  # It loads PyMC, which is slow.
 
-    data, fits, both = gv.datasets.us_macro(end=None), {}, {}
+    data, declare = gv.datasets.us_macro(end=None), partial(gv.GPVAR, lags=5)
     print("Fitting two models. The first run also compiles the sampler.", flush=True)
-    for name in (SPARSE, PAPER):
-        model = gv.GPVAR(data, lags=5, **OPTIONS[name])
+    # Compiling takes one core, so the models do it side by side.
+    papers = partial(_papers_results, partial(declare, data, **OPTIONS[PAPER]), draws, seed)
+    with alongside(papers) as wait_for_the_papers:
+        model = declare(data, **OPTIONS[SPARSE])
         print(model, flush=True)
-        with listening() as interrupt:
-            fits[name] = model.fit(draws, tune=min(draws, 400), random_seed=seed)
-        if interrupt.pressed:  # A fit that was cut short must not pass for the demo's.
-            raise KeyboardInterrupt
-        both[name] = fits[name].girf("UNC", [1, -1, 2], samples=draws // 3, random_seed=seed)
-    fit, responses = fits[SPARSE], both[SPARSE]
-    forecast, findings = fit.forecast(horizon=8, random_seed=seed), gv.compare_findings(both)
+        fit, responses = _fit_and_shock(model, draws, seed, progressbar=True)
+        forecast = fit.forecast(horizon=8, random_seed=seed)
+        tables = {
+            "parameters": fit.summary().rename_axis("parameter").reset_index(),
+            "convergence": fit.convergence().reset_index(),
+            "nonlinearities": fit.nonlinearities(),
+            "forecast": forecast.summary(),
+            "responses": responses.summary(),
+        }
+        print(f"Finishing {PAPER}.", flush=True)
+        description, papers_convergence, papers_responses = wait_for_the_papers()
+    print(description, flush=True)
 
-    tables = {
-        "parameters": fit.summary().rename_axis("parameter").reset_index(),
-        "convergence": fit.convergence().reset_index(),
-        "nonlinearities": fit.nonlinearities(),
-        "forecast": forecast.summary(),
-        "responses": responses.summary(),
-        "paper_responses": both[PAPER].summary(),
-        "findings": findings,
-    }
+    both = {SPARSE: responses, PAPER: papers_responses}
+    findings = gv.compare_findings(both)
+    tables |= {"paper_responses": papers_responses.summary(), "findings": findings}
     with uninterrupted():  # The folder never mixes two runs' files.
         for name, table in tables.items():
             write_table(table, folder / f"{name}.csv")
@@ -49,7 +55,7 @@ def run_demo(folder: Path, draws: int, seed: int) -> None:
         fit.report(folder / "report.html", responses, forecast=forecast, compare=both, title=title)
 
     print(
-        "\n" + "\n".join(_converged(*pair) for pair in fits.items()),
+        f"\n{_converged(SPARSE, fit)}\n{papers_convergence}",
         f"Under {SPARSE}:",
         forecast,
         responses,
@@ -57,6 +63,28 @@ def run_demo(folder: Path, draws: int, seed: int) -> None:
         f"Plots, tables and report.html are in {folder}",
         sep="\n\n",
     )
+
+
+def _fit_and_shock(
+    model: "gv.GPVAR", draws: int | None, seed: int, progressbar: bool
+) -> tuple["gv.Fit", "gv.Responses"]:
+    running: dict[str, Any] = {"random_seed": seed, "progressbar": progressbar}
+    length: dict[str, Any] = {} if draws is None else {"draws": draws, "tune": min(draws, 400)}
+    with listening() as interrupt:
+        fit = model.fit(**length, **running)
+    if interrupt.pressed:  # A fit that was cut short must not pass for the demo's.
+        raise KeyboardInterrupt
+    samples = SAMPLES if draws is None else draws // 3
+    return fit, fit.girf("UNC", [1, -1, 2], samples=samples, **running)
+
+
+def _papers_results(
+    declare: Callable[[], "gv.GPVAR"], draws: int | None, seed: int
+) -> tuple[str, str, "gv.Responses"]:
+    """Return all that is shown of the paper's model, whose fit is too large to send back."""
+    model = declare()
+    fit, responses = _fit_and_shock(model, draws, seed, progressbar=False)
+    return repr(model), _converged(PAPER, fit), responses
 
 
 def _converged(name: str, fit: "gv.Fit") -> str:

@@ -188,7 +188,7 @@ def _data_and_model(command: argparse.ArgumentParser, of_the_papers: str) -> Non
     add("--lag-decay", type=float, metavar="X", help=text)
 
 
-def _sampling(command: argparse.ArgumentParser, draws: int, tune: int, chains: int) -> Any:
+def _sampling(command: argparse.ArgumentParser, draws: int | None, tune: int, chains: int) -> Any:
     running(command)
     group = command.add_argument_group("sampling")
     count(group, "--draws", draws, "draws to keep from each chain")
@@ -296,11 +296,12 @@ def _backtest(command: argparse.ArgumentParser) -> None:
         command,
         "These describe paper, own-gp and minnesota-gp. --models takes the place of --linear.",
     )
-    _sampling(command, 500, 150, 1)
+    text = "origins in a run, each going on from the last (default: 10, or as in --checkpoint)"
+    count(_sampling(command, None, 150, 1), "--run-length", None, text)
 
 
 def _demo(command: argparse.ArgumentParser) -> None:
     text = "folder for the results (default: demo-output)"
     command.add_argument("--out", type=Path, default="demo-output", metavar="DIR", help=text)
-    count(command, "--draws", 1000, "draws per chain", minimum=10)
+    count(command, "--draws", None, "draws per chain (default: as in fit)", minimum=10)
     count(command, "--seed", 1, "random seed", minimum=0)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,13 @@ import pandas as pd
 
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import from_to, label, select
-from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, Sampling, gaps_allowed
+from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, gaps_allowed
 from gpvar_pymc.evaluate.rescoring import Rescoring
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.resuming import open_checkpoint
-from gpvar_pymc.evaluate.scoring import Design
+from gpvar_pymc.evaluate.runs import Key, Runs, relay
+from gpvar_pymc.evaluate.scoring import DRAWS, Design, Record
+from gpvar_pymc.evaluate.warm_start import Handover, Sampling
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import to_record
 from gpvar_pymc.support.arguments import Seed, generator, shared_names, switch, whole_number
@@ -23,7 +25,11 @@ from gpvar_pymc.support.keeping import keeping
 from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.notices import notify
 from gpvar_pymc.support.parallel.tasks import Failure, one_off_models, run_tasks
+from gpvar_pymc.support.progress import progress_bar
 from gpvar_pymc.support.wording import counted, either, option
+
+# The default number of origins in a run.
+RUN_LENGTH = 10
 
 
 def backtest(
@@ -36,10 +42,11 @@ def backtest(
     horizons: int | Sequence[int] = (1, 4),
     focus: str | Sequence[str] | None = None,
     window: int | None = None,
-    draws: int = 500,
+    draws: int | None = None,
     tune: int = 150,
     chains: int = 1,
     samples: int = 5000,
+    run_length: int | None = None,
     checkpoint: str | os.PathLike | None = None,
     trust_checkpoint: bool = False,
     executor: Any = None,
@@ -70,9 +77,13 @@ def backtest(
     window
         Train on only this many of the latest rows. By default the window expands.
     draws, tune, chains
-        Of each fit.
+        Of each fit. By default a chain keeps 500 draws, or 300 of the sparse model in a run.
     samples
         Simulated paths, and so Gaussians in each predictive mixture.
+    run_length
+        Origins in a run: by default 10, or as in the ``checkpoint``. The first of a run tunes for
+        twice ``tune`` sweeps. Each other goes on from the one before it, and discards only a fifth
+        of ``tune``. With 1, every origin has new chains, and all can be fitted at once.
     checkpoint
         A folder that keeps each finished fit's scores. The same call resumes from it, and one with
         other data, settings or models is refused. A ``Forecaster`` is checked by scoring stored
@@ -96,18 +107,20 @@ def backtest(
         raise ValueError("horizons is empty. Give at least one, such as [1, 4].")
     window = None if window is None else whole_number("window", window)
     origins = _origins(frame.index, start, end, steps[0], window)[:: whole_number("every", every)]
-    sampling = Sampling(
-        draws=whole_number("draws", draws),
-        tune=whole_number("tune", tune, minimum=0),
-        chains=whole_number("chains", chains),
-        samples=whole_number("samples", samples),
-    )
+    sampling: dict[str, Any] = {
+        "draws": None if draws is None else whole_number("draws", draws),
+        "tune": whole_number("tune", tune, minimum=0),
+        "chains": whole_number("chains", chains),
+        "samples": whole_number("samples", samples),
+        "run_length": RUN_LENGTH if run_length is None else whole_number("run_length", run_length),
+    }
     trust = switch("trust_checkpoint", trust_checkpoint)
 
     width = max(len(entry.columns) for entry in entries.values())
     if not all(entry.forecaster for entry in entries.values()):
         # Each path has a covariance, its root, and its values so far.
-        size = 8 * sampling.samples * width * (4 * width + min(steps[-1], len(frame) - origins[0]))
+        periods = min(steps[-1], len(frame) - origins[0])
+        size = 8 * sampling["samples"] * width * (4 * width + periods)
         require_memory(
             size, "Each forecast", f"Ask for fewer samples, or shorter {option('horizons')}."
         )
@@ -117,7 +130,11 @@ def backtest(
     seed = int(generator(random_seed).integers(2**63))
     if earlier and random_seed is None:
         seed = earlier["random_seed"]
-    design = Design(frame, origins, steps, _focus(focus, entries), window, sampling, seed)
+    if earlier and run_length is None:  # A folder that does not say is from before there were runs.
+        sampling["run_length"] = earlier.get("run_length", 1)
+    if draws is None and sampling["run_length"] == 1:
+        sampling["draws"] = DRAWS
+    design = Design(frame, origins, steps, _focus(focus, entries), window, seed=seed, **sampling)
     settings: dict[str, Any] = {
         "dates": to_record(frame.index),
         "models": {name: [entry.columns, None] for name, entry in entries.items()},
@@ -126,42 +143,44 @@ def backtest(
         "focus": design.focus,
         "window": window,
         "random_seed": seed,
-        **asdict(sampling),
+        **sampling,
     }
     if earlier is None:
         ends = design.training_rows(origins[0]), design.training_rows(origins[-1])
         said: dict[tuple[str, type[Warning]], list[str]] = {}
         for name, entry in entries.items():
-            for warning in _try_out(name, entry, sampling, *ends):
+            for warning in _try_out(name, entry, design.sampling(entry), *ends):
                 said.setdefault(warning, []).append(repr(name))
         for (message, category), names in said.items():
             notify(f"For {', '.join(names)}: {message}", category)
 
     code = [x for entry in entries.values() for x in entry.code]
-    run = partial(run_tasks, executor=executor, cores=cores, progressbar=progressbar, code=code)
     records = {}
     if folder:
+        run = partial(run_tasks, executor=executor, cores=cores, progressbar=progressbar, code=code)
         rescoring = Rescoring(design, partial(run, description="Checking the checkpoint"))
         entries = open_checkpoint(folder, settings, entries, rescoring, trust)
         records = folder.records_of(settings)
 
-    # Early and late origins alternate, so that the estimate of the time left is fair.
-    order = sorted(origins, key=lambda origin: origin * 0.618 % 1)
-    keys = [(name, origin) for origin in order for name in entries]
-    tasks = {
-        (name, origin): design.task(entries[name], origin)
-        for name, origin in keys
-        if (name, origin) not in records
-    }
-    errors: dict[tuple[str, int], str] = {}
+    runs, total = Runs(design, entries, records, folder), len(entries) * len(origins)
+    following = runs.next_task if any(map(design.carries, entries.values())) else None
+    outcomes = relay(runs.first_tasks(), following, executor, cores, code)
+    left = total - len(records)
+    # Workers are forked after the bar is shown, so it may have no thread of its own.
+    bar = progress_bar("Backtest", left, progressbar and left > 0, threaded=False)
+    errors: dict[Key, str] = {}
     unsaved: list[OSError] = []
     try:
-        for key, outcome in run(tasks, description="Backtest"):
-            if isinstance(outcome, Failure):
-                errors[key] = outcome.error
-            else:
-                records[key] = outcome
-                unsaved += _store(folder, key, outcome)
+        with bar as done, closing(outcomes):
+            for key, outcome in outcomes:
+                if key in records:  # It was fitted again only for its handover.
+                    continue
+                if isinstance(outcome, Failure):
+                    errors[key] = outcome.error
+                else:
+                    records[key] = outcome[0]
+                    unsaved += _store(runs, key, *outcome)
+                done()
     except KeyboardInterrupt:
         with keeping("result", Backtest(settings, records, errors)):
             raise
@@ -173,7 +192,7 @@ def backtest(
         if errors:
             (name, origin), first = min(errors.items())
             notify(
-                f"{len(errors)} of {len(keys)} fits failed and have no scores"
+                f"{len(errors)} of {total} fits failed and have no scores"
                 f"{either('; see .failures', '')}. The first is {name!r} at "
                 f"{label(frame.index[origin])}: {first}"
             )
@@ -195,11 +214,20 @@ def _say_what_was_left_out(records: Mapping[tuple[str, int], dict], dates: pd.In
         )
 
 
-def _store(folder: Checkpoint | None, key: tuple[str, int], record: dict) -> list[OSError]:
-    """Write a record. Any error is returned, since the scores matter more than their copy."""
+def _store(runs: Runs, key: Key, record: Record, handover: Handover) -> list[OSError]:
+    """Write a record, and its handover in place of the last one if the next origin will need it.
+
+    Any error is returned, since the scores matter more than their copy.
+    """
+    if not runs.folder:
+        return []
+    (name, _), (earlier, later) = key, runs.neighbours(key)
     try:
-        if folder:
-            folder.write(*key, record)
+        if later and (name, later[0]) not in runs.records:
+            runs.folder.write_handover(*key, handover)
+        runs.folder.write(*key, record)
+        if earlier:
+            runs.folder.remove_handover(name, earlier[-1])
     except OSError as error:
         return [error]
     return []

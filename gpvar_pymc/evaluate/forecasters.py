@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from pytensor.tensor import TensorVariable
 
 from gpvar_pymc.api.gpvar import GPVAR
 from gpvar_pymc.data.checks import as_frame, kept_rows
@@ -20,10 +21,12 @@ from gpvar_pymc.data.standstills import StandstillWarning
 from gpvar_pymc.data.transforms import resolved, transform
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.data.unseen.floors import FloorWarning
+from gpvar_pymc.evaluate.diagnostics import worst_diagnostics
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
+from gpvar_pymc.evaluate.warm_start import Handover, Sampling, fit_alone, fit_from
+from gpvar_pymc.model.interface.part import Part
 from gpvar_pymc.model.kernels.choice import tied_to_columns
-from gpvar_pymc.numerics.monte_carlo.diagnostics import MIN_DRAWS
 from gpvar_pymc.support.arguments import position
 from gpvar_pymc.support.wording import option
 
@@ -43,14 +46,6 @@ class Forecaster(Protocol):
         Return means (horizon, variables) and covariances (horizon, variables, variables). A further
         leading axis on both makes the forecast an equal mixture of Gaussians.
         """
-
-
-@dataclass(frozen=True)
-class Sampling:
-    draws: int
-    tune: int
-    chains: int
-    samples: int
 
 
 @dataclass(frozen=True)
@@ -137,6 +132,15 @@ class Entry:
         values += [x for value in values if isinstance(value, list | tuple) for x in value]
         return list(filter(callable, values))
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether this is a GP-VAR with no mean, law or prior distribution of the user's."""
+        laws = [self.options.get(key) for key in ("mean", "errors", "volatility")]
+        priors = self.options.get("priors")
+        given = [*laws, *(priors.values() if isinstance(priors, Mapping) else ())]
+        is_own = (callable(x) or isinstance(x, Part | TensorVariable) for x in given)
+        return not self.forecaster and not any(is_own)
+
     def model(self, train: pd.DataFrame) -> GPVAR:
         data, options = self._arguments(train)
         model = GPVAR(data, **options)
@@ -221,35 +225,35 @@ class Entry:
         focus: Sequence[str],
         sampling: Sampling,
         rng: np.random.Generator,
-    ) -> tuple[Iterator[Mixture], dict[str, float]]:
-        """Return the predictive mixture at each horizon from 1 on, and the fit's diagnostics.
+        before: Handover | None,
+    ) -> tuple[Iterator[Mixture], dict[str, float], Handover]:
+        """Return the mixture at each horizon from 1 on, the fit's diagnostics, and its handover.
 
-        Of the ``following`` row, only the ``early`` series are seen.
+        Of the ``following`` row, only the ``early`` series are seen. ``before`` is the handover to
+        this origin, and is None outside a run of origins.
         """
         chosen = np.array([self.columns.index(name) for name in focus])
         if self.forecaster:
             result = self.forecaster(train.copy(), horizon, rng)
-            return _user_mixtures(result, horizon, len(self.columns), chosen), {}
-        options: dict[str, Any] = {"tune": sampling.tune, "chains": sampling.chains, "cores": 1}
+            return _user_mixtures(result, horizon, len(self.columns), chosen), {}, {}
         origin = train.index[-1]
         known = train
         if self.early:
             known = joined(train, following[self.early].reindex(columns=train.columns))
         # A model that imputes would take an early row into its sample, and have no forecast of it.
-        fit = self.model(train if imputes(self.options) else known).fit(
-            sampling.draws, thin=1, random_seed=rng, progressbar=False, **options
-        )
-        diagnostics = {}
-        if sampling.draws >= MIN_DRAWS:
-            table = fit.convergence()
-            diagnostics = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
+        model = self.model(train if imputes(self.options) else known)
+        handover: Handover = {}
+        if before is None:
+            fit = fit_alone(model, sampling, rng)
+        else:
+            fit, handover = fit_from(model, before, sampling, rng)
         behind = int(((train.index > fit._panel.dates[-1]) & (train.index <= origin)).sum())
         undo = self.options.get("transform") is not None
         ragged = None
         if imputes(self.options) and self.early:
             ragged = self._arguments(known)[0].iloc[len(train) - behind :]
         found = mixtures(fit, horizon, chosen, sampling.samples, rng, behind, undo, ragged)
-        return found, diagnostics
+        return found, worst_diagnostics(fit), handover
 
 
 def _by_column(how: Any, names: list[str], columns: list[str], raw: Any) -> dict[str, str]:

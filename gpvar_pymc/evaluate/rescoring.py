@@ -4,6 +4,9 @@ Every origin has its own seed, so an unchanged model usually repeats its scores 
 Markov chain can amplify a rounding error until its draws are unrelated to the first run's, and a
 forecaster may ignore the seed. The stored scores are then one more replicate of the same random
 experiment, and should lie about as near to fresh replicates as those lie to one another.
+
+Only forecasters and the models in folders of earlier formats are scored again. In those, no origin
+goes on from another.
 """
 
 import math
@@ -72,7 +75,7 @@ class Rescoring:
             return False
         numbers = range(1, _FURTHER_REPLICATES + 1)
         tasks = {i: self.design.task(comparison.entry, comparison.origin, i) for i in numbers}
-        further = [x for _, x in self.run(tasks) if not isinstance(x, Failure)]
+        further = [x[0] for _, x in self.run(tasks) if not isinstance(x, Failure)]
         return is_among(comparison.stored, [comparison.new, *further])
 
     def _timed_scores(self, entry: Entry, origins: set[int]) -> tuple[dict[int, Any], float]:
@@ -93,11 +96,12 @@ class Rescoring:
 class _Timed:
     """A task that also returns its duration, which leaves out the start of its worker."""
 
-    task: Callable[[], Record]
+    task: Callable[[], tuple[Record, Any]]
 
     def __call__(self) -> tuple[Record, float]:
         start = time.perf_counter()
-        return self.task(), time.perf_counter() - start
+        record, _ = self.task()
+        return record, time.perf_counter() - start
 
 
 def is_among(stored: Record, replicates: list[Record]) -> bool:

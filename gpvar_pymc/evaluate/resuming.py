@@ -111,6 +111,7 @@ def open_checkpoint(
 def _refuse_other_settings(folder: Checkpoint, then: dict[str, Any], now: dict[str, Any]) -> None:
     """Raise if anything differs that can be compared without looking into a model."""
     apart = ("data", "dates", "models")
+    then = {"run_length": 1} | then
     changed = [key for key in now if key not in apart and then[key] != now[key]]
     if folder.version() >= _FIRST_DESCRIBED:
         same_data = then["data"] == now["data"]

@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpvar_pymc.evaluate.forecasters import Entry, Sampling
+from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
+from gpvar_pymc.evaluate.warm_start import Handover, Sampling
+from gpvar_pymc.model.specification import SPARSE, chosen_family
 
 # The scores and diagnostics of one model at one origin, as plain values for JSON.
 Record = dict[str, Any]
+
+# The default number of draws; and that of the bounded sparse model in a run of origins.
+DRAWS, SPARSE_DRAWS = 500, 300
 
 
 @dataclass(frozen=True)
@@ -24,15 +29,38 @@ class Design:
     horizons: list[int]
     focus: list[str]
     window: int | None
-    sampling: Sampling
+    draws: int | None
+    tune: int
+    chains: int
+    samples: int
+    run_length: int
     seed: int
+
+    def carries(self, entry: Entry) -> bool:
+        """Return whether this model's chains go on from one origin to the next."""
+        return self.run_length > 1 and entry.is_built_in
+
+    def runs(self, entry: Entry) -> list[list[int]]:
+        """Split the origins into runs. Further origins at the end change none of the earlier."""
+        length = self.run_length if self.carries(entry) else 1
+        return [self.origins[i : i + length] for i in range(0, len(self.origins), length)]
+
+    def sampling(self, entry: Entry) -> Sampling:
+        options = entry.options
+        is_sparse = chosen_family(options) == SPARSE and options.get("bounded") in (None, True)
+        default = SPARSE_DRAWS if is_sparse and self.carries(entry) else DRAWS
+        return Sampling(self.draws or default, self.tune, self.chains, self.samples)
 
     def training_rows(self, origin: int) -> pd.DataFrame:
         first = origin + 1 - self.window if self.window else 0
         return self.data.iloc[first : origin + 1]
 
-    def task(self, entry: Entry, origin: int, replicate: int = 0) -> Callable[[], Record]:
+    def task(
+        self, entry: Entry, origin: int, replicate: int = 0, before: Handover | None = None
+    ) -> Callable[[], tuple[Record, Handover]]:
         """Return the call that fits and scores ``entry`` at ``origin``, in any process.
+
+        It is given the handover of the origin ``before`` it in its run, and returns its own.
 
         A positive ``replicate`` shows how far an unchanged model's scores can move. Its data is
         rounded otherwise, which moves any chain that amplifies rounding, and keeps ties. A GP-VAR
@@ -44,7 +72,9 @@ class Design:
             if not entry.forecaster:
                 seed.append(replicate)
         later = self.data.iloc[origin + 1 : origin + 1 + self.horizons[-1]]
-        return partial(_score, entry, train, later, self.horizons, self.focus, self.sampling, seed)
+        before = (before or {}) if self.carries(entry) else None
+        fitting = (self.sampling(entry), seed, before)
+        return partial(_score, entry, train, later, self.horizons, self.focus, *fitting)
 
 
 def _score(
@@ -55,13 +85,16 @@ def _score(
     focus: Sequence[str],
     sampling: Sampling,
     seed: Sequence[int],
-) -> Record:
+    before: Handover | None,
+) -> tuple[Record, Handover]:
     horizons = [h for h in horizons if h <= len(later)]
     rng = np.random.default_rng(seed)
     actual = later[entry.columns].to_numpy(copy=True)
     actual[0, np.isin(entry.columns, entry.early)] = np.nan
     entry, left_out = entry.for_rows(train)
-    mixtures, diagnostics = entry.predict(train, later.iloc[:1], horizons[-1], focus, sampling, rng)
+    mixtures, diagnostics, handover = entry.predict(
+        train, later.iloc[:1], horizons[-1], focus, sampling, rng, before
+    )
     scored = {}
     for step, (mixture, values) in enumerate(zip(mixtures, actual, strict=False), start=1):
         if step in horizons:
@@ -76,4 +109,4 @@ def _score(
                 scores["at_floor"] = {entry.columns[k]: floor for k, floor in floors.items()}
             scored[str(step)] = scores
     record = {"horizons": scored, "diagnostics": {key: float(x) for key, x in diagnostics.items()}}
-    return {**record, "left_out": left_out} if left_out else record
+    return ({**record, "left_out": left_out} if left_out else record), handover

@@ -1,16 +1,24 @@
-"""A backtest's folder: its settings, and a small file for each finished model and origin."""
+"""A backtest's folder: its settings, and a small file for each finished model and origin.
+
+A run of origins that is under way also has a file with the handover of its last finished origin:
+the state of the chains, from which the next goes on.
+"""
 
 import hashlib
 import json
 import os
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gpvar_pymc.support.files import atomic_write, writable_folder
 
 FORMAT, VERSION = "gpvar-pymc backtest", 6
 _SETTINGS = "backtest.json"
+_ARRAY = "__array__"
 
 
 class Checkpoint:
@@ -74,9 +82,40 @@ class Checkpoint:
     def write(self, model: str, origin: int, record: dict[str, Any]) -> None:
         _write(self._path(model, origin), record)
 
+    def handover(self, model: str, origin: int) -> dict[str, Any] | None:
+        """Return what this origin left for the next; None if its file is missing or damaged."""
+        path = self._handover_path(model, origin)
+        try:
+            stored = json.loads(path.read_bytes())
+            if stored["checksum"] == zlib.crc32(stored["handover"].encode()):
+                return json.loads(stored["handover"], object_hook=_as_array)
+        except (OSError, ValueError, LookupError, TypeError):
+            pass
+        return None
+
+    def write_handover(self, model: str, origin: int, handover: dict[str, Any]) -> None:
+        text = json.dumps(handover, default=_as_plain)  # Every float is read back exactly.
+        content = {"checksum": zlib.crc32(text.encode()), "handover": text}
+        _write(self._handover_path(model, origin), content)
+
+    def remove_handover(self, model: str, origin: int) -> None:
+        self._handover_path(model, origin).unlink(missing_ok=True)
+
+    def _handover_path(self, model: str, origin: int) -> Path:
+        return self._path(model, origin).with_suffix(".chains")
+
     def _path(self, model: str, origin: int) -> Path:
         # A model's name is the user's text, and need not be a valid file name.
         return self.folder / f"{hashlib.sha256(model.encode()).hexdigest()[:12]}-{origin}.json"
+
+
+def _as_plain(array: np.ndarray) -> dict[str, Any]:
+    return {_ARRAY: array.ravel().tolist(), "dtype": array.dtype.name, "shape": array.shape}
+
+
+def _as_array(node: dict[str, Any]) -> Any:
+    """Undo ``_as_plain``, and leave any other dict as it is."""
+    return np.array(node[_ARRAY], node["dtype"]).reshape(node["shape"]) if _ARRAY in node else node
 
 
 def _read(path: Path) -> Any:
