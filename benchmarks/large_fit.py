@@ -1,4 +1,4 @@
-"""The paper's model at a large size: time, convergence and peak memory of a fit and responses.
+"""A model at a large size: time, convergence and peak memory of a fit and its responses.
 
 Memory is the proportional set size of all the processes together, so shared tables count once.
 Needs Linux and the ``benchmark`` extra.
@@ -13,12 +13,13 @@ import psutil
 from benchmarks.common import parser, read_panel, timed
 
 
-def work(path: str, variables: int, monthly: bool) -> None:
+def work(path: str, variables: int, monthly: bool, gp: str) -> None:
     import gpvar_pymc as gv
     from benchmarks.scaling import simulated
 
     data, lags = (simulated(712, variables), 12) if monthly else (read_panel(path, variables), 5)
-    model, seconds = timed(gv.GPVAR, data, lags, gp="paper")
+    start = time.perf_counter()
+    model, seconds = timed(gv.GPVAR, data, lags, gp=gp)
     print(f"set-up {seconds:.0f} s", flush=True)
     fit, seconds = timed(model.fit, random_seed=1, progressbar=False)
     table = fit.convergence().sort_values("ess_bulk")
@@ -26,16 +27,17 @@ def work(path: str, variables: int, monthly: bool) -> None:
     print(f"{((table['r_hat'] <= 1.02) & (table['ess_bulk'] >= 400)).sum()} reach 1.02 and 400")
     print(table.head(8).to_string(), flush=True)
     _, seconds = timed(fit.girf, model.data.columns[1], random_seed=1, progressbar=False)
-    print(f"responses {seconds:.0f} s")
+    print(f"responses {seconds:.0f} s; in all {time.perf_counter() - start:.0f} s")
 
 
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--variables", type=int, default=64)
     arguments.add_argument("--monthly", action="store_true", help="700 simulated dates instead")
+    arguments.add_argument("--gp", choices=["sparse", "paper"], default="sparse")
     options = arguments.parse_args()
     child = multiprocessing.Process(
-        target=work, args=(options.panel, options.variables, options.monthly)
+        target=work, args=(options.panel, options.variables, options.monthly, options.gp)
     )
     child.start()
     peak = 0

@@ -8,7 +8,7 @@ import argparse
 import numpy as np
 
 import gpvar_pymc as gv
-from benchmarks.common import diagnostics, read_panel, timed
+from benchmarks.common import diagnostics, timed
 from benchmarks.scaling import simulated, sweep_timer
 from gpvar_pymc.model.specification import PLAIN_PARTS
 
@@ -43,22 +43,14 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--thin", type=int)
     parser.add_argument("--plain", action="store_true", help="no responsive volatility, no drift")
-    source = parser.add_mutually_exclusive_group()
-    source.add_argument("--panel", help="fit its first 8 series, and not the bundled data")
-    source.add_argument("--monthly", action="store_true", help="700 simulated dates, 12 lags")
-    source.add_argument("--dates", type=int, nargs="+")
+    parser.add_argument("--dates", type=int, nargs="+")
     options = parser.parse_args()
     parts = PLAIN_PARTS if options.plain else {}
     for dates in options.dates or []:
         milliseconds = sweep_timer(gv.GPVAR(simulated(dates + 12), 12, **parts), 200)()
         print(f"{dates} dates: {milliseconds:.1f} ms a sweep", flush=True)
     for seed in [] if options.dates else options.seeds:
-        if options.monthly:
-            converge(simulated(712), 12, seed, options.thin, parts)
-        elif options.panel:
-            converge(read_panel(options.panel), 5, seed, options.thin, parts)
-        else:
-            responses(converge(gv.datasets.us_macro(), 5, seed, options.thin, parts), seed)
+        responses(converge(gv.datasets.us_macro(), 5, seed, options.thin, parts), seed)
 
 
 if __name__ == "__main__":

@@ -11,13 +11,14 @@ import pandas as pd
 
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import from_to, label, select
+from gpvar_pymc.evaluate.chains.warm_start import Handover
 from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, gaps_allowed
 from gpvar_pymc.evaluate.rescoring import Rescoring
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.resuming import open_checkpoint
-from gpvar_pymc.evaluate.runs import Key, Runs, relay
+from gpvar_pymc.evaluate.running.relay import relay
+from gpvar_pymc.evaluate.running.runs import Key, Runs
 from gpvar_pymc.evaluate.scoring import DRAWS, Design, Record
-from gpvar_pymc.evaluate.warm_start import Handover, Sampling
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import to_record
 from gpvar_pymc.support.arguments import Seed, generator, shared_names, switch, whole_number
@@ -146,10 +147,9 @@ def backtest(
         **sampling,
     }
     if earlier is None:
-        ends = design.training_rows(origins[0]), design.training_rows(origins[-1])
         said: dict[tuple[str, type[Warning]], list[str]] = {}
         for name, entry in entries.items():
-            for warning in _try_out(name, entry, design.sampling(entry), *ends):
+            for warning in _try_out(name, entry, design):
                 said.setdefault(warning, []).append(repr(name))
         for (message, category), names in said.items():
             notify(f"For {', '.join(names)}: {message}", category)
@@ -269,15 +269,14 @@ def _origins(dates: pd.Index, start: Any, end: Any, shortest: int, window: int |
     return list(range(first, min(last, latest) + 1))
 
 
-def _try_out(
-    name: str, entry: Entry, sampling: Sampling, first: pd.DataFrame, last: pd.DataFrame
-) -> list[tuple[str, type[Warning]]]:
+def _try_out(name: str, entry: Entry, design: Design) -> list[tuple[str, type[Warning]]]:
     """Raise now for a mistake that would fail every origin.
 
-    The fits are silent, so this also returns the warnings that the ``last`` rows would earn.
+    The fits are silent, so this also returns the warnings that the last origin would earn.
     """
     if entry.forecaster:
         return []
+    first, last = (design.training_rows(design.origins[i]) for i in (0, -1))
     with one_off_models():
         try:
             model = entry.for_rows(first)[0].model(first)
@@ -287,6 +286,7 @@ def _try_out(
             except (TypeError, ValueError, MemoryError) as error:
                 kind = next(k for k in (TypeError, ValueError, MemoryError) if isinstance(error, k))
                 raise kind(f"Model {name!r}: {error}") from None
+    sampling = design.sampling(entry)
     size = 2 * model._bytes_per_draw * sampling.draws * sampling.chains
     require_memory(size, "Each fit", f"Ask for fewer {option('draws')} or {option('chains')}.")
     return entry.for_rows(last)[0].concerns(last)

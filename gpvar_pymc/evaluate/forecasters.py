@@ -21,10 +21,10 @@ from gpvar_pymc.data.standstills import StandstillWarning
 from gpvar_pymc.data.transforms import resolved, transform
 from gpvar_pymc.data.trends import TrendWarning
 from gpvar_pymc.data.unseen.floors import FloorWarning
-from gpvar_pymc.evaluate.diagnostics import worst_diagnostics
+from gpvar_pymc.evaluate.chains.diagnostics import worst_diagnostics
+from gpvar_pymc.evaluate.chains.warm_start import Handover, Sampling, fit_alone, fit_from
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture
-from gpvar_pymc.evaluate.warm_start import Handover, Sampling, fit_alone, fit_from
 from gpvar_pymc.model.interface.part import Part
 from gpvar_pymc.model.kernels.choice import tied_to_columns
 from gpvar_pymc.support.arguments import position

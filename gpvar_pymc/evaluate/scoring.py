@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpvar_pymc.evaluate.chains.warm_start import Handover, Sampling
 from gpvar_pymc.evaluate.forecasters import Entry
 from gpvar_pymc.evaluate.scores import joint_log_score, marginal_scores
-from gpvar_pymc.evaluate.warm_start import Handover, Sampling
 from gpvar_pymc.model.specification import SPARSE, chosen_family
 
 # The scores and diagnostics of one model at one origin, as plain values for JSON.

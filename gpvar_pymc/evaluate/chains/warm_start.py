@@ -119,7 +119,9 @@ def _carried_steps(step: Sweep) -> list[Any]:
 
 def _labels(model: GPVAR) -> dict[str, list[str]]:
     coords = model.pymc_model.coords
-    return {dim: list(map(str, coords[dim])) for dim in (*_OF_DATES, *_OF_UNKNOWNS) if dim in coords}
+    return {
+        dim: list(map(str, coords[dim])) for dim in (*_OF_DATES, *_OF_UNKNOWNS) if dim in coords
+    }
 
 
 def _form(model: GPVAR, step: Sweep) -> str:
@@ -209,12 +211,15 @@ def _as_fit(model: GPVAR, points: list[Point], chains: int) -> Fit:
     pymc_model = model.pymc_model
     stored = [x for x in pymc_model.unobserved_value_vars if x.name in pymc_model.named_vars]
     values = StoredValues(pymc_model, stored)
-    by_point = [list(map(np.array, values(**point))) for point in points]
+    arrays = [np.empty((len(points), *x.shape), x.dtype) for x in values(**points[0])]
+    for row, point in enumerate(points):
+        for array, value in zip(arrays, values(**point), strict=True):
+            array[row] = value
     posterior = {}
-    for variable, draws in zip(stored, zip(*by_point, strict=True), strict=True):
+    for variable, array in zip(stored, arrays, strict=True):
         numbered = [f"{variable.name}_dim_{axis}" for axis in range(variable.ndim)]
         dims = pymc_model.named_vars_to_dims.get(variable.name) or numbered
-        array = np.reshape(draws, (chains, len(points) // chains, *draws[0].shape))
-        posterior[variable.name] = (("chain", "draw", *dims), array)
+        by_chain = array.reshape(chains, len(points) // chains, *array.shape[1:])
+        posterior[variable.name] = (("chain", "draw", *dims), by_chain)
     dataset = xr.Dataset(posterior, {ENDOGENOUS: model._panel.names})
     return Fit(model, make_trace({"posterior": dataset}))
