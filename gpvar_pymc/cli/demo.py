@@ -16,6 +16,8 @@ SPARSE, PAPER = "the sparse model", "the paper's model"
 OPTIONS: dict[str, dict[str, Any]] = {SPARSE: {"floor": {"FFR": 0.25}}, PAPER: {"gp": "paper"}}
 # The number of draws from which the responses are simulated, unless the chains' length is given.
 SAMPLES = 333
+# Only the responses of the paper's model are shown, and they use fewer draws than these give.
+PAPERS_CHAINS = {"draws": 600, "tune": 300}
 
 
 def run_demo(folder: Path, draws: int | None, seed: int) -> None:
@@ -28,7 +30,7 @@ def run_demo(folder: Path, draws: int | None, seed: int) -> None:
     with alongside(papers) as wait_for_the_papers:
         model = declare(data, **OPTIONS[SPARSE])
         print(model, flush=True)
-        fit, responses = _fit_and_shock(model, draws, seed, progressbar=True)
+        fit, responses = _fit_and_shock(model, {}, draws, seed, progressbar=True)
         forecast = fit.forecast(horizon=8, random_seed=seed)
         tables = {
             "parameters": fit.summary().rename_axis("parameter").reset_index(),
@@ -66,10 +68,11 @@ def run_demo(folder: Path, draws: int | None, seed: int) -> None:
 
 
 def _fit_and_shock(
-    model: "gv.GPVAR", draws: int | None, seed: int, progressbar: bool
+    model: "gv.GPVAR", usual: dict[str, int], draws: int | None, seed: int, progressbar: bool
 ) -> tuple["gv.Fit", "gv.Responses"]:
+    """Fit with chains of the ``usual`` length, unless ``draws`` is given, and shock UNC."""
     running: dict[str, Any] = {"random_seed": seed, "progressbar": progressbar}
-    length: dict[str, Any] = {} if draws is None else {"draws": draws, "tune": min(draws, 400)}
+    length: dict[str, Any] = usual if draws is None else {"draws": draws, "tune": min(draws, 400)}
     with listening() as interrupt:
         fit = model.fit(**length, **running)
     if interrupt.pressed:  # A fit that was cut short must not pass for the demo's.
@@ -83,7 +86,7 @@ def _papers_results(
 ) -> tuple[str, str, "gv.Responses"]:
     """Return all that is shown of the paper's model, whose fit is too large to send back."""
     model = declare()
-    fit, responses = _fit_and_shock(model, draws, seed, progressbar=False)
+    fit, responses = _fit_and_shock(model, PAPERS_CHAINS, draws, seed, progressbar=False)
     return repr(model), _converged(PAPER, fit), responses
 
 

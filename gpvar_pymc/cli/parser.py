@@ -303,5 +303,5 @@ def _backtest(command: argparse.ArgumentParser) -> None:
 def _demo(command: argparse.ArgumentParser) -> None:
     text = "folder for the results (default: demo-output)"
     command.add_argument("--out", type=Path, default="demo-output", metavar="DIR", help=text)
-    count(command, "--draws", None, "draws per chain (default: as in fit)", minimum=10)
+    count(command, "--draws", None, "draws per chain (default: enough to converge)", minimum=10)
     count(command, "--seed", 1, "random seed", minimum=0)

@@ -73,12 +73,13 @@ def fit_from(
     step = sweep(model.pymc_model)
     if not all(isinstance(x, SweepStep) and not isinstance(x, _GENERAL) for x in step.methods):
         return fit_alone(model, sampling, rng), {}
-    handover = {"form": _form(model, step), "labels": _labels(model), "sd": model._panel.sd}
+    labels = _labels(model)
+    handover: Handover = {"form": _form(model, step), "labels": labels, "sd": model._panel.sd}
     if before and before["form"] == handover["form"] and not _is_far(model, before):
         with suppress(ValueError):  # The point was one that this model's steps cannot start from.
-            points, chains = _sample(step, before, handover["labels"], sampling, rng)
+            points, chains = _sample(step, before, labels, sampling, rng)
             return _as_fit(model, points, sampling.chains), handover | {"chains": chains}
-    points, chains = _sample(step, None, handover["labels"], sampling, rng)
+    points, chains = _sample(step, None, labels, sampling, rng)
     return _as_fit(model, points, sampling.chains), handover | {"chains": chains}
 
 
