@@ -21,7 +21,7 @@ CHAINS = {"draws": 10, "tune": 5} if SMALL else {}
 SAMPLES = {"samples": 4} if SMALL else {}
 SAVED = Path(f"fit-{GIVEN['seed']}.nc")
 PANEL = pd.read_csv("../panel.csv", index_col=0, parse_dates=True)
-ORIGINS = 2 if SMALL else 80
+ORIGINS = 16 if SMALL else 80
 
 seconds: dict[str, float] = {}
 

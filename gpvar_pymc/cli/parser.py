@@ -296,7 +296,7 @@ def _backtest(command: argparse.ArgumentParser) -> None:
         command,
         "These describe paper, own-gp and minnesota-gp. --models takes the place of --linear.",
     )
-    text = "origins in a run, each going on from the last (default: 10, or as in --checkpoint)"
+    text = "origins in a run, each going on from the last (default: an eighth, up to 10)"
     count(_sampling(command, None, 150, 1), "--run-length", None, text)
 
 

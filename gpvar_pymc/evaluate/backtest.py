@@ -29,8 +29,8 @@ from gpvar_pymc.support.parallel.tasks import Failure, one_off_models, run_tasks
 from gpvar_pymc.support.progress import progress_bar
 from gpvar_pymc.support.wording import counted, either, option
 
-# The default number of origins in a run.
-RUN_LENGTH = 10
+# By default a run has up to so many origins, but there are enough runs to occupy so many workers.
+LONGEST_RUN, FEWEST_RUNS = 10, 8
 
 
 def backtest(
@@ -82,9 +82,10 @@ def backtest(
     samples
         Simulated paths, and so Gaussians in each predictive mixture.
     run_length
-        Origins in a run: by default 10, or as in the ``checkpoint``. The first of a run tunes for
-        twice ``tune`` sweeps. Each other goes on from the one before it, and discards only a fifth
-        of ``tune``. With 1, every origin has new chains, and all can be fitted at once.
+        Origins in a run: by default an eighth of them but at most 10, or as in the ``checkpoint``.
+        The first of a run tunes for twice ``tune`` sweeps. Each other goes on from the one before
+        it, and discards only a fifth of ``tune``. With 1, every origin has new chains, and all can
+        be fitted at once.
     checkpoint
         A folder that keeps each finished fit's scores. The same call resumes from it, and one with
         other data, settings or models is refused. A ``Forecaster`` is checked by scoring stored
@@ -108,12 +109,13 @@ def backtest(
         raise ValueError("horizons is empty. Give at least one, such as [1, 4].")
     window = None if window is None else whole_number("window", window)
     origins = _origins(frame.index, start, end, steps[0], window)[:: whole_number("every", every)]
+    usual = min(max(len(origins) // FEWEST_RUNS, 1), LONGEST_RUN)
     sampling: dict[str, Any] = {
         "draws": None if draws is None else whole_number("draws", draws),
         "tune": whole_number("tune", tune, minimum=0),
         "chains": whole_number("chains", chains),
         "samples": whole_number("samples", samples),
-        "run_length": RUN_LENGTH if run_length is None else whole_number("run_length", run_length),
+        "run_length": usual if run_length is None else whole_number("run_length", run_length),
     }
     trust = switch("trust_checkpoint", trust_checkpoint)
 

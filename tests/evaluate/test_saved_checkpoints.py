@@ -130,7 +130,7 @@ def test_trending_data_goes_on_without_levels(trending, tmp_path):
     model = {"gp": False, "lags": 2}
     result, said = backtest(folder, trending, {"BVAR": model}, checkpoint=folder)
     assert "goes on with no series in levels" in said
-    expected, _ = backtest(folder, trending, {"BVAR": model | {"levels": False}}, run_length=1)
+    expected, _ = backtest(folder, trending, {"BVAR": model | {"levels": False}})
     pd.testing.assert_frame_equal(result.scores, expected.scores)
 
 

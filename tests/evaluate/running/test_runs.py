@@ -11,6 +11,7 @@ import pytest
 
 import gpvar_pymc as gv
 from gpvar_pymc.evaluate import forecasters
+from gpvar_pymc.storage.checkpoint import Checkpoint
 from tests.helpers.dense import simulated_data
 
 pytestmark = pytest.mark.usefixtures("interpreted")
@@ -107,8 +108,17 @@ def test_later_data_changes_no_forecast_of_a_run(whole):
     assert not np.allclose(means[0][4:], means[1][4:])
 
 
+@pytest.mark.parametrize(("origins", "length"), [(1, 1), (15, 1), (16, 2), (90, 10)])
+def test_the_default_leaves_a_run_for_each_of_eight_workers(origins, length, tmp_path):
+    data = simulated_data(origins + 10, 2)
+    normal = (np.zeros((1, 2)), np.eye(2)[None])
+    run(data, lambda *_: normal, start=data.index[9], run_length=None, checkpoint=tmp_path)
+    assert Checkpoint(tmp_path).settings()["run_length"] == length
+
+
 @pytest.mark.slow
-def test_an_executor_gives_the_same_scores(whole):
+def test_workers_and_an_executor_give_the_same_scores(whole):
+    pd.testing.assert_frame_equal(run(cores=2).scores, whole.scores, rtol=1e-9, atol=1e-9)
     with ThreadPoolExecutor(2) as executor:
         assert_same(run(executor=executor), whole)
 
