@@ -29,11 +29,12 @@ from gpvar_pymc.steps.volatility.path import VolatilityStep
 QUANTILE = 0.97
 # It gets a round for each so many sweeps of that time, of which the first is the sweep's own.
 TIME_PER_ROUND = 2.0
-MAX_ROUNDS = 4
+# A single round would not repay the reading of the graph.
+MIN_ROUNDS, MAX_ROUNDS = 2, 4
 # Beside the slowest equation, so many may be chosen for each of the M. Each must be at least this
 # share as slow.
 SHARE_OF_EQUATIONS = 0.15
-NEARLY_AS_SLOW = 0.75
+NEARLY_AS_SLOW = 0.85
 
 
 def slow_equation_steps(sampler: Sampler) -> list[SweepStep]:
@@ -92,7 +93,7 @@ class SlowEquationStep(SweepStep):
         """Make the rounds. The step has no statistics."""
         if self.tune:
             self.batches.record(np.hstack([point[self.structure.h.name], *self.read_errors(point)]))
-        return ({} if self.tune or self.rounds < 1 else self._run_rounds(point)), {}
+        return ({} if self.tune or self.rounds < MIN_ROUNDS else self._run_rounds(point)), {}
 
     def _run_rounds(self, point: Point) -> Values:
         rng, structure, rows = self.rng, self.structure, self.equations

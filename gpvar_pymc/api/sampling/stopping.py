@@ -13,7 +13,7 @@ from gpvar_pymc.model.specification import Specification
 from gpvar_pymc.results.convergence import MAX_R_HAT, MIN_ESS
 
 # Sweeps of tuning, and sweeps per kept draw: in the sparse model, and in most others.
-SPARSE_TUNE, TUNE = 400, 400
+SPARSE_TUNE, TUNE = 250, 400
 SPARSE_THIN, THIN = 2, 1
 # The thinning of the other models whose errors or volatility mix slowly.
 SLOW_THIN = 2

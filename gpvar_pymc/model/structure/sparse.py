@@ -62,12 +62,11 @@ def split_residual(structure: Structure) -> list[Tensor]:
     third is the (M,) gamma, or zeros if the model has none. Outside the sparse model the second is
     zero too.
     """
-    scaled_term = structure.scaled_term
+    scaled_term, zeros = structure.scaled_term, pt.zeros((structure.n_series, structure.n_dates))
     if scaled_term is None:
-        zeros = pt.zeros((structure.n_series, structure.n_dates))
         return [structure.errors([]), zeros, zeros[:, 0]]
     v, multiplied = scaled_term.owner.inputs
-    unscaled_residual = structure.errors_with({scaled_term: pt.zeros_like(multiplied)})
+    unscaled_residual = structure.errors_with({scaled_term: zeros})
     v_is_constant = v.owner is None  # As under constant volatility.
     gamma = pt.zeros(structure.n_series) if v_is_constant else structure.model["gamma"]
     return [unscaled_residual, multiplied * structure.included, gamma]
@@ -288,14 +287,16 @@ class SparseStructure:
         }
         unscaled_errors, multiplied, gamma = split_residual(structure)
         unscaled_residual = structure.centred(unscaled_errors)
+        # The regression has the curves among its columns.
+        multiplied = graph_replace(multiplied, {model["s"]: pt.zeros(model["s"].type.shape)})
         # The regression explains what is left with its own coefficients at their prior means. It is
         # value variables that are replaced, since replacing random variables can copy one, which
         # would then be drawn afresh.
         unscaled_residual, multiplied, *prior_means = model.replace_rvs_by_values(
             [unscaled_residual, multiplied, *(mean_and_sd[0] for mean_and_sd in priors.values())]
         )
-        # The regression has the curves among its columns, and integrates any drift out.
-        centred_on_zero = [self.weights, *([model[DRIFT]] if DRIFT in model.named_vars else [])]
+        # It integrates any drift out.
+        centred_on_zero = [model[DRIFT]] if DRIFT in model.named_vars else []
         prior_means += [pt.zeros(rv.type.shape) for rv in centred_on_zero]
         values = [model.rvs_to_values[rv] for rv in (*priors, *centred_on_zero)]
         replacements = {

@@ -25,6 +25,6 @@ def walk_step(rng: np.random.Generator) -> float:
     return math.copysign(_DISTANCE, rng.random() - 0.5) + _WIDTH * rng.standard_normal()
 
 
-def walk_steps(rng: np.random.Generator, size: int) -> np.ndarray:
-    """Draw a vector of such steps."""
+def walk_steps(rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+    """Draw an array of such steps."""
     return np.copysign(_DISTANCE, rng.random(size) - 0.5) + _WIDTH * rng.standard_normal(size)

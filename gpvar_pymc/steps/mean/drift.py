@@ -16,9 +16,9 @@ from gpvar_pymc.numerics.monte_carlo.walks import walk_steps
 from gpvar_pymc.steps.base import Stage, SweepStep, Update
 from gpvar_pymc.steps.volatility.engines import ceilings_of
 
-# The sds of the random walk, of which each move picks one. In macroeconomic data a log scale has a
-# posterior sd of 0.7 to 1.1. But where the drift outweighs the errors, its conditional's is 0.2.
-STEP_SIZES = np.array([1.6, 1.6, 0.5])
+# The sds of the random walk's two steps. In macroeconomic data a log scale has a posterior sd of
+# 0.7 to 1.1. But where the drift outweighs the errors, its conditional has one of 0.2.
+STEP_SIZES = np.array([[1.7], [0.7]])
 
 
 class DriftScaleMove:
@@ -61,21 +61,20 @@ class DriftScaleMove:
         That function gives a draw of their coefficients, with the log marginal likelihood in a last
         column. The new scales replace the old in the ``point``.
         """
-        proposed = point[self.key].copy()
-        sizes = STEP_SIZES[rng.integers(len(STEP_SIZES), size=len(equations))]
-        proposed[equations] += sizes * walk_steps(rng, len(equations))
-        laws, log_prior = self.read(point)
-        new_laws, new_log_prior = self.read({**point, self.key: proposed})
-        laws, new_laws = laws[equations], new_laws[equations]
-        drawn, new_drawn = draw(laws), draw(new_laws)
-        log_ratio = (new_log_prior - log_prior)[equations] + new_drawn[:, -1] - drawn[:, -1]
-        accept = -rng.standard_exponential(len(equations)) < log_ratio
-        rejected = equations[~accept]
-        proposed[rejected] = point[self.key][rejected]
-        point[self.key] = proposed
-        return np.where(accept[:, None], new_laws, laws), np.where(
-            accept[:, None], new_drawn, drawn
-        )
+        laws, log_prior = (x[equations] for x in self.read(point))
+        drawn, count = draw(laws), len(equations)
+        for step in STEP_SIZES * walk_steps(rng, (len(STEP_SIZES), count)):
+            proposed = point[self.key].copy()
+            proposed[equations] += step
+            new_laws, new_log_prior = (x[equations] for x in self.read(point | {self.key: proposed}))
+            new_drawn = draw(new_laws)
+            log_ratio = new_log_prior + new_drawn[:, -1] - log_prior - drawn[:, -1]
+            accept = -rng.standard_exponential(count) < log_ratio
+            point[self.key] = point[self.key].copy()
+            point[self.key][equations] += step * accept
+            for old, new in ((laws, new_laws), (log_prior, new_log_prior), (drawn, new_drawn)):
+                old[accept] = new[accept]
+        return laws, drawn
 
 
 class DriftStep(SweepStep):
