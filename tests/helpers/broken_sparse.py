@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpvar_pymc.numerics.curves import regressions
 from gpvar_pymc.numerics.shrinkage import scales
 from gpvar_pymc.numerics.volatility import passes, student
 from gpvar_pymc.numerics.volatility.responsive import factor
-from gpvar_pymc.steps.mean import drift as drift_steps
-from gpvar_pymc.steps.mean import sparse as sparse_mean
+from gpvar_pymc.steps.mean import collapsed
+from gpvar_pymc.steps.mean import scales as scales_move
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
 from gpvar_pymc.steps.volatility import offset
 from gpvar_pymc.steps.volatility import path as volatility
@@ -19,13 +20,13 @@ def step_2(sweep):
 
 
 def no_weights_for_the_candidate_terms(sweep, patch):
-    step = sweep.methods[0]
+    step = sweep.methods[0].moves
 
     def few_candidates(baseline, boost):
         """As in a large model."""
         return CandidateSelector(np.full(baseline.shape, 0.2), boost=0)
 
-    patch.setattr(sparse_mean, "CandidateSelector", few_candidates)
+    patch.setattr(collapsed, "CandidateSelector", few_candidates)
     step.start_chain()
 
     def unweighted(draw):
@@ -43,7 +44,8 @@ def no_weights_for_the_candidate_gammas(sweep, patch):
 
 
 def equations_that_ignore_the_urn(sweep, patch):
-    patch.setattr(sweep.methods[0], "urn", 1e6 * sweep.methods[0].urn)
+    moves = sweep.methods[0].moves
+    patch.setattr(moves, "urn", 1e6 * moves.urn)
 
 
 def weights_not_drawn_after_their_terms(sweep, patch):
@@ -62,13 +64,14 @@ def no_prior_for_gamma(sweep, patch):
 
 
 def scales_without_their_determinant(sweep, patch):
-    correct = scales._slice_sample
+    correct, update = scales._likelihood, scales.update_coefficients_and_scales.py_func
 
-    def slice_sample(rng, prior, likelihood):
-        return correct(rng, prior, likelihood._replace(size=0.5 * likelihood.size))
+    def likelihood(*given):
+        found = correct(*given)
+        return found._replace(size=0.5 * found.size)
 
-    patch.setattr(sparse_mean, "update_scales", scales.update_scales.py_func)
-    patch.setattr(scales, "_slice_sample", slice_sample)
+    patch.setattr(scales_move, "update_coefficients_and_scales", update)
+    patch.setattr(scales, "_likelihood", likelihood)
 
 
 def h_as_if_gamma_were_zero(sweep, patch):
@@ -100,7 +103,9 @@ def drift_not_drawn_after_step_1(sweep, patch):
 
 
 def drift_scale_without_the_filters_determinant(sweep, patch):
-    patch.setattr(drift_steps, "log_determinants", lambda weight, laws: np.zeros(len(laws)))
+    draw = regressions.regression_draw.py_func
+    patch.setattr(sweep.methods[0].moves, "draw_coefficients", lambda *given: [draw(*given)])
+    patch.setattr(regressions, "log_determinant", lambda weight, law: 0.0)
 
 
 def factor_that_ignores_all_but_one_equation(sweep, patch):
@@ -114,7 +119,13 @@ def factor_that_ignores_all_but_one_equation(sweep, patch):
 
 def slopes_that_ignore_their_prior(sweep, patch):
     correct = offset.update_slopes
-    patch.setattr(offset, "update_slopes", lambda *given: correct(*given[:-1], given[-1] / 20))
+    patch.setattr(offset, "update_slopes", lambda *given: correct(*given[:-1], given[-1] * 4.5))
+
+
+def rounds_that_forget_the_other_equations_curves(sweep, patch):
+    moves = sweep.methods[0].moves
+    correct = moves.gather
+    patch.setattr(moves, "gather", lambda *given: replace(correct(*given), urn=moves.urn))
 
 
 def omega_not_drawn_after_h(sweep, patch):

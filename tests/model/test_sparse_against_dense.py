@@ -176,9 +176,9 @@ def test_step_2_draws_omega_given_its_new_h_and_nu(name, rng, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "order"),
     [
-        ("sparse", "sparse_mean drift offset volatility state_equation"),
+        ("sparse", "sparse_mean drift offset volatility slow_equations state_equation"),
         ("student, linear", "coefficients volatility student"),
-        ("sparse, custom", "sparse_mean volatility nuts state_equation"),
+        ("sparse, custom", "sparse_mean volatility nuts slow_equations state_equation"),
         ("student, constant", "coefficients constant_volatility marginal_process grid_point"),
     ],
 )

@@ -27,8 +27,16 @@ def test_filtered_rows_have_the_gram_matrix_with_the_drift_integrated_out(seed, 
     for part in (slice(cut), slice(cut, None)):  # The filter goes on from one block to the next.
         variance = drift.filter_rows(rows[part], weight[part], law, means, variance)
     np.testing.assert_allclose(rows.T @ rows, expected, rtol=1e-7, atol=1e-9)
-    [log_determinant] = drift.log_determinants(weight[None], law[None])
+    log_determinant = drift.log_determinant(weight, law)
     np.testing.assert_allclose(log_determinant, np.linalg.slogdet(marginal)[1], atol=1e-8)
+
+
+def test_the_determinant_of_a_long_sample_does_not_overflow():
+    _, weight, law, covariance = problem(0, 300)
+    marginal = np.eye(300) + 1e6 * np.outer(weight, weight) * covariance
+    np.testing.assert_allclose(
+        drift.log_determinant(1e3 * weight, law), np.linalg.slogdet(marginal)[1]
+    )
 
 
 @given(st.integers(0, 10**6), st.integers(2, 25))

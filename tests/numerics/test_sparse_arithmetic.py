@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from gpvar_pymc.data.ordinary import ordinary_ranges
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.numerics.curves.basis import basis_functions, build_terms
-from gpvar_pymc.numerics.shrinkage.gram import factorise, regression_draw
+from gpvar_pymc.numerics.shrinkage.gram import draw_coefficients, factorise
 from gpvar_pymc.numerics.volatility.independent_density import (
     IndependentLikelihood,
     log_likelihood_and_derivatives,
@@ -39,8 +39,9 @@ def test_a_regression_draw_has_the_posteriors_mean_and_covariance(seed):
     rng = np.random.default_rng(seed)
     rows, sd = rng.standard_normal((6, 9)), rng.lognormal(size=5)
     rows[1], sd[3] = 0, 0  # An empty slot's column, and one that is not drawn.
-    grams = np.tile(rows @ rows.T, (6, 1, 1))
-    mean, *others = regression_draw(np.eye(6, 5, -1), np.tile(sd, (6, 1)), grams)
+    mean, *others = draws = np.empty((6, 5))
+    for noise, out in zip(np.eye(6, 5, -1), draws, strict=True):
+        draw_coefficients(noise, sd, rows @ rows.T, out)
     x, root = rows[:-1].T, others - mean
     gain = sd[:, None] ** 2 * x.T @ np.linalg.inv(np.eye(9) + x * sd**2 @ x.T)
     np.testing.assert_allclose(mean, gain @ rows[-1], atol=1e-9)

@@ -1,5 +1,6 @@
 """Geweke's test of the sparse model, and of Student-t errors in the others."""
 
+import numpy as np
 import pytest
 
 from tests.helpers import broken_sparse as broken
@@ -63,4 +64,23 @@ def test_the_step_of_responsive_volatility_by_itself(fault, monkeypatch):
             fault(sweep, monkeypatch)
 
     drift, statistic = largest_drift(linear, 100 if fault else 600, alone)
+    assert drift > LIMIT + 1 if fault else drift < LIMIT, statistic
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("sparse", None),
+        ("sparse, no bounds", None),
+        ("sparse, no bounds", broken.rounds_that_forget_the_other_equations_curves),
+    ],
+)
+def test_the_rounds_of_slow_equations_by_themselves(name, fault, monkeypatch):
+    def alone(sweep):
+        if fault:
+            fault(sweep, monkeypatch)
+        [step] = sweep.methods = [x for x in sweep.methods if x.name == "gpvar_slow_equations"]
+        step.equations, step.rounds = np.array([0, 2]), 2
+
+    drift, statistic = largest_drift(variant(name), 150 if fault else 400, alone)
     assert drift > LIMIT + 1 if fault else drift < LIMIT, statistic

@@ -39,7 +39,8 @@ HALF_CAUCHY, LOG_NORMAL = 0, 1
 # The rows of the array of scales.
 LOG_SCALE, PRIOR_LOCATION, PRIOR_SPREAD = 0, 1, 2
 # A centred coefficient has the information 2 about d, and a non-centred one the data's precision
-# over its prior's. It is centred if that exceeds this, times a random factor that varies the choice.
+# over its prior's. It is centred if that exceeds this times a log-normal factor, which varies the
+# choice from round to round.
 _CENTRED_INFORMATION = 3.0
 _LOG_FACTOR_SD = 1.0
 # The slice sampler's initial interval for d has this width, and grows to at most so many widths.

@@ -66,7 +66,9 @@ class DriftScaleMove:
         for step in STEP_SIZES * walk_steps(rng, (len(STEP_SIZES), count)):
             proposed = point[self.key].copy()
             proposed[equations] += step
-            new_laws, new_log_prior = (x[equations] for x in self.read(point | {self.key: proposed}))
+            new_laws, new_log_prior = (
+                x[equations] for x in self.read(point | {self.key: proposed})
+            )
             new_drawn = draw(new_laws)
             log_ratio = new_log_prior + new_drawn[:, -1] - log_prior - drawn[:, -1]
             accept = -rng.standard_exponential(count) < log_ratio

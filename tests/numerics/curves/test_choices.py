@@ -11,7 +11,12 @@ from scipy import special, stats
 from gpvar_pymc.numerics.curves.basis import EMPTY, RANK
 from gpvar_pymc.numerics.curves.choices import curve_draw
 from gpvar_pymc.numerics.curves.inclusion import inclusion_draw
-from gpvar_pymc.numerics.curves.regressions import CandidateGrams, Regressions
+from gpvar_pymc.numerics.curves.regressions import (
+    Regressions,
+    linear_grams,
+    marginal_grams,
+    regression_draw,
+)
 
 pytestmark = pytest.mark.compiled
 
@@ -50,24 +55,56 @@ def dense(found, j, gamma):
     return (x * found.row_weight[j] for x in (linear, found.basis * v, target))
 
 
-@given(st.integers(0, 10**6), st.sampled_from([3, 128, 300]), st.integers(1, 13))
-def test_the_candidates_gram_matrices(seed, dates, columns):
+def with_drift(found):
+    """The same with drifting intercepts, and the covariance of each weighted equation's errors."""
+    dates = np.arange(found.design.shape[1])
+    of_drift = 0.05 / (1 - 0.9**2) * 0.9 ** np.abs(dates - dates[:, None])
+    covariances = [np.eye(len(dates)) + np.outer(w, w) * of_drift for w in found.row_weight]
+    return found._replace(drift=np.tile([0.9, 0.05], (M, 1))), covariances
+
+
+@given(st.integers(0, 10**6), st.sampled_from([3, 128, 131]), st.integers(1, 13))
+def test_the_gram_matrices(seed, dates, columns):
     rng, gamma, terms = np.random.default_rng(seed), np.array([0.0, 0.75]), np.array([1, 3])
-    found, points = problem(rng, dates, columns), np.array([[[3, 1], [1, 0]], [[0, 1], [3, 0]]])
-    candidates = CandidateGrams(found, gamma, terms)
-    for j in range(M):
+    found, covariances = with_drift(problem(rng, dates, columns))
+    for j, of_errors in enumerate(covariances):
         linear, functions, target = dense(found, j, gamma[j])
         rows = np.vstack([*functions[terms], target])
-        covariance = np.eye(dates) + linear.T * found.prior_sd[j] ** 2 @ linear
+        covariance = of_errors + linear.T * found.prior_sd[j] ** 2 @ linear
         expected = rows @ np.linalg.solve(covariance, rows.T)
-        np.testing.assert_allclose(candidates.marginal()[j], expected, atol=1e-7)
+        np.testing.assert_allclose(marginal_grams(found, gamma, terms)[j], expected, atol=1e-7)
 
-        held = [functions[k] * found.basis_sd[k, at, :, None] for k, at in points[j]]
-        held = [
-            np.zeros_like(x) if k == EMPTY else x for x, (k, _) in zip(held, points[j], strict=True)
+        active_first = np.argsort(found.prior_sd[j] == 0, kind="stable")
+        rows = np.vstack([linear[active_first], target])
+        expected = rows @ np.linalg.solve(of_errors, rows.T)
+        np.testing.assert_allclose(linear_grams(found, gamma, columns)[j], expected, atol=1e-8)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 9))
+def test_a_draw_given_some_coefficients_has_their_conditional_and_likelihood(seed, columns):
+    rng, gamma = np.random.default_rng(seed), np.array([0.0, 0.75])
+    found, covariances = with_drift(problem(rng, 11, columns))
+    slots, size = np.array([[[3, 1], [3, 0]], [[0, 1], [1, 0]]]), columns + SLOTS * RANK
+    is_held, held = rng.random((M, columns)) < 0.4, rng.normal(0, found.prior_sd)
+    given = found.holding(is_held, held)
+    noise = np.eye(size + 1, size, -1)[:, None].repeat(M, axis=1)
+    draws = np.array([regression_draw(x, slots, gamma, *given) for x in noise])
+    for j, of_errors in enumerate(covariances):
+        linear, functions, target = dense(found, j, gamma[j])
+        target = target - (held * is_held)[j] @ linear
+        curves = [
+            functions[k] * found.basis_sd[k, at, :, None] * (k != EMPTY) for k, at in slots[j]
         ]
-        rows = np.vstack([linear, *held, target])
-        np.testing.assert_allclose(candidates.included(points)[j], rows @ rows.T, atol=1e-9)
+        x = np.vstack([linear * (found.prior_sd * ~is_held)[j, :, None], *curves])
+        covariance = of_errors + x.T @ x
+        gain, mean = x @ np.linalg.inv(covariance), draws[0, j, :-1]
+        root = draws[1:, j, :-1] - mean
+        np.testing.assert_allclose(mean, gain @ target, atol=1e-8)
+        np.testing.assert_allclose(root.T @ root, np.eye(size) - gain @ x.T, atol=1e-8)
+        expected = stats.multivariate_normal.logpdf(target, cov=covariance) + 5.5 * np.log(
+            2 * np.pi
+        )
+        np.testing.assert_allclose(draws[:, j, -1], expected)
 
 
 def posterior(found, urn, share):
@@ -102,7 +139,7 @@ def test_a_draw_among_some_terms_keeps_the_posterior(draw, weighted, rng):
         terms, points = np.flatnonzero(selected), np.ones((M, SLOTS, 2), int)
         points[..., 0] = way.reshape(M, SLOTS)
         uniform = rng.random(points.shape if draw is curve_draw else (len(terms), M + 1))
-        grams = CandidateGrams(found, np.zeros(M), terms).marginal()
+        grams = marginal_grams(found, np.zeros(M), terms)
         share = [np.array([0.6])] if draw is inclusion_draw else []
         new = draw(points, uniform, terms, weights, urn, grams, found.basis_sd, *share)
         counts[np.ravel_multi_index(new[..., 0].ravel(), [TERMS] * M * SLOTS)] += 1

@@ -6,7 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from gpvar_pymc.numerics.monte_carlo.discrete import draw_categorical, shifted_update
+from gpvar_pymc.numerics.monte_carlo.discrete import (
+    draw_categorical,
+    reflected_update,
+    shifted_update,
+)
 
 pytestmark = pytest.mark.compiled
 
@@ -37,3 +41,12 @@ def test_the_shifted_update_is_reversible_and_stays_only_where_it_must(logs):
     np.testing.assert_allclose(flow, flow.T, atol=2 / len(UNIFORM))
     np.testing.assert_allclose(flow.diagonal(), (2 * law - 1).clip(min=0), atol=2 / len(UNIFORM))
     assert not flow[:, law == 0].any()
+
+
+@given(LOG_MASSES)
+def test_the_reflected_update_is_reversible_and_turns_the_order_round(logs):
+    law, size = special.softmax(logs), len(logs)
+    ends = np.array([[reflected_update(logs.copy(), i, u) for u in UNIFORM] for i in range(size)])
+    flow = law[:, None] * [shares(row, size) for row in ends]
+    np.testing.assert_allclose(flow, flow.T, atol=2 / len(UNIFORM))
+    assert (np.diff(ends[law > 0].ravel()) <= 0).all()

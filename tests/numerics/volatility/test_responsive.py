@@ -11,6 +11,7 @@ from scipy import stats
 from gpvar_pymc.numerics.volatility.ceilings import Ceilings
 from gpvar_pymc.numerics.volatility.dense import DenseLikelihoods
 from gpvar_pymc.numerics.volatility.independent import IndependentLikelihoods
+from gpvar_pymc.numerics.volatility.interface import differentiate, equation
 from gpvar_pymc.numerics.volatility.responsive import factor, slopes
 
 T = 12
@@ -36,6 +37,12 @@ def normal_likelihoods(errors, offset=0.0):
     )
 
 
+def values_and_gradients(likelihoods, h):
+    gradients = np.empty(h.shape)
+    values = [differentiate(equation(likelihoods, j), h[j], gradients[j]) for j in range(len(h))]
+    return np.array(values), gradients
+
+
 @given(st.integers(0, 10**6))
 def test_each_likelihood_has_its_value_and_its_gradient(seed):
     rng = np.random.default_rng(seed)
@@ -55,7 +62,7 @@ def test_each_likelihood_has_its_value_and_its_gradient(seed):
         (normal_likelihoods(errors, offset), independent),
     ]:
         (here, gradient), (there, _) = (
-            slopes.log_likelihoods_and_gradients(likelihoods, x) for x in (h, h + direction)
+            values_and_gradients(likelihoods, x) for x in (h, h + direction)
         )
         np.testing.assert_allclose(there - here, exact(h + direction) - exact(h), atol=1e-6)
         slope = (exact(h + 1e-5 * direction) - exact(h - 1e-5 * direction)) / 2e-5
@@ -65,17 +72,18 @@ def test_each_likelihood_has_its_value_and_its_gradient(seed):
 def test_the_slopes_move_keeps_the_joint_distribution_and_moves(rng):
     """Each row is a replication, drawn from the prior and the likelihood."""
     count, signals = 6000, rng.standard_normal((T, 2))
-    states, start = np.tile(STATES[0], (count, 1)), rng.standard_normal((count, 2))
+    sd = np.array([0.4, 1.2])
+    states, start = np.tile(STATES[0], (count, 1)), sd * rng.standard_normal((count, 2))
     x = STATES[0, 0] + rng.multivariate_normal(np.zeros(T), covariance(STATES[0]), count)
     beta, h = start.copy(), x + start @ signals.T
     errors = np.exp(h / 2) * rng.standard_normal(h.shape)
     for _ in range(3):
-        given = (states, signals, np.full(T, 0.42), beta, np.ones(beta.shape))
+        given = (states, signals.T.copy(), np.full(T, 0.42), beta, np.tile(sd, (count, 1)))
         beta = beta + slopes.update_slopes(rng, normal_likelihoods(errors), h, x, *given)
 
     np.testing.assert_allclose(h, x + beta @ signals.T, atol=1e-10)
     white = np.linalg.solve(np.linalg.cholesky(covariance(STATES[0])), (x - STATES[0, 0]).T)
-    for values in (beta, white, errors * np.exp(-h / 2)):
+    for values in (beta / sd, white, errors * np.exp(-h / 2)):
         assert stats.kstest(values.ravel(), "norm").pvalue > 1e-3
     assert (beta != start).mean() > 0.8
 
