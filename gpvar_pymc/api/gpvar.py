@@ -240,7 +240,8 @@ class GPVAR(EarlierModels):
             Chains that mix slowly settle for 1.05 and 100, or stop at a cap and warn. A large
             model settles sooner, and keeps fewer draws. ``Fit.extend`` adds more afterwards.
         tune
-            Sweeps of each chain that adapt the proposals and are then discarded; by default 400.
+            Sweeps of each chain that adapt the proposals and are then discarded: by default 250 in
+            the sparse model, and otherwise 400.
         chains
             Number of chains. Each starts from its own draw of the kernels and state equation.
         thin

@@ -11,13 +11,12 @@ import pandas as pd
 
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import from_to, label, select
+from gpvar_pymc.evaluate.chains.runs import Key, Runs
 from gpvar_pymc.evaluate.chains.warm_start import Handover
 from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, gaps_allowed
 from gpvar_pymc.evaluate.rescoring import Rescoring
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.resuming import open_checkpoint
-from gpvar_pymc.evaluate.running.relay import relay
-from gpvar_pymc.evaluate.running.runs import Key, Runs
 from gpvar_pymc.evaluate.scoring import DRAWS, Design, Record
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import to_record
@@ -25,6 +24,7 @@ from gpvar_pymc.support.arguments import Seed, generator, shared_names, switch, 
 from gpvar_pymc.support.keeping import keeping
 from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.notices import notify
+from gpvar_pymc.support.parallel.relay import relay
 from gpvar_pymc.support.parallel.tasks import Failure, one_off_models, run_tasks
 from gpvar_pymc.support.progress import progress_bar
 from gpvar_pymc.support.wording import counted, either, option

@@ -13,16 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from pymc.initial_point import make_initial_point_fn
 
 from gpvar_pymc.api.fit import Fit
 from gpvar_pymc.api.gpvar import GPVAR
+from gpvar_pymc.api.sampling.arrays import DrawArrays
 from gpvar_pymc.model.compat import make_trace
-from gpvar_pymc.model.dims import ENDOGENOUS, INCLUDED, TIME
+from gpvar_pymc.model.dims import INCLUDED, TIME
 from gpvar_pymc.model.graph import Point
 from gpvar_pymc.model.names import SHADOW_DEPTH, UNSEEN
-from gpvar_pymc.model.stored import StoredValues
 from gpvar_pymc.steps.base import SweepStep
 from gpvar_pymc.steps.general.joint import JointNUTSStep
 from gpvar_pymc.steps.general.mixing import MixingStep
@@ -189,7 +187,7 @@ def _reset(step: Sweep, rng: np.random.Generator) -> None:
 def _new_start(step: Sweep, rng: np.random.Generator) -> Point:
     """Draw a starting point, as ``GPVAR.fit`` does."""
     overrides: Any = dict.fromkeys(step.structure.started_from_prior, "prior")
-    start = make_initial_point_fn(model=step.structure.model, overrides=overrides, jitter_rvs=set())
+    start = step.structure.model._make_initial_point(overrides=overrides, jitter_rvs=set())
     return start(int(rng.integers(2**30)))
 
 
@@ -209,18 +207,8 @@ def _run(step: Sweep, point: Point, discarded: int, draws: int) -> list[Point]:
 
 def _as_fit(model: GPVAR, points: list[Point], chains: int) -> Fit:
     """Return the fit of these points, which are those of the chains end to end."""
-    pymc_model = model.pymc_model
-    stored = [x for x in pymc_model.unobserved_value_vars if x.name in pymc_model.named_vars]
-    values = StoredValues(pymc_model, stored)
-    arrays = [np.empty((len(points), *x.shape), x.dtype) for x in values(**points[0])]
+    arrays, draws = DrawArrays(model.pymc_model, points[0], chains), len(points) // chains
+    arrays.resize(draws)
     for row, point in enumerate(points):
-        for array, value in zip(arrays, values(**point), strict=True):
-            array[row] = value
-    posterior = {}
-    for variable, array in zip(stored, arrays, strict=True):
-        numbered = [f"{variable.name}_dim_{axis}" for axis in range(variable.ndim)]
-        dims = pymc_model.named_vars_to_dims.get(variable.name) or numbered
-        by_chain = array.reshape(chains, len(points) // chains, *array.shape[1:])
-        posterior[variable.name] = (("chain", "draw", *dims), by_chain)
-    dataset = xr.Dataset(posterior, {ENDOGENOUS: model._panel.names})
-    return Fit(model, make_trace({"posterior": dataset}))
+        arrays.write(*divmod(row, draws), point)
+    return Fit(model, make_trace({"posterior": arrays.as_dataset()}))

@@ -135,7 +135,7 @@ class VolatilityStep(SweepStep):
         """Give a further update to the slowly mixing ``equations``, an array of their indices."""
         state, prior = self.structure.state_and_prior(point)
         lengths, passes = self.lengths_and_passes()
-        passes = np.where(np.isin(np.arange(len(passes)), equations), passes, 0)
+        passes *= np.bincount(equations, minlength=len(passes))
         return self._new_values(self.transition(point, state, prior, lengths, passes), state)
 
     def transition(

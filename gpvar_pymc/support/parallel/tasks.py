@@ -71,8 +71,8 @@ def run_tasks(
     if here:
         outcomes = ((key, _attempt(task)) for key, task in tasks.items())
     else:
-        pickles = {key: _pickled(task) for key, task in tasks.items()}
-        run = partial(_attempt_elsewhere, module_state.capture(code), wording.in_shell)
+        pickles = {key: pickled_task(task) for key, task in tasks.items()}
+        run = partial(attempt_elsewhere, module_state.capture(code), wording.in_shell)
         jobs: dict[Any, Task] = {key: partial(run, pickled) for key, pickled in pickles.items()}
         outcomes = _on_executor(executor, jobs, workers) if executor else _on_workers(jobs, workers)
     bar = progress_bar(description, len(tasks), progressbar and bool(tasks), threaded=here)
@@ -96,7 +96,8 @@ def run_enough(
     return results, message
 
 
-def _pickled(task: Task) -> bytes:
+def pickled_task(task: Task) -> bytes:
+    """Return the task as it is sent to another process, or say why it cannot be."""
     try:
         return cloudpickle.dumps(task)
     except Exception as error:
@@ -114,7 +115,8 @@ def _attempt(task: Task) -> Any:
         return _failure(error)
 
 
-def _attempt_elsewhere(user_globals: bytes, in_shell: bool, pickled: bytes) -> Any:
+def attempt_elsewhere(user_globals: bytes, in_shell: bool, pickled: bytes) -> Any:
+    """Run a pickled task in a worker, and return its result or its ``Failure``."""
     module_state.restore(user_globals)
     with _ONE_AT_A_TIME, wording.shell_terms(in_shell):
         return _attempt(lambda: cloudpickle.loads(pickled)())
@@ -140,7 +142,7 @@ def _on_new_pools(sizes: list[int], jobs: dict[Any, Task], setup: Task | None) -
     options = {"context": context(), "initializer": become_worker, "initargs": (setup,)}
     pools = [ProcessPoolExecutor(size, **options) for size in sizes]
     try:
-        yield from _finished(pools, jobs, {})
+        yield from as_finished(pools, jobs, {})
     finally:
         for pool in pools:  # After Ctrl-C, do not wait for the fits in progress.
             pool.shutdown(kill_workers=bool(jobs))
@@ -150,7 +152,7 @@ def _on_executor(executor: Any, jobs: dict[Any, Task], count: int) -> Outcomes:
     """Run the jobs on the user's executor, and on local processes if a dead worker breaks it."""
     futures: dict[Future, Any] = {}
     try:
-        yield from _finished([executor], jobs, futures)
+        yield from as_finished([executor], jobs, futures)
     finally:
         for future in futures:
             future.cancel()
@@ -166,7 +168,7 @@ def _on_executor(executor: Any, jobs: dict[Any, Task], count: int) -> Outcomes:
             )
 
 
-def _finished(executors: list[Executor], jobs: dict[Any, Task], futures: dict) -> Outcomes:
+def as_finished(executors: list[Executor], jobs: dict[Any, Task], futures: dict) -> Outcomes:
     """Yield the outcomes as they come. Only what a broken executor lost is left in ``jobs``."""
     for executor, key in zip(cycle(executors), jobs):
         with suppress(BrokenExecutor):

@@ -15,10 +15,10 @@ from gpvar_pymc.support.parallel import module_state
 from gpvar_pymc.support.parallel.tasks import (
     Outcomes,
     Task,
-    _attempt_elsewhere,
-    _finished,
-    _pickled,
+    as_finished,
+    attempt_elsewhere,
     check_executor,
+    pickled_task,
     run_tasks,
 )
 
@@ -65,15 +65,15 @@ def _as_workers_come_free(
     pool: Executor, waiting: Tasks, following: Callable[[Any, Any], Tasks], code: Sequence[Any]
 ) -> Outcomes:
     """Yield the outcomes as they come. Only what a broken pool lost is left ``waiting``."""
-    run = partial(_attempt_elsewhere, module_state.capture(code), wording.in_shell)
-    jobs: Tasks = {key: partial(run, _pickled(task)) for key, task in waiting.items()}
+    run = partial(attempt_elsewhere, module_state.capture(code), wording.in_shell)
+    jobs: Tasks = {key: partial(run, pickled_task(task)) for key, task in waiting.items()}
     futures: dict[Future, Any] = {}
     try:
-        for key, outcome in _finished([pool], jobs, futures):
+        for key, outcome in as_finished([pool], jobs, futures):
             del waiting[key]
             yield key, outcome
             for later, task in following(key, outcome).items():
-                waiting[later], jobs[later] = task, partial(run, _pickled(task))
+                waiting[later], jobs[later] = task, partial(run, pickled_task(task))
                 with suppress(BrokenExecutor):
                     futures[pool.submit(jobs[later])] = later
     finally:
