@@ -11,12 +11,12 @@ import pandas as pd
 
 from gpvar_pymc.data.checks import clean
 from gpvar_pymc.data.dates import from_to, label, select
-from gpvar_pymc.evaluate.chains.runs import Key, Runs
 from gpvar_pymc.evaluate.chains.warm_start import Handover
 from gpvar_pymc.evaluate.forecasters import Entry, Forecaster, gaps_allowed
 from gpvar_pymc.evaluate.rescoring import Rescoring
 from gpvar_pymc.evaluate.results import Backtest
 from gpvar_pymc.evaluate.resuming import open_checkpoint
+from gpvar_pymc.evaluate.runs import Key, Runs
 from gpvar_pymc.evaluate.scoring import DRAWS, Design, Record
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import to_record

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gpvar_pymc.data.dates import coordinate, label, select
-from gpvar_pymc.evaluate.diebold_mariano import diebold_mariano
 from gpvar_pymc.evaluate.scores import MEASURES
+from gpvar_pymc.numerics.diebold_mariano import diebold_mariano
 from gpvar_pymc.results.display import Displayed
 from gpvar_pymc.storage.checkpoint import Checkpoint
 from gpvar_pymc.storage.dates import from_record, lacks_calendar

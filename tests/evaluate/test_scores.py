@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from gpvar_pymc.evaluate.diebold_mariano import diebold_mariano
 from gpvar_pymc.evaluate.predictive import mixtures
 from gpvar_pymc.evaluate.scores import Mixture, joint_log_score, marginal_scores
+from gpvar_pymc.numerics.diebold_mariano import diebold_mariano
 from tests.helpers.linear import fit_at, predictive
 
 pytestmark = pytest.mark.lowest

@@ -1,1 +1,1 @@
-"""A backtest's chains: the runs of origins, where each chain starts, and how well they mix."""
+"""The chains that a backtest runs at one origin: where they start, and how well they mix."""

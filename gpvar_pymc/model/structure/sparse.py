@@ -184,8 +184,8 @@ class SparseStructure:
         n_regressors = sum(sizes) + n_series
         positions = np.arange(n_series * n_regressors).reshape(n_series, n_regressors)
         blocks = np.split(positions, np.cumsum(sizes), axis=1)
-        lag_positions, *other_positions, shadow_positions, q_positions = blocks
-        lag_positions = lag_positions.reshape(n_series, n_series, n_lags).copy()
+        flat_positions, *other_positions, shadow_positions, q_positions = blocks
+        lag_positions = flat_positions.reshape(n_series, n_series, n_lags).copy()
         for f, k in enumerate(shadowed):
             lag_positions[k, k] = shadow_positions[k, f * n_lags : (f + 1) * n_lags]
 

@@ -7,6 +7,8 @@ autoregression, three versions of that sd, and a pilot VAR. All are in standardi
 In a bounded model the estimates are robust: the lags are saturated, and outliers are winsorised.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
@@ -156,6 +158,7 @@ def pilot_var(panel: Panel) -> np.ndarray:
     return coefficients
 
 
+@lru_cache(maxsize=1)  # Declaring one model asks for it some twenty times.
 def _robust_sample(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """Return the (M, n) series and their (n, M, p) saturated lags, at the dates in the likelihood.
 

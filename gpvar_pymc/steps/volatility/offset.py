@@ -130,7 +130,8 @@ class OffsetStep(SweepStep):
             sd = scale
             if nu:
                 sd = np.sqrt((nu[0] * scale**2 + deviations**2) / rng.chisquare(nu[0] + 1))
-            change = update_slopes(rng, *given, signals, self.information, deviations, sd)
+            given += (signals, self.information, deviations, sd)
+            change = update_slopes(rng, *given)
             deviations[:] += change
             return change
 
