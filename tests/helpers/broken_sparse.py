@@ -68,7 +68,7 @@ def scales_without_their_determinant(sweep, patch):
 
     def likelihood(*given):
         found = correct(*given)
-        return found._replace(size=0.5 * found.size)
+        return found._replace(size=0.0)
 
     patch.setattr(scales_move, "update_coefficients_and_scales", update)
     patch.setattr(scales, "_likelihood", likelihood)

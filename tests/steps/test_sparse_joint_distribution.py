@@ -30,7 +30,7 @@ def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
         ("sparse, no bounds", broken.no_prior_for_gamma, 80),
         ("sparse, no bounds", broken.no_weights_for_the_candidate_gammas, 300),
         ("sparse, no bounds", broken.scales_without_their_determinant, 80),
-        ("sparse, no bounds", no_proposal_density, 200),
+        ("sparse, no bounds", no_proposal_density, 330),
         ("sparse", broken.h_without_its_ceiling, 80),
         ("sparse", broken.h_without_the_added_variance, 150),
         ("sparse", broken.drift_not_drawn_after_step_1, 100),
