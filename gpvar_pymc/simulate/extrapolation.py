@@ -19,7 +19,7 @@ _MAX_NAMED = 4
 # The data's own extremes must not count as outside through rounding.
 _ROUNDING = 1e-9
 # The latest value and the step to it take three lags of a series in levels.
-_RECENT_LAGS = 3
+RECENT_LAGS = 3
 
 
 class ExtrapolationCounter:
@@ -41,7 +41,7 @@ class ExtrapolationCounter:
     def count(self, step: int, lags: np.ndarray) -> None:
         """Add to one horizon's counts, from standardised ``lags`` of shape (paths, sizes, M, p)."""
         panel = self.panel
-        recent = panel.seen(lags[..., :_RECENT_LAGS])
+        recent = panel.seen(lags[..., :RECENT_LAGS])
         latest = recent[..., 0]
         outside = (latest < self.low) | (latest > self.high)
         if panel.ranges is not None and panel.lags > 1:

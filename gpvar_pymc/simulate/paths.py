@@ -1,7 +1,7 @@
 """The state of simulated paths, and the interface by which a term of the mean acts on them."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,3 +105,7 @@ class TermOnPaths:
     def variance(self, paths: Paths) -> np.ndarray | float:
         """Return the (n, M) variance of the term given the draw, over the errors' squared scale."""
         return 0.0
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        """Return the term's fields of ``lanes.System``. A subclass without this is never there."""
+        return {}

@@ -16,17 +16,19 @@ their lags but use common random numbers, as the shocked and baseline paths of a
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from gpvar_pymc.data.dates import following
 from gpvar_pymc.model.interface.part import Values, read_only
+from gpvar_pymc.model.interface.scales import BoundedScale
 from gpvar_pymc.model.interface.volatility import drawn_series
 from gpvar_pymc.model.names import PRIOR_SHOCKS
 from gpvar_pymc.numerics.saturation import saturated
 from gpvar_pymc.simulate.draws import Draws
+from gpvar_pymc.simulate.lanes.system import System, runs_on_lanes
 from gpvar_pymc.simulate.loops.transition import update_lags
 from gpvar_pymc.simulate.paths import Paths, Period, Timeline
 from gpvar_pymc.simulate.unseen import UnseenOnPaths
@@ -43,6 +45,7 @@ class Simulator:
     def __init__(self, draws: Draws, timeline: Timeline, function_variance: bool) -> None:
         self.draws = draws
         self.panel = draws.panel
+        self.timeline = timeline
         self.function_variance = function_variance
         self.impact = draws.impact()
         self.unseen = UnseenOnPaths(draws, self.impact)
@@ -77,6 +80,17 @@ class Simulator:
         dates = draws.panel.dates
         regressors = draws.panel.exog.held(dates.append(following(dates, horizon)))
         return cls(draws, Timeline(regressors, 0, cores), function_variance=False)
+
+    @cached_property
+    def system(self) -> System | None:
+        """The same model for the faster simulator in ``lanes``; None if that lacks a part of it."""
+        parts: list[Any] = [*self.terms, self.transition.law, self.parts.errors]
+        if not self.panel.lags or not all(map(runs_on_lanes, parts)):
+            return None
+        parameters, scale = self.draws.parameters(), self.parts.scale
+        fields = {name: x for part in parts for name, x in part._on_lanes(parameters).items()}
+        ceilings = scale.ceilings if isinstance(scale, BoundedScale) else None
+        return System(self.panel, self.timeline, self.impact, ceilings, **fields)
 
     def start(
         self,

@@ -71,7 +71,7 @@ REACH_OVER_EDGE = 1.5
 # A pair that fades has less of the sample in which to show itself, so its amplitude is larger.
 FADING_AMPLITUDE = 1.4
 
-# The sum of m^2 over each basis function's polynomials, in the order of ``evaluate_basis``.
+# The sum of m^2 over each basis function's polynomials, in the order of ``polynomials``.
 _SINGLE_SQUARED_FREQUENCIES = np.arange(2, 2 + RANK) ** 2
 _PAIR_SQUARED_FREQUENCIES = np.array([2, 5, 5, 8, 10, 10])
 # An input with two values has no nonlinear function. Its basis is rounding error, which must not be
@@ -159,29 +159,46 @@ def evaluate_basis(
         b += lag_weights[term, 1, lag] * lags[variables[term, 1], lag]
     side_a = 1 if a > 0 else 0
     side_b = 1 if b > 0 else 0
-    distance = inverse_reach[term, side_a, side_b] * a * b
-    fade = 1 / (1 + (distance * distance) ** 2)
+    fade = fading(inverse_reach[term, side_a, side_b], a, b)
 
-    a /= math.sqrt(1 + a * a)
-    if variables[term, 1] == NO_VARIABLE:
-        # T_2 to T_7, by the recurrence T_m+1 = 2 z T_m - T_m-1.
-        previous, current = 1.0, a
-        for m in range(RANK):
-            previous, current = current, 2 * a * current - previous
-            out[m] = current
-    else:
-        b /= math.sqrt(1 + b * b)
-        a2, b2 = 2 * a * a - 1, 2 * b * b - 1
-        out[0] = a * b  # T_1(a) T_1(b)
-        out[1] = a * b2  # T_1(a) T_2(b)
-        out[2] = a2 * b  # T_2(a) T_1(b)
-        out[3] = a2 * b2  # T_2(a) T_2(b)
-        out[4] = a * b * (2 * b2 - 1)  # T_1(a) T_3(b)
-        out[5] = a * b * (2 * a2 - 1)  # T_3(a) T_1(b)
+    is_pair = variables[term, 1] != NO_VARIABLE
+    a = into_interval(a)
+    if is_pair:
+        b = into_interval(b)
+    out[0], out[1], out[2], out[3], out[4], out[5] = polynomials(a, b, is_pair)
     for m in range(RANK):
         out[m] -= linear_fit[term, m, 0] + linear_fit[term, m, 1] * a + linear_fit[term, m, 2] * b
         out[m] *= fade
     return a, b, fade
+
+
+@jit
+def fading(inverse_reach: float, a: float, b: float) -> float:
+    """Return the fade at the inputs a and b, given one over the reach in their quadrant."""
+    distance = inverse_reach * a * b
+    square = distance * distance
+    return 1 / (1 + square * square)
+
+
+@jit
+def into_interval(x: float) -> float:
+    """Map an input, which is over its width, into (-1, 1)."""
+    return x / math.sqrt(1 + x * x)
+
+
+@jit
+def polynomials(a: float, b: float, is_pair: bool) -> tuple[float, ...]:
+    """Return a term's RANK Chebyshev polynomials at its mapped inputs. Only a pair has a b."""
+    a2, b2 = 2 * a * a - 1, 2 * b * b - 1
+    if is_pair:
+        # The degrees in a and in b are (1, 1), (1, 2), (2, 1), (2, 2), (1, 3) and (3, 1).
+        return a * b, a * b2, a2 * b, a2 * b2, a * b * (2 * b2 - 1), a * b * (2 * a2 - 1)
+    # T_2 to T_7, by the recurrence T_m+1 = 2 z T_m - T_m-1.
+    a3 = 2 * a * a2 - a
+    a4 = 2 * a * a3 - a2
+    a5 = 2 * a * a4 - a3
+    a6 = 2 * a * a5 - a4
+    return a2, a3, a4, a5, a6, 2 * a * a6 - a5
 
 
 @jit

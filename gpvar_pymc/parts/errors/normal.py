@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -34,3 +35,6 @@ class Normal(Errors):
 
     def _logp_plus_normal(self, x: np.ndarray, variance: np.ndarray, p: Values) -> np.ndarray:
         return -0.5 * (np.log(2 * math.pi * (1 + variance)) + x**2 / (1 + variance))
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {}

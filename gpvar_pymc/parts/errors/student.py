@@ -7,6 +7,7 @@ and nu_j less its lower bound has the prior Gamma(2, rate 0.2).
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -65,3 +66,6 @@ class Student(Errors):
             return student.log_density(x, p["nu"][:, :, None])
         rows, variances = (array.reshape(-1, x.shape[2]) for array in (x, variance))
         return student.log_density_with_normal(rows, variances, p["nu"].flatten()).reshape(x.shape)
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"nu": p["nu"]}

@@ -29,6 +29,7 @@ themselves, with no centre, no anchor and no error-correction form.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -38,6 +39,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.seasons import MAX_COEFFICIENTS
 from gpvar_pymc.model.dims import ENDOGENOUS, IN_LEVELS, LAG, LATER_LAG, REGRESSOR, SERIES, TIME
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup, declare_lags
 from gpvar_pymc.model.names import REGRESSORS, SATURATED
 from gpvar_pymc.model.priors import LogNormalPrior, Priors
@@ -113,6 +115,9 @@ class _OnPaths(TermOnPaths):
 
     def add_mean(self, means: np.ndarray, period: Period) -> None:
         add_linear_means(means, period.saturated_lags, period.draw, self.coefficients)
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"lag_coefficients": self.coefficients}
 
 
 def _by_equation(draws: Draws) -> np.ndarray:

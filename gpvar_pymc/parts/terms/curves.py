@@ -14,6 +14,7 @@ draw does not grow with the number of terms.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -22,6 +23,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import ENDOGENOUS, FUNCTION, SERIES, SLOT
 from gpvar_pymc.model.distributions import CurveTerms, GridPoint, borrowed
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.latent.variables import Completed
 from gpvar_pymc.model.names import SCALED_TERM
@@ -96,7 +98,7 @@ class _OnPaths(TermOnPaths):
     def __init__(self, draws: Draws, table: TermTable, cross: np.ndarray) -> None:
         slots = draws["curve_term"]
         coefficients = table.coefficients(slots, draws["curve_grid"], draws["curve_weights"])
-        self.bases = table.bases
+        self.bases, self.ceilings = table.bases, table.ceilings
         self.curves = Curves(
             np.ascontiguousarray(slots),
             np.ascontiguousarray(coefficients),
@@ -109,6 +111,9 @@ class _OnPaths(TermOnPaths):
     def add_mean(self, means: np.ndarray, period: Period) -> None:
         lags, inputs = period.saturated_lags, period.inputs
         add_curves(means, lags, inputs, period.draw, period.h, self.bases, self.curves)
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"bases": self.bases, "curves": self.curves, "curve_ceilings": self.ceilings}
 
 
 def _cross_coefficients(draws: Draws, users_b: bool) -> np.ndarray:

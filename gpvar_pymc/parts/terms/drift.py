@@ -13,6 +13,7 @@ them are part of the file format.
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -23,11 +24,13 @@ from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.data.seasons import periods_per_year
 from gpvar_pymc.model.dims import ENDOGENOUS, SERIES
 from gpvar_pymc.model.distributions import StationaryAR1
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import DRIFT, DRIFT_SCALE
 from gpvar_pymc.numerics.shrinkage.minnesota import WINSOR_LIMIT
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import LINEAR, Draws
+from gpvar_pymc.simulate.lanes.system import AR1
 from gpvar_pymc.simulate.paths import Paths, Period, TermOnPaths, Timeline
 from gpvar_pymc.steps.base import SweepStep
 from gpvar_pymc.steps.mean.drift import DriftStep
@@ -145,3 +148,6 @@ class _OnPaths(TermOnPaths):
 
     def add_mean(self, means: np.ndarray, period: Period) -> None:
         means += period.states[DRIFT][:, None]
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"drift": AR1(0.0, self.rho, self.innovation_sd)}

@@ -1,12 +1,14 @@
 """The linear term in the exogenous regressors."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import ENDOGENOUS, EXOGENOUS, TIME
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.parts.terms.term import Term
 from gpvar_pymc.simulate.draws import LINEAR, Draws
@@ -38,3 +40,6 @@ class _OnPaths(TermOnPaths):
     def add_mean(self, means: np.ndarray, period: Period) -> None:
         regressors = self.timeline.exog[period.date - self.timeline.first_date]
         means += regressors[:, None] @ self.coefficients[period.draw].mT
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"exog_coefficients": self.coefficients}

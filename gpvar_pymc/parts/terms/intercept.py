@@ -1,12 +1,14 @@
 """Each equation's intercept."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import ENDOGENOUS
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.numerics.shrinkage.minnesota import ar_residual_sd
 from gpvar_pymc.parts.terms import long_run
@@ -47,3 +49,6 @@ class _OnPaths(TermOnPaths):
 
     def add_mean(self, means: np.ndarray, period: Period) -> None:
         means += self.intercept[period.draw, None]
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"intercept": self.intercept}

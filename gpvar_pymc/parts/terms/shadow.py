@@ -11,12 +11,15 @@ turns the other series into news. That part is left out, and so keeps the actual
 model puts a soft limit on x - x*: see ``numerics.depths``.
 """
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import FLOORED, LAG
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.names import B_SHADOW
 from gpvar_pymc.numerics.completion import Completion
@@ -76,3 +79,6 @@ class _OnPaths(TermOnPaths):
         term = np.einsum("nfl,nsfl->fns", self.coefficients[period.draw[rows]], excess)
         for k, values in zip(columns, term, strict=True):
             means[rows, :, k] += values
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"shadow_coefficients": self.coefficients}

@@ -1,12 +1,14 @@
 """Constant volatility: h equals h_mean at every date."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import SERIES
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.interface.volatility import Past, Volatility, declare_level
 from gpvar_pymc.steps.base import SweepStep
@@ -29,6 +31,9 @@ class Constant(Volatility):
 
     def draw(self, p: Mapping, past: Past, rng: np.random.Generator) -> np.ndarray:
         return past.h
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {}
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
         return constant_steps(sampler)

@@ -26,6 +26,7 @@ from gpvar_pymc.model.interface.volatility import Past
 from gpvar_pymc.model.names import FACTOR, FACTOR_RHO, FACTOR_SIGMA2, SLOPES
 from gpvar_pymc.numerics.volatility.responsive.signals import Signals
 from gpvar_pymc.parts.volatility.stochastic import Stochastic
+from gpvar_pymc.simulate.lanes.system import AR1
 from gpvar_pymc.simulate.loops.transition import add_linear_means
 from gpvar_pymc.steps.base import SweepStep
 from gpvar_pymc.steps.sampler import Sampler
@@ -81,6 +82,11 @@ class Responsive(Stochastic):
         noise = rng.standard_normal(past[FACTOR].shape)
         factor = p[FACTOR_RHO] * past[FACTOR] + np.sqrt(p[FACTOR_SIGMA2]) * noise
         return {"h": super().draw(p, past, rng), FACTOR: factor}
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        factor = AR1(0.0, p[FACTOR_RHO], np.sqrt(p[FACTOR_SIGMA2]))
+        offset = {"factor": factor, "signals": self.signals, "slopes": p[SLOPES]}
+        return super()._on_lanes(p) | offset
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
         """Bring the step for the offset too, unless h is fixed or is left to NUTS."""

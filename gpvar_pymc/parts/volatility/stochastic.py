@@ -11,9 +11,11 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from gpvar_pymc.model.dims import SERIES
 from gpvar_pymc.model.distributions import StationaryAR1
+from gpvar_pymc.model.interface.part import Values
 from gpvar_pymc.model.interface.setup import Setup
 from gpvar_pymc.model.interface.volatility import Volatility
 from gpvar_pymc.parts.volatility.constant import constant_steps
+from gpvar_pymc.simulate.lanes.system import AR1
 from gpvar_pymc.steps.base import SweepStep
 from gpvar_pymc.steps.sampler import Sampler
 from gpvar_pymc.steps.volatility.path import VolatilityStep
@@ -30,6 +32,9 @@ class Stochastic(Volatility):
 
     def _declared_offset(self, setup: Setup) -> Any:
         return np.zeros(setup.n_dates)
+
+    def _on_lanes(self, p: Values) -> dict[str, Any]:
+        return {"own_h": AR1(p["h_mean"], p["rho"], np.sqrt(p["sigma2"]))}
 
     def steps(self, sampler: Sampler) -> list[SweepStep]:
         """Bring steps 2 and 7. If a term reads h, neither holds, and NUTS takes over from both."""

@@ -11,13 +11,14 @@ deviation from the data, so with nothing switched off it returns the data to the
 historical decomposition is a weighted sum of such paths, with the weights of Shapley values.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 
 import numpy as np
 
 from gpvar_pymc.numerics.monte_carlo.shapley import Coalitions
 from gpvar_pymc.simulate.directions import Directions
+from gpvar_pymc.simulate.past.on_lanes import replay_on_lanes
 from gpvar_pymc.simulate.past.replay import VolatilityReplay
 from gpvar_pymc.simulate.paths import Paths
 from gpvar_pymc.simulate.residuals import recursive_shocks
@@ -28,6 +29,10 @@ from gpvar_pymc.support.progress import progress_bar
 
 # This is enough work in each period to outweigh Python's share, and little enough for the cache.
 _PATHS_PER_BATCH = 512
+# The same for lanes, as a number of lags' values.
+_VALUES_ON_LANES = 2**16
+# Each sample of a batch holds several copies of the data.
+_MAX_SAMPLES_PER_BATCH = 128
 
 
 def simulate_counterfactuals(
@@ -67,38 +72,25 @@ def simulate_counterfactuals(
     def run_batch(batch: np.ndarray) -> None:
         coalitions = [coalitions_of(sample) for sample in batch]
         switched_off = 1.0 - np.stack([x.members for x in coalitions])  # (batch, paths, shocks)
-        weights = np.stack([x.weights for x in coalitions])
+        weights = np.stack([x.weights for x in coalitions]).mT.copy()
         draw, rotation = directions.draw[batch], directions.rotation[batch]
-        sd = draws.average_sd[draw, None]
-        impact = simulator.impact[draw]
-        first = simulator.at(draw, np.full(len(batch), during[0]))
-        lags, depths = first.lags.repeat(paths_per_sample, axis=1), first.depths
-        replay = VolatilityReplay(simulator) if simulator.transition.responds else None
-        for date in range(during[0], len(panel.dates)):
-            paths = simulator.at(draw, np.full(len(batch), date))
-            paths.lags, paths.depths = lags, depths
-            # Split e_t into each identified shock's part and the rest: (batch, shocks, M).
-            errors = removable[draw, date, None]
-            parts = (errors / sd @ rotation).mT * rotation.mT * sd
-            if not directions.complete:
-                parts = np.concatenate([parts, errors - parts.sum(axis=1, keepdims=True)], axis=1)
-            with np.errstate(all="ignore"):  # A path that explodes is reported below.
-                removed = switched_off @ parts
-                if replay is not None:
-                    replay.move_h(paths)
-                    removed -= replay.rescaling(paths, shocks[draw, date, None] - removed)
-                means = simulator.means(paths)
-                # The first path keeps every shock, so its mean is that of the data.
-                deviation = (means - means[:, :1] - removed) @ impact.mT
-                y, depths = _displaced(simulator, paths, deviation)
-                if panel.floors:
-                    deviation = y - y[:, :1]
-                sums[batch, date] = (weights @ deviation).mT * panel.sd[:, None]
-            lags[..., 1:] = lags[..., :-1]
-            lags[..., 0] = y
+        # Split e_t into each identified shock's part and the rest: (batch, T, shocks, M).
+        errors, sd = removable[draw], draws.average_sd[draw, None]
+        parts = (errors / sd @ rotation)[..., None] * (rotation.mT * sd)[:, None]
+        if not directions.complete:
+            parts = np.concatenate([parts, (errors - parts.sum(axis=2))[:, :, None]], axis=2)
+        deviations = replay(simulator, draw, during[0], shocks[draw], parts, switched_off)
+        own_sums = sums[batch[0] : batch[-1] + 1]
+        with np.errstate(all="ignore"):  # A path that explodes is reported below.
+            for date, deviation in enumerate(deviations, start=during[0]):
+                np.matmul(deviation, weights, out=own_sums[:, date])
+            own_sums *= panel.sd[:, None]
         done(len(batch))
 
-    batch_size = max(1, _PATHS_PER_BATCH // paths_per_sample)
+    replay, paths_per_batch = _replay_on_paths, _PATHS_PER_BATCH
+    if simulator.system:
+        replay, paths_per_batch = replay_on_lanes, _VALUES_ON_LANES // panel.windows[0].size
+    batch_size = np.clip(paths_per_batch // paths_per_sample, 1, _MAX_SAMPLES_PER_BATCH)
     batches = np.split(np.arange(samples), range(batch_size, samples, batch_size))
     with progress_bar(description, samples, progressbar) as done:
         thread_map(run_batch, batches, cores)
@@ -109,6 +101,37 @@ def simulate_counterfactuals(
             "Bound the terms of your mean, or switch shocks off over fewer dates."
         )
     return sums
+
+
+def _replay_on_paths(
+    simulator: Simulator,
+    draw: np.ndarray,
+    first_date: int,
+    shocks: np.ndarray,
+    parts: np.ndarray,
+    switched_off: np.ndarray,
+) -> Iterator[np.ndarray]:
+    """Do what ``replay_on_lanes`` does, in any model."""
+    panel, impact = simulator.panel, simulator.impact[draw]
+    first = simulator.at(draw, np.full(len(draw), first_date))
+    lags, depths = first.lags.repeat(switched_off.shape[1], axis=1), first.depths
+    replay = VolatilityReplay(simulator) if simulator.transition.responds else None
+    for date in range(first_date, len(panel.dates)):
+        paths = simulator.at(draw, np.full(len(draw), date))
+        paths.lags, paths.depths = lags, depths
+        removed = switched_off @ parts[:, date]
+        if replay is not None:
+            replay.move_h(paths)
+            removed -= replay.rescaling(paths, shocks[:, date, None] - removed)
+        means = simulator.means(paths)
+        # The first path keeps every shock, so its mean is that of the data.
+        deviation = (means - means[:, :1] - removed) @ impact.mT
+        y, depths = _displaced(simulator, paths, deviation)
+        if panel.floors:
+            deviation = y - y[:, :1]
+        lags[..., 1:] = lags[..., :-1]
+        lags[..., 0] = y
+        yield deviation.mT
 
 
 def _displaced(

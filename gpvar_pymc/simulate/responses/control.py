@@ -7,54 +7,67 @@ as it is, and takes away most of its simulation noise: all of it, if the mean is
 decomposition squares the responses, and would mistake that noise for an effect of the shock.
 """
 
+import math
+
 import numpy as np
 
-from gpvar_pymc.simulate.paths import Paths
 from gpvar_pymc.simulate.simulator import Simulator
+
+# A rate of growth is measured over 2 to the power of this many periods.
+_SQUARINGS = 14
 
 
 class VolatilityControl:
-    """Follows that echo under one posterior draw, in weighted sums over the paths of a batch.
+    """Follows that echo under one posterior draw, in weighted sums over paths.
 
-    The sums have the ``shape`` (k, histories, shocks, M).
+    The caller adds what is left of each period's errors to ``left_over``, and then asks for the
+    ``echo`` of each period in turn. Both have the ``shape`` (horizon + 1, M, ..., histories).
     """
 
     def __init__(
         self, simulator: Simulator, draw: int, histories: np.ndarray, shape: tuple[int, ...]
     ) -> None:
-        draws, (_, n_series, n_lags) = simulator.draws, simulator.panel.windows.shape
-        self.impact = simulator.impact[draw]
-        self.slopes = np.zeros((n_series, n_series * n_lags))
+        draws, panel = simulator.draws, simulator.panel
+        _, n_series, self.n_lags = panel.windows.shape
+        slopes = np.zeros((n_series, self.n_lags, n_series))
         if "B" in draws:
-            self.slopes = draws.reduced_form(draw)
-        if simulator.panel.ranges is not None:  # Bounded paths cannot explode, so nor may the echo.
-            radius = max(draws.spectral_radius(draw), 1.0)
-            self.slopes /= radius ** np.arange(1, n_lags + 1).repeat(n_series)
+            slopes = draws.reduced_form(draw).reshape(slopes.shape)
+        if panel.ranges is not None:  # Bounded paths cannot explode, so nor may the echo.
+            growth = explosive_growth(slopes.reshape(n_series, -1))
+            slopes /= growth ** np.arange(1, self.n_lags + 1)[:, None]
+        # These multiply the last p echoes, oldest first, and then the period's own errors.
+        self.coefficients = np.hstack([*slopes.swapaxes(0, 1)[::-1], simulator.impact[draw]])
         # A series that starts at its floor hardly answers later shocks, so it has no echo.
-        rows, panel = histories + simulator.panel.lags, simulator.panel
-        self.answers = (
-            (draws.series(draw, rows) > panel.floor[rows])[:, None] if panel.floors else 1
-        )
-        self.shape = shape
-        self.lags = np.zeros((*shape[:-1], n_series * n_lags))
+        rows = histories + panel.lags
+        self.answers = (draws.series(draw, rows) > panel.floor[rows]).T if panel.floors else None
+        # Each period's echo takes the place of its errors, after p periods of zeros.
+        self.record = np.zeros((self.n_lags + shape[0], *shape[1:]))
+        self.left_over = self.record[self.n_lags :]
 
-    def advance(self, paths: Paths, shocks: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return this period's echo, given the baseline's (n, M) normal ``shocks``.
-
-        The n paths are all the histories for each of the (k, count) ``weights`` in turn.
-        """
-        assert paths.scale is not None
-        baseline = paths.scale[:, :1]
-        errors = shocks[:, None] / baseline
-        if paths.shift is not None:
-            errors = errors + paths.shift[:, None]
-        left_over = (paths.scale[:, 1:] - baseline) * errors
-        summed = (weights @ left_over.reshape(weights.shape[1], -1)).reshape(self.shape)
-        echo = (_times(self.slopes, self.lags) + _times(self.impact, summed)) * self.answers
-        self.lags = np.concatenate([echo, self.lags[..., : -echo.shape[-1]]], axis=-1)
+    def echo(self, step: int) -> np.ndarray:
+        """Return the echo at a horizon. All the paths must have added their errors up to there."""
+        window, echo = self.record[step : step + self.n_lags + 1], self.left_over[step]
+        product = self.coefficients @ window.reshape(self.coefficients.shape[1], -1)
+        echo[:] = product.reshape(echo.shape)
+        if self.answers is not None:
+            echo *= self.answers[:, None, None]
         return echo
 
 
-def _times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Apply a matrix to the last axis, as one product and not one for each leading index."""
-    return (vectors.reshape(-1, vectors.shape[-1]) @ matrix.T).reshape(*vectors.shape[:-1], -1)
+def explosive_growth(slopes: np.ndarray) -> float:
+    """Return the larger of 1 and the spectral radius of a VAR with these (M, p M) coefficients.
+
+    By Gelfand's formula that radius is the limit of |C^n|^(1 / n), for the companion matrix C, and
+    is never more. Squaring C a few times is far quicker than finding its eigenvalues, and is right
+    to about 0.03%.
+    """
+    power = np.vstack([slopes, np.eye(slopes.shape[1])[: -len(slopes)]])
+    log_growth = 0.0
+    for squarings in range(_SQUARINGS + 1):
+        norm = np.linalg.norm(power)
+        log_growth += math.log(norm) / 2**squarings if norm else -math.inf
+        if log_growth <= 0:
+            return 1.0
+        power /= norm
+        power = power @ power
+    return math.exp(log_growth)

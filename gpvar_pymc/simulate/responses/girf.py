@@ -20,7 +20,9 @@ import numpy as np
 
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.simulate.directions import Diagnostics, Identify, ResponseCheck
-from gpvar_pymc.simulate.extrapolation import ExtrapolationCounter
+from gpvar_pymc.simulate.extrapolation import RECENT_LAGS, ExtrapolationCounter
+from gpvar_pymc.simulate.lanes.futures import Futures
+from gpvar_pymc.simulate.loops.lanes import add_differences
 from gpvar_pymc.simulate.responses.attenuation import correct_responses
 from gpvar_pymc.simulate.responses.control import VolatilityControl
 from gpvar_pymc.simulate.responses.quantiles import quantile_responses
@@ -32,7 +34,9 @@ from gpvar_pymc.support.progress import progress_bar
 from gpvar_pymc.support.wording import option
 
 # Paths are simulated in batches of about this many values, which bounds the working memory.
-_VALUES_PER_BATCH = 2**19
+_VALUES = 2**19
+# Lanes are so quick that it pays to keep a batch within the processor's cache.
+_VALUES_ON_LANES = 2**16
 # This many of the samples also measure their Monte Carlo error, and how often they extrapolate.
 _MONITORED_SAMPLES = 100
 # An impact is negligible below this many sds of the variable's reduced-form error. Sizes that are
@@ -221,32 +225,87 @@ def accumulate_responses(
     sums[_MEAN, 0] = simulator.on_impact(draw, histories, impacts)
     yield 0
     horizon, total_paths = sums.shape[1] - 1, weights.shape[1]
-    batch_size = max(1, _VALUES_PER_BATCH // (impacts.size * simulator.panel.windows.shape[2]))
+    # The histories go last, as they do on lanes: (horizon + 1, M, shocks, k, histories).
+    responses = sums.transpose(1, 4, 3, 0, 2)
+    differences, control = np.zeros(responses.shape), None
+    if horizon and simulator.transition.responds:
+        control = VolatilityControl(simulator, draw, histories, responses.shape)
+    # Scenario 0 is the baseline, which all the shocks share.
     with_baseline = np.concatenate([np.zeros_like(impacts[:, :1]), impacts], axis=1)
+    origin = (simulator, draw, histories, with_baseline)
+    periods, limit = (_on_lanes, _VALUES_ON_LANES) if simulator.system else (_on_paths, _VALUES)
+    batch_size = max(1, limit // (impacts.size * simulator.panel.windows.shape[2]))
     for first in range(0, total_paths, batch_size):
-        batch_weights = weights[:, first : first + batch_size]
-        count = batch_weights.shape[1]
-        after = np.tile(histories, count)
-        # Scenario 0 is the baseline, which all the shocks share.
-        paths = simulator.start(rng, np.full(len(after), draw), after, 1 + impacts.shape[1])
-        simulator.displace(paths, np.tile(with_baseline, (count, 1, 1)))
-        if counter:
-            counter.count(0, paths.lags[:, 1:])
-        control = None
-        if horizon and simulator.transition.responds:
-            control = VolatilityControl(simulator, draw, histories, sums[:, 0].shape)
-        for step in range(1, horizon + 1):
-            means, sd = simulator.next_moments(rng, paths)
-            shocks = sd * rng.standard_normal(sd.shape)
-            y = simulator.apply_shocks(paths, means, shocks)
+        batch_weights = weights[:, first : first + batch_size].copy()
+        batch = periods(*origin, batch_weights.shape[1], horizon, rng, counter)
+        for step, (y, errors) in enumerate(batch, start=1):
+            add_differences(differences[step], y, batch_weights)
             if control:
-                sums[:, step] -= control.advance(paths, shocks, batch_weights)
-            if counter:
-                counter.count(step, paths.lags[:, 1:])
-            differences = (y[:, 1:] - y[:, :1]).reshape(count, -1)
-            sums[:, step] += (batch_weights @ differences).reshape(-1, *impacts.shape)
+                add_differences(control.left_over[step], errors, batch_weights)
             if first + batch_size >= total_paths:
+                np.subtract(
+                    differences[step], control.echo(step) if control else 0, responses[step]
+                )
                 yield step
+
+
+def _on_paths(
+    simulator: Simulator,
+    draw: int,
+    histories: np.ndarray,
+    impacts: np.ndarray,
+    count: int,
+    horizon: int,
+    rng: np.random.Generator,
+    counter: ExtrapolationCounter | None,
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Simulate ``count`` paths from each history, after its (histories, scenarios, M) impacts.
+
+    Yield each period's y and its errors, both of shape (scenarios, M, count histories).
+    """
+    after = np.tile(histories, count)
+    paths = simulator.start(rng, np.full(len(after), draw), after, impacts.shape[1])
+    simulator.displace(paths, np.tile(impacts, (count, 1, 1)))
+    if counter:
+        counter.count(0, paths.lags[:, 1:])
+    for step in range(1, horizon + 1):
+        means, sd = simulator.next_moments(rng, paths)
+        shocks = sd * rng.standard_normal(sd.shape)
+        y = simulator.apply_shocks(paths, means, shocks)
+        if counter:
+            counter.count(step, paths.lags[:, 1:])
+        assert paths.scale is not None
+        unscaled = shocks / paths.scale[:, 0] + (0 if paths.shift is None else paths.shift)
+        errors = np.broadcast_to(paths.scale * unscaled[:, None], y.shape)
+        yield y.transpose(1, 2, 0).copy(), errors.transpose(1, 2, 0).copy()
+
+
+def _on_lanes(
+    simulator: Simulator,
+    draw: int,
+    histories: np.ndarray,
+    impacts: np.ndarray,
+    count: int,
+    horizon: int,
+    rng: np.random.Generator,
+    counter: ExtrapolationCounter | None,
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Do the same for a model of built-in parts. Its arrays may end in some lanes of padding."""
+    assert simulator.system is not None
+    start = simulator.start(None, np.full(len(histories), draw), histories, impacts.shape[1])
+    simulator.displace(start, impacts)
+    futures = Futures(simulator.system, start, count)
+
+    def monitor(step: int) -> None:
+        if counter:
+            lags = futures.lanes.recent_lags(RECENT_LAGS)
+            counter.count(step, lags.transpose(3, 1, 2, 0)[: count * len(histories), 1:])
+
+    monitor(0)
+    for step, innovations in enumerate(futures.innovations(rng, horizon), start=1):
+        y, errors = futures.advance(innovations)
+        monitor(step)
+        yield y, errors
 
 
 def _path_weights(paths: int, with_contrast: bool) -> np.ndarray:
