@@ -52,7 +52,7 @@ def saturated(
     flat = out.reshape(-1, *out.shape[-2:])
     ranges = Ranges(*(x[columns] for x in panel.ranges))
     in_levels, drift = panel.levels.mask[columns], panel.drift[columns]
-    saturate(flat, added.reshape(flat.shape[:2]), ranges, in_levels, drift)
+    _saturate(flat, added.reshape(flat.shape[:2]), ranges, in_levels, drift)
     return out, added
 
 
@@ -95,7 +95,7 @@ def saturated_with_variance(
     """Return the saturated (n, M, p) lags followed by the added variance, as (n, M, p + 1)."""
     states, variables, order = lags.shape
     copy, added = lags.copy(), np.zeros((states, variables))
-    saturate(copy, added, Ranges(ranges[0], ranges[1], ranges[2], ranges[3]), in_levels, drift)
+    _saturate(copy, added, Ranges(ranges[0], ranges[1], ranges[2], ranges[3]), in_levels, drift)
     out = np.empty((states, variables, order + 1))
     for n in range(states):
         for k in range(variables):
@@ -106,7 +106,7 @@ def saturated_with_variance(
 
 
 @jit
-def saturate(
+def _saturate(
     lags: np.ndarray, added: np.ndarray, ranges: Ranges, in_levels: np.ndarray, drift: np.ndarray
 ) -> None:
     """Saturate the (n, M, p) ``lags`` in place, and fill in the (n, M) ``added`` variances.
@@ -158,7 +158,7 @@ def _pull_back(
     in_levels: np.ndarray,
     drift: np.ndarray,
 ) -> None:
-    """Turn ``slopes`` in the result of ``saturate`` into slopes in its ``lags``, in place."""
+    """Turn ``slopes`` in the result of ``_saturate`` into slopes in its ``lags``, in place."""
     states, variables, order = lags.shape
     values, cuts = np.empty(order), np.empty(order)
     of_value, of_step = np.empty(order), np.ones(order + 1)

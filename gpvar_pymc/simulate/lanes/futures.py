@@ -13,11 +13,9 @@ from gpvar_pymc.numerics.linalg.aligned import aligned_zeros
 from gpvar_pymc.simulate.lanes.innovations import standard_normal, standard_t
 from gpvar_pymc.simulate.lanes.state import Lanes
 from gpvar_pymc.simulate.lanes.system import System
-from gpvar_pymc.simulate.loops.lanes import add_errors, advance_states
+from gpvar_pymc.simulate.loops.lanes import WHOLE_VECTORS, add_errors, advance_states
 from gpvar_pymc.simulate.paths import Paths
 
-# The lanes are padded to a multiple of this, so that the loops use whole vectors.
-_WHOLE_VECTORS = 16
 # Random numbers are drawn about this many at a time, which the processor's cache can hold.
 _NUMBERS_AT_ONCE = 2**16
 
@@ -46,7 +44,7 @@ class Futures:
     def __init__(self, system: System, start: Paths, paths: int) -> None:
         self.system, self.draw = system, start.draw[0]
         histories, _, variables, _ = start.lags.shape
-        self.size = -(-paths * histories // _WHOLE_VECTORS) * _WHOLE_VECTORS
+        self.size = -(-paths * histories // WHOLE_VECTORS) * WHOLE_VECTORS
         origin = np.arange(self.size) % histories
 
         def on_lanes(array: np.ndarray) -> np.ndarray:

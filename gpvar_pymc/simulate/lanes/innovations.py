@@ -1,9 +1,9 @@
 """Normal and Student-t random numbers, made from uniform ones a whole array at a time.
 
-With U and V uniform, and the angle 2 pi V,
+Let U and V be uniform. By the methods of Box and Muller (1958) and of Bailey (1994),
 
-    sqrt(-2 log U) times its cosine and its sine are two independent N(0, 1)  (Box and Muller, 1958),
-    sqrt(nu (U^(-2 / nu) - 1)) times its cosine is t with nu degrees of freedom  (Bailey, 1994).
+    sqrt(-2 log U) times cos(2 pi V) and sin(2 pi V)   are two independent N(0, 1),
+    sqrt(nu (U^(-2 / nu) - 1)) cos(2 pi V)             is t with nu degrees of freedom.
 
 Neither method rejects anything, so NumPy's vector instructions do all the work, several times as
 fast as its generator would. The numbers are float32, from 32 random bits each: only a tail with a
@@ -31,7 +31,7 @@ def standard_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndar
 
 
 def standard_t(rng: np.random.Generator, nu: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Draw independent Student-t numbers. Their degrees of freedom ``nu`` broadcast to ``shape``."""
+    """Draw independent t numbers, whose degrees of freedom ``nu`` broadcast to ``shape``."""
     radius, angle = (x.reshape(shape) for x in _log_uniform_and_angle(rng, math.prod(shape)))
     nu = nu.astype(np.float32)
     radius *= -2 / nu

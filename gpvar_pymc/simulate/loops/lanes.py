@@ -20,72 +20,124 @@ from gpvar_pymc.numerics.curves.basis import (
     polynomials,
 )
 from gpvar_pymc.numerics.exponential import exp
-from gpvar_pymc.numerics.jit import jit, jit_in_place
-from gpvar_pymc.numerics.saturation import saturate
+from gpvar_pymc.numerics.jit import jit_in_place
+from gpvar_pymc.numerics.saturation import ADDED_SD, MAX_ADDED_SD, STEP_WIDTH, VALUE_WIDTH
 from gpvar_pymc.numerics.volatility.responsive.signals import BOUND
 
+# A loop over a multiple of this many lanes leaves none over, to be done one at a time.
+WHOLE_VECTORS = 16
 
-@jit
-def saturate_lags(
+
+@jit_in_place
+def copy_lags(
+    lags: np.ndarray,
+    pending: np.ndarray,
+    ring: np.ndarray,
+    order: np.ndarray,
+    new_lags: int,
+    ranges: Ranges,
+    in_levels: np.ndarray,
+    drift: np.ndarray,
+) -> None:
+    """Copy so many of the newest lags into the (G, M, p, n) ``lags``, in the rows of the ring.
+
+    Where a value or the step to it is not ordinary, its series may saturate until that lag is gone,
+    and must then be put right once more. The (G, M, n) ``pending`` gets that number of periods.
+    At the oldest lags a series in levels may be marked needlessly, which changes no result.
+    """
+    groups, variables, count, lanes = lags.shape
+    for lag in range(new_lags - 1, -1, -1):
+        row, older = order[lag], order[min(lag + 1, count - 1)]
+        oldest, periods = order[min(lag + 2, count - 1)], count - lag + 1
+        for g in range(groups):
+            for k in range(variables):
+                low, high, max_step = ranges.low[k], ranges.high[k], ranges.step[k]
+                differenced, mean_change = 1.0 if in_levels[k] else 0.0, drift[k]
+                for i in range(lanes):
+                    x, before = ring[row, g, k, i], ring[older, g, k, i]
+                    lags[g, k, row, i] = x
+                    value = x - differenced * (before + mean_change)
+                    before -= differenced * (ring[oldest, g, k, i] + mean_change)
+                    is_odd = (value < low) | (value > high) | (abs(value - before) > max_step)
+                    pending[g, k, i] = periods if is_odd else pending[g, k, i]
+
+
+@jit_in_place
+def saturate_pending(
+    lags: np.ndarray,
+    pending: np.ndarray,
+    added: np.ndarray,
     ring: np.ndarray,
     order: np.ndarray,
     ranges: Ranges,
     in_levels: np.ndarray,
     drift: np.ndarray,
-    lags: np.ndarray,
-    added: np.ndarray,
+    odd_lanes: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
-    """Fill in the (G, M, p, n) saturated ``lags``, and the (G, M, n) variance that they add.
+    """Saturate the few ``lags`` that are ``pending``, and set the (G, M, n) variance ``added``.
 
-    Nearly all lags are ordinary, and are just copied. The others are handed to ``saturate``.
+    The formulas are those of ``numerics.saturation``. The lanes that need them are listed in the
+    (n,) ``odd_lanes``, and are packed side by side in the (4, n) ``scratch``.
     """
     groups, variables, count, lanes = lags.shape
-    excess, values = np.empty(lanes), np.empty(lanes)
-    odd_lanes = np.empty(lanes, np.intp)
-    odd_lags, odd_added = np.empty((lanes, 1, count)), np.empty((lanes, 1))
-    for k in range(variables):
-        low, high, step, spread = ranges
-        own = slice(k, k + 1)
-        own_ranges = Ranges(low[own], high[own], step[own], spread[own])
-        lowest, highest, mean_change = low[k], high[k], drift[k]
-        differenced = 1 if in_levels[k] else 0
-        for g in range(groups):
-            for i in range(lanes):
-                excess[i] = values[i] = added[g, k, i] = 0.0
-            for lag in range(count):
-                row = order[lag]
-                for i in range(lanes):
-                    lags[g, k, lag, i] = ring[row, g, k, i]
-            for lag in range(count - differenced):
-                largest_step = step[k] if lag else np.inf
-                for i in range(lanes):
-                    value = lags[g, k, lag, i]
-                    value -= differenced * (lags[g, k, lag + differenced, i] + mean_change)
-                    jumps = abs(value - values[i]) > largest_step
-                    excess[i] += 1.0 if (value < lowest) | (value > highest) | jumps else 0.0
-                    values[i] = value
-
+    raw, newer, result, squares = 0, 1, 2, 3  # The rows of the scratch space.
+    for g in range(groups):
+        for k in range(variables):
             odd = 0
             for i in range(lanes):
-                if excess[i]:
-                    odd_lanes[odd], odd_added[odd, 0] = i, 0.0
-                    odd += 1
+                odd_lanes[np.uintp(odd)] = i
+                odd += pending[g, k, i] > 0
             if not odd:
                 continue
+            low, high, max_step = ranges.low[k], ranges.high[k], ranges.step[k]
+            width, differenced = VALUE_WIDTH * ranges.spread[k], 1 if in_levels[k] else 0
+            padded = min(lanes, -(-odd // WHOLE_VECTORS) * WHOLE_VECTORS)
+            for m in range(padded):
+                scratch[raw, m] = scratch[newer, m] = scratch[result, m] = scratch[squares, m] = 0.0
+            for lag in range(count - differenced):
+                row, out = order[lag], order[lag + differenced]
+                for m in range(odd):
+                    i = odd_lanes[m]
+                    older = ring[out, g, k, i] + drift[k] if differenced else 0.0
+                    scratch[raw, m] = ring[row, g, k, i] - older
+                limit, weight = max_step if lag else np.inf, ADDED_SD / (lag + 1)
+                for m in range(padded):
+                    value = _soft_clip(scratch[raw, m], low, high, width)
+                    step = value - scratch[newer, m]
+                    scratch[result, m] += _soft_clip(step, -limit, limit, STEP_WIDTH * max_step)
+                    scratch[newer, m] = value
+                    cut = weight * (scratch[raw, m] - scratch[result, m])
+                    scratch[squares, m] += cut * cut
+                for m in range(odd):
+                    i, value = odd_lanes[m], scratch[result, m]
+                    # The older levels are rebuilt from the saturated changes.
+                    level = lags[g, k, row, i] - value - drift[k]
+                    lags[g, k, out, i] = level if differenced else value
+            ceiling = MAX_ADDED_SD * ranges.spread[k]
             for m in range(odd):
-                for lag in range(count):
-                    odd_lags[m, 0, lag] = lags[g, k, lag, odd_lanes[m]]
-            saturate(odd_lags[:odd], odd_added[:odd], own_ranges, in_levels[own], drift[own])
-            for m in range(odd):
-                added[g, k, odd_lanes[m]] = odd_added[m, 0]
-                for lag in range(count):
-                    lags[g, k, lag, odd_lanes[m]] = odd_lags[m, 0, lag]
+                pending[g, k, odd_lanes[m]] -= 1
+                added[g, k, odd_lanes[m]] = 1 / (1 / scratch[squares, m] + 1 / (ceiling * ceiling))
+
+
+@jit_in_place
+def _soft_clip(x: float, low: float, high: float, width: float) -> float:
+    """Return x if it lies in [low, high], and otherwise a value less than ``width`` outside."""
+    end = low if x < low else high if x > high else x
+    return end + width * _tanh((x - end) / width)
+
+
+@jit_in_place
+def _tanh(x: float) -> float:
+    """Return tanh(x), with an absolute error of 1e-16. Unlike numba's own, this vectorises."""
+    return 1 - 2 / (exp(2 * x) + 1)
 
 
 @jit_in_place
 def add_curves(
     means: np.ndarray,
     lags: np.ndarray,
+    order: np.ndarray,
     bases: Bases,
     inputs: tuple[np.ndarray, np.ndarray],
     slots: np.ndarray,
@@ -104,7 +156,7 @@ def add_curves(
         a term can share its inputs.
     terms, coefficients : (G, M slots), (G, M slots, RANK)
         Each slot's term, and the coefficients of its basis functions.
-    scratch : (3, n)
+    scratch : (4, n)
     """
     groups, variables, count, lanes = lags.shape
     weights, constants = inputs
@@ -122,9 +174,9 @@ def add_curves(
                     for i in range(lanes):
                         scratch[side, i] = constant
                     for lag in range(count):
-                        weight = weights[term, side, lag]
+                        weight, row = weights[term, side, lag], order[lag]
                         for i in range(lanes if weight else 0):
-                            scratch[side, i] += weight * lags[g, k, lag, i]
+                            scratch[side, i] += weight * lags[g, k, row, i]
                 reach = bases.inverse_reach
                 low_low, low_high = reach[term, 0, 0], reach[term, 0, 1]
                 high_low, high_high = reach[term, 1, 0], reach[term, 1, 1]
@@ -165,10 +217,10 @@ def fill_signals(
     for g in range(groups):
         for k in range(variables):
             weight, centre, mean = constants[k, 0], constants[k, 1], constants[k, 3]
-            rate = 2 / (BOUND * constants[k, 2])
+            rate = 1 / (BOUND * constants[k, 2])
             for i in range(lanes):
                 x = newest[g, k, i] - weight * second[g, k, i] - centre
-                signals[g, k, i] = BOUND * (1 - 2 / (exp(rate * x) + 1)) - mean  # That is tanh.
+                signals[g, k, i] = BOUND * _tanh(rate * x) - mean
 
 
 @jit_in_place

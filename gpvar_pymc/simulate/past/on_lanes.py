@@ -52,8 +52,7 @@ def replay_on_lanes(
         removed = parts[:, date].mT @ switched_off
         structural -= removed
         if simulator.transition.responds:
-            lanes.added[:] = lanes.added[..., :1].copy()
-            rescaling = lanes.scales(h)
+            rescaling = lanes.scales(h, as_first_lane=True)
             rescaling /= rescaling[..., :1].copy()
             rescaling -= 1
             rescaling *= np.subtract(shocks[:, date, :, None], removed, out=removed)

@@ -13,8 +13,8 @@ import numpy as np
 
 from gpvar_pymc.simulate.simulator import Simulator
 
-# A rate of growth is measured over 2 to the power of this many periods.
-_SQUARINGS = 14
+# A rate of growth is measured over the second half of 2 to the power of this many periods.
+_SQUARINGS = 10
 
 
 class VolatilityControl:
@@ -57,17 +57,18 @@ class VolatilityControl:
 def explosive_growth(slopes: np.ndarray) -> float:
     """Return the larger of 1 and the spectral radius of a VAR with these (M, p M) coefficients.
 
-    By Gelfand's formula that radius is the limit of |C^n|^(1 / n), for the companion matrix C, and
-    is never more. Squaring C a few times is far quicker than finding its eigenvalues, and is right
-    to about 0.03%.
+    That radius is the rate at which the powers of the companion matrix grow in the long run, by
+    Gelfand's formula, and it is under 1 if any power has a norm under 1. Squaring the matrix a few
+    times is far quicker than finding its eigenvalues, and is right to about 0.1%.
     """
-    power = np.vstack([slopes, np.eye(slopes.shape[1])[: -len(slopes)]])
-    log_growth = 0.0
+    power = np.vstack([slopes, np.eye(slopes.shape[1])[: -len(slopes)]], dtype=np.float32)
+    log_norm = last_log_norm = 0.0
     for squarings in range(_SQUARINGS + 1):
-        norm = np.linalg.norm(power)
-        log_growth += math.log(norm) / 2**squarings if norm else -math.inf
-        if log_growth <= 0:
+        if squarings:
+            power = power @ power
+        norm = float(np.linalg.norm(power))
+        log_norm, last_log_norm = 2 * log_norm + (math.log(norm) if norm else -math.inf), log_norm
+        if log_norm <= 0:
             return 1.0
         power /= norm
-        power = power @ power
-    return math.exp(log_growth)
+    return max(1.0, math.exp((log_norm - last_log_norm) / 2 ** (_SQUARINGS - 1)))

@@ -66,17 +66,21 @@ def simulate_fevd(
         sizes = streams[i].standard_normal(len(histories))
         sizes = np.copysign(np.abs(sizes).clip(min=_SMALLEST_SHOCK), sizes)
         impacts = sizes[:, None, None] * _impact_vectors(directions, i, histories)
-        responses = np.zeros((horizon, *impacts.shape))  # (horizon, histories, shocks, M)
+        # This is (horizon, histories, shocks, M), and lies in memory as the simulator fills it.
+        responses = np.zeros((horizon, *impacts.shape[::-1])).transpose(0, 3, 2, 1)
         for _ in accumulate_responses(
             responses[None], simulator, directions.draw[i], histories, impacts, weights, streams[i]
         ):
             pass  # No horizon needs a check.
-        squares = (responses**2).cumsum(axis=0)
+        squares = np.square(responses, out=responses)
+        for step in range(1, horizon):
+            squares[step] += squares[step - 1]
         # A series deep below its floor may not move at all, and that history then has no shares.
-        totals = squares.sum(axis=2, keepdims=True)
-        shares = np.divide(squares, totals, out=np.zeros_like(squares), where=totals > 0)
+        totals = squares.sum(axis=2)
+        inverses = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
         with np.errstate(invalid="ignore"):
-            shares = (shares.sum(axis=1) / (totals > 0).sum(axis=1)).mT
+            shares = np.einsum("htsj,htj->hjs", squares, inverses)
+            shares /= (totals > 0).sum(axis=1)[..., None]
         values[i, ..., :identified] = shares[..., :identified]
         if not directions.complete:
             values[i, ..., identified] = shares[..., identified:].sum(axis=2)

@@ -34,9 +34,7 @@ from gpvar_pymc.support.progress import progress_bar
 from gpvar_pymc.support.wording import option
 
 # Paths are simulated in batches of about this many values, which bounds the working memory.
-_VALUES = 2**19
-# Lanes are so quick that it pays to keep a batch within the processor's cache.
-_VALUES_ON_LANES = 2**16
+_VALUES_PER_BATCH = 2**19
 # This many of the samples also measure their Monte Carlo error, and how often they extrapolate.
 _MONITORED_SAMPLES = 100
 # An impact is negligible below this many sds of the variable's reduced-form error. Sizes that are
@@ -233,8 +231,8 @@ def accumulate_responses(
     # Scenario 0 is the baseline, which all the shocks share.
     with_baseline = np.concatenate([np.zeros_like(impacts[:, :1]), impacts], axis=1)
     origin = (simulator, draw, histories, with_baseline)
-    periods, limit = (_on_lanes, _VALUES_ON_LANES) if simulator.system else (_on_paths, _VALUES)
-    batch_size = max(1, limit // (impacts.size * simulator.panel.windows.shape[2]))
+    periods = _on_lanes if simulator.system else _on_paths
+    batch_size = max(1, _VALUES_PER_BATCH // (impacts.size * simulator.panel.windows.shape[2]))
     for first in range(0, total_paths, batch_size):
         batch_weights = weights[:, first : first + batch_size].copy()
         batch = periods(*origin, batch_weights.shape[1], horizon, rng, counter)
@@ -243,9 +241,9 @@ def accumulate_responses(
             if control:
                 add_differences(control.left_over[step], errors, batch_weights)
             if first + batch_size >= total_paths:
-                np.subtract(
-                    differences[step], control.echo(step) if control else 0, responses[step]
-                )
+                if control:
+                    differences[step] -= control.echo(step)
+                responses[step] = differences[step]
                 yield step
 
 
