@@ -16,8 +16,8 @@ from gpvar_pymc.simulate.lanes.system import System
 from gpvar_pymc.simulate.loops.lanes import WHOLE_VECTORS, add_errors, advance_states
 from gpvar_pymc.simulate.paths import Paths
 
-# Random numbers are drawn about this many at a time, which the processor's cache can hold.
-_NUMBERS_AT_ONCE = 2**16
+# Random numbers are drawn about this many at a time, as short calls would make threads queue.
+_NUMBERS_AT_ONCE = 2**18
 
 
 class Innovations(NamedTuple):
@@ -65,7 +65,7 @@ class Futures:
             self.states[-1:] = on_lanes(start.states[FACTOR])
 
     def innovations(self, rng: np.random.Generator, periods: int) -> Iterator[Innovations]:
-        """Draw the random numbers of so many periods, a few periods at a time."""
+        """Draw the random numbers of so many periods, and yield each period's."""
         nu, at_once = self.system.nu, max(1, _NUMBERS_AT_ONCE // self.states.size)
         for first in range(0, periods, at_once):
             count = min(at_once, periods - first)

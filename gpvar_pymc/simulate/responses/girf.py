@@ -241,9 +241,8 @@ def accumulate_responses(
             if control:
                 add_differences(control.left_over[step], errors, batch_weights)
             if first + batch_size >= total_paths:
-                if control:
-                    differences[step] -= control.echo(step)
-                responses[step] = differences[step]
+                echo = control.echo(step) if control else 0
+                np.subtract(differences[step], echo, out=responses[step])
                 yield step
 
 
