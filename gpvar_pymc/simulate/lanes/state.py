@@ -94,11 +94,13 @@ class Lanes:
     def means(self, h: np.ndarray) -> np.ndarray:
         """Compute the terms of mu that depend on the lags, which this saturates first."""
         system, panel, means = self.system, self.system.panel, self._means
-        ring, bounds = (self._ring, self._order), (system.ranges, panel.levels.mask, panel.drift)
-        copy_lags(self._saturated, self._pending, *ring, self._new_lags, *bounds)
+        lags, pending, ring, order = self._saturated, self._pending, self._ring, self._order
+        bounds = (system.ranges, panel.levels.mask, panel.drift)
+        copy_lags(lags, pending, ring, order, self._new_lags, *bounds)
         if panel.ranges is not None:
-            scratch = (self._odd_lanes, self._scratch)
-            saturate_pending(self._saturated, self._pending, self._added, *ring, *bounds, *scratch)
+            saturate_pending(
+                lags, pending, self._added, ring, order, *bounds, self._odd_lanes, self._scratch
+            )
         if self._lag_coefficients is None:
             means.fill(0.0)
         else:

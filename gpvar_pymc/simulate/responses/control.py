@@ -29,7 +29,7 @@ class VolatilityControl:
     ) -> None:
         draws, panel = simulator.draws, simulator.panel
         _, n_series, self.n_lags = panel.windows.shape
-        slopes = np.zeros((n_series, self.n_lags, n_series))
+        slopes: np.ndarray = np.zeros((n_series, self.n_lags, n_series))
         if "B" in draws:
             slopes = draws.reduced_form(draw).reshape(slopes.shape)
         if panel.ranges is not None:  # Bounded paths cannot explode, so nor may the echo.
