@@ -14,6 +14,7 @@ import xarray as xr
 
 import gpvar_pymc as gv
 from gpvar_pymc.model.compat import groups, make_trace
+from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.storage.fit_file import read_fit
 from tests.helpers import scripts
 from tests.helpers.dense_variants import DATA, EXOG, GRID, Variant, kink
@@ -77,10 +78,15 @@ def test_arviz_opens_the_file(saved):
     ],
 )
 @pytest.mark.pymc5
-def test_files_of_earlier_releases_and_of_the_other_pymc_open(name):
+def test_files_of_earlier_releases_and_of_the_other_pymc_open(name, monkeypatch):
     fit = gv.load(KEPT / f"{name}.nc")
     assert "linear part" in repr(fit)
     expected = np.load(KEPT / f"{name}.npz")
+    # The kept responses have the general simulator's random numbers. A history needs none, so it
+    # shows that lanes read the file in the same way.
+    history = fit.history(samples=2, progressbar=False).draws
+    monkeypatch.setattr(Simulator, "system", None)
+    xr.testing.assert_allclose(history, fit.history(samples=2, progressbar=False).draws)
     # The kernels are summed in float32, in an order that depends on the width of the vectors.
     sd = fit.model.data.std().to_numpy()
     for found, key in zip(results(fit), ("forecast", "responses"), strict=True):
