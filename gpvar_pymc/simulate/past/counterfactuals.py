@@ -30,7 +30,7 @@ from gpvar_pymc.support.progress import progress_bar
 # This is enough work in each period to outweigh Python's share, and little enough for the cache.
 _PATHS_PER_BATCH = 512
 # The same for lanes, as a number of lags' values.
-_VALUES_ON_LANES = 2**16
+_VALUES_ON_LANES = 2**17
 # Each sample of a batch holds several copies of the data.
 _MAX_SAMPLES_PER_BATCH = 128
 

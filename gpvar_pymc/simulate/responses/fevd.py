@@ -14,7 +14,7 @@ import numpy as np
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.simulate.directions import Directions, Identify
 from gpvar_pymc.simulate.responses.attenuation import correct_shares
-from gpvar_pymc.simulate.responses.girf import accumulate_responses
+from gpvar_pymc.simulate.responses.girf import accumulate_responses, zero_sums
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.machine.threads import BYTES_PER_TASK, core_count, thread_map
@@ -66,8 +66,7 @@ def simulate_fevd(
         sizes = streams[i].standard_normal(len(histories))
         sizes = np.copysign(np.abs(sizes).clip(min=_SMALLEST_SHOCK), sizes)
         impacts = sizes[:, None, None] * _impact_vectors(directions, i, histories)
-        # This is (horizon, histories, shocks, M), and lies in memory as the simulator fills it.
-        responses = np.zeros((horizon, *impacts.shape[::-1])).transpose(0, 3, 2, 1)
+        [responses] = zero_sums(1, horizon - 1, impacts)  # (horizon, histories, shocks, M)
         for _ in accumulate_responses(
             responses[None], simulator, directions.draw[i], histories, impacts, weights, streams[i]
         ):

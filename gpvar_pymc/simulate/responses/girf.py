@@ -143,7 +143,7 @@ def simulate_responses(
 
         counter = ExtrapolationCounter(panel, horizon, len(sizes)) if i in monitor_row else None
         weights = _path_weights(paths, with_contrast=i in monitor_row)
-        sums = np.zeros((len(weights), horizon + 1, *impacts.shape))
+        sums = zero_sums(len(weights), horizon, impacts)
         gaps = np.zeros((len(weights), len(probabilities), *sums.shape[1:]))
         origin, chance = (simulator, draw, histories, impacts), (streams[i], counter)
         if len(probabilities):
@@ -192,6 +192,12 @@ def simulate_responses(
         shock,
         diagnostics,
     )
+
+
+def zero_sums(k: int, horizon: int, impacts: np.ndarray) -> np.ndarray:
+    """Make the ``sums`` of ``accumulate_responses``, in the memory order in which it fills them."""
+    histories, shocks, variables = impacts.shape
+    return np.zeros((horizon + 1, variables, shocks, k, histories)).transpose(3, 0, 4, 2, 1)
 
 
 def accumulate_responses(
