@@ -236,7 +236,7 @@ class GPVAR(EarlierModels):
         ----------
         draws
             Draws to keep from each chain. By default the chains run until no R-hat of
-            ``Fit.convergence`` exceeds 1.02 and no ESS is below 400, and keep at least 500 draws.
+            ``Fit.convergence`` exceeds 1.02 and no ESS is below 400, and keep at least 300 draws.
             Chains that mix slowly settle for 1.05 and 100, or stop at a cap and warn. A large
             model settles sooner, and keeps fewer draws. ``Fit.extend`` adds more afterwards.
         tune

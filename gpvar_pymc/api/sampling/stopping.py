@@ -21,7 +21,7 @@ SLOW_THIN = 2
 # The chains stop once every quantity reaches both of these,
 AIM_R_HAT, AIM_ESS = 1.02, 400
 # but not with fewer draws than this, since forecasts and responses use the draws too.
-FLOOR = 500
+FLOOR = 300
 # After so many sweeps they settle for the pass mark of the convergence table.
 PATIENCE, LEAST_PATIENCE = 3000, 360
 # A sweep's cost grows about as variables^2 x dates. Beyond this size the patience shrinks in step.

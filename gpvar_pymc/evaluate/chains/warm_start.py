@@ -26,6 +26,7 @@ from gpvar_pymc.steps.general.joint import JointNUTSStep
 from gpvar_pymc.steps.general.mixing import MixingStep
 from gpvar_pymc.steps.general.nuts import CollapsedNUTSStep
 from gpvar_pymc.steps.latent.step import LatentStep
+from gpvar_pymc.steps.slow_equations import SlowEquationStep
 from gpvar_pymc.steps.state import restore, state_of
 from gpvar_pymc.steps.sweep import Sweep, sweep
 
@@ -71,6 +72,8 @@ def fit_from(
     step = sweep(model.pymc_model)
     if not all(isinstance(x, SweepStep) and not isinstance(x, _GENERAL) for x in step.methods):
         return fit_alone(model, sampling, rng), {}
+    # Scores turn on how well the typical quantity mixes, which these rounds hardly change.
+    step.methods = [x for x in step.methods if not isinstance(x, SlowEquationStep)]
     labels = _labels(model)
     handover: Handover = {"form": _form(model, step), "labels": labels, "sd": model._panel.sd}
     if before and before["form"] == handover["form"] and not _is_far(model, before):

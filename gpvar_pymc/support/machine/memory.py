@@ -8,7 +8,8 @@ from pathlib import Path
 import psutil
 
 _OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), "/sys/fs/cgroup"
-_WORTH_COLLECTING = 5e7  # In bytes.
+# In bytes. A collection takes a fifth of a second, which is much beside a small model's responses.
+_WORTH_COLLECTING = 1e8
 # The bytes that were asked for since the last collection, and so may have been dropped since.
 _granted = 0.0
 
