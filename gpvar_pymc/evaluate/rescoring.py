@@ -47,6 +47,14 @@ class Comparison(NamedTuple):
     def exact(self) -> bool:
         return self.distance <= _ROUNDING
 
+    def repeats(self, records: Mapping[int, Record]) -> bool:
+        """Whether the new scores are those that some other model's ``records`` have there."""
+        other = records.get(self.origin)
+        if other is None or isinstance(self.new, Failure):
+            return False
+        mine, theirs = (_log_scores_and_pits(x)[0] for x in (self.new, other))
+        return mine.shape == theirs.shape and np.allclose(mine, theirs, 0, _NUMERICAL_ERROR, True)
+
 
 @dataclass(frozen=True)
 class Rescoring:

@@ -5,7 +5,7 @@ user's has no such record, and nor has anything in a folder of an earlier format
 again at stored origins, which also reveals a change in a file or anything else that they read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -76,7 +76,9 @@ def open_checkpoint(
     for name, entry in entries.items():
         stored = folder.records(name, design.origins)
         if version < _FIRST_DESCRIBED:
-            verdict = _by_scores(_earlier_meanings(entry, version, design.data), stored, rescoring)
+            others = [folder.records(x, design.origins) for x in entries if x != name]
+            meanings = _earlier_meanings(entry, version, design.data)
+            verdict = _by_scores(meanings, stored, rescoring, others)
         elif not stored:  # There is nothing to mix up, so a model that only failed may be mended.
             verdict = _Verdict(entry)
             without_scores[name] = models[name]
@@ -133,9 +135,15 @@ def _refuse_other_settings(folder: Checkpoint, then: dict[str, Any], now: dict[s
 
 
 def _by_scores(
-    candidates: list[Entry], stored: Mapping[int, Record], rescoring: Rescoring
+    candidates: list[Entry],
+    stored: Mapping[int, Record],
+    rescoring: Rescoring,
+    others: Sequence[Mapping[int, Record]] = (),
 ) -> _Verdict:
-    """Find the candidate that repeats the stored scores, exactly or up to Monte Carlo error."""
+    """Find the candidate that repeats the stored scores, exactly or up to Monte Carlo error.
+
+    ``others`` holds the stored scores of the folder's other models.
+    """
     if not candidates:
         raise ValueError(
             "The checkpoint holds a backtest with other models: it was made before the sparse "
@@ -156,9 +164,8 @@ def _by_scores(
             return _Verdict(entry, doubt=doubt)
         comparisons.append(comparison)
 
-    # Without an exact match, the likeliest family of models comes first, and in it the nearest.
-    gp = chosen_family(candidates[0].options)
-    comparisons.sort(key=lambda x: (chosen_family(x.entry.options) != gp, x.distance))
+    # Without an exact match the nearest comes first, unless it is exactly one of the other models.
+    comparisons.sort(key=lambda x: (any(map(x.repeats, others)), x.distance))
     dates = rescoring.design.data.index
     for comparison in comparisons:
         if rescoring.is_monte_carlo_error(comparison):

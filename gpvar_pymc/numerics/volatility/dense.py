@@ -262,8 +262,9 @@ def move_path(
     from the distribution of ``level_gamma``. Without a shift that is the normalised likelihood of
     s, so only the prior is left in the acceptance ratio.
     """
+    # The steps are normal. With two humps, a seed would no longer repeat a published fit's draws.
     _, quadratic, linear = move_rho_and_sigma2(
-        rng, h, likelihood, evaluate(likelihood, h), state, prior, free, step_sizes, accepted
+        rng, h, likelihood, evaluate(likelihood, h), state, prior, free, step_sizes, accepted, False
     )
     n_included = dot(likelihood.included, likelihood.included)
     shape, rate = level_gamma(n_included, quadratic, linear)

@@ -219,7 +219,7 @@ def move_path(
     successes = np.zeros(len(accepted))
     for _ in range(_TRIES):
         current = move_rho_and_sigma2(
-            rng, h, likelihood, current, state, prior, free, step_sizes, successes
+            rng, h, likelihood, current, state, prior, free, step_sizes, successes, True
         )
     for i in range(len(accepted)):
         accepted[i] += successes[i] / _TRIES

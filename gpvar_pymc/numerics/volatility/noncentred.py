@@ -38,18 +38,19 @@ def move_rho_and_sigma2(
     free: np.ndarray,
     step_sizes: np.ndarray,
     accepted: np.ndarray,
+    two_humps: bool,
 ) -> tuple:
     """Move rho and then sigma2 with the whole path, updating ``h`` and ``state`` in place.
 
-    Each takes one step of a random walk, whose sd is its entry in ``step_sizes``. An accepted move
-    adds one to its entry in ``accepted``. ``current`` is ``evaluate(likelihood, h)``, and the same
-    is returned for the new h.
+    Each takes one step of a random walk, whose sd is its entry in ``step_sizes``. It is normal,
+    or with ``two_humps`` as in ``walks.py``. An accepted move adds one to its entry in ``accepted``.
+    ``current`` is ``evaluate(likelihood, h)``, and the same is returned for the new h.
     """
     proposed_h = np.empty(len(h))
     for parameter in range(RHO, SIGMA2 + 1):
         if not free[parameter]:
             continue
-        step = step_sizes[parameter] * walk_step(rng)
+        step = step_sizes[parameter] * (walk_step(rng) if two_humps else rng.standard_normal())
         rho, sigma2, log_ratio = propose_noncentred(h, state, prior, parameter, step, proposed_h)
         proposed = evaluate(likelihood, proposed_h)
         if math.log(rng.random()) < log_ratio + proposed[0] - current[0]:

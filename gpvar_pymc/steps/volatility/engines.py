@@ -57,8 +57,8 @@ class DenseEngine:
 
     # A block costs the square of its length.
     longest_block = 48
-    # The whole path moves with each of h_mean, rho and sigma2.
-    n_path_moves = 3
+    # The whole path moves with each of h_mean, rho and sigma2, by normal steps.
+    n_path_moves, two_humps = 3, False
 
     def __init__(self, structure: Structure, covariance: Covariance) -> None:
         self.structure = structure
@@ -100,8 +100,8 @@ class IndependentEngine:
     """
 
     longest_block = 96
-    # The whole path moves with each of h_mean, rho, sigma2 and nu.
-    n_path_moves = 4
+    # The whole path moves with each of h_mean, rho, sigma2 and nu, by steps with two humps.
+    n_path_moves, two_humps = 4, True
 
     def __init__(self, structure: Structure, covariance: Covariance, tails: Tails | None) -> None:
         self.structure = structure

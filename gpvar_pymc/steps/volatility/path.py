@@ -194,7 +194,8 @@ class VolatilityStep(SweepStep):
             self.block_length *= np.exp(2 * rate * (block_acceptance - TARGET_BLOCK_ACCEPTANCE))
             self.block_length = self.block_length.clip(MIN_BLOCK_LENGTH, self.engine.longest_block)
         walk_acceptance = result.accepted_moves / passes[:, None]
-        self.step_sizes *= np.exp(rate * (walk_acceptance - BEST_ACCEPTANCE))
+        target = BEST_ACCEPTANCE if self.engine.two_humps else TARGET_WALK_ACCEPTANCE
+        self.step_sizes *= np.exp(rate * (walk_acceptance - target))
         self.step_sizes = self.step_sizes.clip(max=MAX_STEP_SIZE)
 
         self.jumps.learn(result.points)

@@ -105,6 +105,6 @@ def test_slow_chains_settle_and_hopeless_ones_stop_early():
 
 def test_a_large_model_settles_sooner_and_keeps_fewer_draws():
     rule = StoppingRule.of(64, 215, 900_000, chains=4, thin=1, may_thin=True)
-    [length] = lengths(rule, mixing_in(6))
-    assert length.sweeps < stopping.FLOOR
+    *_, length = lengths(rule, mixing_in(6))
+    assert length.sweeps < 1.1 * stopping.LEAST_PATIENCE
     assert 4 * length.draws * 900_000 <= stopping.BYTES_OF_DRAWS

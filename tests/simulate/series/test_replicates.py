@@ -70,8 +70,9 @@ def test_volatility_answers_the_simulated_shocks():
 
 def test_the_sparse_models_series_obey_its_dense_equations(short_fit):
     variant = dense_sparse.Sparse("sparse")
-    # Each series draws a drift of its own, which the dense equations cannot know.
-    priors = variant.options.get("priors", {}) | {"drift_scale": 1e-6}
+    # Each series has a drift of its own, and an h that answers its own lags. The dense equations
+    # know neither.
+    priors = variant.options.get("priors", {}) | {"drift_scale": 1e-6, "h_slopes": 0.0}
     variant.options = variant.options | {"priors": priors}
     fit = short_fit(variant.model(), 1, tune=20)
     point = {name: x.values[0, 0] for name, x in fit._posterior.items()}
