@@ -2,8 +2,8 @@
 
 In an interest rate's equation, say, a curve, a drift and a spell of volatility can each explain the
 same years. The chain passes between those accounts slowly, since each is updated given the others,
-while every other equation gives nearly independent draws. A round for one equation costs about a
-tenth of a sweep, as long as the model's graph is not read again for it.
+while every other equation gives nearly independent draws. A round for one equation costs about an
+eighth of a sweep, as long as the model's graph is not read again for it.
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ from gpvar_pymc.numerics.volatility.independent import NU
 from gpvar_pymc.numerics.volatility.passes import run_passes
 from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.mean.collapsed import Means
+from gpvar_pymc.steps.mean.drift import STEP_SIZES
 from gpvar_pymc.steps.mean.sparse import SparseMeanStep
 from gpvar_pymc.steps.sampler import Sampler
 from gpvar_pymc.steps.volatility.effort import BatchMeans
@@ -66,8 +67,7 @@ class SlowEquationStep(SweepStep):
     def __init__(
         self, step_1: SparseMeanStep, step_2: VolatilityStep, offset_step: OffsetStep | None
     ) -> None:
-        assert isinstance(step_2.engine, IndependentEngine)
-        self.moves, self.step_2, self.engine = step_1.moves, step_2, step_2.engine
+        self.moves, self.step_2 = step_1.moves, step_2
         self.offset_step = offset_step if offset_step and offset_step.slopes is not None else None
         self.draw_drift = drift_draw.as_function()
         self.drift = step_1.structure.model.named_vars.get(DRIFT)
@@ -96,69 +96,103 @@ class SlowEquationStep(SweepStep):
         return ({} if self.tune or self.rounds < MIN_ROUNDS else self._run_rounds(point)), {}
 
     def _run_rounds(self, point: Point) -> Values:
-        rng, structure, rows = self.rng, self.structure, self.equations
-        reading, of_h = self.moves.parts.read(point), self.engine.read(point)
+        rng, rows = self.rng, self.equations
+        reading = self.moves.parts.read(point)
         means = self.moves.gather(point, reading, rows)
-        all_likelihoods = self.engine.likelihoods(of_h)
-        likelihoods = all_likelihoods.of_equations(rows)
-        ceilings = structure.sample.ceilings(self.engine.ceilings, point).of_equations(rows)
-        all_states, prior = structure.state_and_prior(point)
-        x, state = of_h.h[rows], all_states[rows]
-        lengths, _passes = self.step_2.lengths_and_passes()
-        tuning = (lengths[rows], self.step_2.step_sizes[rows], np.ones(len(rows), np.int64))
-        h, omega, drift = x + likelihoods.offset, np.ones(x.shape), np.zeros(x.shape)
-        if self.offset_step:
-            move_slopes, slopes = self.offset_step.slopes_move(point, rows), point[SLOPES].copy()
-
-        for _ in range(self.rounds):
-            self.moves.update(rng, means, tune=False)
-            regressions, (residual, scaled_mean) = means.regressions, self._split_residual(means)
+        noise = _Noise(self.step_2, self.offset_step, point, rows)
+        drift = np.zeros(noise.x.shape)
+        for done in range(self.rounds):
+            # The long and the short step of the drift's scale take turns.
+            self.moves.update(rng, means, False, [STEP_SIZES[done % len(STEP_SIZES)]])
+            regressions, (residual, scaled_mean) = means.regressions, _split_residual(means)
             if self.drift is not None:
-                errors = residual - scaled_mean * ceilings.scaling(means.gamma, h)
+                errors = residual - noise.scaled(scaled_mean)
                 given = (errors, regressions.row_weight, regressions.drift)
-                [drift] = self.draw_drift(rng.standard_normal(x.shape), *given)
-            likelihoods.residual[:] = (residual - drift) * structure.included
-            likelihoods.scaled_mean[:] = scaled_mean * structure.included
-            if self.offset_step:
-                argument = x.copy()
-                slopes[rows] += move_slopes(rng, likelihoods, argument, x, state)
-                likelihoods.offset[:] += argument - x
-            run_passes(rng, x, likelihoods, state, prior[rows], structure.updates_state, *tuning)
+                [drift] = self.draw_drift(rng.standard_normal(drift.shape), *given)
+            regressions.row_weight[:] = noise.update(rng, residual - drift, scaled_mean)
+            regressions.relative_h[:] = noise.h - noise.ceilings.reference[:, None]
 
-            h = x + likelihoods.offset
-            variance = ceilings.variance(h)
-            if self.engine.tails is not None:
-                v = ceilings.scaling(means.gamma, h)
-                z = (likelihoods.residual - likelihoods.scaled_mean * v) / np.sqrt(variance)
-                nu = likelihoods.nu_and_prior[NU]
-                omega = student.draw_variances(rng, z, structure.included, nu)
-            regressions.row_weight[:] = structure.included / np.sqrt(variance * omega)
-            regressions.relative_h[:] = h - ceilings.reference[:, None]
-
-        def placed(whole: np.ndarray, new: np.ndarray) -> np.ndarray:
-            whole = whole.copy()
-            whole[rows] = new
-            return whole
-
-        values = self.moves.values(reading, means)
-        values[structure.h] = placed(point[structure.h.name], h)
-        all_states[rows] = state
-        values |= {rv: all_states[:, i] for i, rv in structure.updated_state.items()}
-        if self.offset_step:
-            values[SLOPES] = slopes
+        values = self.moves.values(reading, means) | noise.values()
         if self.drift is not None:
-            values[self.drift] = placed(point[self.drift.name], drift)
-        if self.engine.tails is not None:
-            omega_rv, nu_rv = self.engine.variables
-            values[omega_rv] = placed(structure.noise_variance(point), omega)
-            values[nu_rv] = placed(all_likelihoods.nu_and_prior[NU], nu)
+            values[self.drift] = _placed(point[self.drift.name], rows, drift)
         return values
 
-    def _split_residual(self, means: Means) -> tuple[np.ndarray, np.ndarray]:
-        """Return the series less the terms that v leaves alone, but for the drift; and the rest."""
-        regressions, slots = means.regressions, means.slots
-        given = regressions.holding(np.ones(means.deviations.shape, bool), means.deviations)
-        sd = regressions.basis_sd[slots[..., TERM], slots[..., GRID_POINT]]
-        coefficients = means.weights * sd * regressions.unit[:, None, None]
-        curves = curve_sums(coefficients, slots[..., TERM].copy(), regressions.basis)
-        return given.response, given.offset + curves
+
+class _Noise:
+    """All that the errors' variances depend on, in the equations at the positions ``rows``."""
+
+    def __init__(
+        self, step_2: VolatilityStep, offset_step: OffsetStep | None, point: Point, rows: np.ndarray
+    ) -> None:
+        assert isinstance(step_2.engine, IndependentEngine)
+        self.engine = engine = step_2.engine
+        self.structure, self.point, self.rows = engine.structure, point, rows
+        reading = engine.read(point)
+        self.all_likelihoods = engine.likelihoods(reading)
+        self.likelihoods = self.all_likelihoods.of_equations(rows)
+        self.ceilings = self.structure.sample.ceilings(engine.ceilings, point).of_equations(rows)
+        self.all_states, prior = self.structure.state_and_prior(point)
+        self.x, self.state, self.prior = reading.h[rows], self.all_states[rows], prior[rows]
+        self.h, self.omega = self.x + self.likelihoods.offset, np.ones(self.x.shape)
+        self.is_scaled = self.likelihoods.gamma.any()
+        lengths, _passes = step_2.lengths_and_passes()
+        self.tuning = (lengths[rows], step_2.step_sizes[rows], np.ones(len(rows), np.int64))
+        self.move_slopes = offset_step and offset_step.slopes_move(point, rows)
+        self.slopes_change = 0.0
+
+    def scaled(self, mean: np.ndarray) -> np.ndarray:
+        """Multiply a part of the mean by v."""
+        if not self.is_scaled:
+            return mean
+        return mean * self.ceilings.scaling(self.likelihoods.gamma, self.h)
+
+    def update(
+        self, rng: np.random.Generator, residual: np.ndarray, scaled_mean: np.ndarray
+    ) -> np.ndarray:
+        """Update the slopes, h, nu and omega given a new mean, and return the dates' weights."""
+        likelihoods, x, included = self.likelihoods, self.x, self.structure.included
+        np.multiply(residual, included, out=likelihoods.residual)
+        np.multiply(scaled_mean, included, out=likelihoods.scaled_mean)
+        if self.move_slopes:
+            argument = x.copy()
+            self.slopes_change += self.move_slopes(rng, likelihoods, argument, x, self.state)
+            likelihoods.offset[:] += argument - x
+        free = self.structure.updates_state
+        run_passes(rng, x, likelihoods, self.state, self.prior, free, *self.tuning)
+
+        self.h = x + likelihoods.offset
+        variance = self.ceilings.variance(self.h)
+        if self.engine.tails is not None:
+            z = (likelihoods.residual - self.scaled(likelihoods.scaled_mean)) / np.sqrt(variance)
+            self.omega = student.draw_variances(rng, z, included, likelihoods.nu_and_prior[NU])
+        return included / np.sqrt(variance * self.omega)
+
+    def values(self) -> Values:
+        """Return the variables of all the equations, with these in their places."""
+        structure, point, rows = self.structure, self.point, self.rows
+        values: Values = {structure.h: _placed(point[structure.h.name], rows, self.h)}
+        states = _placed(self.all_states, rows, self.state)
+        values |= {rv: states[:, i] for i, rv in structure.updated_state.items()}
+        if self.move_slopes:
+            values[SLOPES] = _placed(point[SLOPES], rows, point[SLOPES][rows] + self.slopes_change)
+        if self.engine.tails is not None:
+            omega, nu = self.engine.variables
+            values[omega] = _placed(structure.noise_variance(point), rows, self.omega)
+            old, new = (x.nu_and_prior[NU] for x in (self.all_likelihoods, self.likelihoods))
+            values[nu] = _placed(old, rows, new)
+        return values
+
+
+def _split_residual(means: Means) -> tuple[np.ndarray, np.ndarray]:
+    """Return the series less the terms that v leaves alone, but for the drift; and the rest."""
+    regressions, terms = means.regressions, means.slots[..., TERM].copy()
+    given = regressions.holding(means.deviations, np.inf)
+    sd = regressions.basis_sd[terms, means.slots[..., GRID_POINT]]
+    coefficients = means.weights * sd * regressions.unit[:, None, None]
+    return given.response, given.offset + curve_sums(coefficients, terms, regressions.basis)
+
+
+def _placed(whole: np.ndarray, rows: np.ndarray, new: np.ndarray) -> np.ndarray:
+    whole = whole.copy()
+    whole[rows] = new
+    return whole

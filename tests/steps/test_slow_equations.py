@@ -39,7 +39,7 @@ def test_the_last_round_has_the_errors_of_the_new_point_and_leaves_the_rest(opti
     end, _ = step.step(start)
 
     structure = sweep.structure
-    z, nu, omega = structure.reader([structure.shocks, *step.engine.variables[::-1]])(end)
+    z, nu, omega = structure.reader([structure.shocks, *step.step_2.engine.variables[::-1]])(end)
     np.testing.assert_allclose(omega[1:], (nu[:, None] + z * z)[1:])
     for name in ("h", "B_free", "curve_weights"):
         moved = ~np.isclose(end[name], start[name]).reshape(3, -1).all(axis=1)

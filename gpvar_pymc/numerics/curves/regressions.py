@@ -89,15 +89,36 @@ class Regressions(NamedTuple):
         own = [name for name in self._fields if name not in _SHARED]
         return self._replace(**{name: getattr(self, name)[equations] for name in own})
 
-    def holding(self, is_held: np.ndarray, coefficients: np.ndarray) -> "Regressions":
-        """Return the regressions given some of the (M, P) linear ``coefficients``."""
-        held = coefficients * is_held
-        scaled = held * self.is_scaled
-        return self._replace(
-            prior_sd=self.prior_sd * ~is_held,
-            response=self.response - (held - scaled) @ self.design,
-            offset=self.offset + scaled @ self.design,
-        )
+    def holding(self, coefficients: np.ndarray, threshold: float) -> "Regressions":
+        """Return the regressions given some of the (M, P) linear ``coefficients``.
+
+        They are those for which the data's precision, at v = 1 and given all the others, is below
+        ``threshold`` times the prior's.
+        """
+        held = _hold(self, coefficients, threshold)
+        return Regressions(self.design, held[0], self.is_scaled, *held[1:], *self[5:])
+
+
+@jit
+def _hold(
+    regressions: Regressions, coefficients: np.ndarray, threshold: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the ``prior_sd``, the ``response`` and the ``offset`` of ``Regressions.holding``."""
+    sd, design = regressions.prior_sd.copy(), regressions.design
+    response, offset = regressions.response.copy(), regressions.offset.copy()
+    for j in range(len(sd)):
+        weight = regressions.row_weight[j]
+        for k in active_columns(sd[j]):
+            column, squares = design[k], 0.0
+            for t in range(len(column)):
+                squares += (column[t] * weight[t]) ** 2
+            if squares * sd[j, k] ** 2 < threshold:
+                sd[j, k], is_scaled = 0.0, regressions.is_scaled[j, k] != 0
+                known, factor = (offset[j], 1.0) if is_scaled else (response[j], -1.0)
+                factor *= coefficients[j, k]
+                for t in range(len(column)):
+                    known[t] += factor * column[t]
+    return sd, response, offset
 
 
 @jit

@@ -92,8 +92,6 @@ class Ceilings:
 
     def scaling(self, gamma: Any, h: Any) -> Any:
         """Return v at (..., M) ``gamma`` and (..., M, n) ``h``, which are arrays or tensors."""
-        if isinstance(h, np.ndarray) and isinstance(gamma, np.ndarray) and not gamma.any():
-            return np.ones(np.broadcast(gamma[..., None], h).shape)
         decay = np.exp(-gamma[..., None] * (h - self.reference[:, None]))
         return 1 / np.sqrt(
             self.inverse_squared_v_ceiling + (1 - self.inverse_squared_v_ceiling) * decay

@@ -43,8 +43,8 @@ def move_rho_and_sigma2(
     """Move rho and then sigma2 with the whole path, updating ``h`` and ``state`` in place.
 
     Each takes one step of a random walk, whose sd is its entry in ``step_sizes``. It is normal,
-    or with ``two_humps`` as in ``walks.py``. An accepted move adds one to its entry in ``accepted``.
-    ``current`` is ``evaluate(likelihood, h)``, and the same is returned for the new h.
+    or with ``two_humps`` as in ``walks.py``. An accepted move adds one to its entry in
+    ``accepted``. ``current`` is ``evaluate(likelihood, h)``, and is returned for the new h.
     """
     proposed_h = np.empty(len(h))
     for parameter in range(RHO, SIGMA2 + 1):

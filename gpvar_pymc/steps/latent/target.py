@@ -3,7 +3,7 @@
 import numpy as np
 import pytensor.tensor as pt
 
-from gpvar_pymc.model.graph import Point, PointFunction, stack
+from gpvar_pymc.model.graph import Point, stack
 from gpvar_pymc.model.latent.variables import Completed, kinds
 from gpvar_pymc.model.names import B_SHADOW, KNOWN, SLOPES
 from gpvar_pymc.model.structure import Structure
@@ -40,7 +40,7 @@ class Target:
         h_slopes = pt.zeros_like(model["Q"]) if self.signals is None else model[SLOPES]
         noise = stack(structure.noise.of_the_law(), *panel.observed.shape)
         outputs = [Completed(model, panel).values, model[KNOWN], structure.h, noise]
-        self._read = PointFunction(model, [*outputs, model["B"], model["Q"], h_slopes, of_shadow])
+        self._read = structure.reader([*outputs, model["B"], model["Q"], h_slopes, of_shadow])
 
     def _dates_reached(self) -> np.ndarray:
         """Return the dates whose equations may depend on an unknown."""

@@ -7,6 +7,7 @@ about the rest, and a VAR has many. So these updates condition on those, which s
 Which they are depends on nothing that the updates change, so the posterior stays invariant.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, RANK, TERM
 from gpvar_pymc.numerics.curves.regressions import Regressions, marginal_grams
 from gpvar_pymc.steps.base import Values
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
-from gpvar_pymc.steps.mean.drift import DriftScaleMove
+from gpvar_pymc.steps.mean.drift import STEP_SIZES, DriftScaleMove
 
 # Among N terms, the baseline selection probabilities add up to this times sqrt(N).
 CANDIDATES_PER_ROOT_N = 0.65
@@ -59,9 +60,7 @@ class Means:
 
     def given_the_weak(self) -> Regressions:
         """Return the regressions that are left when the weak coefficients are held fixed."""
-        regressions = self.regressions
-        information = regressions.row_weight**2 @ regressions.design.T**2
-        return regressions.holding(information * regressions.prior_sd**2 < WEAK, self.deviations)
+        return self.regressions.holding(self.deviations, WEAK)
 
 
 class CollapsedMoves:
@@ -101,8 +100,14 @@ class CollapsedMoves:
             dict(point),
         )
 
-    def update(self, rng: np.random.Generator, means: Means, tune: bool) -> None:
-        """Make the updates, in place."""
+    def update(
+        self,
+        rng: np.random.Generator,
+        means: Means,
+        tune: bool,
+        step_sizes: Sequence[float] = STEP_SIZES,
+    ) -> None:
+        """Make the updates, in place. ``drift_scale`` takes a step of each of these sizes."""
         regressions = means.given_the_weak()
         self._update_slots(rng, means, regressions, tune)
 
@@ -116,7 +121,9 @@ class CollapsedMoves:
         if self.drift_move is None:
             drawn = draw(regressions.drift)
         else:
-            laws, drawn = self.drift_move.update(rng, means.point, means.equations, draw)
+            laws, drawn = self.drift_move.update(
+                rng, means.point, means.equations, draw, step_sizes
+            )
             means.regressions.drift[:] = laws
         sd = regressions.prior_sd
         means.deviations = np.where(sd > 0, sd * drawn[:, :n_linear], means.deviations)

@@ -1,6 +1,6 @@
 """The updates of the sparse model's drifting intercepts: how far they drift, and their paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pymc as pm
@@ -18,7 +18,7 @@ from gpvar_pymc.steps.volatility.engines import ceilings_of
 
 # The sds of the random walk's two steps. In macroeconomic data a log scale has a posterior sd of
 # 0.7 to 1.1. But where the drift outweighs the errors, its conditional has one of 0.2.
-STEP_SIZES = np.array([[1.7], [0.7]])
+STEP_SIZES = (1.7, 0.7)
 
 
 class DriftScaleMove:
@@ -55,6 +55,7 @@ class DriftScaleMove:
         point: Point,
         equations: np.ndarray,
         draw: Callable[[np.ndarray], np.ndarray],
+        step_sizes: Sequence[float],
     ) -> tuple[np.ndarray, np.ndarray]:
         """Move some equations' scales. Return their new laws of the drift, and ``draw`` of those.
 
@@ -63,8 +64,8 @@ class DriftScaleMove:
         """
         laws, log_prior = (x[equations] for x in self.read(point))
         drawn, count = draw(laws), len(equations)
-        for step in STEP_SIZES * walk_steps(rng, (len(STEP_SIZES), count)):
-            proposed = point[self.key].copy()
+        for size in step_sizes:
+            step, proposed = size * walk_steps(rng, (count,)), point[self.key].copy()
             proposed[equations] += step
             new_laws, new_log_prior = (
                 x[equations] for x in self.read(point | {self.key: proposed})
@@ -72,6 +73,8 @@ class DriftScaleMove:
             new_drawn = draw(new_laws)
             log_ratio = new_log_prior + new_drawn[:, -1] - log_prior - drawn[:, -1]
             accept = -rng.standard_exponential(count) < log_ratio
+            if not accept.any():
+                continue
             point[self.key] = point[self.key].copy()
             point[self.key][equations] += step * accept
             for old, new in ((laws, new_laws), (log_prior, new_log_prior), (drawn, new_drawn)):

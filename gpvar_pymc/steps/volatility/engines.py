@@ -141,8 +141,8 @@ class IndependentEngine:
             return {}
         scaled_mean, gamma, nu_and_prior, ceilings = reading.more
         h = reading.h + reading.offset
-        errors = reading.residual - scaled_mean * ceilings.scaling(gamma, h)
-        z = errors / np.sqrt(ceilings.variance(h))
+        v = ceilings.scaling(gamma, h) if gamma.any() else 1.0
+        z = (reading.residual - scaled_mean * v) / np.sqrt(ceilings.variance(h))
         return self.tails.draw(rng, z, nu_and_prior[NU])
 
 

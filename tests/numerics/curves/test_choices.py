@@ -85,8 +85,9 @@ def test_a_draw_given_some_coefficients_has_their_conditional_and_likelihood(see
     rng, gamma = np.random.default_rng(seed), np.array([0.0, 0.75])
     found, covariances = with_drift(problem(rng, 11, columns))
     slots, size = np.array([[[3, 1], [3, 0]], [[0, 1], [1, 0]]]), columns + SLOTS * RANK
-    is_held, held = rng.random((M, columns)) < 0.4, rng.normal(0, found.prior_sd)
-    given = found.holding(is_held, held)
+    held = rng.normal(0, found.prior_sd)
+    is_held = (found.row_weight**2 @ found.design.T**2) * found.prior_sd**2 < 6
+    given = found.holding(held, 6.0)
     noise = np.eye(size + 1, size, -1)[:, None].repeat(M, axis=1)
     draws = np.array([regression_draw(x, slots, gamma, *given) for x in noise])
     for j, of_errors in enumerate(covariances):
