@@ -36,7 +36,8 @@ def _overridden(function: Callable, overrides: Mapping[str, Any]) -> Callable:
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
         bound = inspect.signature(function).bind(*arguments, **options)
-        bound.arguments.update(overrides)
+        if "trace" not in options:  # A fit has sized that for its own call of pm.sample.
+            bound.arguments.update(overrides)
         return function(*bound.args, **bound.kwargs)
 
     return call

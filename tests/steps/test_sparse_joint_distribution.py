@@ -16,7 +16,7 @@ LIMIT = 4.4
 
 @pytest.mark.parametrize("name", [*SPARSE, *STUDENT])
 def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
-    count = 150 if "custom" in name else 400  # NUTS is slow uncompiled.
+    count = 200 if "custom" in name else 400  # NUTS is slow uncompiled.
     drift, statistic = largest_drift(variant(name), count, whole_path=name == "student, linear")
     assert drift < LIMIT, statistic
 
