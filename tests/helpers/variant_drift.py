@@ -61,9 +61,9 @@ def slot_statistics(variant, point):
     return found | {name: point[name] for name in {"grid_gamma"} & set(point)}
 
 
-def largest_drift(variant, replications, fault=None, **options):
+def largest_drift(variant, replications, fault=None, seed=0, **options):
     """``fault`` alters the built sweep."""
-    rng, model = np.random.default_rng(0), variant.model().pymc_model
+    rng, model = np.random.default_rng(seed), variant.model().pymc_model
     sweep = geweke.frozen_sweep(model, 60, repeat(rng), **options)
     if fault:
         fault(sweep)

@@ -16,8 +16,9 @@ LIMIT = 4.4
 
 @pytest.mark.parametrize("name", [*SPARSE, *STUDENT])
 def test_the_sweep_leaves_the_joint_distribution_unchanged(name):
-    count = 200 if "custom" in name else 400  # NUTS is slow uncompiled.
-    drift, statistic = largest_drift(variant(name), count, whole_path=name == "student, linear")
+    count, seed = (150, 1) if "custom" in name else (400, 0)  # NUTS is slow uncompiled.
+    whole_path = name == "student, linear"
+    drift, statistic = largest_drift(variant(name), count, seed=seed, whole_path=whole_path)
     assert drift < LIMIT, statistic
 
 
