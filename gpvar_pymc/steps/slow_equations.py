@@ -18,7 +18,6 @@ from gpvar_pymc.numerics.volatility.independent import NU
 from gpvar_pymc.numerics.volatility.passes import run_passes
 from gpvar_pymc.steps.base import Stage, SweepStep, Update, Values
 from gpvar_pymc.steps.mean.collapsed import Means
-from gpvar_pymc.steps.mean.drift import STEP_SIZES
 from gpvar_pymc.steps.mean.sparse import SparseMeanStep
 from gpvar_pymc.steps.sampler import Sampler
 from gpvar_pymc.steps.volatility.effort import BatchMeans
@@ -101,9 +100,8 @@ class SlowEquationStep(SweepStep):
         means = self.moves.gather(point, reading, rows)
         noise = _Noise(self.step_2, self.offset_step, point, rows)
         drift = np.zeros(noise.x.shape)
-        for done in range(self.rounds):
-            # The long and the short step of the drift's scale take turns.
-            self.moves.update(rng, means, False, [STEP_SIZES[done % len(STEP_SIZES)]])
+        for _ in range(self.rounds):
+            self.moves.update(rng, means, tune=False)
             regressions, (residual, scaled_mean) = means.regressions, _split_residual(means)
             if self.drift is not None:
                 errors = residual - noise.scaled(scaled_mean)

@@ -7,7 +7,6 @@ about the rest, and a VAR has many. So these updates condition on those, which s
 Which they are depends on nothing that the updates change, so the posterior stays invariant.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +18,7 @@ from gpvar_pymc.numerics.curves.basis import EMPTY, GRID_POINT, RANK, TERM
 from gpvar_pymc.numerics.curves.regressions import Regressions, marginal_grams
 from gpvar_pymc.steps.base import Values
 from gpvar_pymc.steps.mean.candidates import CandidateSelector
-from gpvar_pymc.steps.mean.drift import STEP_SIZES, DriftScaleMove
+from gpvar_pymc.steps.mean.drift import DriftScaleMove
 
 # Among N terms, the baseline selection probabilities add up to this times sqrt(N).
 CANDIDATES_PER_ROOT_N = 0.65
@@ -100,14 +99,8 @@ class CollapsedMoves:
             dict(point),
         )
 
-    def update(
-        self,
-        rng: np.random.Generator,
-        means: Means,
-        tune: bool,
-        step_sizes: Sequence[float] = STEP_SIZES,
-    ) -> None:
-        """Make the updates, in place. ``drift_scale`` takes a step of each of these sizes."""
+    def update(self, rng: np.random.Generator, means: Means, tune: bool) -> None:
+        """Make the updates, in place."""
         regressions = means.given_the_weak()
         self._update_slots(rng, means, regressions, tune)
 
@@ -121,9 +114,7 @@ class CollapsedMoves:
         if self.drift_move is None:
             drawn = draw(regressions.drift)
         else:
-            laws, drawn = self.drift_move.update(
-                rng, means.point, means.equations, draw, step_sizes
-            )
+            laws, drawn = self.drift_move.update(rng, means.point, means.equations, draw)
             means.regressions.drift[:] = laws
         sd = regressions.prior_sd
         means.deviations = np.where(sd > 0, sd * drawn[:, :n_linear], means.deviations)

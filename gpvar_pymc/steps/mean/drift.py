@@ -1,6 +1,6 @@
 """The updates of the sparse model's drifting intercepts: how far they drift, and their paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
@@ -55,7 +55,6 @@ class DriftScaleMove:
         point: Point,
         equations: np.ndarray,
         draw: Callable[[np.ndarray], np.ndarray],
-        step_sizes: Sequence[float],
     ) -> tuple[np.ndarray, np.ndarray]:
         """Move some equations' scales. Return their new laws of the drift, and ``draw`` of those.
 
@@ -64,7 +63,7 @@ class DriftScaleMove:
         """
         laws, log_prior = (x[equations] for x in self.read(point))
         drawn, count = draw(laws), len(equations)
-        for size in step_sizes:
+        for size in STEP_SIZES:
             step, proposed = size * walk_steps(rng, (count,)), point[self.key].copy()
             proposed[equations] += step
             new_laws, new_log_prior = (
