@@ -13,7 +13,7 @@ import psutil
 from benchmarks.common import parser, read_panel, timed
 
 
-def work(path: str, variables: int, monthly: bool, gp: str) -> None:
+def work(path: str, variables: int, monthly: bool, gp: str, draws: int | None) -> None:
     import gpvar_pymc as gv
     from benchmarks.scaling import simulated
 
@@ -21,7 +21,7 @@ def work(path: str, variables: int, monthly: bool, gp: str) -> None:
     start = time.perf_counter()
     model, seconds = timed(gv.GPVAR, data, lags, gp=gp)
     print(f"set-up {seconds:.0f} s", flush=True)
-    fit, seconds = timed(model.fit, random_seed=1, progressbar=False)
+    fit, seconds = timed(model.fit, draws, random_seed=1, progressbar=False)
     table = fit.convergence().sort_values("ess_bulk")
     print(f"fit {seconds:.0f} s; {table['converged'].sum()} of {variables} equations converged")
     print(f"{((table['r_hat'] <= 1.02) & (table['ess_bulk'] >= 400)).sum()} reach 1.02 and 400")
@@ -35,9 +35,11 @@ def main() -> None:
     arguments.add_argument("--variables", type=int, default=64)
     arguments.add_argument("--monthly", action="store_true", help="700 simulated dates instead")
     arguments.add_argument("--gp", choices=["sparse", "paper"], default="sparse")
+    arguments.add_argument("--draws", type=int, help="default: until the chains converge")
     options = arguments.parse_args()
     child = multiprocessing.Process(
-        target=work, args=(options.panel, options.variables, options.monthly, options.gp)
+        target=work,
+        args=(options.panel, options.variables, options.monthly, options.gp, options.draws),
     )
     child.start()
     peak = 0

@@ -1,4 +1,4 @@
-"""Does every variant converge on the bundled data, with the default chains?"""
+"""Does every variant converge on the bundled data, with four chains of 1,000 draws?"""
 
 import argparse
 import warnings
@@ -50,7 +50,7 @@ def main() -> None:
     warnings.simplefilter("ignore", gv.ConvergenceWarning)
     for name in parser.parse_args().names or VARIANTS:
         model = gv.GPVAR(**{"data": US, "gp": "paper", **VARIANTS[name]})
-        fit = model.fit(random_seed=1, progressbar=False)
+        fit = model.fit(1000, random_seed=1, progressbar=False)
         table = fit.convergence()
         worst = table["ess_bulk"].idxmin()
         growth = fit.forecast(4, random_seed=1, progressbar=False).draws.sel(variable="RGDP")[:, -1]
