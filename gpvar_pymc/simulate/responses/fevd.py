@@ -14,7 +14,7 @@ import numpy as np
 from gpvar_pymc.data.panel import Panel
 from gpvar_pymc.simulate.directions import Directions, Identify
 from gpvar_pymc.simulate.responses.attenuation import correct_shares
-from gpvar_pymc.simulate.responses.girf import accumulate_responses, zero_sums
+from gpvar_pymc.simulate.responses.sums import accumulate_responses, zero_sums
 from gpvar_pymc.simulate.simulator import Simulator
 from gpvar_pymc.support.machine.memory import require_memory
 from gpvar_pymc.support.machine.threads import BYTES_PER_TASK, core_count, thread_map

@@ -17,6 +17,7 @@ from gpvar_pymc.model.names import DRIFT, FACTOR
 from gpvar_pymc.simulate.extrapolation import ExtrapolationCounter
 from gpvar_pymc.simulate.lanes.futures import Futures, Innovations
 from gpvar_pymc.simulate.responses import girf
+from gpvar_pymc.simulate.responses.sums import accumulate_responses
 from gpvar_pymc.simulate.simulator import Simulator
 from tests.helpers.dense import simulated_data
 
@@ -102,7 +103,7 @@ def test_responses_are_those_of_the_general_simulator(prior, seed, paths, shocks
         sums = np.zeros((2, horizon + 1, *impacts.shape))
         counter = ExtrapolationCounter(draws.panel, horizon, shocks)
         origin = (Simulator.in_sample(draws, horizon, 1), seed % draws.size, histories, impacts)
-        list(girf.accumulate_responses(sums, *origin, weights, rng, counter))
+        list(accumulate_responses(sums, *origin, weights, rng, counter))
         return sums, counter.outside
 
     with without_lanes():
